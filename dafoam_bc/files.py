@@ -1,0 +1,72 @@
+"""Files that appear whole or not at all, and arrays stored without pickles."""
+
+import hashlib
+import json
+import os
+import struct
+import uuid
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from dafoam_bc.errors import InputError
+
+PARTIAL = ".partial-"
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[IO[bytes]]:
+    """A stream whose contents replace `path` only once they are all on the disk."""
+    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}")
+    try:
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def digest(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Correct the path.") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
+def write_json(path: Path, data: Any) -> None:
+    write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with whole(path) as stream:
+        np.savez(stream, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def map_array(path: Path, name: str) -> np.ndarray:
+    """One array of a `write_arrays` file, memory-mapped, so that workers share its pages."""
+    with zipfile.ZipFile(path) as archive:
+        start = archive.getinfo(f"{name}.npy").header_offset
+    with path.open("rb") as stream:
+        stream.seek(start + 26)  # the lengths of the name and extra field in a zip entry's header
+        stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
+        np.lib.format.read_magic(stream)
+        shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
+        offset = stream.tell()
+    return np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")

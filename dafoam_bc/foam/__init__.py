@@ -1,0 +1,1 @@
+"""All that knows OpenFOAM: its installation, its files, and a solve with `nut` frozen."""

@@ -1,0 +1,35 @@
+"""What differs between the two lines of OpenFOAM."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    solver: tuple[str, ...]
+    turbulence_file: str
+    model_key: str
+    viscosity_file: str
+    precision_flag: str
+    reconstruct_mesh: tuple[str, ...] | None
+    """The command that rebuilds a mesh from `processor*`, if `reconstructPar` does not."""
+
+
+COM = Dialect(
+    name="openfoam.com",
+    solver=("simpleFoam",),
+    turbulence_file="turbulenceProperties",
+    model_key="RASModel",
+    viscosity_file="transportProperties",
+    precision_flag="-precision",
+    reconstruct_mesh=("reconstructParMesh", "-constant"),
+)
+ORG = Dialect(
+    name="openfoam.org",
+    solver=("foamRun", "-solver", "incompressibleFluid"),
+    turbulence_file="momentumTransport",
+    model_key="model",
+    viscosity_file="physicalProperties",
+    precision_flag="-writePrecision",
+    reconstruct_mesh=None,
+)

@@ -1,0 +1,182 @@
+"""Finding OpenFOAM, and starting its programs."""
+
+import glob
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.dialects import COM, ORG, Dialect
+from dafoam_bc.foam.log import cause_of_failure
+
+BASHRC_PATTERNS = (
+    "/usr/lib/openfoam/openfoam*/etc/bashrc",
+    "/opt/openfoam*/etc/bashrc",
+    "/opt/OpenFOAM*/etc/bashrc",
+    "/opt/OpenFOAM/OpenFOAM-*/etc/bashrc",
+    "~/OpenFOAM/OpenFOAM-*/etc/bashrc",
+)
+HOW_TO_INSTALL = (
+    "Install it (on Debian or Ubuntu: sudo apt-get install openfoam), load its module, or set "
+    "`bashrc` or `prefix` under [openfoam] in the study."
+)
+# A child that inherits these takes itself for a rank of our own MPI job.
+_RANK_VARIABLE = re.compile(r"OMPI_(?!ALLOW_RUN|MCA_)|PMIX?_|OMPI_MCA_(ess|orte|pmix|initial_wdir)")
+_PLAIN_PATH = re.compile(r"[\w/.+@=,-]+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Installation:
+    dialect: Dialect
+    version: str
+    location: str
+    prefix: tuple[str, ...]
+    environment: dict[str, str] = field(repr=False)
+
+    @contextmanager
+    def started(
+        self, command: Sequence[str], case: Path, launcher: Sequence[str] = ()
+    ) -> Iterator["subprocess.Popen[bytes]"]:
+        """Start a program on a case, with its output on a pipe, and end it on leaving.
+
+        The pipe also ends a solver whose parent was killed: its next line raises SIGPIPE.
+        """
+        with _plain_name(case) as (folder, name):
+            if command[0] == "foamDictionary":
+                # The two lines disagree on whether its file is relative to -case.
+                command = [*command[:-1], str(name / command[-1])]
+            elif name != Path():
+                command = [*command, "-case", str(folder / name)]
+            try:
+                process = subprocess.Popen(
+                    [*launcher, *self.prefix, *command],
+                    cwd=folder,
+                    env=self.environment | {"PWD": str(folder)},
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.STDOUT,
+                    start_new_session=True,
+                )
+            except (FileNotFoundError, PermissionError) as error:
+                raise InputError(
+                    f"{error.filename} cannot be started: {error.strerror}. Check the "
+                    "installation with `dafoam-bc doctor`."
+                ) from None
+            with process:
+                try:
+                    yield process
+                finally:
+                    _end(process, gently=bool(launcher or self.prefix))
+
+    def run(self, command: Sequence[str], case: Path, origin: object) -> bytes:
+        """Run a utility on a copy of `origin`, which is blamed if it fails."""
+        with self.started(command, case) as process:
+            output, _ = process.communicate()
+        if process.returncode:
+            cause = cause_of_failure(output, process.returncode).replace(f"{case}/", "")
+            raise InputError(
+                f"{origin}: {command[0]} failed: {cause}. Mend that in the case and try again."
+            )
+        return output
+
+
+def _end(process: "subprocess.Popen[bytes]", gently: bool) -> None:
+    """End a process group. Launchers and containers get time to pass the signal on."""
+    for number in (15, 9) if gently else (9,):
+        if process.poll() is not None:
+            return
+        try:
+            os.killpg(process.pid, number)
+            process.wait(10 if number == 15 else None)
+        except (ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
+            continue
+
+
+@contextmanager
+def _plain_name(case: Path) -> Iterator[tuple[Path, Path]]:
+    """A working folder, and the case's path from it, free of characters that OpenFOAM rejects."""
+    case = case.resolve()
+    if _PLAIN_PATH.fullmatch(str(case)):
+        yield case, Path()
+        return
+    parent = tempfile.gettempdir()
+    with tempfile.TemporaryDirectory(dir=parent if _PLAIN_PATH.fullmatch(parent) else "/tmp") as at:
+        (Path(at) / "case").symlink_to(case)
+        yield Path(at), Path("case")
+
+
+@cache
+def find_openfoam(bashrc: Path | None = None, prefix: tuple[str, ...] = ()) -> Installation:
+    """The OpenFOAM that the settings name, or else the one on PATH or in a usual place."""
+    base = {key: value for key, value in os.environ.items() if not _RANK_VARIABLE.match(key)}
+    if bashrc and not bashrc.is_file():
+        raise InputError(f"{bashrc}: no such file. Correct `openfoam.bashrc` in the study.")
+    usual = [
+        Path(found)
+        for pattern in BASHRC_PATTERNS
+        for found in sorted(glob.glob(os.path.expanduser(pattern)), reverse=True)  # noqa: PTH111, PTH207
+    ]
+    answer = ""
+    for script in [bashrc] if bashrc or prefix else [None, *usual]:
+        environment = _sourced(script, base) if script else base
+        # foamRun tells the lines apart: openfoam.org also ships a simpleFoam, as a wrapper.
+        if prefix:
+            dialect = ORG if "-solver" in _help_text([*prefix, "foamRun"], environment) else COM
+            location = " ".join(prefix)
+        else:
+            dialect = ORG if shutil.which("foamRun", path=environment.get("PATH")) else COM
+            location = shutil.which(dialect.solver[0], path=environment.get("PATH")) or ""
+            if not location:
+                continue
+            environment = _with_project_dir(environment, Path(location))
+        answer = _help_text([*prefix, "foamDictionary"], environment)
+        if match := re.search(r"Using: *OpenFOAM-? *\(?([\w.+]+)", answer):
+            return Installation(dialect, match[1], location, prefix, environment)
+    where = f" through {' '.join(prefix) or bashrc}" if bashrc or prefix else ""
+    detail = f" (it said: {answer.strip()[-200:]})" if answer.strip() else ""
+    raise InputError(f"No working OpenFOAM was found{where}{detail}. {HOW_TO_INSTALL}")
+
+
+def _help_text(command: list[str], environment: dict[str, str]) -> str:
+    try:
+        done = subprocess.run(
+            [*command, "-help"],
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=120,
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    return (done.stdout + done.stderr).decode(errors="replace")
+
+
+def _sourced(script: Path, environment: dict[str, str]) -> dict[str, str]:
+    # The script would read our arguments as its own settings, hence the shift.
+    program = 'script=$1; shift; source "$script" >/dev/null 2>&1; env -0'
+    output = subprocess.run(
+        ["bash", "-c", program, "bash", str(script)],
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+    ).stdout
+    return dict(item.split("=", 1) for item in os.fsdecode(output).split("\0") if "=" in item)
+
+
+def _with_project_dir(environment: dict[str, str], program: Path) -> dict[str, str]:
+    """Debian's binaries need WM_PROJECT_DIR to find their `etc`, and nothing sets it."""
+    candidates = [
+        environment.get("WM_PROJECT_DIR"),
+        program.resolve().parents[1] / "share/openfoam",
+    ]
+    for folder in [*candidates, "/usr/share/openfoam"]:
+        if folder and Path(folder, "etc/controlDict").is_file():
+            return environment | {"WM_PROJECT_DIR": str(folder)}
+    return environment
