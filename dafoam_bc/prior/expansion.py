@@ -1,0 +1,119 @@
+"""Karhunen-Loeve modes of a conditioned kernel, without a points-by-points matrix.
+
+Pivoted Cholesky on a sample picks landmarks whose kernel functions span the modes. One pass over
+all points gathers their weighted Gram matrix, and its eigenvectors are the modes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, eigh
+
+from dafoam_bc.prior.limits import (
+    MAX_PIVOTS,
+    PriorTooLarge,
+    estimate_modes,
+    ranked_sample,
+    stretch_to_fit,
+)
+from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
+from dafoam_bc.prior.sites import Sites
+
+_FIRST_SAMPLE = 2000
+_LARGEST_SAMPLE = 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """Mode m at x is `covariance(x, pivots.sites) @ coefficients[:, m]`."""
+
+    pivots: Pivots
+    coefficients: np.ndarray
+    variances: np.ndarray
+    coverage: float
+    variance_removed: float
+
+
+def expand(
+    constrained: Pivots, sites: Sites, weights: np.ndarray, coverage: float, max_modes: int
+) -> Expansion:
+    """Modes that hold `coverage` of the variance that is left after conditioning."""
+    kernel, known = constrained.kernel, len(constrained)
+    prior_variance = kernel.variance(sites)
+    order = ranked_sample(weights * prior_variance)
+    if not len(order):
+        raise ValueError("the kernel has no variance at any point")
+
+    def too_large(need: str) -> PriorTooLarge:
+        stretch = stretch_to_fit(kernel, sites, weights, coverage, 0.7 * min(max_modes, 2000))
+        return PriorTooLarge(f"the prior needs {need}", max(stretch, 1.2))
+
+    size, share = _FIRST_SAMPLE, 0.2
+    while True:
+        sample = order[:size]
+        pivots = _with_landmarks(
+            constrained, sites[sample], weights[sample], share * (1 - coverage)
+        )
+        if len(pivots) - known > 0.6 * size and size < min(len(order), _LARGEST_SAMPLE):
+            estimate = estimate_modes(kernel, sites, weights, coverage)
+            if estimate > 1.5 * max_modes:
+                raise too_large(f"about {estimate} modes, and the limit is {max_modes}")
+            size *= 2
+            continue
+        gram, trace = _gather(pivots, known, sites, weights, prior_variance)
+        if trace <= 1e-10 * (weights @ prior_variance):
+            raise ValueError(
+                "the constraints leave the field no freedom: shorten the length scales"
+            )
+        variances, vectors = eigh(gram, lower=False, driver="evd")
+        variances, vectors = variances[::-1], vectors[:, ::-1]
+        held = np.cumsum(variances) / trace
+        exhausted = size >= min(len(order), _LARGEST_SAMPLE)
+        # What the landmarks miss has to be made up for with more modes, so it must be little.
+        if 1 - held[-1] <= (1 - coverage) * (1 if exhausted else 0.2) + 1e-9:
+            break
+        if share < 1e-3 or (exhausted and len(pivots) - known > MAX_PIVOTS):
+            raise too_large(f"more than {MAX_PIVOTS} landmarks")
+        size, share = min(2 * size, _LARGEST_SAMPLE), share / 4
+
+    count = min(int(np.searchsorted(held, coverage - 1e-12)) + 1, len(held))
+    if count > max_modes:
+        raise too_large(f"{count} modes, and the limit is {max_modes}")
+    vectors = vectors[:, :count]
+    vectors = vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(count)])
+    coefficients = pivots.solve(np.vstack([np.zeros((known, count)), vectors]), transposed=True)
+    removed = max(1 - trace / float(weights @ prior_variance), 0.0)
+    return Expansion(
+        pivots, coefficients, variances[:count] / weights.sum(), float(held[count - 1]), removed
+    )
+
+
+def _with_landmarks(
+    constrained: Pivots, sample: Sites, weights: np.ndarray, share: float
+) -> Pivots:
+    """The constraints' pivots, then landmarks that leave `share` of the mean variance at most."""
+    kernel = constrained.kernel
+    explained = constrained.features(sample)
+    matrix = cross(kernel, sample, sample)
+    rounding = 1e-13 * matrix.diagonal().max()
+    if len(constrained):
+        blas.dsyrk(-1.0, explained, 1.0, matrix.T, trans=1, lower=1, overwrite_c=1)
+    tolerance = share * np.average(matrix.diagonal(), weights=weights)
+    rows, factor = pivoted_cholesky(matrix, max(tolerance, rounding))
+    gap = np.zeros((len(constrained), len(rows)))
+    joint = np.block([[constrained.factor, gap], [explained[:, rows].T, factor]])
+    return Pivots(kernel, Sites.joined([constrained.sites, sample[rows]]), np.asfortranarray(joint))
+
+
+def _gather(
+    pivots: Pivots, known: int, sites: Sites, weights: np.ndarray, prior_variance: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The landmarks' Gram matrix, and the true trace that coverage is counted against."""
+    gram, trace = np.zeros((len(pivots) - known,) * 2), 0.0
+    for rows in sites.chunks(len(pivots) // 2):
+        features = pivots.features(sites[rows])
+        explained = np.einsum("ps,ps->s", features[:known], features[:known])
+        trace += float(weights[rows] @ (prior_variance[rows] - explained))
+        free = features[known:] * np.sqrt(weights[rows])
+        gram += free @ free.T
+    return gram, trace

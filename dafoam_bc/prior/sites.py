@@ -1,0 +1,58 @@
+"""Places where a field is looked at: its value, or its derivative along a direction."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def as_points(points: ArrayLike) -> np.ndarray:
+    """Shape (n, d); a flat array is n points on a line."""
+    array = np.asarray(points, float)
+    if array.ndim not in (1, 2) or not np.isfinite(array).all():
+        raise ValueError("points must be finite, with shape (n, d) or (n,)")
+    return array[:, None] if array.ndim == 1 else array
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Row i stands for `weights[i] * f + directions[i] . grad f` at `points[i]`."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    directions: np.ndarray
+
+    @classmethod
+    def at(cls, points: ArrayLike, direction: ArrayLike | None = None) -> "Sites":
+        """Values or, given a direction for all or for each point, derivatives along it."""
+        points = as_points(points)
+        if direction is None:
+            return cls(points, np.ones(len(points)), np.zeros_like(points))
+        given = np.asarray(direction, float)
+        directions = np.broadcast_to(given.reshape(-1, points.shape[1]), points.shape)
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        if not (np.isfinite(lengths) & (lengths > 0)).all():
+            raise ValueError("a direction must be finite and not zero")
+        return cls(points, np.zeros(len(points)), directions / lengths)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Sites"]) -> "Sites":
+        columns = zip(
+            *((part.points, part.weights, part.directions) for part in parts), strict=True
+        )
+        return cls(*(np.concatenate(column) for column in columns))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Sites":
+        return Sites(self.points[rows], self.weights[rows], self.directions[rows])
+
+    def scaled(self, factors: np.ndarray) -> "Sites":
+        return Sites(self.points, self.weights * factors, self.directions * factors[:, None])
+
+    def chunks(self, partners: int) -> Iterator[slice]:
+        """Rows few enough that their covariance with `partners` other sites stays small."""
+        step = max(256, 2**20 // max(partners, 1))
+        return (slice(start, start + step) for start in range(0, len(self), step))
