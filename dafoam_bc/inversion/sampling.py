@@ -1,0 +1,32 @@
+"""Standard normal ensembles with as little sampling error as their size allows."""
+
+import numpy as np
+
+
+def standard_ensemble(
+    rng: np.random.Generator, members: int, size: int, apart_from: np.ndarray | None = None
+) -> np.ndarray:
+    """Shape (members, size), with exactly zero mean and unit variance.
+
+    The leading columns, as many as there is room for, are also exactly uncorrelated with each
+    other and with the columns of `apart_from`.
+    """
+    draws = rng.standard_normal((members, size))
+    taken = np.ones((members, 1))
+    if apart_from is not None and apart_from.shape[1] + size < members:
+        taken = np.hstack([taken, apart_from])
+    room = min(size, members - taken.shape[1])
+    basis, triangle = np.linalg.qr(np.hstack([taken, draws[:, :room]]))
+    draws[:, :room] = (basis * np.sign(triangle.diagonal()))[:, taken.shape[1] :]
+    draws -= draws.mean(axis=0)
+    return draws / draws.std(axis=0, ddof=1)
+
+
+def refilled(rng: np.random.Generator, members: np.ndarray, good: np.ndarray) -> np.ndarray:
+    """`members` in the `good` rows, and draws from their Gaussian in the others."""
+    mean = members.mean(axis=0)
+    mixing = rng.standard_normal((np.count_nonzero(~good), len(members)))
+    whole = np.empty((len(good), members.shape[1]))
+    whole[good] = members
+    whole[~good] = mean + mixing @ (members - mean) / np.sqrt(len(members) - 1)
+    return whole
