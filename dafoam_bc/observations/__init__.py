@@ -1,0 +1,1 @@
+"""Measurement files, and the sparse operator from fields to probes."""
