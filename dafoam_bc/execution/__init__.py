@@ -1,0 +1,1 @@
+"""Where solves run: a local pool, MPI ranks, or a Slurm job."""

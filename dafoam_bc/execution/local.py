@@ -1,0 +1,50 @@
+"""A pool of processes on this machine."""
+
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from dafoam_bc.execution.signals import stop_on_signals, stopping
+
+
+def available_cores() -> int:
+    """The cores that this process may use, within any container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):  # no cgroup, or "max"
+        return cores or 1
+    return max(1, min(cores or 1, round(quota / period)))
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[Executor]:
+    # Forking spares users' scripts an `if __name__ == "__main__"`, and workers the imports.
+    context = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(workers, context, _become_worker, (os.getpid(),))
+    try:
+        pool.submit(int).result()  # fork now, while this process is small and has no threads
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _become_worker(parent: int) -> None:
+    threadpool_limits(1)
+    stop_on_signals()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent and not stopping.wait(0.2):
+        pass
+    stopping.set()
+    time.sleep(1)  # for the task at hand to end its solver
+    os._exit(1)

@@ -1,0 +1,91 @@
+"""The ranks of an MPI job as an executor."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.execution.signals import stop_on_signals
+
+SMALL_JOB = 32
+"""Up to this many ranks, the coordinator's rank solves members too."""
+
+
+def _number(*names: str) -> int | None:
+    return next(
+        (int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), None
+    )
+
+
+def launched_ranks() -> int:
+    """How many copies of this process `mpirun` or `srun` started."""
+    return _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS") or 1
+
+
+def is_coordinator() -> bool:
+    return launched_ranks() == 1 or not _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+
+
+@contextmanager
+def mpi_pool() -> Iterator[Executor | None]:
+    """An executor on rank 0. The other ranks serve it, and get None once it is closed."""
+    ranks = launched_ranks()
+    try:
+        from mpi4py import MPI
+        from mpi4py.futures import MPICommExecutor
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"Started on {ranks} ranks, but mpi4py cannot be loaded ({error}), so each rank would "
+            "run the whole study. Install it (pip install mpi4py), or start without mpirun or srun."
+        ) from None
+    if MPI.COMM_WORLD.size != ranks:
+        raise InputError(
+            f"Started on {ranks} ranks, but MPI sees {MPI.COMM_WORLD.size}: the launcher does not "
+            "match mpi4py's MPI library. Use that library's mpirun, or srun --mpi=pmix."
+        )
+    threadpool_limits(1)
+    if MPI.COMM_WORLD.rank:
+        stop_on_signals()
+    with MPICommExecutor(MPI.COMM_WORLD) as remote:
+        if remote is None or ranks > SMALL_JOB:
+            yield remote
+        else:
+            with ThreadPoolExecutor(1) as here, _Lanes([remote] * (ranks - 1) + [here]) as both:
+                yield both
+
+
+class _Lanes(Executor):
+    """Hands each task to whichever lane comes free first. A lane runs one task at a time."""
+
+    def __init__(self, lanes: list[Executor]) -> None:
+        self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._threads = [
+            threading.Thread(target=self._feed, args=(lane,), daemon=True) for lane in lanes
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self._tasks.put((future, fn, args, kwargs))
+        return future
+
+    def _feed(self, lane: Executor) -> None:
+        for future, fn, args, kwargs in iter(self._tasks.get, None):
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(lane.submit(fn, *args, **kwargs).result())
+                except BaseException as error:
+                    future.set_exception(error)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        for _ in self._threads:
+            self._tasks.put(None)
+        for thread in self._threads:
+            thread.join()

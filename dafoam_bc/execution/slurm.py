@@ -1,0 +1,122 @@
+"""Writing and submitting a Slurm batch script. Every value in it stays quoted text."""
+
+import re
+import shlex
+import subprocess
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dafoam_bc.errors import InputError, RunError
+
+OUT_OF_TIME = 75
+"""The exit code of a run that stopped for its time limit: EX_TEMPFAIL."""
+
+
+def seconds_of(limit: str) -> int:
+    """Slurm's forms: minutes, m:s, h:m:s, days-h, days-h:m and days-h:m:s."""
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", limit)
+    if not match:
+        raise ValueError('give it as Slurm does, such as "90", "02:00:00" or "1-12"')
+    parts = [int(part) for part in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+    seconds = int(match[1] or 0) * 86400 + sum(p * u for p, u in zip(parts, units, strict=False))
+    if not seconds:
+        raise ValueError("it must be longer than zero")
+    return seconds
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    log: Path
+    nodes: int
+    tasks: int
+    time: str
+    partition: str | None
+    account: str | None
+    modules: Sequence[str]
+    options: Sequence[str]
+    image: Path | None
+    binds: Sequence[Path]
+    launcher: str | None
+    """`mpirun` or `srun`; None if the members start their own job steps."""
+    mpi: str | None
+    requeue: int
+
+    def script(self, command: Sequence[str]) -> str:
+        """`command` must take --stop-after, and exit with OUT_OF_TIME when that passes."""
+        limit = seconds_of(self.time)
+        directives = {
+            "job-name": self.name,
+            "nodes": self.nodes,
+            "ntasks": self.tasks,
+            "time": self.time,
+            "partition": self.partition,
+            "account": self.account,
+            "output": str(self.log).replace("%", "%%"),
+            "open-mode": "append",
+        }
+        lines = ["#!/bin/bash"]
+        lines += [_directive(key, value) for key, value in directives.items() if value is not None]
+        lines += [_directive(*option.removeprefix("--").split("=", 1)) for option in self.options]
+        lines += ["#SBATCH --requeue"] * bool(self.requeue) + [""]
+        if self.modules:
+            lines.append("type module >/dev/null 2>&1 || source /etc/profile")
+            lines += [f"module load {shlex.quote(name)} || exit 1" for name in self.modules]
+        if self.mpi:
+            lines.append(f"export SLURM_MPI_TYPE={shlex.quote(self.mpi)}")
+        start = {"srun": ["srun", "--kill-on-bad-exit=1"], None: []}.get(
+            self.launcher, ["mpirun", "-n", str(self.tasks)]
+        )
+        if self.image:
+            start += [
+                "apptainer",
+                "exec",
+                *(f"--bind={path}" for path in self.binds),
+                str(self.image),
+            ]
+        lines += [
+            "",
+            "# Stop a little before the time limit. Finished solves are kept, and the next run resumes.",
+            f"{shlex.join([*start, *command])} --stop-after $(({limit - min(300, limit // 4)} - SECONDS))",
+            "status=$?",
+        ]
+        if self.requeue:
+            lines += [
+                f'if [ $status -eq {OUT_OF_TIME} ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {self.requeue} ]; then',
+                '    scontrol requeue "$SLURM_JOB_ID"',
+                "fi",
+            ]
+        return "\n".join([*lines, "exit $status", ""])
+
+
+def _directive(key: str, value: object = None) -> str:
+    text = str(value)
+    if not re.fullmatch(r"[a-z][a-z-]*", key) or not text.isprintable():
+        raise InputError(
+            f"[slurm]: {key!r} with the value {text!r} cannot stand in a batch script. Remove line "
+            'breaks, and write options as "--name=value".'
+        )
+    if value is None:
+        return f"#SBATCH --{key}"
+    # sbatch splits these lines itself: it knows double quotes and backslashes, and expands nothing.
+    if not re.fullmatch(r"[\w@%+=:,./-]+", text):
+        text = '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+    return f"#SBATCH --{key}={text}"
+
+
+def submit(script: Path) -> str:
+    """The job's id."""
+    try:
+        done = subprocess.run(["sbatch", "--parsable", str(script)], capture_output=True, text=True)
+    except FileNotFoundError:
+        raise InputError(
+            f"sbatch is not on PATH. Submit {script} from the cluster's login node."
+        ) from None
+    if done.returncode:
+        refused = "Invalid" in done.stderr or "invalid" in done.stderr
+        raise (InputError if refused else RunError)(
+            f"sbatch refused {script}: {done.stderr.strip()}\nCheck the [slurm] table of the study."
+        )
+    return done.stdout.strip().split(";")[0]

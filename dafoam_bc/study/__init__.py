@@ -1,0 +1,1 @@
+"""Settings, the run folder, and the loop that joins the other layers."""

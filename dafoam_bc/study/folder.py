@@ -1,0 +1,189 @@
+"""The run folder: what is where in it, whose it is, and who may write to it."""
+
+import errno
+import fcntl
+import json
+import logging
+import os
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.files import PARTIAL, write_json
+
+FORMAT_VERSION = 1
+MARKER = ".dafoam-bc"
+_RESULTS = (
+    "summary.json ledger.json state.npz ensemble.npz view.npz fields.npz predictions.csv posterior failures "
+    "figures report.html prior.npz prior.json prior inputs.json work"
+).split()
+_held: set[Path] = set()
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    def __truediv__(self, name: str) -> Path:
+        return self.path / name
+
+    @property
+    def work(self) -> Path:
+        return self.path / "work"
+
+    @property
+    def is_ours(self) -> bool:
+        """Copying tools may drop the hidden marker, so the files of a run count as well."""
+        stored = all(
+            (self / name).is_file() for name in ("summary.json", "inputs.json", "prior.npz")
+        )
+        return (self / MARKER).is_file() or stored
+
+    @property
+    def started(self) -> bool:
+        """Whether members have been solved, which a change of inputs would spoil."""
+        return (self / "state.npz").exists() or any(self.work.glob("solves/round*.npz"))
+
+    def read(self, name: str) -> Any:
+        """A JSON file, or None if it is not there."""
+        try:
+            return json.loads((self / name).read_text())
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self / name} cannot be read ({error}). Restore it.") from None
+
+    def summary(self) -> dict[str, Any]:
+        summary = self.read("summary.json") if self.path.is_dir() else None
+        if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
+            raise InputError(
+                f"{self.path} holds no run: it has no summary.json of ours. Give a study's `output`."
+            )
+        if summary["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has format {summary['format_version']}, from a later dafoam-bc than "
+                f"this one, which knows format {FORMAT_VERSION}. Upgrade dafoam-bc."
+            )
+        return summary
+
+    def check_place(self, *cases: Path | None) -> None:
+        """Refuse a folder where writing would touch what is not ours."""
+        here = self.path.resolve()
+        for case in (case.resolve() for case in cases if case):
+            if here.is_relative_to(case):
+                raise InputError(
+                    f"The output folder {self.path} is inside the case {case}, which is never "
+                    "written to. Set `output` to a folder outside it."
+                )
+            if any(case.is_relative_to(here / name) for name in _RESULTS):
+                raise InputError(
+                    f"The case {case} is among the results in {self.path}. Choose another `output`."
+                )
+        if (
+            self.path.exists()
+            and not self.is_ours
+            and (not self.path.is_dir() or any(self.path.iterdir()))
+        ):
+            raise InputError(
+                f"The output folder {self.path} already holds files that are not from a run. "
+                "Set `output` to a new or empty folder."
+            )
+
+    def claim(self) -> None:
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            os.close(os.open(self / MARKER, os.O_WRONLY | os.O_CREAT, 0o666))
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"The output folder {self.path} cannot be written: {error.strerror}. Choose another."
+            ) from None
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The kernel drops this lock when its process dies, and forked workers never hold it."""
+        busy = InputError(
+            f"Another run is using {self.path}. Wait for it, stop it, or choose another `output`."
+        )
+        if (key := self.path.resolve()) in _held:
+            raise busy
+        self.claim()
+        with (self / MARKER).open("a") as marker:
+            try:
+                fcntl.lockf(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise busy from None
+            except OSError:
+                log.warning(
+                    f"{self.path} is on a file system without locks: start only one run on it."
+                )
+            _held.add(key)
+            try:
+                yield
+            finally:
+                _held.discard(key)
+
+    @property
+    def in_use(self) -> bool:
+        if self.path.resolve() in _held:  # opening the marker again would drop our lock
+            return True
+        try:
+            with (self / MARKER).open("rb") as marker:
+                try:
+                    os.lockf(marker.fileno(), os.F_TEST, 0)
+                except (BlockingIOError, PermissionError):
+                    return True
+        except OSError:
+            pass
+        return False
+
+    def clear(self, *names: str) -> None:
+        """Remove the named results; by default, all of them."""
+        for name in names or _RESULTS:
+            remove(self / name)
+
+    def tidy(self) -> None:
+        """Remove what a killed run left half done."""
+        for pattern in (
+            f"{PARTIAL}*",
+            f"work/{PARTIAL}*",
+            f"work/solves/{PARTIAL}*",
+            "work/members",
+            "work/running-*",
+        ):
+            for path in self.path.glob(pattern):
+                remove(path)
+
+    def cached(self, name: str, key: Any, build: Callable[[Path], Any]) -> Any:
+        """What `build` returned for the folder work/`name`, which it fills again if `key` changed."""
+        stamp = self.read(f"work/{name}.json")
+        if stamp is None or stamp["key"] != key or not (self.work / name).is_dir():
+            self.clear(f"work/{name}.json", f"work/{name}")
+            (self.work / name).mkdir(parents=True)
+            stamp = {"key": key, "result": build(self.work / name)}
+            write_json(self.work / f"{name}.json", stamp)
+        return stamp["result"]
+
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """A path to build a folder at, which becomes `name` once it is whole."""
+        self.work.mkdir(exist_ok=True)
+        new, old = (self.work / f"{PARTIAL}{name}-{age}" for age in ("new", "old"))
+        yield new
+        if (self / name).exists():
+            (self / name).rename(old)
+        new.rename(self / name)
+        remove(old)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,255 @@
+"""The run: solve an ensemble, update it, save, and again. It resumes from any moment."""
+
+import json
+import logging
+import platform
+import time
+from collections import Counter
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc import __version__
+from dafoam_bc.errors import Faults, RunError, Stopped
+from dafoam_bc.execution.placement import Placement
+from dafoam_bc.files import read_arrays, write_arrays, write_json
+from dafoam_bc.inversion.data import rms
+from dafoam_bc.inversion.diagnostics import beyond_reach
+from dafoam_bc.inversion.driver import Inversion, State
+from dafoam_bc.study.bench import Bench, Progress
+from dafoam_bc.study.folder import FORMAT_VERSION, RunFolder
+from dafoam_bc.study.inputs import Inputs, described
+from dafoam_bc.study.member import BASELINE, Outcome, Task, flow_of
+from dafoam_bc.study.problem import Problem, load_problem
+from dafoam_bc.study.results import Results
+from dafoam_bc.study.settings import Settings
+from dafoam_bc.study.starts import accepted_labels, member_label, write_starts
+from dafoam_bc.study.tuning import Plan, make_plan, solve_baseline
+from dafoam_bc.study.verdict import warnings_for
+
+log = logging.getLogger(__name__)
+
+
+def run_study(
+    settings: Settings, folder: RunFolder, inputs: Inputs, place: Placement, progress: Progress
+) -> None:
+    began = time.monotonic()
+    before = folder.read("summary.json") or {}
+    validation = described(settings.validation, Faults())
+    if (
+        before.get("status") == "finished"
+        and before["validation_inputs"] == validation
+        and (folder / "posterior").is_dir()
+    ):
+        if before["converged"] or before["iterations"] >= settings.inversion.max_iterations:
+            log.info(f"The run in {folder.path} is already finished, so there is nothing to solve.")
+            return
+    problem = load_problem(settings, folder, inputs)
+    run = _Run(problem, Bench(problem, inputs, place, progress), began - before.get("seconds", 0))
+    run.summary |= {
+        key: before[key] for key in ("iterations", "history", "misfit") if key in before
+    }
+    run.summary["validation_inputs"] = validation
+    try:
+        with run.bench.running():
+            run.go()
+    except BaseException as error:
+        with suppress(OSError):  # the disk may be the trouble
+            run.save_summary(
+                status="stopped" if isinstance(error, Stopped) else "failed", message=str(error)
+            )
+        raise
+
+
+def baseline_drift(problem: Problem, bench: Bench) -> float:
+    """How far U moved from the case's own, relative to its norm, once nut was frozen."""
+    own, volumes = problem.case.values("U"), problem.case.mesh.volumes
+    moved = bench.frozen.cells(flow_of(problem.folder, BASELINE))[0] - own
+    return float(
+        np.sqrt(volumes @ np.sum(moved**2, axis=1) / (volumes @ np.sum(own**2, axis=1) or 1))
+    )
+
+
+class _Run:
+    def __init__(self, problem: Problem, bench: Bench, began: float) -> None:
+        self.problem, self.bench, self.folder, self.began = problem, bench, problem.folder, began
+        settings, foam = problem.settings, problem.case.foam
+        wanted = settings.inversion
+        self.inversion = Inversion(
+            problem.probes.data,
+            np.array(problem.prior.variances),
+            wanted.method,
+            wanted.members,
+            wanted.max_iterations,
+            settings.seed,
+        )
+        self.summary: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "status": "running",
+            "cells": problem.case.mesh.cell_count,
+            "observations": len(problem.probes.measured),
+            "modes": len(problem.prior.variances),
+            "workers": bench.place.workers,
+            "iterations": 0,
+            "converged": False,
+            "misfit": {},
+            "history": [],
+            "warnings": [],
+            "versions": {
+                "dafoam-bc": __version__,
+                "openfoam": f"{foam.version} ({foam.dialect.name})",
+                "python": platform.python_version(),
+                **{name: version(name) for name in ("numpy", "scipy", "foamlib")},
+            },
+            "settings": settings.model_dump(mode="json"),
+        }
+        self.summary["settings"]["prior"] |= {
+            key: problem.prior_record[key] for key in ("length_scales", "region")
+        }
+
+    def save_summary(self, **changes: Any) -> None:
+        self.summary |= changes | self.bench.tally() | {"seconds": time.monotonic() - self.began}
+        write_json(self.folder / "summary.json", self.summary)
+
+    def go(self) -> None:
+        problem, inversion = self.problem, self.inversion
+        self.save_summary()
+        baseline = solve_baseline(problem, self.bench)
+        misfit = problem.probes.data.misfit(baseline.predictions)
+        log.info(
+            f"{self.summary['modes']} modes, {inversion.members} members, {self.summary['observations']} measured "
+            f"values, {self.summary['workers']} workers. The baseline's misfit is {misfit:.3g} sigmas."
+        )
+        self.summary["misfit"]["baseline"] = misfit
+        self.save_summary(baseline_drift=baseline_drift(problem, self.bench))
+        plan = make_plan(problem, self.bench, baseline)
+        self.summary["solver_trial"] = [vars(choice) for choice in plan.choices]
+        results = Results(problem, self.bench.frozen)
+        state = self._resumed(plan) or inversion.start(max(1.0, misfit / 3))
+        while not inversion.finished(state):
+            state = self._iterate(state, plan)
+            self.save_summary(**results.write(state))
+        self._finish(state, plan, results)
+
+    def _resumed(self, plan: Plan) -> State | None:
+        if not (self.folder / "state.npz").exists():
+            return None
+        arrays = read_arrays(self.folder / "state.npz")
+        state = State.from_arrays(arrays)
+        self.summary |= {
+            "history": json.loads(arrays["history"].item()),
+            "iterations": state.rounds - 1,
+        }
+        log.info(f"Resuming after iteration {state.rounds - 1}.")
+        # These cost nothing, unless the work folder has been deleted.
+        tasks = [
+            Task(label, coefficients, plan.efforts())
+            for label, coefficients in zip(
+                accepted_labels(state), state.coefficients[state.good], strict=True
+            )
+        ]
+        outcomes = self.bench.solve(tasks, "Restoring flows")
+        self._require(
+            len(tasks), tasks, outcomes, np.array([outcome.solved for outcome in outcomes])
+        )
+        return state
+
+    def _iterate(self, state: State, plan: Plan) -> State:
+        inversion, data, number = self.inversion, self.inversion.data, state.rounds
+        if number:
+            write_starts(self.folder, state, inversion.variances, self.bench.frozen.size)
+        efforts = plan.efforts(state.inflation)
+        tasks = [
+            Task(member_label(number, member), coefficients, efforts, member if number else None)
+            for member, coefficients in enumerate(state.proposal)
+        ]
+        title = f"Iteration {number}" if number else "Prior ensemble"
+        outcomes = self.bench.solve(
+            tasks, title, inversion.members * (inversion.max_iterations - number)
+        )
+        predictions = np.array([outcome.predictions for outcome in outcomes])
+        good = inversion.usable(predictions)
+        for outcome, usable in zip(outcomes, good, strict=True):
+            if outcome.solved and not usable:
+                wild = {
+                    "cause": "its predictions were wildly far from the other members'",
+                    "log": "",
+                }
+                self.bench.ledger[outcome.account.key]["failures"].append(wild)
+        needed = int(np.ceil(self.problem.settings.inversion.min_good_share * len(tasks)))
+        self._require(max(needed, 2), tasks, outcomes, good)
+
+        after = inversion.advance(state, predictions)
+        kept = after.predictions[after.good]
+        row = {
+            "iteration": number,
+            "misfit": data.misfit(kept),
+            "misfit_of_mean": data.misfit(kept.mean(axis=0)),
+            "spread": rms(kept.std(axis=0, ddof=1) / data.sigma),
+            "coefficient_spread": rms(after.coefficients[after.good].std(axis=0, ddof=1)),
+            "beyond_reach": int(beyond_reach(kept, data.values, data.sigma).sum()),
+            "good": int(good.sum()),
+            "inflation": state.inflation,
+            "recipe": efforts[0].recipe,
+            "steps": float(np.mean([each.account.steps for each in outcomes if each.solved])),
+            "solver_error": max(
+                float(np.max(each.error / data.sigma)) for each in outcomes if each.solved
+            ),
+        }
+        history = [*self.summary["history"], row]
+        self.bench.forget([])
+        write_arrays(self.folder / "state.npz", after.arrays() | {"history": json.dumps(history)})
+        self.summary |= {"history": history, "iterations": number}
+        self._prune(after)
+        log.info(
+            f"{title}: misfit {row['misfit_of_mean']:.3g} sigmas, spread {row['spread']:.3g}, "
+            f"{row['good']} of {len(tasks)} members solved in {row['steps']:.0f} steps each."
+        )
+        return after
+
+    def _prune(self, state: State) -> None:
+        stored = {
+            path.stem
+            for pattern in ("round*", "posterior*")
+            for path in self.folder.work.glob(f"solves/{pattern}.npz")
+        }
+        self.bench.forget(sorted(stored - set(accepted_labels(state))))
+        self.folder.clear("work/starts.npy")
+
+    def _require(
+        self, needed: int, tasks: list[Task], outcomes: list[Outcome], good: np.ndarray
+    ) -> None:
+        if good.sum() >= needed:
+            return
+        self.bench.forget(
+            [task.label for task, usable in zip(tasks, good, strict=True) if not usable]
+        )
+        failures = [
+            failure
+            for each in outcomes
+            for failure in self.bench.ledger[each.account.key]["failures"]
+        ]
+        cause = Counter(failure["cause"] for failure in failures).most_common(1)[0][0]
+        example = next(failure["log"] for failure in failures if failure["cause"] == cause)
+        raise RunError(
+            f"Only {good.sum()} of {len(tasks)} solves succeeded, and {needed} are needed. The commonest cause: "
+            f"{cause}. See {self.folder / example}. Run again to retry the failed ones; if they diverge, start "
+            "anew with a smaller prior.sigma."
+        )
+
+    def _finish(self, state: State, plan: Plan, results: Results) -> None:
+        task = Task(
+            f"posterior{state.rounds}",
+            state.coefficients[state.good].mean(axis=0),
+            plan.careful() * 2,
+        )
+        (outcome,) = self.bench.solve([task], "Posterior")
+        self._require(1, [task], [outcome], np.array([outcome.solved]))
+        flow = np.asarray(flow_of(self.folder, task.label))
+        self.summary |= results.write(state, flow)
+        results.write_posterior(state, flow, str(outcome.account.recipe))
+        self.bench.forget([])
+        warnings = warnings_for(self.problem, state, self.summary)
+        self.save_summary(status="finished", converged=state.converged, warnings=warnings)

@@ -1,0 +1,85 @@
+"""Length scales and a region for the prior, from the baseline flow alone.
+
+The rules use only ratios of the case's own lengths, so they do not depend on its units.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.mesh import Mesh
+from dafoam_bc.foam.symmetry import couplings, thin_axes
+from dafoam_bc.prior import SquaredExponential
+from dafoam_bc.prior.limits import stretch_to_fit
+from dafoam_bc.prior.sites import Sites
+from dafoam_bc.study.boundaries import symmetry_of
+
+_SHARE_OF_BASELINE_LENGTH = 0.5
+_MODES_AIMED_AT = 200
+
+
+@dataclass(frozen=True)
+class Proposal:
+    length_scales: list[float]
+    region: list[list[float]] | None
+
+
+def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
+    mesh, nut = case.mesh, case.values("nut")
+    if region is None:
+        box, extent = sheared_box(case), np.ptp(mesh.points, axis=0)
+        # Only a flow with a large, idle far field needs a region.
+        if np.prod((np.minimum(np.ptp(box, axis=0), extent) / extent)[~thin_axes(mesh)]) < 0.25:
+            region = [[_rounded(value, 4) for value in corner] for corner in box]
+    inside = np.ones(mesh.cell_count, bool)
+    if region is not None:
+        inside = ((mesh.centres >= region[0]) & (mesh.centres <= region[1])).all(axis=1)
+    weights = mesh.volumes * (inside if inside.any() else 1)
+
+    # The length over which the baseline nut changes by its own size, along each axis.
+    extent = np.ptp(mesh.centres[weights > 0], axis=0)
+    slopes = weights @ gradient(mesh, nut) ** 2
+    lengths = np.sqrt((weights @ nut**2 + 1e-300) / (slopes + 1e-300))
+    lengths = np.minimum(_SHARE_OF_BASELINE_LENGTH * lengths, extent / 4)
+    free = ~thin_axes(mesh) & (lengths > 0)
+    lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
+    kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
+    lengths *= stretch_to_fit(kernel, Sites.at(mesh.centres), weights, 0.99, _MODES_AIMED_AT)
+    return Proposal([_rounded(length, 2) for length in lengths], region)
+
+
+def sheared_box(case: Case) -> np.ndarray:
+    """Corners (2, 3) of a box, with a margin, round where the eddy viscosity does its work."""
+    mesh = case.mesh
+    slopes = np.stack([gradient(mesh, component) for component in case.values("U").T], axis=1)
+    work = (
+        mesh.volumes
+        * case.values("nut")
+        * np.sum((slopes + slopes.transpose(0, 2, 1)) ** 2, axis=(1, 2))
+    )
+    box = np.column_stack(
+        [
+            np.quantile(x, [0.02, 0.98], weights=work + 1e-300, method="inverted_cdf")
+            for x in mesh.centres.T
+        ]
+    )
+    size = np.ptp(box, axis=0)
+    margin = np.maximum(0.5 * size, 0.25 * size.max())
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    return np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
+
+
+def gradient(mesh: Mesh, values: np.ndarray) -> np.ndarray:
+    """Shape (cells, 3), from the differences across inner faces."""
+    owner, neighbour = mesh.owner[: len(mesh.neighbour)], mesh.neighbour
+    flux = mesh.face_areas[: len(neighbour)].T * (values[neighbour] - values[owner]) / 2
+    sums = [
+        sum(np.bincount(side, part, mesh.cell_count) for side in (owner, neighbour))
+        for part in flux
+    ]
+    return np.column_stack(sums) / mesh.volumes[:, None]
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")

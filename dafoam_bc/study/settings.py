@@ -1,0 +1,161 @@
+"""The keys of a study file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
+
+from dafoam_bc.execution.slurm import seconds_of
+
+
+def _beside_study(text: Any, info: ValidationInfo) -> Path:
+    if not isinstance(text, str) or not text or "\0" in text:
+        raise ValueError("it must be a path, in quotes")
+    return (info.context or {}).get("folder", Path()) / Path(text).expanduser()
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _time_limit(text: str) -> str:
+    seconds_of(text)
+    return text
+
+
+FilePath = Annotated[Path, BeforeValidator(_beside_study)]
+Positive = Annotated[float, Field(gt=0, lt=1e100)]
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+Point = Annotated[list[float], Field(min_length=3, max_length=3)]
+Lengths = Annotated[list[Positive], BeforeValidator(_as_list), Field(min_length=1, max_length=3)]
+KernelName = Literal["squared-exponential", "matern-5/2", "matern-3/2"]
+ConstraintName = Literal["fixed", "zero-gradient", "fixed-and-zero-gradient", "free"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Term(Table):
+    kernel: KernelName = "squared-exponential"
+    sigma: Annotated[float, Field(gt=0, le=10)] = 1.0
+    length_scales: Lengths
+
+
+class PriorSettings(Table):
+    kernel: KernelName = "squared-exponential"
+    sigma: Annotated[float, Field(gt=0, le=10)] = 1.0
+    length_scales: Lengths | None = None
+    add: list[Term] = []
+    coverage: Annotated[float, Field(gt=0, lt=1)] = 0.99
+    boundaries: dict[str, ConstraintName] = {}
+    region: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None
+    sigma_field: FilePath | None = None
+    known: FilePath | None = None
+    max_modes: Count = 2000
+    max_memory_gb: Positive = 4.0
+
+
+class Reading(Table):
+    """How to read a file of measurements."""
+
+    columns: dict[str, str | int] = {}
+    constants: dict[str, float] = {}
+    scale: dict[str, float] = {}
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class FileSettings(Reading):
+    file: FilePath
+
+
+class Files(Reading):
+    file: FilePath | None = None
+    files: list[FileSettings] = []
+
+    @model_validator(mode="after")
+    def _reading_needs_a_file(self) -> "Files":
+        if self.file is None and (loose := self.model_fields_set & set(Reading.model_fields)):
+            raise ValueError(f"`{min(loose)}` belongs beside the `file` that it is for")
+        return self
+
+    @property
+    def all_files(self) -> list[FileSettings]:
+        own = {key: getattr(self, key) for key in FileSettings.model_fields}
+        return [FileSettings.model_construct(**own)] * (self.file is not None) + self.files
+
+
+class ObservationSettings(Files):
+    relative_error: Annotated[float, Field(ge=0)] = 0.001
+    absolute_error: Annotated[float, Field(ge=0)] = 1e-5
+    covariance: FilePath | None = None
+    drop_outside: bool = False
+    density: Positive | None = None
+    pressure_reference: Point | None = None
+
+    @model_validator(mode="after")
+    def _needs_a_file(self) -> "ObservationSettings":
+        if not self.all_files:
+            raise ValueError('`file` is missing: add file = "probes.csv"')
+        return self
+
+
+class ValidationSettings(Files):
+    truth_case: FilePath | None = None
+
+
+class InversionSettings(Table):
+    method: Literal["enrml", "esmda", "enkf"] = "enrml"
+    members: Annotated[int, Field(ge=2, le=100_000)] = 50
+    max_iterations: Count = 10
+    min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+
+
+class ExecutionSettings(Table):
+    workers: Annotated[int, Field(ge=1, le=4096)] | None = None
+    ranks_per_member: Count = 1
+    scratch: str | None = None
+    timeout: Positive | None = None
+    tune: bool = True
+
+
+class FoamSettings(Table):
+    bashrc: FilePath | None = None
+    prefix: list[str] = []
+
+
+class SlurmSettings(Table):
+    nodes: Count = 1
+    tasks: Count | None = None
+    time: Annotated[str, AfterValidator(_time_limit)] = "01:00:00"
+    partition: str | None = None
+    account: str | None = None
+    modules: list[str] = []
+    image: FilePath | None = None
+    launcher: Literal["mpirun", "srun"] | None = None
+    mpi: str | None = None
+    requeue: Annotated[int, Field(ge=0)] = 0
+    options: list[str] = []
+
+
+class Settings(Table):
+    case: FilePath
+    output: FilePath
+    seed: Annotated[int, Field(ge=0)] = 0
+    prior: PriorSettings = PriorSettings()
+    observations: ObservationSettings
+    inversion: InversionSettings = InversionSettings()
+    execution: ExecutionSettings = ExecutionSettings()
+    openfoam: FoamSettings = FoamSettings()
+    slurm: SlurmSettings = SlurmSettings()
+    validation: ValidationSettings = ValidationSettings()

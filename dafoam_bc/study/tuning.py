@@ -1,0 +1,140 @@
+"""Choosing the solver's settings by a short trial, judged by step counts so that it repeats."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dafoam_bc.errors import RunError
+from dafoam_bc.foam.controls import FAST, OWN, SAFE
+from dafoam_bc.foam.solver import Effort
+from dafoam_bc.study.bench import Bench
+from dafoam_bc.study.member import BASELINE, Outcome, Task
+from dafoam_bc.study.problem import Problem
+
+SOLVER_SHARE = 0.25
+"""The solver's error at a probe, as a share of the sigma in use."""
+_FIELD_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Choice:
+    recipe: str
+    steps: int
+    shift: float
+    """How far, in sigmas, its converged answer is from that of the case's own settings."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    sigma: np.ndarray
+    floor: np.ndarray
+    """The error at each probe that the solver cannot get under, if the flow never settles."""
+    field_floor: float
+    choices: tuple[Choice, ...]
+    """The first is the one that solved the baseline."""
+    timeout: float | None
+    silence: float
+
+    def efforts(self, inflation: float = 1.0) -> tuple[Effort, ...]:
+        """The quickest recipe that is accurate enough for this noise, then safer ones."""
+        allowed, reliable = SOLVER_SHARE * inflation, self.choices[0]
+        best = min((c for c in self.choices if c.shift <= 0.6 * allowed), key=lambda c: c.steps)
+        safe = Choice(SAFE.name, 4 * reliable.steps, 0.0)
+        return tuple(
+            Effort(
+                choice.recipe,
+                np.maximum((allowed - choice.shift) * self.sigma, self.floor),
+                max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
+                interval=int(np.clip(choice.steps / 24, 4, 100)),
+                max_steps=max(20 * choice.steps, 2000),
+                timeout=self.timeout,
+                silence=self.silence,
+            )
+            for choice in (best, reliable, safe)
+        )
+
+    def careful(self) -> tuple[Effort, ...]:
+        """For the flow that is handed to the user."""
+        field_tolerance = max(1e-4, self.field_floor)
+        return tuple(
+            replace(effort, field_tolerance=field_tolerance, accept_stall=True)
+            for effort in self.efforts(0.5)
+        )
+
+
+def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
+    tolerance = problem.probes.data.sigma * SOLVER_SHARE / 2
+    efforts = tuple(
+        Effort(
+            recipe.name,
+            tolerance,
+            2e-4,
+            timeout=problem.settings.execution.timeout,
+            accept_stall=True,
+        )
+        for recipe in (OWN, OWN, OWN, SAFE)
+    )
+    (outcome,) = bench.solve([Task(BASELINE, None, efforts)], "Baseline")
+    if not outcome.solved:
+        bench.forget([BASELINE])
+        failure = outcome.account.failures[0]
+        raise RunError(
+            f"The baseline cannot be solved with nut frozen: {failure['cause']}. See {problem.folder / failure['log']}. "
+            "Check that the case converges as it is, then run again."
+        )
+    return outcome
+
+
+def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
+    sigma, account, execution = (
+        problem.probes.data.sigma,
+        baseline.account,
+        problem.settings.execution,
+    )
+    own = str(account.recipe)
+    tolerance, silence = sigma * SOLVER_SHARE / 2, 30 + 10 * account.solver_seconds
+    settled = (baseline.error <= tolerance).all() and account.field_error <= 2e-4
+    floor, field_floor = (
+        (0 * sigma, 0.0) if settled else (2 * baseline.error, 2 * account.field_error)
+    )
+    plan = Plan(sigma, floor, field_floor, (Choice(own, 240, 0.0),), execution.timeout, silence)
+    if not execution.tune:
+        return plan
+
+    sample = 0.7 * np.random.default_rng(0).standard_normal(len(problem.prior.variances))
+    effort = Effort(
+        own,
+        np.maximum(tolerance, floor),
+        max(_FIELD_TOLERANCE / 2, field_floor),
+        5,
+        10_000,
+        execution.timeout,
+        silence,
+    )
+    tasks = [Task("trial-own", sample, (effort, effort), is_trial=True)]
+    tasks += [
+        Task(
+            f"trial-{number}",
+            sample,
+            (replace(effort, recipe=recipe.name, max_steps=1500),),
+            is_trial=True,
+        )
+        for number, recipe in enumerate(FAST)
+    ]
+    reference, *others = bench.solve(tasks, "Trying solver settings")
+    if not reference.solved:
+        return plan
+    choices = [
+        Choice(
+            str(each.account.recipe),
+            each.account.steps,
+            float(
+                np.max(
+                    np.maximum(np.abs(each.predictions - reference.predictions) - floor, 0) / sigma
+                )
+            ),
+        )
+        for each in (reference, *others)
+        if each.solved
+    ]
+    return replace(plan, choices=tuple(choices))
