@@ -3,6 +3,7 @@
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -32,6 +33,12 @@ def is_coordinator() -> bool:
     return launched_ranks() == 1 or not _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
 
 
+def wait_for_coordinator() -> None:
+    """Before reporting an error that all ranks share: its exit ends ours, so it is told once."""
+    if not is_coordinator():
+        time.sleep(5)
+
+
 @contextmanager
 def mpi_pool() -> Iterator[Executor | None]:
     """An executor on rank 0. The other ranks serve it, and get None once it is closed."""
@@ -52,6 +59,7 @@ def mpi_pool() -> Iterator[Executor | None]:
     threadpool_limits(1)
     if MPI.COMM_WORLD.rank:
         stop_on_signals()
+    remote: Any
     with MPICommExecutor(MPI.COMM_WORLD) as remote:
         if remote is None or ranks > SMALL_JOB:
             yield remote

@@ -33,7 +33,7 @@ def placement(workers: int | None, ranks_per_member: int) -> Iterator[Placement 
         )
     if ranks > 1:
         with mpi_pool() as executor:
-            yield executor and Placement(executor, ranks - (ranks > SMALL_JOB), ())
+            yield Placement(executor, ranks - (ranks > SMALL_JOB), ()) if executor else None
         return
     tasks = os.environ.get("SLURM_NTASKS", "")
     steps = ranks_per_member > 1 and tasks.isdigit() and "SLURM_JOB_ID" in os.environ

@@ -78,13 +78,16 @@ class Job:
             ]
         lines += [
             "",
-            "# Stop a little before the time limit. Finished solves are kept, and the next run resumes.",
-            f"{shlex.join([*start, *command])} --stop-after $(({limit - min(300, limit // 4)} - SECONDS))",
+            "# Stop a little before the time limit. Finished solves are kept, and the next run "
+            "resumes.",
+            f"{shlex.join([*start, *command])} --stop-after $(({limit - min(300, limit // 4)} - "
+            "SECONDS))",
             "status=$?",
         ]
         if self.requeue:
             lines += [
-                f'if [ $status -eq {OUT_OF_TIME} ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {self.requeue} ]; then',
+                f"if [ $status -eq {OUT_OF_TIME} ] && "
+                f'[ "${{SLURM_RESTART_COUNT:-0}}" -lt {self.requeue} ]; then',
                 '    scontrol requeue "$SLURM_JOB_ID"',
                 "fi",
             ]

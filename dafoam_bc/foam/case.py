@@ -99,7 +99,7 @@ class Case:
                 f"is {law}. Leave those measurements out."
             )
         value = entries["nu"][-1] if isinstance(entries["nu"], tuple) else entries["nu"]
-        return float(getattr(value, "value", value))
+        return float(value.value if hasattr(value, "value") else value)
 
     def dictionary(self, name: str) -> dict[str, Any]:
         if name not in self._read:
@@ -174,7 +174,8 @@ class Case:
         self.foam.run(self.foam.dialect.solver, self.folder, self.original)
         if self.time == start:
             raise InputError(
-                f"{self.original / 'system/controlDict'}: the solver wrote no result. Raise endTime."
+                f"{self.original / 'system/controlDict'}: the solver wrote no result. Raise "
+                "endTime."
             )
         shutil.rmtree(start)
         self._check_fields()

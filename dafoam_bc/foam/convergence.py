@@ -14,6 +14,7 @@ WINDOW = 8
 SAFETY = 3.0
 _FIRST_VERDICT = 4
 _LOOKS_PER_DOUBLING = 24
+_LAG_IN_LOOKS = 10
 _PATIENCE = 500
 
 
@@ -36,6 +37,7 @@ class Convergence:
     interval: int
     flows: dict[int, np.ndarray] = field(default_factory=dict)
     _limits: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    _lags: list[float] = field(default_factory=list)
     _speeds: dict[int, float] = field(default_factory=dict)
 
     def wants(self, step: int) -> bool:
@@ -43,16 +45,33 @@ class Convergence:
 
     def add(self, step: int, flow: np.ndarray) -> None:
         if self.flows:
-            change = flow[: self.size] - self.flows[max(self.flows)][: self.size]
-            self._speeds[step] = float(np.linalg.norm(change)) / (step - max(self.flows))
+            last = max(self.flows)
+            self._speeds[step] = self._distance(flow, self.flows[last]) / (step - last)
         self.flows[step] = flow
         limit = extrapolate(np.array(list(self.flows.values())), self.size)
         self._limits = [*self._limits[1 - _FIRST_VERDICT :], (limit, self.measure(limit))]
-        # A slow solve is looked at ever less often, so that the window spans its slow modes.
-        if step >= _LOOKS_PER_DOUBLING * self.interval and step % (2 * self.interval) == 0:
+
+        # Looks must be far enough apart to see the slowest mode, or its drift passes for rest.
+        moving = self._speeds.get(step, 0) > 1e-12 * np.linalg.norm(flow[: self.size])
+        self._lags.append(self._distance(limit, flow) / self._speeds[step] if moving else 0.0)
+        late = step >= _LOOKS_PER_DOUBLING * self.interval
+        if (late or self._slow) and step % (2 * self.interval) == 0:
+            self._limits = self._limits[-2:] if self._slow else self._limits
             self.interval *= 2
         kept = [look for look in self.flows if self.wants(look)][-WINDOW:]
         self.flows = {look: self.flows[look] for look in kept}
+
+    def _distance(self, flow: np.ndarray, other: np.ndarray) -> float:
+        return float(np.linalg.norm(flow[: self.size] - other[: self.size]))
+
+    @property
+    def _slow(self) -> bool:
+        return self._lags[-1] > _LAG_IN_LOOKS * self.interval
+
+    @property
+    def lag(self) -> float:
+        """The steps that the slowest mode takes to fall by a factor e."""
+        return float(np.median(self._lags[-3:]))
 
     @property
     def limit(self) -> np.ndarray:
@@ -61,7 +80,7 @@ class Convergence:
     @property
     def errors(self) -> tuple[np.ndarray, float]:
         """The limit's error at each probe, and in the whole of U relative to its norm."""
-        if len(self._limits) < _FIRST_VERDICT:
+        if self._slow or len(self._limits) < _FIRST_VERDICT:
             return np.full_like(self._limits[-1][1], np.inf), np.inf
         (_, older), (before, old), (now, new) = self._limits[-3:]
         probes = np.maximum(np.abs(new - old), np.abs(old - older) / 2)

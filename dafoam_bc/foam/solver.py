@@ -49,6 +49,7 @@ class Solution:
     error: np.ndarray
     field_error: float
     steps: int
+    lag: float
 
 
 class SolveFailed(Exception):
@@ -109,9 +110,9 @@ class Solver:
                     error <= effort.tolerance
                 ).all() and field_error <= effort.field_tolerance
                 spent = convergence.stalled or step + convergence.interval >= effort.max_steps
-                if settled or (spent and effort.accept_stall):
-                    return Solution(convergence.limit, error, field_error, step)
-                if spent:
+                if settled or (spent and effort.accept_stall and np.isfinite(field_error)):
+                    return Solution(convergence.limit, error, field_error, step, convergence.lag)
+                if spent and not effort.accept_stall:
                     raise SolveFailed("it did not converge")
             for written in frozen.written(folder, step):
                 shutil.rmtree(written, ignore_errors=True)

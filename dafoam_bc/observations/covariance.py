@@ -20,11 +20,12 @@ def read_covariance(path: Path, size: int) -> np.ndarray:
             )
     except (OSError, ValueError, EOFError) as error:
         raise InputError(
-            f"{path} is no matrix of numbers ({error}). Give a .npy file, or a table with no header."
+            f"{path} is no matrix of numbers ({error}). Give a .npy file, or a table with no "
+            "header."
         ) from None
     if matrix.shape != (size, size):
         raise InputError(
-            f"{path} has shape {matrix.shape}, but there are {size} measured values. Give a row and "
-            "a column for each, in the order of files, rows and columns."
+            f"{path} has shape {matrix.shape}, but there are {size} measured values. Give a row "
+            "and a column for each, in the order of files, rows and columns."
         )
     return matrix

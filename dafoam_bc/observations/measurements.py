@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.observations.columns import COORDINATES, FOAM_SHEAR, MEASURED, SHEAR
+from dafoam_bc.observations.columns import COORDINATES, FOAM_SHEAR, MEASURED, SHEAR, VELOCITY
 from dafoam_bc.observations.sheet import Sheet, Source, read_sheet
 
 
@@ -31,7 +31,20 @@ class Measurements:
     def joined(cls, parts: Sequence["Measurements"]) -> "Measurements":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
-    def place(self, index: int) -> str:
+    def usual_sigma(self, relative: float, absolute: float) -> np.ndarray:
+        """A component's error goes with the size of its vector: near zero it is no better known."""
+        sizes = np.abs(self.values)
+        spot = np.unique(self.points, axis=0, return_inverse=True)[1]
+        for components in (VELOCITY[:3], SHEAR[:3]):
+            largest = np.zeros((len(self), 3))
+            for axis, kind in enumerate(components):
+                np.maximum.at(largest[:, axis], spot[self.kinds == kind], sizes[self.kinds == kind])
+            sizes = np.where(
+                np.isin(self.kinds, components), np.linalg.norm(largest, axis=1)[spot], sizes
+            )
+        return relative * sizes + absolute
+
+    def place(self, index: int | np.integer) -> str:
         return f"{self.files[index]}, row {self.rows[index]}"
 
 
@@ -43,8 +56,9 @@ def read_measurements(
     names = [name for name in sheet.numbers if name in MEASURED]
     if not names:
         raise InputError(
-            f"{source.path} has no column of measurements, only {', '.join(sheet.titles.values())}. "
-            f"Name one {', '.join(MEASURED[:10])}, or map it with `columns`."
+            f"{source.path} has no column of measurements, only "
+            f"{', '.join(sheet.titles.values())}. Name one {', '.join(MEASURED[:10])}, or map it "
+            "with `columns`."
         )
     if sheet.ignored:
         notes.append(f"{source.path}: columns not used: {', '.join(sheet.ignored)}.")
@@ -96,8 +110,8 @@ def points_of(
             points[:, axis] = np.where(np.isnan(given), defaults[axis], given)
         elif np.isnan(defaults[axis]):
             raise InputError(
-                f"{sheet.path} has no column {name}, which this mesh needs. Add it or, for a profile, "
-                f"set constants = {{ {name} = ... }} beside `file`."
+                f"{sheet.path} has no column {name}, which this mesh needs. Add it or, for a "
+                f"profile, set constants = {{ {name} = ... }} beside `file`."
             )
         for index in np.flatnonzero(np.isnan(points[:, axis]) & measured & ~sheet.faulty):
             faults.append(f"{sheet.place(index, name)}: the position is missing. Fill it in.")

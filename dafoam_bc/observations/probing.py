@@ -44,16 +44,17 @@ class Prober:
                 where = "from the nearest wall" if on_wall[index] else "outside the mesh"
                 position = ", ".join(f"{value:g}" for value in probes.points[index])
                 faults.append(
-                    f"{probes.place(index)}: the probe at ({position}) is {distance[index]:.3g} {where}."
+                    f"{probes.place(index)}: the probe at ({position}) is {distance[index]:.3g} "
+                    f"{where}."
                 )
             low, high = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
             spans = ", ".join(
                 f"{n} {a:g} to {b:g}" for n, a, b in zip("xyz", low, high, strict=True)
             )
             faults.hint(
-                f"The mesh spans {spans}. Are the probes in other units, such as mm? Head the column "
-                "'x [mm]', or set `scale`. To leave out probes inside solids, set drop_outside = true "
-                "under [observations]."
+                f"The mesh spans {spans}. Are the probes in other units, such as mm? Head the "
+                "column 'x [mm]', or set `scale`. To leave out probes inside solids, set "
+                "drop_outside = true under [observations]."
             )
         return wrong
 

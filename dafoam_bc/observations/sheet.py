@@ -51,7 +51,7 @@ class Sheet:
     faulty: np.ndarray
     """Rows with a cell that is no number, which need no second complaint."""
 
-    def place(self, index: int, name: str | None = None) -> str:
+    def place(self, index: int | np.integer, name: str | None = None) -> str:
         column = f", column '{self.titles.get(name, name)}'" if name else ""
         return f"{self.path}, row {self.rows[index]}{column}"
 
@@ -149,7 +149,8 @@ def _header_and_rows(source: Source, rows: list[Row]) -> tuple[list[str], list[R
         titles = [str(number + 1) for number in range(len(rows[0][1]))] if rows else []
     else:
         raise InputError(
-            f"{source.path}: no row names the columns. Add a header such as x,y,Ux,Uy,sigma, or say "
+            f"{source.path}: no row names the columns. Add a header such as x,y,Ux,Uy,sigma, or "
+            "say "
             'which is which, as in columns = { y = "height", Ux = 2 }.'
         )
     header = [title.lower() for title in titles]
@@ -206,7 +207,8 @@ def _named_columns(
             r"(u|velocity)[\s_]?[12]", split_unit(titles[index])[0].lower()
         ) and not stems & {"u0", "velocity0"}:
             raise InputError(
-                f"{source.path}, column '{titles[index]}': are components counted from 0 or from 1? "
+                f"{source.path}, column '{titles[index]}': are components counted from 0 or from "
+                "1? "
                 f'Say which it is, as in columns = {{ Ux = "{titles[index]}" }}.'
             )
         if each.name in found or each.name in source.constants:
@@ -223,7 +225,8 @@ def _named_columns(
         )
         if stem in COORDINATES and stem not in found and stem not in source.constants:
             raise InputError(
-                f"{source.path}, column '{title}': if this is {stem}, its unit is unknown. Say so with "
+                f"{source.path}, column '{title}': if this is {stem}, its unit is unknown. Say so "
+                "with "
                 f'columns = {{ {stem} = "{title}" }}, and give a `scale`.'
             )
     if not found:

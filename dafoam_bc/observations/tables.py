@@ -61,7 +61,8 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
         marked = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     # Code pages agree on digits and on the names we look for. A unit that they disagree on is
     # not recognised, and so is refused.
-    for name in [encoding or marked] if encoding or marked else ["utf-8", "cp1252", "latin-1"]:
+    given = encoding or marked
+    for name in [given] if given else ["utf-8", "cp1252", "latin-1"]:
         try:
             text = data.decode(name)
         except (UnicodeError, LookupError):

@@ -12,7 +12,7 @@ from dafoam_bc.observations.stencils import Stencils, linear_weights
 def wall_weights(
     mesh: Mesh, points: np.ndarray, faces: np.ndarray, walls: np.ndarray
 ) -> sparse.coo_array:
-    """Shape (points, all faces): from the wall faces that lie near, and face as, each point's own."""
+    """Shape (points, all faces): from nearby wall faces that look the same way as `faces`."""
     axes = solved_directions(mesh)
     count = min(len(walls), 3 ** max(len(axes) - 1, 1))
     near = walls[

@@ -139,7 +139,7 @@ class Scaled(Kernel):
         """By the product rule, a derivative of the product is a mix of value and derivative."""
         size = np.asarray(self.amplitude(sites.points), float)
         weights = sites.weights * size
-        if (sloped := sites.directions.any(axis=1)).any():
+        if len(sloped := np.flatnonzero(sites.directions.any(axis=1))):
             weights[sloped] += self._slope(sites[sloped])
         return Sites(sites.points, weights, sites.directions * size[:, None])
 

@@ -24,7 +24,8 @@ def within(
         closed |= closed.any(axis=0) & (np.abs(coupling.shift) > slack)
     if not ((mesh.centres >= box[0]) & (mesh.centres <= box[1])).all(axis=1).any():
         raise InputError(
-            f"prior.region holds no cell. Give its lowest corner, then its highest, between {low} and {high}."
+            f"prior.region holds no cell. Give its lowest corner, then its highest, between {low} "
+            f"and {high}."
         )
     ramps = np.minimum(lengths, np.ptp(box, axis=0) / 4) * [[1], [-1]]
 

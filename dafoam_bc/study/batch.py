@@ -20,12 +20,15 @@ def batch_script(study: Path, settings: Settings) -> str:
     tasks = slurm.tasks or max(settings.inversion.members * ranks, slurm.nodes)
     if tasks < max(ranks, slurm.nodes):
         faults.append(
-            f"{study}: slurm.tasks is {tasks}, fewer than the nodes or than ranks_per_member. Raise it."
+            f"{study}: slurm.tasks is {tasks}, fewer than the nodes or than ranks_per_member. "
+            "Raise it."
         )
     if slurm.image and ranks > 1:
         faults.append(
-            f"{study}: job steps cannot be started from inside slurm.image. With ranks_per_member, install "
-            'dafoam-bc on the cluster and set prefix = ["apptainer", "exec", "IMAGE"] under [openfoam].'
+            f"{study}: job steps cannot be started from inside slurm.image. With "
+            "ranks_per_member, install "
+            "dafoam-bc on the cluster and set "
+            'prefix = ["apptainer", "exec", "IMAGE"] under [openfoam].'
         )
     faults.raise_any()
     files = [

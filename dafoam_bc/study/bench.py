@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, as_completed, wait
 from contextlib import contextmanager
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Protocol
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.execution.placement import Placement
@@ -17,8 +17,8 @@ from dafoam_bc.study.member import Outcome, Site, Task, record_of, solve_member,
 from dafoam_bc.study.problem import Problem
 
 
-class Progress:
-    """Told of each batch of solves. This one keeps quiet."""
+class Progress(Protocol):
+    """Told of each batch of solves."""
 
     def begin(self, title: str, total: int, done: int, later: int) -> None:
         """`later` is how many solves may follow this batch."""
@@ -29,7 +29,7 @@ class Progress:
 
 class Bench:
     def __init__(
-        self, problem: Problem, inputs: Inputs, place: Placement, progress: Progress
+        self, problem: Problem, inputs: Inputs, place: Placement, progress: Progress | None
     ) -> None:
         settings, self.folder = problem.settings, problem.folder
         self.place, self.progress = place, progress
@@ -74,7 +74,7 @@ class Bench:
             for i, task in enumerate(tasks)
             if (known := stored_outcome(self.folder, task.label))
         }
-        if len(outcomes) < len(tasks):
+        if self.progress and len(outcomes) < len(tasks):
             self.progress.begin(title, len(tasks), len(outcomes), later)
         try:
             for index, task in enumerate(tasks):
@@ -82,11 +82,12 @@ class Bench:
                     self._pending[self.place.executor.submit(solve_member, self.site, task)] = index
             for future in as_completed(list(self._pending)):
                 outcomes[self._pending.pop(future)] = future.result()
-                self.progress.advance()
+                if self.progress:
+                    self.progress.advance()
         except BrokenExecutor:
             raise RunError(
-                "A worker process died, perhaps for lack of memory. Finished solves are kept: run again to "
-                "resume, with fewer execution.workers if it recurs."
+                "A worker process died, perhaps for lack of memory. Finished solves are kept: "
+                "run again to resume, with fewer execution.workers if it recurs."
             ) from None
         finally:
             for index, outcome in sorted(outcomes.items()):

@@ -26,7 +26,8 @@ def choose(case: Case, overrides: Mapping[str, str]) -> dict[Patch, Implied]:
         if not matches:
             names = [patch.name for patch in patches if patch.kind not in DROPPED]
             faults.append(
-                f"[prior.boundaries]: '{key}' matches no patch that takes a constraint. {nearest(key, names)}"
+                f"[prior.boundaries]: '{key}' matches no patch that takes a constraint. "
+                f"{nearest(key, names)}"
             )
         for patch, rank in matches.items():
             if rank >= ranks[patch]:

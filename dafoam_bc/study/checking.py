@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 
 from dafoam_bc.execution.placement import Placement
-from dafoam_bc.study.bench import Bench, Progress
+from dafoam_bc.study.bench import Bench
 from dafoam_bc.study.folder import RunFolder
 from dafoam_bc.study.inputs import Inputs
 from dafoam_bc.study.loop import baseline_drift
@@ -32,7 +32,7 @@ class Checked:
 
 def check_study(settings: Settings, folder: RunFolder, inputs: Inputs, place: Placement) -> Checked:
     problem = load_problem(settings, folder, inputs)
-    bench = Bench(problem, inputs, place, Progress())
+    bench = Bench(problem, inputs, place, None)
     with bench.running():
         baseline = solve_baseline(problem, bench)
     data, drift = problem.probes.data, baseline_drift(problem, bench)
@@ -40,7 +40,8 @@ def check_study(settings: Settings, folder: RunFolder, inputs: Inputs, place: Pl
         log.warning(baseline_moved(drift))
     if (error := (baseline.error / data.sigma).max()) > SOLVER_SHARE:
         log.warning(
-            f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the sigmas, or use steadier schemes."
+            f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
+            "sigmas, or use steadier schemes."
         )
     members = settings.inversion.members
     solves = members * (settings.inversion.max_iterations + 1) + 7

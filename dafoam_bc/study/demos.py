@@ -53,20 +53,25 @@ def set_up_demo(name: str, output: Path) -> Path:
         stations = read_measurements(
             Source(BUNDLED / name / "stations.csv"), prober.defaults, Faults(), []
         )
-        true = true_values(prober, stations)
-        sigma = (
-            settings.observations.relative_error * np.abs(true)
-            + settings.observations.absolute_error
-        )
-        noisy = true + sigma * np.random.default_rng(settings.seed).standard_normal(len(true))
-        write_measurements(output / "probes.csv", replace(stations, values=noisy, sigma=sigma))
+        errors = settings.observations.relative_error, settings.observations.absolute_error
+        rng = np.random.default_rng(settings.seed)
+        write_measurements(output / "probes.csv", synthetic(prober, stations, *errors, rng))
         write_text(study, (BUNDLED / name / "study.toml").read_text())
     return study
 
 
-def true_values(prober: Prober, stations: Measurements) -> np.ndarray:
-    case = prober.case
-    return prober.operator(stations)(np.concatenate([case.values("U").ravel(), case.values("p")]))
+def synthetic(
+    prober: Prober,
+    stations: Measurements,
+    relative: float,
+    absolute: float,
+    rng: np.random.Generator,
+) -> Measurements:
+    """Noisy measurements of the prober's case."""
+    flow = np.concatenate([prober.case.values("U").ravel(), prober.case.values("p")])
+    true = replace(stations, values=prober.operator(stations)(flow))
+    sigma = true.usual_sigma(relative, absolute)
+    return replace(true, values=true.values + sigma * rng.standard_normal(len(true)), sigma=sigma)
 
 
 def write_measurements(path: Path, measured: Measurements) -> None:

@@ -18,8 +18,8 @@ from dafoam_bc.files import PARTIAL, write_json
 FORMAT_VERSION = 1
 MARKER = ".dafoam-bc"
 _RESULTS = (
-    "summary.json ledger.json state.npz ensemble.npz view.npz fields.npz predictions.csv posterior failures "
-    "figures report.html prior.npz prior.json prior inputs.json work"
+    "summary.json ledger.json state.npz ensemble.npz view.npz fields.npz predictions.csv "
+    "posterior failures figures report.html prior.npz prior.json prior inputs.json work"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -62,7 +62,8 @@ class RunFolder:
         summary = self.read("summary.json") if self.path.is_dir() else None
         if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
             raise InputError(
-                f"{self.path} holds no run: it has no summary.json of ours. Give a study's `output`."
+                f"{self.path} holds no run: it has no summary.json of ours. Give a study's "
+                "`output`."
             )
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(
@@ -102,7 +103,8 @@ class RunFolder:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             raise InputError(
-                f"The output folder {self.path} cannot be written: {error.strerror}. Choose another."
+                f"The output folder {self.path} cannot be written: {error.strerror}. Choose "
+                "another."
             ) from None
 
     @contextmanager
@@ -161,7 +163,7 @@ class RunFolder:
                 remove(path)
 
     def cached(self, name: str, key: Any, build: Callable[[Path], Any]) -> Any:
-        """What `build` returned for the folder work/`name`, which it fills again if `key` changed."""
+        """What `build` returned for work/`name`, which it fills again if `key` changed."""
         stamp = self.read(f"work/{name}.json")
         if stamp is None or stamp["key"] != key or not (self.work / name).is_dir():
             self.clear(f"work/{name}.json", f"work/{name}")

@@ -24,7 +24,8 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     names = [name for name in ("nut", *NUT_SLOPES) if name in sheet.numbers]
     if not names or len(sheet.rows) > _MOST_ROWS:
         raise InputError(
-            f"{path} needs a column nut, or one of {', '.join(NUT_SLOPES)}, and at most {_MOST_ROWS} rows."
+            f"{path} needs a column nut, or one of {', '.join(NUT_SLOPES)}, and at most "
+            f"{_MOST_ROWS} rows."
         )
     points = points_of(sheet, names, prober.defaults, faults)
     sigma = {
@@ -50,13 +51,15 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
         value = sheet.numbers["nut"][row] if "nut" in names else np.nan
         if value <= 0 or baseline <= 0:
             faults.append(
-                f"{sheet.place(row)}: nut, and the baseline there ({baseline:.3g}), must be positive. Remove the row."
+                f"{sheet.place(row)}: nut, and the baseline there ({baseline:.3g}), must be "
+                "positive. Remove the row."
             )
             continue
         if baseline < _NEAR_ZERO * typical:
             warnings.append(
-                f"{sheet.place(row)}: the baseline nut is near zero there ({baseline:.2g}, against a mean of "
-                f"{typical:.2g}), so a small difference bends the whole prior. Move the point away from the wall."
+                f"{sheet.place(row)}: the baseline nut is near zero there ({baseline:.2g}, "
+                f"against a mean of {typical:.2g}), so a small difference bends the whole prior. "
+                "Move the point away from the wall."
             )
         if np.isfinite(value):
             constraints.append(
@@ -70,8 +73,9 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
                 direction = _direction(sheet, row, name)
                 if np.isnan(value) and (given or error):
                     raise InputError(
-                        f"{sheet.place(row, name)}: a derivative that is not exactly zero needs nut in the same "
-                        "row, because the slope of a lognormal field depends on its value. Add it."
+                        f"{sheet.place(row, name)}: a derivative that is not exactly zero needs "
+                        "nut in the same row, because the slope of a lognormal field depends on "
+                        "its value. Add it."
                     )
                 size = value if np.isfinite(value) else 1.0
                 error = np.hypot(error, given * sigma["nut"][row] / size if given else 0) / size
@@ -88,7 +92,7 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     return constraints
 
 
-def _direction(sheet: Sheet, row: int, name: str) -> np.ndarray:
+def _direction(sheet: Sheet, row: np.integer, name: str) -> np.ndarray:
     if name != "dnut_dn":
         return np.eye(3)[NUT_SLOPES.index(name)]
     direction = np.nan_to_num(

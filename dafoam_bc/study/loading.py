@@ -27,8 +27,8 @@ def load_settings(path: Path) -> Settings:
         ) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals with a "
-            "point, and paths with / rather than \\."
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals with "
+            "a point, and paths with / rather than \\."
         ) from None
     return settings_from(table, path.absolute().parent, path)
 

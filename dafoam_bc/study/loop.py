@@ -19,6 +19,7 @@ from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.diagnostics import beyond_reach
 from dafoam_bc.inversion.driver import Inversion, State
 from dafoam_bc.study.bench import Bench, Progress
+from dafoam_bc.study.estimate import estimate
 from dafoam_bc.study.folder import FORMAT_VERSION, RunFolder
 from dafoam_bc.study.inputs import Inputs, described
 from dafoam_bc.study.member import BASELINE, Outcome, Task, flow_of
@@ -33,19 +34,23 @@ log = logging.getLogger(__name__)
 
 
 def run_study(
-    settings: Settings, folder: RunFolder, inputs: Inputs, place: Placement, progress: Progress
+    settings: Settings,
+    folder: RunFolder,
+    inputs: Inputs,
+    place: Placement,
+    progress: Progress | None,
 ) -> None:
     began = time.monotonic()
     before = folder.read("summary.json") or {}
     validation = described(settings.validation, Faults())
     if (
         before.get("status") == "finished"
+        and (before["converged"] or before["iterations"] >= settings.inversion.max_iterations)
         and before["validation_inputs"] == validation
         and (folder / "posterior").is_dir()
     ):
-        if before["converged"] or before["iterations"] >= settings.inversion.max_iterations:
-            log.info(f"The run in {folder.path} is already finished, so there is nothing to solve.")
-            return
+        log.info(f"The run in {folder.path} is already finished, so there is nothing to solve.")
+        return
     problem = load_problem(settings, folder, inputs)
     run = _Run(problem, Bench(problem, inputs, place, progress), began - before.get("seconds", 0))
     run.summary |= {
@@ -119,8 +124,9 @@ class _Run:
         baseline = solve_baseline(problem, self.bench)
         misfit = problem.probes.data.misfit(baseline.predictions)
         log.info(
-            f"{self.summary['modes']} modes, {inversion.members} members, {self.summary['observations']} measured "
-            f"values, {self.summary['workers']} workers. The baseline's misfit is {misfit:.3g} sigmas."
+            f"{self.summary['modes']} modes, {inversion.members} members, "
+            f"{self.summary['observations']} measured values, {self.summary['workers']} workers. "
+            f"The baseline's misfit is {misfit:.3g} sigmas."
         )
         self.summary["misfit"]["baseline"] = misfit
         self.save_summary(baseline_drift=baseline_drift(problem, self.bench))
@@ -152,7 +158,10 @@ class _Run:
         ]
         outcomes = self.bench.solve(tasks, "Restoring flows")
         self._require(
-            len(tasks), tasks, outcomes, np.array([outcome.solved for outcome in outcomes])
+            len(tasks),
+            accepted_labels(state),
+            outcomes,
+            np.array([outcome.solved for outcome in outcomes]),
         )
         return state
 
@@ -179,7 +188,7 @@ class _Run:
                 }
                 self.bench.ledger[outcome.account.key]["failures"].append(wild)
         needed = int(np.ceil(self.problem.settings.inversion.min_good_share * len(tasks)))
-        self._require(max(needed, 2), tasks, outcomes, good)
+        self._require(max(needed, 2), [task.label for task in tasks], outcomes, good)
 
         after = inversion.advance(state, predictions)
         kept = after.predictions[after.good]
@@ -219,13 +228,11 @@ class _Run:
         self.folder.clear("work/starts.npy")
 
     def _require(
-        self, needed: int, tasks: list[Task], outcomes: list[Outcome], good: np.ndarray
+        self, needed: int, labels: list[str], outcomes: list[Outcome], good: np.ndarray
     ) -> None:
         if good.sum() >= needed:
             return
-        self.bench.forget(
-            [task.label for task, usable in zip(tasks, good, strict=True) if not usable]
-        )
+        self.bench.forget([label for label, usable in zip(labels, good, strict=True) if not usable])
         failures = [
             failure
             for each in outcomes
@@ -234,22 +241,19 @@ class _Run:
         cause = Counter(failure["cause"] for failure in failures).most_common(1)[0][0]
         example = next(failure["log"] for failure in failures if failure["cause"] == cause)
         raise RunError(
-            f"Only {good.sum()} of {len(tasks)} solves succeeded, and {needed} are needed. The commonest cause: "
-            f"{cause}. See {self.folder / example}. Run again to retry the failed ones; if they diverge, start "
-            "anew with a smaller prior.sigma."
+            f"Only {good.sum()} of {len(labels)} solves succeeded, and {needed} are needed. The "
+            f"commonest cause: {cause}. See {self.folder / example}. Run again to retry the "
+            "failed ones; if they diverge, start anew with a smaller prior.sigma."
         )
 
     def _finish(self, state: State, plan: Plan, results: Results) -> None:
-        task = Task(
-            f"posterior{state.rounds}",
-            state.coefficients[state.good].mean(axis=0),
-            plan.careful() * 2,
-        )
-        (outcome,) = self.bench.solve([task], "Posterior")
-        self._require(1, [task], [outcome], np.array([outcome.solved]))
-        flow = np.asarray(flow_of(self.folder, task.label))
-        self.summary |= results.write(state, flow)
-        results.write_posterior(state, flow, str(outcome.account.recipe))
+        def solve(label: str, coefficients: np.ndarray) -> Outcome:
+            return self.bench.solve([Task(label, coefficients, plan.careful() * 2)], "Posterior")[0]
+
+        final = estimate(self.problem, state, solve)
+        self._require(1, [final.label], [final.outcome], np.array([final.outcome.solved]))
+        self.summary |= results.write(state, final) | {"variance_share": final.variance_share}
+        results.write_posterior(state, final)
         self.bench.forget([])
         warnings = warnings_for(self.problem, state, self.summary)
         self.save_summary(status="finished", converged=state.converged, warnings=warnings)

@@ -61,6 +61,7 @@ class Account:
     failures: list[dict[str, str]] = field(default_factory=list)
     recipe: str | None = None
     steps: int = 0
+    lag: float = 0.0
     field_error: float = 0.0
     seconds: float = 0.0
     solver_seconds: float = 0.0
@@ -142,11 +143,8 @@ def solve_member(site: Site, task: Task) -> Outcome:
             "error": solution.error,
             "flow": solution.flow,
         }
-        account.recipe, account.steps, account.field_error = (
-            effort.recipe,
-            solution.steps,
-            solution.field_error,
-        )
+        account.recipe, account.field_error = effort.recipe, solution.field_error
+        account.steps, account.lag = solution.steps, solution.lag
         break
     account.seconds = time.monotonic() - began
     write_arrays(
@@ -161,7 +159,8 @@ def _new_folder(site: Site) -> Path:
     parent = Path(os.path.expandvars(site.scratch)).expanduser()  # on the node that will use it
     if not parent.is_dir():
         raise RunError(
-            f"execution.scratch: {parent} is no folder on {os.uname().nodename}. Correct it, then resume."
+            f"execution.scratch: {parent} is no folder on {os.uname().nodename}. Correct it, then "
+            "resume."
         )
     return Path(tempfile.mkdtemp(prefix="dafoam-bc-", dir=parent))
 

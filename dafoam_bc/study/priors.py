@@ -20,7 +20,7 @@ from dafoam_bc.study.known import known_constraints
 from dafoam_bc.study.proposals import propose
 from dafoam_bc.study.settings import PriorSettings
 
-KERNELS = {
+KERNELS: dict[str, Any] = {
     "squared-exponential": SquaredExponential,
     "matern-5/2": Matern52,
     "matern-3/2": Matern32,
@@ -84,7 +84,7 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
 
     shortest = np.min([lengths for _, _, lengths in terms], axis=0)
     sigma = float(np.linalg.norm([sigma for _, sigma, _ in terms]))
-    patches = [
+    patches: list[dict[str, Any]] = [
         {
             "patch": patch.name,
             "faces": patch.size,
@@ -96,8 +96,8 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
     ]
     warnings += _coarseness(mesh, chosen, shortest, np.einsum("cm,cm->c", field.modes, field.modes))
     warnings += [
-        f"Patch {row['patch']}: a mode misses '{row['constraint']}' by {row['violation']:.1g} sigma. Is "
-        "the mesh, and any region, as symmetric as its patches say?"
+        f"Patch {row['patch']}: a mode misses '{row['constraint']}' by {row['violation']:.1g} "
+        "sigma. Is the mesh, and any region, as symmetric as its patches say?"
         for row in patches
         if (row["violation"] or 0) > 1e-3
     ]
@@ -121,7 +121,8 @@ def _three(given: list[float], mesh: Mesh) -> np.ndarray:
         return np.broadcast_to(given, 3).astype(float)
     if np.count_nonzero(thin) != 1:
         raise InputError(
-            "prior.length_scales has two numbers, but this mesh is no 2-D one along the axes. Give one or three."
+            "prior.length_scales has two numbers, but this mesh is no 2-D one along the axes. "
+            "Give one or three."
         )
     return np.insert(given, np.flatnonzero(thin), max(given))
 
@@ -176,8 +177,9 @@ def _coarseness(
             edges = mesh.outlines(faces) - np.roll(mesh.outlines(faces), 1, axis=1)
             if (width := np.linalg.norm(edges @ metric, axis=2).max(initial=0)) > 1:
                 warnings.append(
-                    f"Patch {patch.name}: faces are up to {width:.2g} length scales wide, so its constraint "
-                    "holds only near their centres. Lengthen the scales or refine the mesh."
+                    f"Patch {patch.name}: faces are up to {width:.2g} length scales wide, so its "
+                    "constraint holds only near their centres. Lengthen the scales or refine the "
+                    "mesh."
                 )
     inner = len(mesh.neighbour)
     steps = np.linalg.norm(
@@ -186,7 +188,7 @@ def _coarseness(
     coarse = np.union1d(mesh.neighbour[steps > 1], mesh.owner[:inner][steps > 1])
     if (share := mesh.volumes[coarse] @ variance[coarse] / (mesh.volumes @ variance)) > 0.05:
         warnings.append(
-            f"Cells coarser than the length scale hold {share:.0%} of the prior's variance, which they "
-            "cannot resolve. Lengthen the scales or refine the mesh."
+            f"Cells coarser than the length scale hold {share:.0%} of the prior's variance, which "
+            "they cannot resolve. Lengthen the scales or refine the mesh."
         )
     return warnings

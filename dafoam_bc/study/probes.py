@@ -56,11 +56,12 @@ def load_probes(
     if settings.covariance and not held_out:
         with faults.gather():
             covariance = read_covariance(settings.covariance, len(measured))[np.ix_(keep, keep)]
-    usual = settings.relative_error * np.abs(measured.values) + settings.absolute_error
+    usual = measured.usual_sigma(settings.relative_error, settings.absolute_error)
     unstated = np.isnan(measured.sigma) & (covariance is None)
     for index in np.flatnonzero(unstated & (usual == 0)):
         faults.append(
-            f"{measured.place(index)}: this value's sigma would be zero. Set observations.absolute_error."
+            f"{measured.place(index)}: this value's sigma would be zero. Set "
+            "observations.absolute_error."
         )
     if settings.drop_outside and not keep.any():
         prober.misplaced(measured, faults)
@@ -68,7 +69,8 @@ def load_probes(
 
     if not keep.all():
         log.info(
-            f"Left out {np.count_nonzero(~keep)} of {len(keep)} values, which lie outside the fluid."
+            f"Left out {np.count_nonzero(~keep)} of {len(keep)} values, which lie outside the "
+            "fluid."
         )
     try:
         error = (
@@ -88,9 +90,9 @@ def _reference(
     if settings.pressure_reference is None:
         if len(pressures) and not prober.fixes_level_of_pressure():
             log.warning(
-                f"{measured.files[pressures[0]]}: no patch fixes the level of p, so these pressures are taken "
-                "as relative to the solver's reference cell. Set observations.pressure_reference to the "
-                "point where yours is zero."
+                f"{measured.files[pressures[0]]}: no patch fixes the level of p, so these "
+                "pressures are taken as relative to the solver's reference cell. Set "
+                "observations.pressure_reference to the point where yours is zero."
             )
         return None
     point, zeros = np.array(settings.pressure_reference), np.zeros(2)
@@ -99,6 +101,7 @@ def _reference(
     )
     if prober.misplaced(either, None).all():
         faults.append(
-            f"observations.pressure_reference {point.tolist()} is neither in the fluid nor on a wall. Move it."
+            f"observations.pressure_reference {point.tolist()} is neither in the fluid nor on a "
+            "wall. Move it."
         )
     return point

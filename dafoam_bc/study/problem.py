@@ -37,6 +37,10 @@ class StoredPrior:
             *(map_array(folder / "prior.npz", name) for name in ("mean", "modes", "variances"))
         )
 
+    def chunks(self) -> Iterator[slice]:
+        """Cells few enough that all members' values in them fit in memory."""
+        return (slice(start, start + 20_000) for start in range(0, len(self.mean), 20_000))
+
     def log_ratio(
         self, coefficients: np.ndarray, cells: slice | np.ndarray = slice(None)
     ) -> np.ndarray:

@@ -32,7 +32,7 @@ def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
         # Only a flow with a large, idle far field needs a region.
         if np.prod((np.minimum(np.ptp(box, axis=0), extent) / extent)[~thin_axes(mesh)]) < 0.25:
             region = [[_rounded(value, 4) for value in corner] for corner in box]
-    inside = np.ones(mesh.cell_count, bool)
+    inside: np.ndarray | np.bool = np.ones(mesh.cell_count, bool)
     if region is not None:
         inside = ((mesh.centres >= region[0]) & (mesh.centres <= region[1])).all(axis=1)
     weights = mesh.volumes * (inside if inside.any() else 1)

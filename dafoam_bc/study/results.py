@@ -13,6 +13,7 @@ from dafoam_bc.foam.freezing import VISCOSITY
 from dafoam_bc.foam.frozen import FrozenCase
 from dafoam_bc.foam.results import write_solved_case
 from dafoam_bc.inversion.driver import State
+from dafoam_bc.study.estimate import Estimate
 from dafoam_bc.study.member import BASELINE, flow_of
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
@@ -21,7 +22,6 @@ from dafoam_bc.study.truth import relative_errors
 from dafoam_bc.study.views import cuts, lines_through
 
 _SPEED = "[0 1 -1 0 0 0 0]"
-_CELLS_AT_ONCE = 20_000
 
 
 class Results:
@@ -60,16 +60,21 @@ class Results:
             for mean, square in zip(means, squares, strict=True)
         ]
 
-    def write(self, state: State, posterior: np.ndarray | None = None) -> dict[str, Any]:
-        """Part-way, with no `posterior` flow yet, the members' mean flow stands in for it.
+    def write(self, state: State, final: Estimate | None = None) -> dict[str, Any]:
+        """Part-way, with no `final` estimate yet, the members' mean flow stands in for it.
 
         Returns the summary's entries that compare the baseline with the posterior.
         """
         problem, frozen, good = self.problem, self.frozen, state.good
         coefficients = state.coefficients[good]
+        centre = final.coefficients if final else coefficients.mean(axis=0)
         write_arrays(
             self.folder / "ensemble.npz",
-            {"coefficients": coefficients, "predictions": state.predictions[good]},
+            {
+                "coefficients": coefficients,
+                "predictions": state.predictions[good],
+                "estimate": centre,
+            },
         )
         sets = {"fitted": problem.probes} | (
             {"held out": problem.held_out} if problem.held_out else {}
@@ -82,11 +87,11 @@ class Results:
         )
         pair = {
             "baseline": np.asarray(flow_of(self.folder, BASELINE)),
-            "posterior": flows[0] if posterior is None else posterior,
+            "posterior": np.asarray(flow_of(self.folder, final.label)) if final else flows[0],
         }
         self._write_predictions(sets, at_probes, pair)
 
-        nuts = {"baseline": frozen.baseline_nut, "posterior": self.nut(coefficients.mean(axis=0))}
+        nuts = {"baseline": frozen.baseline_nut, "posterior": self.nut(centre)}
         states = {
             name: dict(zip(("U", "p"), frozen.cells(flow), strict=True)) | {"nut": nuts[name]}
             for name, flow in pair.items()
@@ -135,12 +140,11 @@ class Results:
             self.problem.prior.log_ratio(coefficients, cells)
         )
 
-    def write_posterior(self, state: State, flow: np.ndarray, recipe: str) -> None:
+    def write_posterior(self, state: State, final: Estimate) -> None:
         frozen, coefficients = self.frozen, state.coefficients[state.good]
         ((mean, spread),) = self.moments(state, lambda each: frozen.cells(each)[0])
         nut_mean, nut_spread = np.empty((2, frozen.cell_count))
-        for start in range(0, frozen.cell_count, _CELLS_AT_ONCE):
-            part = slice(start, start + _CELLS_AT_ONCE)
+        for part in self.problem.prior.chunks():
             nuts = self.nut(coefficients, part)
             nut_mean[part], nut_spread[part] = nuts.mean(axis=0), nuts.std(axis=0, ddof=1)
         extras = {
@@ -149,12 +153,13 @@ class Results:
             "UMean": (_SPEED, mean),
             "UStd": (_SPEED, spread),
         }
+        flow, recipe = flow_of(self.folder, final.label), str(final.outcome.account.recipe)
         with self.folder.replacing("posterior") as path:
             write_solved_case(
                 self.problem.case,
                 frozen,
                 path,
-                self.nut(coefficients.mean(axis=0)),
+                self.nut(final.coefficients),
                 flow,
                 recipe,
                 extras,

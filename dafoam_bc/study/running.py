@@ -15,7 +15,10 @@ from dafoam_bc.study.settings import Settings
 
 
 def run(
-    settings: Settings, progress: Progress, restart: bool = False, stop_after: float | None = None
+    settings: Settings,
+    progress: Progress | None,
+    restart: bool = False,
+    stop_after: float | None = None,
 ) -> bool:
     """False on the MPI ranks that only served."""
     with (

@@ -15,7 +15,7 @@ _LARGEST_CORRECTION = 2.0
 _VALUES_AT_ONCE = 2**24
 
 
-def member_label(round_number: int, member: int) -> str:
+def member_label(round_number: int, member: int | np.integer) -> str:
     return f"round{round_number}-member{member}"
 
 
@@ -26,7 +26,7 @@ def accepted_labels(state: State) -> list[str]:
 def flow_blocks(
     folder: RunFolder, labels: list[str], size: int
 ) -> Iterator[tuple[slice, np.ndarray]]:
-    """The first `size` entries of the flows, as blocks (members, some entries) that fit in memory."""
+    """The first `size` entries of the flows, in blocks (members, some) that fit in memory."""
     step = max(_VALUES_AT_ONCE // len(labels), 1)
     for start in range(0, size, step):
         part = slice(start, min(start + step, size))

@@ -57,12 +57,14 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
     """Faults in the measurements are raised after the study is written: its keys may cure them."""
     if os.path.lexists(path):
         raise InputError(
-            f"{path} already exists, and is never overwritten. Rename it, or run init in another folder."
+            f"{path} already exists, and is never overwritten. Rename it, or run init in another "
+            "folder."
         )
     here = path.parent.resolve()
     if here.is_relative_to(case.resolve()):
         raise InputError(
-            f"{path} would be inside the case {case}, which is never written to. Run init from a folder outside it."
+            f"{path} would be inside the case {case}, which is never written to. Run init from a "
+            "folder outside it."
         )
     names = [
         str(each) if each.is_absolute() else os.path.relpath(each.resolve(), here)
@@ -94,8 +96,9 @@ def _faults_in_measurements(settings: Settings, case: Case) -> Faults:
     with faults.gather():
         if load_probes(observations.all_files, observations, Prober(case)).assumed_sigmas:
             log.warning(
-                f"{observations.file}: some values have no sigma, so {observations.relative_error:.1%} is assumed. "
-                "Few instruments are that good: set relative_error and absolute_error in the study."
+                f"{observations.file}: some values have no sigma, so "
+                f"{observations.relative_error:.1%} is assumed. Few instruments are that good: "
+                "set relative_error and absolute_error in the study."
             )
     return faults
 

@@ -31,7 +31,7 @@ def read_truth(path: Path, case: Case) -> Flow:
 
 
 def relative_errors(flow: Flow, truth: Flow, volumes: np.ndarray) -> dict[str, float]:
-    """Volume-weighted L2 norms. Pressure is compared about its mean; what is truly zero, not at all."""
+    """Volume-weighted L2 norms. Pressure is taken about its mean; zero fields are skipped."""
 
     def norm(values: np.ndarray) -> float:
         return float(np.sqrt(np.average(values**2, weights=volumes)))

@@ -8,18 +8,21 @@ from dafoam_bc.errors import RunError
 from dafoam_bc.foam.controls import FAST, OWN, SAFE
 from dafoam_bc.foam.solver import Effort
 from dafoam_bc.study.bench import Bench
-from dafoam_bc.study.member import BASELINE, Outcome, Task
+from dafoam_bc.study.member import BASELINE, Account, Outcome, Task
 from dafoam_bc.study.problem import Problem
 
 SOLVER_SHARE = 0.25
 """The solver's error at a probe, as a share of the sigma in use."""
 _FIELD_TOLERANCE = 2e-3
+_TRIAL_TOLERANCE = 3e-5
+"""Tight enough for the slowest mode to show itself."""
 
 
 @dataclass(frozen=True)
 class Choice:
     recipe: str
     steps: int
+    interval: int
     shift: float
     """How far, in sigmas, its converged answer is from that of the case's own settings."""
 
@@ -39,13 +42,13 @@ class Plan:
         """The quickest recipe that is accurate enough for this noise, then safer ones."""
         allowed, reliable = SOLVER_SHARE * inflation, self.choices[0]
         best = min((c for c in self.choices if c.shift <= 0.6 * allowed), key=lambda c: c.steps)
-        safe = Choice(SAFE.name, 4 * reliable.steps, 0.0)
+        safe = Choice(SAFE.name, 4 * reliable.steps, 4 * reliable.interval, 0.0)
         return tuple(
             Effort(
                 choice.recipe,
                 np.maximum((allowed - choice.shift) * self.sigma, self.floor),
                 max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
-                interval=int(np.clip(choice.steps / 24, 4, 100)),
+                interval=choice.interval,
                 max_steps=max(20 * choice.steps, 2000),
                 timeout=self.timeout,
                 silence=self.silence,
@@ -60,6 +63,11 @@ class Plan:
             replace(effort, field_tolerance=field_tolerance, accept_stall=True)
             for effort in self.efforts(0.5)
         )
+
+
+def _interval(account: Account) -> int:
+    """Steps between looks at a member's flow."""
+    return int(np.clip(max(account.lag / 7, account.steps / 40), 4, 200))
 
 
 def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
@@ -79,8 +87,9 @@ def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
         bench.forget([BASELINE])
         failure = outcome.account.failures[0]
         raise RunError(
-            f"The baseline cannot be solved with nut frozen: {failure['cause']}. See {problem.folder / failure['log']}. "
-            "Check that the case converges as it is, then run again."
+            f"The baseline cannot be solved with nut frozen: {failure['cause']}. See "
+            f"{problem.folder / failure['log']}. Check that the case converges as it is, then run "
+            "again."
         )
     return outcome
 
@@ -97,7 +106,14 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
     floor, field_floor = (
         (0 * sigma, 0.0) if settled else (2 * baseline.error, 2 * account.field_error)
     )
-    plan = Plan(sigma, floor, field_floor, (Choice(own, 240, 0.0),), execution.timeout, silence)
+    plan = Plan(
+        sigma,
+        floor,
+        field_floor,
+        (Choice(own, 240, max(_interval(account), 10), 0.0),),
+        execution.timeout,
+        silence,
+    )
     if not execution.tune:
         return plan
 
@@ -105,13 +121,13 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
     effort = Effort(
         own,
         np.maximum(tolerance, floor),
-        max(_FIELD_TOLERANCE / 2, field_floor),
+        max(_TRIAL_TOLERANCE, field_floor),
         5,
         10_000,
         execution.timeout,
         silence,
     )
-    tasks = [Task("trial-own", sample, (effort, effort), is_trial=True)]
+    tasks = [Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)]
     tasks += [
         Task(
             f"trial-{number}",
@@ -128,6 +144,7 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         Choice(
             str(each.account.recipe),
             each.account.steps,
+            _interval(each.account),
             float(
                 np.max(
                     np.maximum(np.abs(each.predictions - reference.predictions) - floor, 0) / sigma

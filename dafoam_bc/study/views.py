@@ -88,13 +88,13 @@ def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) ->
     def stations(axis: int) -> np.ndarray:
         return np.unique(points * (np.arange(3) != axis), axis=0)
 
-    wide = np.flatnonzero(~thin_axes(mesh))
-    across = [axis for axis in wide if axis != speeds.argmax()] or list(wide) or [0]
-    axis = int(min(across, key=lambda each: len(stations(each))))
+    wide = np.flatnonzero(~thin_axes(mesh)).tolist()
+    across = [axis for axis in wide if axis != speeds.argmax()] or wide or [0]
+    axis = min(across, key=lambda each: len(stations(each)))
     starts = stations(axis)
     starts = starts[np.unique(np.linspace(0, len(starts) - 1, _MOST_LINES).round().astype(int))]
     grid = np.repeat(starts[:, None], _LINE_POINTS, axis=1)
-    grid[..., axis] = np.linspace(*window[:, axis], _LINE_POINTS)
+    grid[..., axis] = np.linspace(window[0, axis], window[1, axis], _LINE_POINTS)
     inside = (
         prober.locator.cells(prober.locator.flattened(grid.reshape(-1, 3))).reshape(grid.shape[:2])
         >= 0

@@ -1,0 +1,194 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dafoam_bc import __version__
+from dafoam_bc.errors import InputError, OutOfTime, RunError
+
+app = typer.Typer(
+    help="Infer the eddy viscosity of a steady OpenFOAM case from measurements, with error bars.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+StudyFile = Annotated[Path, typer.Argument(help="The study file.")]
+RunPath = Annotated[Path, typer.Argument(help="A run folder, or its study file.")]
+Bashrc = Annotated[Path | None, typer.Option(help="OpenFOAM's etc/bashrc, if it is not found.")]
+Restart = Annotated[bool, typer.Option("--restart", help="Discard the results so far.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dafoam-bc {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    from dafoam_bc.cli.terminal import show_messages
+
+    show_messages()
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(help="channel or hills.")],
+    output: Annotated[
+        Path | None, typer.Option(help="The run folder. [default: runs/NAME]")
+    ] = None,
+    restart: Restart = False,
+) -> None:
+    """Run one of the paper's two inversions."""
+    from dafoam_bc.execution.mpi import is_coordinator, mpi_pool
+    from dafoam_bc.study.demos import set_up_demo
+
+    if is_coordinator():
+        run(set_up_demo(name, output or Path("runs", name)), restart)
+    else:
+        with mpi_pool():
+            pass
+
+
+@app.command()
+def init(
+    case: Annotated[Path, typer.Argument(help="A steady simpleFoam case. It is only read.")],
+    observations: Annotated[Path, typer.Option(help="The measurements: text or .xlsx.")],
+    bashrc: Bashrc = None,
+) -> None:
+    """Write study.toml here, with settings proposed from the case."""
+    from dafoam_bc.study.template import write_study
+
+    write_study(Path("study.toml"), case, observations, bashrc)
+    print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
+
+
+@app.command()
+def check(study: StudyFile = Path("study.toml")) -> None:
+    """Find problems early, and estimate the time and disk that a run needs."""
+    from dafoam_bc.cli.messages import show_check
+    from dafoam_bc.study import running
+    from dafoam_bc.study.loading import load_settings
+
+    if checked := running.check(load_settings(study)):
+        show_check(checked)
+
+
+@app.command()
+def prior(study: StudyFile = Path("study.toml")) -> None:
+    """Build and draw the prior alone, and measure how well it meets each boundary."""
+    from dafoam_bc.cli.messages import show_prior
+    from dafoam_bc.report.prior_figures import draw_prior
+    from dafoam_bc.study.loading import load_settings
+    from dafoam_bc.study.preview import preview_prior
+
+    settings = load_settings(study)
+    record = preview_prior(settings)
+    draw_prior(settings.output)
+    show_prior(record, settings.output)
+
+
+@app.command()
+def run(
+    study: StudyFile = Path("study.toml"),
+    restart: Restart = False,
+    stop_after: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Then stop cleanly, with exit code 75.")
+    ] = None,
+) -> None:
+    """Run the inversion, or resume it."""
+    from dafoam_bc.cli.messages import show_result
+    from dafoam_bc.cli.terminal import progress_display
+    from dafoam_bc.study import running
+    from dafoam_bc.study.folder import RunFolder
+    from dafoam_bc.study.loading import load_settings
+
+    settings = load_settings(study)
+    with progress_display() as progress:
+        if not running.run(settings, progress, restart, stop_after):
+            return
+    show_result(RunFolder(settings.output).summary(), settings.output)
+    report(settings.output)
+
+
+@app.command()
+def submit(
+    study: StudyFile = Path("study.toml"),
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
+) -> None:
+    """Run the inversion as a Slurm job, set by the study's [slurm] table."""
+    from dafoam_bc.study.batch import batch_script, submit_study
+    from dafoam_bc.study.loading import load_settings
+
+    settings = load_settings(study)
+    if dry_run:
+        print(batch_script(study, settings), end="")
+    else:
+        print(
+            f"Submitted job {submit_study(study, settings)}. Its log is "
+            f"{settings.output / 'slurm.log'}."
+        )
+
+
+@app.command()
+def status(folder: RunPath) -> None:
+    """Show a run's progress and failures, also while it is going."""
+    from dafoam_bc.cli.messages import show_status
+    from dafoam_bc.study.folder import RunFolder
+    from dafoam_bc.study.status import current_summary
+
+    path = _run_folder(folder)
+    show_status(current_summary(RunFolder(path)), path)
+
+
+@app.command()
+def report(folder: RunPath) -> None:
+    """Write report.html and its figures from a run folder, also part-way through."""
+    from dafoam_bc.report.page import write_report
+
+    print(f"Report: {write_report(_run_folder(folder))}")
+
+
+@app.command()
+def doctor(bashrc: Bashrc = None) -> None:
+    """Say which OpenFOAM, MPI and Slurm were found."""
+    from dafoam_bc.cli.messages import show_environment
+    from dafoam_bc.study.environment import survey
+
+    findings = survey(bashrc)
+    show_environment(findings)
+    if not findings[0].found:
+        raise typer.Exit(1)
+
+
+def _run_folder(path: Path) -> Path:
+    from dafoam_bc.study.loading import load_settings
+
+    return load_settings(path).output if path.is_file() and path.suffix == ".toml" else path
+
+
+def main() -> None:
+    try:
+        app(prog_name="dafoam-bc")
+    except (InputError, RunError, OSError, MemoryError) as error:
+        from dafoam_bc.execution.mpi import wait_for_coordinator
+        from dafoam_bc.execution.slurm import OUT_OF_TIME
+
+        wait_for_coordinator()
+        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr, flush=True)
+        sys.exit(
+            2
+            if isinstance(error, InputError)
+            else OUT_OF_TIME
+            if isinstance(error, OutOfTime)
+            else 1
+        )

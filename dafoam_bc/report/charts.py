@@ -1,0 +1,179 @@
+"""The line and scatter figures of a run."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dafoam_bc.report.stored import StoredRun
+from dafoam_bc.report.style import BAND, BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure
+
+_MOST_POINTS = 2000
+
+
+def history(run: StoredRun) -> Figure:
+    figure, rows = new_figure(10, 3.2), run.summary["history"]
+    column = {key: [row[key] for row in rows] for key in rows[0]}
+    left, right = figure.subplots(1, 2)
+    left.axhline(run.summary["misfit"]["baseline"], color=BASELINE, ls="--", label="baseline")
+    left.semilogy(
+        column["iteration"], column["misfit"], "o-", color=HELD_OUT, label="a typical member"
+    )
+    left.semilogy(
+        column["iteration"], column["misfit_of_mean"], "o-", color=POSTERIOR, label="ensemble mean"
+    )
+    left.axhline(1, color=MEASURED, lw=0.8, ls=":", label="the noise")
+    left.set(ylabel="misfit (sigmas)")
+    right.semilogy(
+        column["iteration"],
+        np.maximum(column["spread"], 1e-6),
+        "o-",
+        color=POSTERIOR,
+        label="predictions (sigmas)",
+    )
+    right.semilogy(
+        column["iteration"],
+        column["coefficient_spread"],
+        "s-",
+        color=HELD_OUT,
+        label="coefficients (prior = 1)",
+    )
+    right.set(ylabel="spread")
+    for axes in (left, right):
+        axes.set(xlabel="iteration")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def agreement(run: StoredRun) -> Figure:
+    probes = run.probes
+    kinds = list(dict.fromkeys(probes["quantity"]))
+    columns = min(len(kinds), 3)
+    rows = -(-len(kinds) // columns)
+    figure = new_figure(max(3.6 * columns, 5), 3.6 * rows)
+    for number, kind in enumerate(kinds, 1):
+        axes = figure.add_subplot(
+            rows, columns, number, xlabel=f"measured {kind}", ylabel=f"predicted {kind}"
+        )
+        chosen = np.flatnonzero(probes["quantity"] == kind)
+        chosen = chosen[:: -(-len(chosen) // _MOST_POINTS)]
+        axes.plot(
+            probes["measured"][chosen],
+            probes["baseline"][chosen],
+            "x",
+            color=BASELINE,
+            ms=5,
+            label="baseline",
+        )
+        for use, colour in (("fitted", POSTERIOR), ("held out", HELD_OUT)):
+            if len(these := chosen[probes["use"][chosen] == use]):
+                errors = {
+                    "xerr": BAND * probes["sigma"][these],
+                    "yerr": BAND * probes["std"][these],
+                }
+                axes.errorbar(
+                    probes["measured"][these],
+                    probes["mean"][these],
+                    fmt="o",
+                    ms=3.5,
+                    lw=0.8,
+                    color=colour,
+                    label=use,
+                    **errors,
+                )  # type: ignore[arg-type]
+        both = [*axes.get_xlim(), *axes.get_ylim()]
+        ends = (min(both), max(both))
+        axes.plot(ends, ends, color=MEASURED, lw=0.6)
+        axes.set(xlim=ends, ylim=ends, box_aspect=1)
+        axes.locator_params(nbins=5)
+        if number == 1:
+            axes.legend(frameon=False, fontsize="small")
+    return figure
+
+
+def profiles(run: StoredRun) -> Figure:
+    lines, axis, kind = (
+        run.view["line_points"],
+        int(run.view["line_axis"]),
+        str(run.view["line_kind"]),
+    )
+    fields, probes, others = run.fields, run.probes, np.arange(3) != axis
+    figure = new_figure(np.clip(2.2 * len(lines), 6, 11), 4.2)
+    panels = figure.subplots(1, len(lines), sharex=True, sharey=True, squeeze=False)[0]
+    solved = np.abs(run.view["axes"]).sum(axis=(0, 1)) > 0 if "axes" in run.view else ~others
+    named = others & solved
+    for number, (axes, line) in enumerate(zip(panels, lines, strict=True)):
+        curves = {
+            name: fields[f"line_{name}"][number]
+            for name in ("baseline", "mean", "truth")
+            if f"line_{name}" in fields
+        }
+        reach = BAND * fields["line_std"][number]
+        _profile(axes, line[:, axis], curves, curves["mean"] - reach, curves["mean"] + reach)
+        on_line = np.abs(probes["points"] - line[0])[:, named].max(
+            axis=1, initial=0
+        ) <= 1e-3 * np.ptp(line[:, axis])
+        for use, marker, colour in (("fitted", "o", MEASURED), ("held out", "s", HELD_OUT)):
+            if (these := on_line & (probes["quantity"] == kind) & (probes["use"] == use)).any():
+                where = probes["measured"][these], probes["points"][these, axis]
+                axes.errorbar(
+                    *where,
+                    xerr=BAND * probes["sigma"][these],
+                    fmt=marker,
+                    ms=4,
+                    color=colour,
+                    label=f"measured, {use}",
+                )
+        axes.set_title(
+            ", ".join(f"{'xyz'[i]} = {line[0, i]:.4g}" for i in np.flatnonzero(named)),
+            size="medium",
+        )
+        axes.set_xlabel(kind)
+    panels[0].set_ylabel("xyz"[axis])
+    _legend(figure)
+    return figure
+
+
+def viscosity_profile(run: StoredRun) -> Figure:
+    """For a 1-D mesh."""
+    figure, fields = new_figure(6, 4.2), run.fields
+    axes = figure.add_subplot(xlabel="nut", ylabel="xyz"[int(run.view["axis"])])
+    names = {"baseline": "nut_baseline", "mean": "nut_posterior", "truth": "nut_truth"}
+    curves, factor = (
+        {name: fields[key] for name, key in names.items() if key in fields},
+        np.exp(BAND * fields["log_std"]),
+    )
+    _profile(axes, run.view["position"], curves, curves["mean"] / factor, curves["mean"] * factor)
+    _legend(figure)
+    return figure
+
+
+def _profile(
+    axes: Axes,
+    position: np.ndarray,
+    curves: dict[str, np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+) -> None:
+    axes.fill_betweenx(position, low, high, color=POSTERIOR, alpha=0.25, lw=0, label="90% band")
+    axes.plot(curves["baseline"], position, "--", color=BASELINE, label="baseline")
+    axes.plot(curves["mean"], position, color=POSTERIOR, label="posterior")
+    if "truth" in curves:
+        axes.plot(curves["truth"], position, color=TRUTH, lw=1, label="truth")
+
+
+def _legend(figure: Figure) -> None:
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=min(len(entries), 5),
+        frameon=False,
+        fontsize="small",
+    )

@@ -1,0 +1,26 @@
+"""Figures of a prior: its spread, its first modes, and some samples."""
+
+from pathlib import Path
+
+from dafoam_bc.files import read_arrays
+from dafoam_bc.report.maps import Panel, draw_maps
+from dafoam_bc.report.style import save
+
+
+def draw_prior(folder: Path) -> None:
+    view = read_arrays(folder / "prior/view.npz")
+    figures = {
+        "spread": [
+            Panel("baseline nut", view["baseline"]),
+            Panel("standard deviation of log(nut / baseline)", view["std"]),
+        ],
+        "modes": [
+            Panel(f"mode {n}", mode, signed=True, scale="modes")
+            for n, mode in enumerate(view["modes"], 1)
+        ],
+        "samples": [
+            Panel(f"nut, sample {n}", nut, scale="nut") for n, nut in enumerate(view["samples"], 1)
+        ],
+    }
+    for name, panels in figures.items():
+        save(draw_maps(view, panels), folder / "prior" / f"{name}.png")
