@@ -65,6 +65,7 @@ if [ "$extras" = dev ]; then
     has git || set -- "$@" git
     { has sbatch && [ -x /usr/sbin/slurmctld ] && [ -x /usr/sbin/slurmd ]; } ||
         set -- "$@" slurmctld slurmd slurm-client
+    ls /usr/lib/*/pmix2/lib/libpmix.so >/dev/null 2>&1 || set -- "$@" libpmix-dev # srun loads it
     if [ ! -d /usr/share/doc/openfoam-examples/examples ]; then
         set -- "$@" openfoam-examples
         # Slim images tell dpkg to skip /usr/share/doc, which is where the examples go.

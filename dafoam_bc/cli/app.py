@@ -147,7 +147,10 @@ def status(folder: RunPath) -> None:
     from dafoam_bc.study.status import current_summary
 
     path = _run_folder(folder)
-    show_status(current_summary(RunFolder(path)), path)
+    if RunFolder(path).is_ours and not (path / "summary.json").exists():
+        print(f"{path}: {'being set up' if RunFolder(path).in_use else 'not started'}.")
+    else:
+        show_status(current_summary(RunFolder(path)), path)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Messages and progress: a bar on a terminal, and plain lines in a log."""
 
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -51,7 +52,8 @@ class Display:
             0,
         )
         self._began = self._printed = time.monotonic()
-        if self._bar is None and sys.stdout.isatty():
+        # mpirun gives its ranks a terminal even when its own output is a file.
+        if self._bar is None and sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ:
             from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
             self._bar = Progress(
@@ -62,7 +64,7 @@ class Display:
                 transient=True,
                 refresh_per_second=2,
             )
-            self._bar.add_task(title, left="")
+            self._bar.add_task(title, total=total, left="")
             self._bar.start()
         self._show("")
 

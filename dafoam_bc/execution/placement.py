@@ -65,5 +65,6 @@ def _launcher(ranks: int, as_job_steps: bool) -> tuple[str, ...]:
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
         "OMPI_MCA_hwloc_base_binding_policy=none",
         "OMPI_MCA_rmaps_base_oversubscribe=1",
+        "OMPI_MCA_odls_base_sigkill_timeout=0",
     )
     return ("env", *open_mpi, "mpirun", "-n", str(ranks))

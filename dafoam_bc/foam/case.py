@@ -50,6 +50,8 @@ class Case:
         for name in [*names, "system/fvSolution"]:
             if not existing(folder / name):
                 raise InputError(f"{original / name}: no such file. The case needs it.")
+            case.dictionary(name)
+        (folder / "system/functions").unlink(missing_ok=True)  # openfoam.org runs these unasked
         physics.check_settings(original, foam.dialect, {n: case.dictionary(n) for n in names})
         control = case.dictionary("system/controlDict")
         write_dictionary(folder / "system/controlDict", control | output_controls(1))

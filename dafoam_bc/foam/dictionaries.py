@@ -55,7 +55,9 @@ def read_dictionary(name: str, foam: Installation, case: Path, original: Path) -
     if name == "system/controlDict":
         text = _without_functions(text)
     entries = parse(expand(text, foam, case, original / name), original / name)
-    return dict(entries) if isinstance(entries, Mapping) else {}
+    found = dict(entries) if isinstance(entries, Mapping) else {}
+    found.pop("functions", None)  # in its old form, a list
+    return found
 
 
 def _without_functions(text: bytes) -> bytes:

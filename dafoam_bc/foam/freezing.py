@@ -99,14 +99,20 @@ def verify_frozen(used: np.ndarray, wanted: np.ndarray, origin: object) -> None:
         )
 
 
+def patience(cells: int) -> float:
+    """Seconds in which any sound solver gets through its start-up and one step."""
+    return 60 + cells / 500
+
+
 def _take_one_step(case: Case, folder: Path) -> int:
+    seconds = patience(case.mesh.cell_count)
     for launches in range(1, _ATTEMPTS):
         try:
-            case.foam.run(case.foam.dialect.solver, folder, case.original)
+            case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
             return launches
         except InputError:
             continue  # a machine's hiccup should not be blamed on the case
-    case.foam.run(case.foam.dialect.solver, folder, case.original)
+    case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
     return _ATTEMPTS
 
 

@@ -75,10 +75,17 @@ class Installation:
                 finally:
                     _end(process, gently=bool(launcher or self.prefix))
 
-    def run(self, command: Sequence[str], case: Path, origin: object) -> bytes:
+    def run(
+        self, command: Sequence[str], case: Path, origin: object, timeout: float | None = None
+    ) -> bytes:
         """Run a utility on a copy of `origin`, which is blamed if it fails."""
         with self.started(command, case) as process:
-            output, _ = process.communicate()
+            try:
+                output, _ = process.communicate(timeout=timeout)
+            except subprocess.TimeoutExpired:
+                raise InputError(
+                    f"{origin}: {command[0]} hung on this case. Does it run by hand?"
+                ) from None
         if process.returncode:
             cause = cause_of_failure(output, process.returncode).replace(f"{case}/", "")
             raise InputError(

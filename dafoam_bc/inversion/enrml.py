@@ -13,6 +13,8 @@ from dafoam_bc.inversion.update import Memory, Round, Step
 
 _LARGEST_FALL = 0.1
 """A step aims to leave at least this share of the misfit that can be removed."""
+_LONGEST_STEP = 2.0
+"""In standard deviations of the prior, over the whole field. Beyond it the model may not solve."""
 _SETTLED = 0.25
 """Members within this squared distance, in posterior variances, of their minima are done."""
 _DAMPINGS = np.concatenate([[0], np.logspace(-1, 24, 151)])
@@ -45,10 +47,13 @@ def enrml(solved: Round, memory: Memory) -> Step:
     )
     stride = np.where(taken, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
 
+    size = np.sqrt(np.average(step**2, axis=1, weights=solved.variances))
+    step /= np.maximum(size / _LONGEST_STEP, 1)[:, None]
+
     freedom = max(float(np.sum(singular**2 / (1 + singular**2))), 1.0)
     to_gain = np.mean(np.sum(gradient[known] ** 2 / (1 + singular**2), axis=1)) / freedom
     compared = np.isfinite(before)
-    gained = np.mean((before - objective)[compared]) / freedom if compared.any() else np.inf
+    gained = np.mean(before[compared] - objective[compared]) / freedom if compared.any() else np.inf
     stuck = max(gained, float(memory["gained"])) < _SETTLED
     converged = solved.iteration > 0 and (to_gain < _SETTLED or stuck)
 
@@ -65,7 +70,6 @@ def enrml(solved: Round, memory: Memory) -> Step:
             "objective": objective,
             "stride": stride,
             "gained": np.array(gained),
-            "to_gain": np.array(to_gain),
         },
         declined=~taken,
     )
@@ -108,4 +112,6 @@ def _damping(gradient: np.ndarray, singular: np.ndarray) -> float:
     left = (_DAMPINGS[:, None] / (1 + _DAMPINGS[:, None] + singular**2)) ** 2 @ removable
     freedom = np.sum(singular**2 / (1 + singular**2))
     wanted = _LARGEST_FALL * removable.sum() - freedom
+    if wanted < freedom:  # as little as the noise: go all the way
+        return 0.0
     return float(_DAMPINGS[min(np.searchsorted(left, wanted), len(_DAMPINGS) - 1)])

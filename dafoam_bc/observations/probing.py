@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.errors import Faults
+from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.lists import existing
+from dafoam_bc.foam.mesh import Patch
 from dafoam_bc.foam.symmetry import thin_axes
 from dafoam_bc.observations.columns import SHEAR, VELOCITY
 from dafoam_bc.observations.locating import Locator
@@ -16,7 +18,13 @@ from dafoam_bc.observations.stencils import Stencils
 from dafoam_bc.observations.walls import face_widths, shear_matrix, wall_weights
 
 ON_WALLS = ("p_wall", *SHEAR)
-_FIXED = ("fixedValue", "noSlip", "uniformFixedValue", "rotatingWallVelocity", "movingWallVelocity")
+_FIXED = (
+    "fixedValue",
+    "uniformFixedValue",
+    "translatingWallVelocity",
+    "rotatingWallVelocity",
+    "movingWallVelocity",
+)
 
 
 class Prober:
@@ -109,16 +117,21 @@ class Prober:
     @cached_property
     def _with_walls(self) -> tuple[Stencils, np.ndarray]:
         """Stencils that reach the faces where U is prescribed, and U on those, flattened."""
-        field = self.case.field("U")
-        patches = [
-            p for p in self.mesh.patches if p.size and field.condition(p).get("type") in _FIXED
-        ]
-        values = [
-            np.zeros((p.size, 3)) if (given := field.on(p)) is None else given for p in patches
-        ]
+        given = {patch: self._prescribed(patch) for patch in self.mesh.patches if patch.size}
+        patches = [patch for patch, values in given.items() if values is not None]
+        values = [each for each in given.values() if each is not None]
         return Stencils(self.mesh, self.mesh.faces_of(patches)), np.vstack(
             [np.empty((0, 3)), *values]
         ).ravel()
+
+    def _prescribed(self, patch: Patch) -> np.ndarray | None:
+        """U on a patch, if it is the same in every member and the case says what it is."""
+        field = self.case.field("U")
+        condition = field.condition(patch).get("type")
+        if condition == "noSlip":  # in a rotating zone it moves, at a speed that is not written
+            turning = existing(self.case.folder / "constant/MRFProperties")
+            return field.on(patch) if turning else np.zeros((patch.size, 3))
+        return field.on(patch) if condition in _FIXED else None
 
     def _weights(self, stencils: Stencils, points: np.ndarray) -> sparse.coo_array:
         return stencils.weights(points, self.locator.cells(points), self.locator.cell_faces)
@@ -158,6 +171,12 @@ class Prober:
             if (given := self.case.field("nut").on(patch)) is not None:
                 nut[patch.faces] = given
         faces = np.unique(weights.col)
+        if (self._with_walls[0].across[faces] < 0).any():
+            raise InputError(
+                f"{self.case.field('U').path}: shear stress is measured on a wall whose velocity "
+                "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
+                "fixedValue, or leave those measurements out."
+            )
         on_faces = shear_matrix(
             self._with_walls[0], self.locator.cell_faces, faces, self.case.viscosity + nut[faces]
         )

@@ -112,7 +112,7 @@ def _delimiter(lines: list[str]) -> str | None:
         numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         # Splitting at decimal commas makes many numbers too, but leaves pieces that are not.
         broken = sum(bool(re.search(r"\d\s*[;\t| ]\s*-?\d", cell)) for cell in cells)
-        scores[delimiter] = numbers - 3 * broken
+        scores[delimiter] = numbers - 3 * broken if numbers else -1 / (1 + len(cells))
     return scores.most_common(1)[0][0]
 
 

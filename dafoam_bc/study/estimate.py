@@ -1,6 +1,6 @@
 """The one `nut` that stands for the posterior.
 
-It is that of the mean coefficients, unless its flow misses data that the members fit. That happens
+It is that of the mean coefficients, unless its flow differs from the members' mean. That happens
 when much uncertainty is left: a patchy viscosity acts like a smooth one that lies somewhere between
 its harmonic and its arithmetic mean, which for a lognormal are exp(mean -/+ variance / 2). Two
 more solves then find the share of that half variance which reproduces the members' predictions.
@@ -11,10 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.driver import State
-from dafoam_bc.study.member import Outcome
+from dafoam_bc.study.member import Outcome, flow_of
 from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.truth import velocity_gap
+from dafoam_bc.study.tuning import SOLVER_SHARE
 
+_NOTICEABLE = 0.003
+"""A difference in U, relative to its norm."""
 _FIRST_SHARE = 0.5
 _WORTHWHILE = 0.8
 
@@ -28,31 +33,35 @@ class Estimate:
 
 
 def estimate(
-    problem: Problem, state: State, solve: Callable[[str, np.ndarray], Outcome]
+    problem: Problem,
+    state: State,
+    mean_velocity: np.ndarray,
+    solve: Callable[[str, np.ndarray], Outcome],
 ) -> Estimate:
     data, members = problem.probes.data, state.coefficients[state.good]
-    mean, target = members.mean(axis=0), state.predictions[state.good].mean(axis=0)
+    mean, target = members.mean(axis=0), data.residuals(state.predictions[state.good].mean(axis=0))
 
     def attempt(number: int, share: float, shift: np.ndarray) -> Estimate:
         label, coefficients = f"posterior{state.rounds}-{number}", mean + share * shift
         return Estimate(label, coefficients, share, solve(label, coefficients))
 
-    def misfit(each: Estimate) -> float:
-        return data.misfit(each.outcome.predictions) if each.outcome.solved else np.inf
+    def gap(each: Estimate) -> np.ndarray:
+        return data.residuals(each.outcome.predictions) - target
 
     plain = attempt(0, 0.0, mean)
-    if not plain.outcome.solved or _WORTHWHILE * misfit(plain) <= max(1, data.misfit(target)):
+    if not plain.outcome.solved:
+        return plain
+    velocity = flow_of(problem.folder, plain.label)[: mean_velocity.size].reshape(-1, 3)
+    apart = velocity_gap(velocity, mean_velocity, problem.case.mesh.volumes)
+    if rms(gap(plain)) <= 1 and (apart <= _NOTICEABLE or rms(gap(plain)) <= SOLVER_SHARE):
         return plain
     shift = _half_variance(problem, members)
     tried = [attempt(1, _FIRST_SHARE, shift)]
-    start, end, wanted = map(
-        data.residuals, (plain.outcome.predictions, tried[0].outcome.predictions, target)
-    )
-    if tried[0].outcome.solved and (slope := end - start).any():
-        share = _FIRST_SHARE * slope @ (wanted - start) / (slope @ slope)
+    if tried[0].outcome.solved and (slope := gap(tried[0]) - gap(plain)).any():
+        share = -_FIRST_SHARE * slope @ gap(plain) / (slope @ slope)
         tried.append(attempt(2, float(np.clip(share, -1, 1)), shift))
-    best = min(tried, key=misfit)
-    return best if misfit(best) < _WORTHWHILE * misfit(plain) else plain
+    better = [each for each in tried if rms(gap(each)) < _WORTHWHILE * rms(gap(plain))]
+    return min(better, key=lambda each: rms(gap(each)), default=plain)
 
 
 def _half_variance(problem: Problem, members: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
 from dafoam_bc.study.settings import Settings
 from dafoam_bc.study.starts import accepted_labels, member_label, write_starts
+from dafoam_bc.study.truth import velocity_gap
 from dafoam_bc.study.tuning import Plan, make_plan, solve_baseline
 from dafoam_bc.study.verdict import warnings_for
 
@@ -70,11 +71,8 @@ def run_study(
 
 def baseline_drift(problem: Problem, bench: Bench) -> float:
     """How far U moved from the case's own, relative to its norm, once nut was frozen."""
-    own, volumes = problem.case.values("U"), problem.case.mesh.volumes
-    moved = bench.frozen.cells(flow_of(problem.folder, BASELINE))[0] - own
-    return float(
-        np.sqrt(volumes @ np.sum(moved**2, axis=1) / (volumes @ np.sum(own**2, axis=1) or 1))
-    )
+    solved = bench.frozen.cells(flow_of(problem.folder, BASELINE))[0]
+    return velocity_gap(solved, problem.case.values("U"), problem.case.mesh.volumes)
 
 
 class _Run:
@@ -118,6 +116,10 @@ class _Run:
         self.summary |= changes | self.bench.tally() | {"seconds": time.monotonic() - self.began}
         write_json(self.folder / "summary.json", self.summary)
 
+    @property
+    def _lag(self) -> float:
+        return max((row["lag"] for row in self.summary["history"]), default=0.0)
+
     def go(self) -> None:
         problem, inversion = self.problem, self.inversion
         self.save_summary()
@@ -151,7 +153,7 @@ class _Run:
         log.info(f"Resuming after iteration {state.rounds - 1}.")
         # These cost nothing, unless the work folder has been deleted.
         tasks = [
-            Task(label, coefficients, plan.efforts())
+            Task(label, coefficients, plan.efforts(1.0, self._lag))
             for label, coefficients in zip(
                 accepted_labels(state), state.coefficients[state.good], strict=True
             )
@@ -169,7 +171,7 @@ class _Run:
         inversion, data, number = self.inversion, self.inversion.data, state.rounds
         if number:
             write_starts(self.folder, state, inversion.variances, self.bench.frozen.size)
-        efforts = plan.efforts(state.inflation)
+        efforts = plan.efforts(state.inflation, self._lag)
         tasks = [
             Task(member_label(number, member), coefficients, efforts, member if number else None)
             for member, coefficients in enumerate(state.proposal)
@@ -203,6 +205,7 @@ class _Run:
             "inflation": state.inflation,
             "recipe": efforts[0].recipe,
             "steps": float(np.mean([each.account.steps for each in outcomes if each.solved])),
+            "lag": float(np.median([each.account.lag for each in outcomes if each.solved])),
             "solver_error": max(
                 float(np.max(each.error / data.sigma)) for each in outcomes if each.solved
             ),
@@ -248,12 +251,15 @@ class _Run:
 
     def _finish(self, state: State, plan: Plan, results: Results) -> None:
         def solve(label: str, coefficients: np.ndarray) -> Outcome:
-            return self.bench.solve([Task(label, coefficients, plan.careful() * 2)], "Posterior")[0]
+            return self.bench.solve(
+                [Task(label, coefficients, plan.careful(self._lag) * 2)], "Posterior"
+            )[0]
 
-        final = estimate(self.problem, state, solve)
+        (velocity,) = results.moments(state, lambda flow: self.bench.frozen.cells(flow)[0])
+        final = estimate(self.problem, state, velocity[0], solve)
         self._require(1, [final.label], [final.outcome], np.array([final.outcome.solved]))
         self.summary |= results.write(state, final) | {"variance_share": final.variance_share}
-        results.write_posterior(state, final)
+        results.write_posterior(state, final, *velocity)
         self.bench.forget([])
         warnings = warnings_for(self.problem, state, self.summary)
         self.save_summary(status="finished", converged=state.converged, warnings=warnings)

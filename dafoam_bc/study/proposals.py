@@ -10,12 +10,15 @@ import numpy as np
 from dafoam_bc.foam.case import Case
 from dafoam_bc.foam.mesh import Mesh
 from dafoam_bc.foam.symmetry import couplings, thin_axes
-from dafoam_bc.prior import SquaredExponential
-from dafoam_bc.prior.limits import stretch_to_fit
+from dafoam_bc.prior import Identity, SquaredExponential
+from dafoam_bc.prior.kernels import Kernel
+from dafoam_bc.prior.limits import ranked_sample, stretch_to_fit
+from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 from dafoam_bc.prior.sites import Sites
-from dafoam_bc.study.boundaries import symmetry_of
+from dafoam_bc.study.boundaries import choose, constraints_on, symmetry_of
 
 _SHARE_OF_BASELINE_LENGTH = 0.5
+_MOST_REMOVED = 0.65
 _MODES_AIMED_AT = 200
 
 
@@ -45,8 +48,33 @@ def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
     free = ~thin_axes(mesh) & (lengths > 0)
     lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
-    lengths *= stretch_to_fit(kernel, Sites.at(mesh.centres), weights, 0.99, _MODES_AIMED_AT)
+    cells = Sites.at(mesh.centres)
+    shrink = _shrink_for_freedom(case, kernel, cells[ranked_sample(weights)[:500]])
+    lengths *= shrink * stretch_to_fit(
+        kernel.stretched(shrink), cells, weights, 0.99, _MODES_AIMED_AT
+    )
     return Proposal([_rounded(length, 2) for length in lengths], region)
+
+
+def _shrink_for_freedom(case: Case, kernel: Kernel, cells: Sites) -> float:
+    """A factor on the lengths with which the boundaries leave the field enough of its variance."""
+    parts = [
+        constraint.through(Identity()).sites
+        for patch, choice in choose(case, {}).items()
+        for constraint in constraints_on(case.mesh, patch, choice.constraint)
+    ]
+    if not parts:
+        return 1.0
+    faces = Sites.joined(parts)
+    faces = faces[np.random.default_rng(0).permutation(len(faces))[:1500]]
+    for shrink in 0.8 ** np.arange(8):
+        shorter = kernel.stretched(shrink)
+        unit = faces.scaled(1 / np.sqrt(shorter.variance(faces) + 1e-300))
+        rows, factor = pivoted_cholesky(cross(shorter, unit, unit), 1e-13)
+        explained = np.sum(Pivots(shorter, unit[rows], factor).features(cells) ** 2, axis=0)
+        if explained.mean() <= _MOST_REMOVED:
+            break
+    return float(shrink)
 
 
 def sheared_box(case: Case) -> np.ndarray:

@@ -140,9 +140,11 @@ class Results:
             self.problem.prior.log_ratio(coefficients, cells)
         )
 
-    def write_posterior(self, state: State, final: Estimate) -> None:
+    def write_posterior(
+        self, state: State, final: Estimate, mean: np.ndarray, spread: np.ndarray
+    ) -> None:
+        """`mean` and `spread` are those of the members' U."""
         frozen, coefficients = self.frozen, state.coefficients[state.good]
-        ((mean, spread),) = self.moments(state, lambda each: frozen.cells(each)[0])
         nut_mean, nut_spread = np.empty((2, frozen.cell_count))
         for part in self.problem.prior.chunks():
             nuts = self.nut(coefficients, part)

@@ -48,3 +48,9 @@ def relative_errors(flow: Flow, truth: Flow, volumes: np.ndarray) -> dict[str, f
         for name, (ours, true, scale) in pairs.items()
         if norm(true) > 1e-6 * scale
     }
+
+
+def velocity_gap(velocity: np.ndarray, reference: np.ndarray, volumes: np.ndarray) -> float:
+    """The norm of the difference, relative to that of `reference`."""
+    gap, size = (volumes @ np.sum(each**2, axis=1) for each in (velocity - reference, reference))
+    return float(np.sqrt(gap / (size or 1)))

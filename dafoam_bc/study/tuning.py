@@ -6,9 +6,10 @@ import numpy as np
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.foam.controls import FAST, OWN, SAFE
+from dafoam_bc.foam.freezing import patience
 from dafoam_bc.foam.solver import Effort
 from dafoam_bc.study.bench import Bench
-from dafoam_bc.study.member import BASELINE, Account, Outcome, Task
+from dafoam_bc.study.member import BASELINE, Outcome, Task
 from dafoam_bc.study.problem import Problem
 
 SOLVER_SHARE = 0.25
@@ -38,8 +39,11 @@ class Plan:
     timeout: float | None
     silence: float
 
-    def efforts(self, inflation: float = 1.0) -> tuple[Effort, ...]:
-        """The quickest recipe that is accurate enough for this noise, then safer ones."""
+    def efforts(self, inflation: float = 1.0, lag: float = 0.0) -> tuple[Effort, ...]:
+        """The quickest recipe that is accurate enough for this noise, then safer ones.
+
+        `lag` is the slowest that members have been: they may stir modes that the trial did not.
+        """
         allowed, reliable = SOLVER_SHARE * inflation, self.choices[0]
         best = min((c for c in self.choices if c.shift <= 0.6 * allowed), key=lambda c: c.steps)
         safe = Choice(SAFE.name, 4 * reliable.steps, 4 * reliable.interval, 0.0)
@@ -48,7 +52,7 @@ class Plan:
                 choice.recipe,
                 np.maximum((allowed - choice.shift) * self.sigma, self.floor),
                 max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
-                interval=choice.interval,
+                interval=max(choice.interval, _interval(lag, 0)),
                 max_steps=max(20 * choice.steps, 2000),
                 timeout=self.timeout,
                 silence=self.silence,
@@ -56,18 +60,18 @@ class Plan:
             for choice in (best, reliable, safe)
         )
 
-    def careful(self) -> tuple[Effort, ...]:
+    def careful(self, lag: float) -> tuple[Effort, ...]:
         """For the flow that is handed to the user."""
         field_tolerance = max(1e-4, self.field_floor)
         return tuple(
             replace(effort, field_tolerance=field_tolerance, accept_stall=True)
-            for effort in self.efforts(0.5)
+            for effort in self.efforts(0.5, lag)
         )
 
 
-def _interval(account: Account) -> int:
+def _interval(lag: float, steps: int) -> int:
     """Steps between looks at a member's flow."""
-    return int(np.clip(max(account.lag / 7, account.steps / 40), 4, 200))
+    return int(np.clip(max(lag / 7, steps / 40), 4, 200))
 
 
 def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
@@ -78,6 +82,7 @@ def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
             tolerance,
             2e-4,
             timeout=problem.settings.execution.timeout,
+            silence=patience(problem.case.mesh.cell_count),
             accept_stall=True,
         )
         for recipe in (OWN, OWN, OWN, SAFE)
@@ -110,7 +115,7 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         sigma,
         floor,
         field_floor,
-        (Choice(own, 240, max(_interval(account), 10), 0.0),),
+        (Choice(own, 240, max(_interval(account.lag, account.steps), 10), 0.0),),
         execution.timeout,
         silence,
     )
@@ -144,7 +149,7 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         Choice(
             str(each.account.recipe),
             each.account.steps,
-            _interval(each.account),
+            _interval(each.account.lag, each.account.steps),
             float(
                 np.max(
                     np.maximum(np.abs(each.predictions - reference.predictions) - floor, 0) / sigma

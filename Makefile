@@ -1,0 +1,49 @@
+# Every target installs what it needs first. DATA is the folder of reference data (docs/results.md).
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
+
+.PHONY: demo install install-mpi dev test test-slow lint wheel examples benchmark paper clean-root
+
+demo: install
+	$(BIN)/dafoam-bc demo channel
+
+install:
+	@$(INSTALL)
+
+install-mpi:
+	@$(INSTALL) --mpi
+
+dev:
+	@$(INSTALL) --dev
+
+test: dev
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+test-slow: dev
+	$(BIN)/pytest -m slow
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: dev
+	sh .ci/wheel.sh
+
+examples: dev
+	$(BIN)/python -m benchmarks.examples
+
+benchmark: dev
+	$(BIN)/python -m benchmarks.prior
+	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.accuracy "$(DATA)"
+	$(BIN)/python -m benchmarks.speed "$(DATA)"
+	$(BIN)/python -m benchmarks.scaling
+
+paper: install
+	$(BIN)/python -m benchmarks.paper
+
+clean-root:
+	sh docker/clean-root.sh

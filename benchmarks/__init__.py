@@ -1,0 +1,1 @@
+"""The figures in docs/results.md. `make benchmark` runs them all."""

@@ -1,0 +1,43 @@
+"""What the benchmarks share."""
+
+import json
+import shutil
+from pathlib import Path
+
+from dafoam_bc import Study
+from dafoam_bc.foam import staging
+
+
+def table(header, rows) -> None:
+    """Print Markdown, ready for the docs."""
+    print("\n| " + " | ".join(header) + " |\n|" + "---|" * len(header))
+    for row in rows:
+        print(
+            "| "
+            + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+            + " |",
+            flush=True,
+        )
+
+
+def run(folder: Path, case: Path, probes: Path, **tables) -> dict:
+    """Run a study in `folder`, or take up where an earlier call left it."""
+    settings = {"case": str(case.absolute()), "output": ".", **tables}
+    settings["observations"] = {"file": str(probes.absolute()), **tables.get("observations", {})}
+    Study.from_dict(settings, folder).run()
+    return json.loads((folder / "summary.json").read_text())
+
+
+def unsolved_copy(case: Path, target: Path) -> Path:
+    shutil.rmtree(target, ignore_errors=True)
+    shutil.copytree(case, target)
+    for time in staging.times(target)[1:]:
+        shutil.rmtree(time)
+    return target
+
+
+def edit(path: Path, old: str, new: str) -> None:
+    text = path.read_text()
+    if old not in text:
+        raise ValueError(f"{path} has no {old!r}")
+    path.write_text(text.replace(old, new))

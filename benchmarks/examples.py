@@ -1,0 +1,171 @@
+"""OpenFOAM's own examples, each taken through init, check and a short inversion of a twin truth.
+
+The cases are read from Debian's `openfoam-examples`. Name some as arguments to run only those.
+"""
+
+import gzip
+import hashlib
+import json
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import edit, table
+from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.foam.mesh import Mesh
+from dafoam_bc.foam.symmetry import thin_axes
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.study.demos import synthetic, write_measurements
+
+EXAMPLES = Path("/usr/share/doc/openfoam-examples/examples/incompressible/simpleFoam")
+
+
+@dataclass(frozen=True)
+class Example:
+    meshing: tuple[str, ...]
+    truth: str
+    """The model coefficients that make the twin truth differ from the baseline."""
+
+
+CASES = {
+    "pitzDaily": Example(("blockMesh",), "kEpsilonCoeffs { Cmu 0.06; }"),
+    "airFoil2D": Example((), "SpalartAllmarasCoeffs { Cb1 0.25; }"),
+    "backwardFacingStep2D": Example(("blockMesh",), "kOmegaSSTCoeffs { a1 0.4; }"),
+    "pipeCyclic": Example(
+        ("blockMesh", "topoSet", "refineHexMesh c0 -overwrite"), "realizableKECoeffs { C2 2.2; }"
+    ),
+    "mixerVessel2D": Example(("blockMesh",), "kEpsilonCoeffs { C2 2.2; }"),
+    "simpleCar": Example(
+        ("blockMesh", "topoSet", "createPatch -overwrite"), "kEpsilonCoeffs { Cmu 0.06; }"
+    ),
+    "windAroundBuildings": Example(
+        ("surfaceFeatureExtract", "blockMesh", "snappyHexMesh -overwrite"),
+        "kEpsilonCoeffs { Cmu 0.05; }",
+    ),
+}
+
+
+def meshed(name: str, folder: Path) -> Path:
+    """A copy of an example, meshed and ready to solve."""
+    shutil.copytree(EXAMPLES / name, folder)
+    for packed in folder.rglob("*.gz"):
+        if packed.parent.name != "polyMesh":
+            packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
+            packed.unlink()
+    if name == "mixerVessel2D":
+        text = subprocess.check_output(["m4", folder / "system/blockMeshDict.m4"])
+        (folder / "system/blockMeshDict").write_bytes(text)
+    if name == "windAroundBuildings":  # one level coarser, to suit a small machine
+        edit(folder / "system/snappyHexMeshDict", "(3 3)", "(2 2)")
+        edit(folder / "system/snappyHexMeshDict", "1E15 2", "1E15 1")
+    for command in CASES[name].meshing:
+        find_openfoam().run(command.split(), folder, name)
+    if name == "pipeCyclic":  # Debian's OpenFOAM cannot compile the coded swirl: give its values
+        mesh, inlet = Mesh.read(folder / "constant/polyMesh"), folder / "0.orig/U"
+        swirl = np.cross(2 * mesh.face_centres[mesh.patches[0].faces], [1, 0, 0]) + [1, 0, 0]
+        values = " ".join("({} {} {})".format(*each) for each in swirl)
+        plain = f"type fixedValue; value nonuniform List<vector> {len(swirl)}({values});"
+        inlet.write_text(re.sub(r"name\s+swirl;.*?#\};.*?;", plain, inlet.read_text(), flags=re.S))
+    if (folder / "0.orig").is_dir():
+        shutil.copytree(folder / "0.orig", folder / "0", dirs_exist_ok=True)
+    return folder
+
+
+def twin(name: str, folder: Path, probes: int = 20) -> None:
+    """Write a solved `case` and `truth`, and noisy probes from where the two differ."""
+    if (folder / "probes.csv").exists():
+        return
+    shutil.rmtree(folder, ignore_errors=True)
+    foam, case, truth = find_openfoam(), meshed(name, folder / "case"), folder / "truth"
+    shutil.copytree(case, truth)
+    with (truth / "constant/turbulenceProperties").open("a") as stream:
+        stream.write(f"\nRAS {{ {CASES[name].truth} }}\n")
+    solve = ["simpleFoam", "-noFunctionObjects"]
+    quiet = {"env": foam.environment, "stdout": subprocess.DEVNULL}
+    for solver in [subprocess.Popen(solve, cwd=each, **quiet) for each in (case, truth)]:
+        if solver.wait():
+            raise RuntimeError(f"{name} could not be solved")
+    baseline, true = (Case(each, each, foam) for each in (case, truth))
+    mesh, rng = true.mesh, np.random.default_rng(0)
+    chance = mesh.volumes * np.sum((true.values("U") - baseline.values("U")) ** 2, axis=1)
+    cells = rng.choice(mesh.cell_count, probes, replace=False, p=chance / chance.sum())
+    kinds = [f"U{axis}" for axis, thin in zip("xyz", thin_axes(mesh), strict=True) if not thin]
+    blank = np.zeros(probes * len(kinds))
+    points = np.repeat(mesh.centres[cells], len(kinds), axis=0)
+    stations = Measurements(points, np.tile(kinds, probes), blank, blank, blank, blank)
+    sigma = np.sqrt(np.sum((true.values("U") - baseline.values("U"))[cells] ** 2) / len(blank)) / 5
+    write_measurements(folder / "probes.csv", synthetic(Prober(true), stations, 0, sigma, rng))
+
+
+def checksum(folder: Path) -> dict[str, str]:
+    return {
+        str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest()
+        if path.is_file()
+        else ""
+        for path in folder.rglob("*")
+    }
+
+
+def invert_example(name: str, folder: Path, members: int = 12, iterations: int = 2) -> dict:
+    """As a user would, from the command line. Returns the summary."""
+    twin(name, folder)
+    before = checksum(folder / "case")
+
+    def command(*arguments: str) -> None:
+        subprocess.run(
+            [sys.executable, "-m", "dafoam_bc", *arguments],
+            cwd=folder,
+            check=True,
+            stdout=sys.stderr,
+        )
+
+    study = folder / "study.toml"
+    if not study.exists():
+        command("init", "case", "--observations", "probes.csv")
+        edit(study, "members = 50", f"members = {members}")
+        edit(
+            study,
+            "max_iterations = 10",
+            f'max_iterations = {iterations}\n\n[validation]\ntruth_case = "truth"',
+        )
+    command("check", "study.toml")
+    command("run", "study.toml")
+    if checksum(folder / "case") != before:
+        raise RuntimeError(f"{name} was written to")
+    return json.loads((folder / "run/summary.json").read_text())
+
+
+def main(names: list[str], root: Path = Path("runs/examples")) -> None:
+    rows = []
+    for name in names or CASES:
+        summary = invert_example(name, root.absolute() / name)
+        misfit, error = summary["misfit"], summary["errors"]["Ux"]
+        rows.append(
+            [
+                name,
+                f"{summary['cells']:,}",
+                summary["modes"],
+                f"{misfit['baseline']:.3g} → {misfit['posterior']:.3g}",
+                f"{error['baseline']:.2%} → {error['posterior']:.2%}",
+                f"{summary['solves']} ({summary['failed_solves']})",
+                round(summary["seconds"]),
+                ", ".join(warning["code"] for warning in summary["warnings"]),
+            ]
+        )
+        if misfit["posterior"] >= misfit["baseline"]:
+            raise RuntimeError(f"{name}: the misfit did not fall")
+    table(
+        ["case", "cells", "modes", "misfit", "Ux error", "solves (failed)", "seconds", "warnings"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,46 @@
+"""The channel's exact discrete solution, as an oracle for the solver and a fast forward model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.study.demos import solved_cases
+from dafoam_bc.study.priors import build_prior
+from dafoam_bc.study.settings import PriorSettings
+
+
+@dataclass(frozen=True)
+class Channel:
+    case: Case
+    nu: float
+
+    @classmethod
+    def bundled(cls, scratch: Path) -> "Channel":
+        foam = find_openfoam()
+        case = Case.stage(solved_cases("channel", foam) / "case", scratch, foam)
+        return cls(case, case.viscosity)
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.case.mesh.centres[:, 1]
+
+    def prior(self, sigma: float, length: float):
+        return build_prior(self.case, PriorSettings(sigma=sigma, length_scales=[length])).field
+
+    def velocity(self, nut: np.ndarray) -> np.ndarray:
+        """Ux (..., cells) for nut (..., cells). The stress falls linearly to zero at the centre."""
+        y, volumes = self.y, self.case.mesh.volumes
+        heights = volumes / volumes.sum()
+        below = np.cumsum(heights) - heights
+        share = (below[1:] - y[:-1]) / np.diff(y)
+        between = (1 - share) * nut[..., :-1] + share * nut[..., 1:]
+        on_faces = np.concatenate([np.zeros_like(nut[..., :1]), between], axis=-1)
+        u = np.cumsum((1 - below) / (self.nu + on_faces) * np.diff(y, prepend=0), axis=-1)
+        return u / (u @ heights)[..., None]
+
+    def probes(self, heights) -> np.ndarray:
+        """The matrix (cells, probes) of linear interpolation."""
+        return np.array([np.interp(heights, self.y, row) for row in np.eye(len(self.y))])

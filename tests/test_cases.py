@@ -1,0 +1,227 @@
+"""Cases as people have them. Each form must give the result of the plain one."""
+
+import gzip
+import re
+import shutil
+
+import pytest
+
+from benchmarks.common import edit
+from benchmarks.examples import checksum, invert_example
+from dafoam_bc import InputError
+from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.dictionaries import header
+from dafoam_bc.foam.lists import ListReader
+from dafoam_bc.study import running
+from dafoam_bc.study.loading import load_settings
+from tests.helpers import CUBE, append, cli, coefficients, summary
+
+
+def binary(case, foam):
+    append(case / "system/controlDict", "writeFormat binary;")
+    foam.run(["foamFormatConvert", "-constant"], case, case)
+
+
+def long_labels(case, foam):
+    binary(case, foam)
+    for name, lists in {"faces": 2, "owner": 1, "neighbour": 1}.items():
+        reader = ListReader.open(case / "constant/polyMesh" / name)
+        data = header(reader.header["class"], name, binary=True).replace(b"label=32", b"label=64")
+        for _ in range(lists):
+            labels = reader.numbers("label")
+            data += b"\n%d\n(" % len(labels) + labels.astype("<i8").tobytes() + b")"
+        reader.path.write_bytes(data)
+
+
+def gzipped(case, foam):
+    for path in [
+        *case.glob("constant/polyMesh/*"),
+        *case.glob("5000/[a-zU]*"),
+        case / "system/fvSchemes",
+    ]:
+        if path.is_file():
+            path.with_name(path.name + ".gz").write_bytes(gzip.compress(path.read_bytes()))
+            path.unlink()
+
+
+def windows(case, foam):
+    for path in filter(lambda each: each.is_file(), case.rglob("*")):
+        text = path.read_bytes().replace(b"\n", b"\r\n\r\n")
+        path.write_bytes(b"// F\xfcr Windows { FoamFile\r\n" + text)
+    path = case / "5000/nuTilda"
+    path.write_bytes(re.sub(rb"dimensions[^;]*;", b"dimensions [];", path.read_bytes()))
+
+
+def macros(case, foam):
+    (case.parent / "shared").mkdir()
+    (case.parent / "shared/fluid").write_text(
+        "FoamFile { object fluid; }\nwater 1.785714285714e-4;"
+    )
+    edit(
+        case / "constant/transportProperties",
+        "nu             1.785714285714e-4;",
+        '#include "$FOAM_CASE/../shared/fluid"\nnu $water;',
+    )
+    (case / "rules").write_text('still { type noSlip; }\n#sinclude "absent"')
+    patches = 'boundaryField { #includeEtc "caseDicts/setConstraintTypes"\n wall { $still; } }'
+    text = (case / "5000/U").read_text()
+    (case / "5000/U").write_text(
+        text[: text.index("boundaryField")] + '#include "../rules"\n' + patches
+    )
+    text = (case / "5000/nut").read_text()
+    (case / "5000/nut").write_text(
+        "zero uniform 0;".join(re.split("(?=internalField)", text))
+        .replace("bottomWall", '"bot.*"')
+        .replace("value           uniform 0", "value $zero")
+    )
+    append(
+        case / "system/controlDict",
+        'functions { stop { type abort; libs ("libabsent.so"); }\n#includeFunc absent\n}',
+    )
+    (case / "constant/fvOptions").rename(case / "system/fvOptions")
+
+
+def decomposed(case, foam):
+    text = b"numberOfSubdomains 2; method simple; simpleCoeffs { n (1 2 1); delta 0.001; }"
+    (case / "system/decomposeParDict").write_bytes(header("dictionary", "d") + text)
+    foam.run(["decomposePar", "-latestTime"], case, case)
+    shutil.rmtree(case / "5000")
+
+
+def decomposed_mesh_too(case, foam):
+    decomposed(case, foam)
+    shutil.rmtree(case / "constant/polyMesh")
+
+
+def unsolved(case, foam):
+    shutil.rmtree(case / "5000")
+    (case / "0").rename(case / "0.orig")
+
+
+def without_fluxes(case, foam):
+    (case / "5000/phi").unlink()
+    shutil.rmtree(case / "5000/uniform")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        binary,
+        long_labels,
+        gzipped,
+        windows,
+        macros,
+        decomposed,
+        decomposed_mesh_too,
+        unsolved,
+        without_fluxes,
+    ],
+)
+def test_each_form_of_a_case_gives_the_same_misfit_and_is_left_alone(change, study, foam, finished):
+    change(study / "case", foam)
+    before = checksum(study / "case")
+    checked = running.check(load_settings(study / "study.toml"))
+    assert checked.misfit == pytest.approx(summary(finished)["misfit"]["baseline"], abs=0.1)
+    assert checked.drift < 3e-4
+    assert checksum(study / "case") == before
+
+
+def test_spaces_colons_and_accents_in_paths_change_nothing(study, finished):
+    odd = study / "l'été: run $(1)"
+    odd.mkdir()
+    for name in ("case", "probes.csv", "study.toml"):
+        (study / name).rename(odd / name)
+    cli("run", cwd=odd)
+    assert (coefficients(odd) == coefficients(finished)).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "word"),
+    [
+        (
+            "constant/turbulenceProperties",
+            "simulationType RAS",
+            "simulationType laminar",
+            "laminar",
+        ),
+        ("constant/turbulenceProperties", "simulationType RAS", "simulationType LES", "LES"),
+        ("constant/turbulenceProperties", "SpalartAllmaras", "SSG", "SSG is a Reynolds-stress"),
+        ("system/fvSchemes", "steadyState", "backward", "transient"),
+        ("system/controlDict", "simpleFoam", "rhoSimpleFoam", "compressible"),
+        ("system/fvSolution", "SIMPLE", '#include "fvSolution"\nSIMPLE', "nested more than 32"),
+        ("system/fvSolution", "SIMPLE", '#include "absent"\nSIMPLE', "fvSolution.*absent"),
+        ("5000/nut", "90\n(", "91\n(", "5000/nut.*promises 91"),
+        ("5000/p", "90\n(", "91\n(1 ", "5000/p.*91 values where the mesh needs 90"),
+    ],
+)
+def test_a_case_that_cannot_be_used_is_refused_by_name(study, foam, name, old, new, word):
+    edit(study / "case" / name, old, new)
+    with pytest.raises(InputError, match=word) as refusal:
+        Case.stage(study / "case", study / "copy", foam)
+    assert str(study / "case") in str(refusal.value)
+
+
+def test_a_wedge_is_inverted(study, foam):
+    """The channel's files, made into an annulus about the x axis."""
+    case = study / "case"
+    shutil.rmtree(case / "5000")
+    shutil.rmtree(case / "constant/polyMesh")
+    blocks = case / "system/blockMeshDict"
+    corners = (CUBE + [0, 1, -0.5]) * [0.1, 1, 0.05]
+    corners[:, 2] *= corners[:, 1]
+    vertices = " ".join("({} {} {})".format(*corner) for corner in corners)
+    blocks.write_text(
+        re.sub(r"vertices.*?;", f"vertices ({vertices});", blocks.read_text(), flags=re.S)
+    )
+    edit(
+        blocks,
+        "sides      { type empty; faces ((0 3 2 1) (4 5 6 7)); }",
+        "back { type wedge; faces ((0 3 2 1)); } front { type wedge; faces ((4 5 6 7)); }",
+    )
+    edit(case / "system/controlDict", "5000", "2000")
+    for path in (case / "0").iterdir():
+        edit(path, "sides        { type empty; }", "wedge { type wedge; }")
+    (study / "probes.csv").write_text("y,Ux,sigma\n1.1,0.85,0.004\n1.8,1.07,0.004\n")
+    cli("run", cwd=study)
+    assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
+
+
+def test_a_command_prefix_and_a_bashrc_are_used(study, foam, finished):
+    (study / "container").write_text(
+        f'#!/bin/sh\necho "$1" >> {study}/called\nWM_PROJECT_DIR=$HOME_OF_FOAM exec "$@"\n'
+    )
+    (study / "container").chmod(0o755)
+    (study / "bashrc").write_text("export HOME_OF_FOAM=" + foam.environment["WM_PROJECT_DIR"])
+    append(study / "study.toml", f'[openfoam]\nbashrc = "bashrc"\nprefix = ["{study}/container"]')
+    cli("run", cwd=study)
+    assert (study / "called").read_text().count("simpleFoam") == summary(study)["solves"]
+    assert (coefficients(study) == coefficients(finished)).all()
+
+
+def test_the_foundation_line_gets_its_own_files_and_commands(study):
+    """Stand-ins translate to openfoam.com, so this checks only our side of the seam."""
+    constant, tools = study / "case/constant", study / "bin"
+    (constant / "turbulenceProperties").rename(constant / "momentumTransport")
+    edit(constant / "momentumTransport", "RASModel", "model")
+    tools.mkdir()
+    scripts = {
+        "foamRun": '[ "$1 $2" = "-solver incompressibleFluid" ] || exit 9\n'
+        "grep -q nutMaxCoeff constant/momentumTransport || exit 8\n"
+        "sed 's/ model / RASModel /' constant/momentumTransport > constant/turbulenceProperties\n"
+        f"exec {shutil.which('simpleFoam')}",
+        "foamDictionary": f"exec {shutil.which('foamDictionary')} "
+        '"${@/-writePrecision/-precision}"',
+    }
+    for name, script in scripts.items():
+        (tools / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tools / name).chmod(0o755)
+    assert "for openfoam.org, but the OpenFOAM found is from openfoam.com" in cli(
+        "check", cwd=study, code=2
+    )
+    assert "ready to run" in cli("check", cwd=study, env={"PATH": f"{tools}:/usr/bin:/bin"})
+
+
+@pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D"])
+def test_an_openfoam_example_goes_from_init_to_a_lower_misfit(name, tmp_path):
+    result = invert_example(name, tmp_path / name, members=8, iterations=1)
+    assert result["misfit"]["posterior"] < 0.95 * result["misfit"]["baseline"]

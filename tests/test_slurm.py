@@ -1,0 +1,170 @@
+"""Against a real one-node Slurm, started here on loopback."""
+
+import getpass
+import os
+import socket
+import subprocess
+
+import pytest
+
+from dafoam_bc.execution.slurm import seconds_of
+from tests.helpers import append, cli, coefficients, summary, wait_until, wrapped_solver
+
+pytestmark = pytest.mark.xdist_group("slurm")
+CONFIGURATION = """\
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+SlurmUser={user}
+SlurmdUser={user}
+AuthType=auth/none
+CredType=cred/none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+ReturnToService=2
+MailProg=/bin/true
+StateSaveLocation={folder}
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+PartitionName=main Nodes=ALL Default=YES
+"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.env = {
+            "SLURM_CONF": str(folder / "slurm.conf"),
+            "OMPI_ALLOW_RUN_AS_ROOT": "1",
+            "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
+            "OMPI_MCA_hwloc_base_binding_policy": "none",
+        }
+
+    def __call__(self, *command):
+        return subprocess.run(
+            command, env=os.environ | self.env, capture_output=True, text=True
+        ).stdout.strip()
+
+    def submit(self, study, env=None):
+        return cli("submit", cwd=study, env=self.env | (env or {})).split()[2].rstrip(".")
+
+    def finish(self, study):
+        wait_until(lambda: not self("squeue", "--noheader"), 400)
+        assert "Finished after" in (study / "run/slurm.log").read_text(), (
+            study / "run/slurm.log"
+        ).read_text()
+
+
+@pytest.fixture(scope="module")
+def slurm(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("slurm")
+    facts = {
+        "host": socket.gethostname().split(".")[0],
+        "user": getpass.getuser(),
+        "ports": [free_port(), free_port()],
+    }
+    (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, **facts))
+    cluster = Cluster(folder)
+    with (folder / "log").open("w") as log:
+        daemons = [
+            subprocess.Popen(
+                [f"/usr/sbin/{name}", "-D"], env=os.environ | cluster.env, stdout=log, stderr=log
+            )
+            for name in ("slurmctld", "slurmd")
+        ]
+    try:
+        wait_until(lambda: cluster("sinfo", "--noheader", "--format=%t") == "idle", 60)
+        yield cluster
+    finally:
+        cluster("scancel", "--partition=main")
+        for daemon in daemons:
+            daemon.terminate()
+            daemon.wait(60)
+
+
+@pytest.mark.parametrize("launcher", ['"mpirun"', '"srun"\nmpi = "pmix"'])
+def test_a_job_in_an_oddly_named_folder_gives_one_workers_result(slurm, study, finished, launcher):
+    odd = study / "a \"b\" 'c' $(touch gotcha) %j #d"
+    odd.mkdir()
+    for name in ("case", "probes.csv", "study.toml"):
+        (study / name).rename(odd / name)
+    append(
+        odd / "study.toml",
+        f'[slurm]\ntasks = 2\ntime = "10"\npartition = "main"\nlauncher = {launcher}',
+    )
+    slurm.submit(odd)
+    slurm.finish(odd)
+    assert summary(odd)["workers"] == 2
+    assert (coefficients(odd) == coefficients(finished)).all()
+    assert not list(study.rglob("gotcha"))
+
+
+def test_near_its_time_limit_a_job_stops_cleanly_and_requeues(slurm, study, finished):
+    append(study / "study.toml", '[slurm]\ntasks = 2\ntime = "0:36"\nrequeue = 3')
+    job = slurm.submit(
+        study, wrapped_solver(study, '[ $n -le 9 ] || [ -n "$SLURM_RESTART_COUNT" ] || sleep 600')
+    )
+
+    def released():  # Slurm holds a requeued job back for two minutes
+        slurm("scontrol", "update", f"job={job}", "StartTime=now")
+        return not slurm("squeue", "--noheader")
+
+    wait_until(released, 300)
+    slurm.finish(study)
+    assert "Stopped at its time limit" in (study / "run/slurm.log").read_text()
+    assert (coefficients(study) == coefficients(finished)).all()
+
+
+def test_members_on_several_ranks_run_as_job_steps(slurm, study, finished):
+    (study / "study.toml").write_text(
+        (study / "study.toml").read_text().replace("= 6", "= 3").replace("s = 2", "s = 1")
+    )
+    append(
+        study / "study.toml",
+        '[execution]\nranks_per_member = 2\ntune = false\n[slurm]\ntasks = 2\nmpi = "pmix"',
+    )
+    slurm.submit(study, wrapped_solver(study, f"echo $SLURM_STEP_ID >> {study}/steps"))
+    slurm.finish(study)
+    assert summary(study)["failed_solves"] == 0
+    assert len(set((study / "steps").read_text().split())) == summary(study)["solves"] - 1
+
+
+def test_slurms_refusal_is_passed_on(slurm, study):
+    append(study / "study.toml", '[slurm]\npartition = "absent"')
+    assert "nvalid partition" in cli("submit", cwd=study, code=2, env=slurm.env)
+
+
+def test_a_dry_run_writes_nothing_and_keeps_values_as_text(study):
+    append(
+        study / "study.toml",
+        '[slurm]\naccount = "a b; $(x)"\nmodules = ["foam/1; rm x"]\n'
+        'image = "my image.sif"\ntasks = 4',
+    )
+    script = cli("submit", "--dry-run", cwd=study)
+    assert '#SBATCH --account="a b; $(x)"\n' in script
+    assert "module load 'foam/1; rm x'" in script
+    assert f"apptainer exec --bind={study}" in script
+    assert f"'{study}/my image.sif' dafoam-bc run" in script
+    assert not (study / "run").exists()
+    append(study / "study.toml", 'partition = "a\\nrm x"')
+    assert "cannot stand in a batch script" in cli("submit", "--dry-run", cwd=study, code=2)
+
+
+def test_time_limits_are_read_as_slurm_reads_them():
+    limits = ["90", "1:30", "02:00:05", "1-12", "1-0:30", "2-01:02:03"]
+    assert [seconds_of(limit) for limit in limits] == [5400, 90, 7205, 129600, 88200, 176523]

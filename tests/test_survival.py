@@ -1,0 +1,174 @@
+"""Runs that are killed, stopped, changed or let down by their solver."""
+
+import os
+import shutil
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from benchmarks.common import edit
+from tests.helpers import (
+    append,
+    cli,
+    coefficients,
+    launches,
+    processes_in,
+    start,
+    summary,
+    wait_until,
+    wrapped_solver,
+)
+
+SET_UP = 6
+"""Launches before the first member: one step, the baseline, and four trials."""
+
+
+def solved(study):
+    return len(list(study.glob("run/work/solves/round*")))
+
+
+def test_two_workers_with_scratch_give_one_workers_result_and_count_every_launch(study, finished):
+    (study / "scratch").mkdir()
+    append(study / "study.toml", '[execution]\nworkers = 2\nscratch = "$NODE/scratch"')
+    cli(
+        "run", cwd=study, env=wrapped_solver(study, f"pwd >> {study}/places") | {"NODE": str(study)}
+    )
+    assert (coefficients(study) == coefficients(finished)).all()
+    assert summary(study)["solves"] == launches(study)
+    assert (study / "places").read_text().count("/scratch/") == launches(study) - 1
+    assert not any((study / "scratch").iterdir())
+    assert solved(study) == 6  # one flow a member, however many iterations
+
+
+@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_run_killed_at_seeded_moments_ends_with_the_same_result(study, finished, kills):
+    rng, env = np.random.default_rng(kills), wrapped_solver(study, "")
+    for done in range(kills):
+        if done % 4 == 0:
+            shutil.rmtree(study / "run", ignore_errors=True)
+            (study / "launches").write_text("")
+            moments = sorted(rng.integers(0, summary(finished)["solves"] + 1, 4))
+        process = start("run", cwd=study, env=env)
+        wait_until(lambda: launches(study) >= moments[done % 4] or process.poll() is not None)  # noqa: B023
+        time.sleep(rng.uniform(0, 0.4))
+        if process.poll() is None:
+            (os.killpg if done % 2 else os.kill)(process.pid, signal.SIGKILL)
+        process.communicate()
+        if done % 4 == 3:
+            cli("run", cwd=study, env=env)
+            assert (coefficients(study) == coefficients(finished)).all()
+            assert (
+                launches(study) <= summary(finished)["solves"] + 2 * 4
+            )  # only those in flight are redone
+    wait_until(lambda: not processes_in(study), 10)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_solvers_and_meanwhile_the_folder_is_guarded(study, finished, number):
+    process = start(
+        "run", cwd=study, env=wrapped_solver(study, f"[ $n -le {SET_UP + 3} ] || sleep 600")
+    )
+    wait_until(lambda: solved(study) >= 3)
+    assert "Another run is using" in cli("run", cwd=study, code=2)
+    assert "3 of 6 members done" in cli("status", "run", cwd=study)
+    process.send_signal(number)
+    output = process.communicate(timeout=60)[0]
+    assert (process.returncode, "Traceback" in output) == (1, False)
+    assert "run again to resume" in output
+    assert not processes_in(study)
+    assert summary(study)["status"] == "stopped"
+    cli("run", cwd=study)
+    assert (coefficients(study) == coefficients(finished)).all()
+
+
+def test_more_iterations_go_on_from_a_finished_run_and_changed_inputs_are_named(study, finished):
+    edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
+    cli("run", cwd=study)
+    assert "already finished" in cli("run", cwd=study)
+    edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
+    cli("run", cwd=study)
+    assert (coefficients(study) == coefficients(finished)).all()
+
+    append(study / "probes.csv", "0.5,1.05,0.004")
+    edit(study / "study.toml", "sigma = 0.4", "sigma = 0.5")
+    edit(study / "case/constant/fvOptions", "(1 0 0)", "(1.001 0 0)")
+    output = cli("run", cwd=study, code=2)
+    assert all(
+        name in output for name in ("probes.csv", "prior.sigma", "constant/fvOptions", "--restart")
+    )
+    assert (coefficients(study) == coefficients(finished)).all()
+    cli("run", "--restart", cwd=study)
+    assert summary(study)["observations"] == 3
+
+
+def test_a_run_finishes_with_a_fifth_of_its_solves_failing_in_every_way(study):
+    script = """
+    [ $((n % 5)) -eq 0 ] && [ $n -gt 5 ] && case $((n / 5 % 5)) in
+        0) echo "--> FOAM FATAL ERROR: <b>made</b> to fail"; exit 1 ;;
+        1) kill -SEGV $$ ;;
+        2) sleep 600 ;;
+        3) exit 0 ;;
+        4) sed -i 's/gradient .*/gradient 1e30;/' */uniform/* ;;
+    esac"""
+    append(study / "study.toml", "[execution]\ntimeout = 8")
+    edit(study / "study.toml", "members = 6", "members = 8")
+    output = cli("run", cwd=study, env=wrapped_solver(study, script))
+    result = summary(study)
+    assert result["solves"] == launches(study)
+    assert result["failed_solves"] == launches(study) // 5 - 1
+    assert len({failure["cause"] for failure in result["failures"]}) == 5
+    assert all((study / "run" / failure["log"]).exists() for failure in result["failures"])
+    assert "failed because it took more than 8 s" in output
+    assert result["misfit"]["posterior"] < result["misfit"]["baseline"] / 2
+    assert "&lt;b&gt;made" in (study / "run/report.html").read_text()
+
+
+def test_too_many_failures_stop_the_run_with_their_cause_and_it_resumes(study, finished):
+    script = f'[ $n -le {SET_UP + 2} ] || {{ echo "FOAM FATAL ERROR: node on fire"; exit 1; }}'
+    output = cli("run", cwd=study, code=1, env=wrapped_solver(study, script))
+    assert "Only 2 of 6 solves succeeded" in output
+    assert "node on fire" in output
+    assert "12 failed because node on fire" in cli("status", "study.toml", cwd=study)
+    cli("run", cwd=study)
+    assert (coefficients(study) == coefficients(finished)).all()
+    assert summary(study)["failed_solves"] == 12
+
+
+def test_a_member_that_fails_every_attempt_is_brought_back_later(study):
+    append(study / "study.toml", "[execution]\nworkers = 1")
+    cli(
+        "run",
+        cwd=study,
+        env=wrapped_solver(study, f"[ $n -le {SET_UP} ] || [ $n -gt {SET_UP + 3} ] || exit 1"),
+    )
+    assert [row["good"] for row in summary(study)["history"]] == [5, 6, 6]
+    assert coefficients(study).shape[0] == 6
+
+
+def test_a_failure_after_the_last_iteration_resumes_with_only_the_last_solve(study, finished):
+    last = SET_UP + 6 * (summary(finished)["iterations"] + 1)
+    cli("run", cwd=study, code=1, env=wrapped_solver(study, f"[ $n -le {last} ] || exit 1"))
+    cli("report", "run", cwd=study)
+    assert "Not final: this run is failed" in (study / "run/report.html").read_text()
+    (study / "launches").write_text("")
+    cli("run", cwd=study, env=wrapped_solver(study, ""))
+    assert launches(study) == summary(finished)["solves"] - last
+    assert (coefficients(study) == coefficients(finished)).all()
+
+
+@pytest.mark.parametrize("writes", [9, 22])
+def test_a_full_disk_loses_nothing_that_was_saved(study, finished, writes):
+    (study / "site").mkdir()
+    (study / "site/sitecustomize.py").write_text(
+        "import os\nreal, count = os.fsync, iter(range(10**6))\ndef fsync(fd):\n    if "
+        f"next(count) >= {writes}:\n        raise OSError(28, 'No space left on device')\n    "
+        "real(fd)\nos.fsync = fsync\n"
+    )
+    assert "Free some space" in cli(
+        "run", cwd=study, code=1, env={"PYTHONPATH": str(study / "site")}
+    )
+    assert not list((study / "run").rglob(".partial*"))
+    cli("run", cwd=study)
+    assert (coefficients(study) == coefficients(finished)).all()
