@@ -113,7 +113,7 @@ def checksum(folder: Path) -> dict[str, str]:
     }
 
 
-def invert_example(name: str, folder: Path, members: int = 12, iterations: int = 2) -> dict:
+def invert_example(name: str, folder: Path, members: int = 10, iterations: int = 2) -> dict:
     """As a user would, from the command line. Returns the summary."""
     twin(name, folder)
     before = checksum(folder / "case")

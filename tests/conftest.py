@@ -16,6 +16,7 @@ def _isolated(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(
         (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     )
+    os.environ |= {"OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_btl": "self,vader"}  # no network
     threadpool_limits(1)
 
 

@@ -4,6 +4,7 @@ import getpass
 import os
 import socket
 import subprocess
+import time
 
 import pytest
 
@@ -79,6 +80,7 @@ def slurm(tmp_path_factory):
         "ports": [free_port(), free_port()],
     }
     (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, **facts))
+    (folder / "spool").mkdir()
     cluster = Cluster(folder)
     with (folder / "log").open("w") as log:
         daemons = [
@@ -120,12 +122,11 @@ def test_near_its_time_limit_a_job_stops_cleanly_and_requeues(slurm, study, fini
         study, wrapped_solver(study, '[ $n -le 9 ] || [ -n "$SLURM_RESTART_COUNT" ] || sleep 600')
     )
 
-    def released():  # Slurm holds a requeued job back for two minutes
-        slurm("scontrol", "update", f"job={job}", "StartTime=now")
-        return not slurm("squeue", "--noheader")
-
-    wait_until(released, 300)
+    wait_until(lambda: "BeginTime" in slurm("squeue", "--noheader", "--format=%r"))
+    time.sleep(3)  # Slurm holds a requeued job for two minutes; its old credential needs only this
+    slurm("scontrol", "update", f"job={job}", "StartTime=now")
     slurm.finish(study)
+    assert "\x1b" not in (study / "run/slurm.log").read_text()
     assert "Stopped at its time limit" in (study / "run/slurm.log").read_text()
     assert (coefficients(study) == coefficients(finished)).all()
 

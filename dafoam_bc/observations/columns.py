@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 
 COORDINATES = ("x", "y", "z")
 VELOCITY = ("Ux", "Uy", "Uz", "Umag")
@@ -79,13 +78,6 @@ def _bare(name: str) -> str:
 _ALIASES = _aliases()
 
 
-@dataclass(frozen=True)
-class Heading:
-    name: str
-    """A quantity, `sigma`, or `sigma_` and a quantity."""
-    unit: str | None
-
-
 def canonical(name: str) -> str | None:
     bare = _bare(name).replace("σ", "sigma").replace("τ", "tau")
     if bare == "sigma":
@@ -108,10 +100,9 @@ def split_unit(text: str) -> tuple[str, str | None]:
     return text, None
 
 
-def heading(text: str) -> Heading | None:
-    name, unit = split_unit(text)
-    known = canonical(name)
-    return Heading(known, unit) if known else None
+def heading(text: str) -> str | None:
+    """Our name for a column: a quantity, `sigma`, or `sigma_` and a quantity."""
+    return canonical(split_unit(text)[0])
 
 
 def _unit_key(unit: str) -> str:

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.observations.cells import as_text, is_number
 
 MAX_BYTES = 200 * 2**20
 MAX_ROWS = 1_000_000
@@ -23,7 +24,6 @@ _MARKS = {
 }
 _COMMENT = re.compile(r"\s*(#+|%+|//+|!+)")
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]\S*)?|\S+')
-_NUMERIC = re.compile(r"[-+\u2212]?[\d.,]*\d[\d.,]*([eEdD][-+]?\d+)?")
 
 
 def read_rows(path: Path, encoding: str | None = None, sheet: str | None = None) -> list[Row]:
@@ -109,7 +109,7 @@ def _delimiter(lines: list[str]) -> str | None:
     for delimiter in ("\t", ";", ",", "|", None):
         rows = [line.split(delimiter) for line in sample]
         cells = [cell.strip(' "') for row in rows if len(row) > 1 for cell in row]
-        numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
+        numbers = sum(is_number(cell) for cell in cells)
         # Splitting at decimal commas makes many numbers too, but leaves pieces that are not.
         broken = sum(bool(re.search(r"\d\s*[;\t| ]\s*-?\d", cell)) for cell in cells)
         scores[delimiter] = numbers - 3 * broken if numbers else -1 / (1 + len(cells))
@@ -146,10 +146,6 @@ def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
             formula if value is None else value
             for value, formula in zip(values, typed, strict=True)
         ]
-        rows.append((number, [_cell_text(cell) for cell in cells]))
-    return rows
-
-
-def _cell_text(cell: object) -> str:
-    # With an exponent, a number cannot be taken for one with a thousands mark.
-    return "" if cell is None else f"{cell:.17e}" if isinstance(cell, float) else str(cell)
+        rows.append((number, [as_text(cell) for cell in cells]))
+    width = max(len(cells) for _, cells in rows)  # a workbook leaves out a row's last empty cells
+    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]

@@ -2,31 +2,27 @@
 
 import json
 import logging
-import platform
 import time
 from collections import Counter
 from contextlib import suppress
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from dafoam_bc import __version__
 from dafoam_bc.errors import Faults, RunError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import read_arrays, write_arrays, write_json
-from dafoam_bc.inversion.data import rms
-from dafoam_bc.inversion.diagnostics import beyond_reach
 from dafoam_bc.inversion.driver import Inversion, State
 from dafoam_bc.study.bench import Bench, Progress
 from dafoam_bc.study.estimate import estimate
-from dafoam_bc.study.folder import FORMAT_VERSION, RunFolder
+from dafoam_bc.study.folder import RunFolder
 from dafoam_bc.study.inputs import Inputs, described
 from dafoam_bc.study.member import BASELINE, Outcome, Task, flow_of
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
 from dafoam_bc.study.settings import Settings
 from dafoam_bc.study.starts import accepted_labels, member_label, write_starts
+from dafoam_bc.study.summary import first_summary, history_row
 from dafoam_bc.study.truth import velocity_gap
 from dafoam_bc.study.tuning import Plan, make_plan, solve_baseline
 from dafoam_bc.study.verdict import warnings_for
@@ -78,7 +74,7 @@ def baseline_drift(problem: Problem, bench: Bench) -> float:
 class _Run:
     def __init__(self, problem: Problem, bench: Bench, began: float) -> None:
         self.problem, self.bench, self.folder, self.began = problem, bench, problem.folder, began
-        settings, foam = problem.settings, problem.case.foam
+        settings = problem.settings
         wanted = settings.inversion
         self.inversion = Inversion(
             problem.probes.data,
@@ -88,29 +84,7 @@ class _Run:
             wanted.max_iterations,
             settings.seed,
         )
-        self.summary: dict[str, Any] = {
-            "format_version": FORMAT_VERSION,
-            "status": "running",
-            "cells": problem.case.mesh.cell_count,
-            "observations": len(problem.probes.measured),
-            "modes": len(problem.prior.variances),
-            "workers": bench.place.workers,
-            "iterations": 0,
-            "converged": False,
-            "misfit": {},
-            "history": [],
-            "warnings": [],
-            "versions": {
-                "dafoam-bc": __version__,
-                "openfoam": f"{foam.version} ({foam.dialect.name})",
-                "python": platform.python_version(),
-                **{name: version(name) for name in ("numpy", "scipy", "foamlib")},
-            },
-            "settings": settings.model_dump(mode="json"),
-        }
-        self.summary["settings"]["prior"] |= {
-            key: problem.prior_record[key] for key in ("length_scales", "region")
-        }
+        self.summary = first_summary(problem, bench.place.workers)
 
     def save_summary(self, **changes: Any) -> None:
         self.summary |= changes | self.bench.tally() | {"seconds": time.monotonic() - self.began}
@@ -168,7 +142,7 @@ class _Run:
         return state
 
     def _iterate(self, state: State, plan: Plan) -> State:
-        inversion, data, number = self.inversion, self.inversion.data, state.rounds
+        inversion, number = self.inversion, state.rounds
         if number:
             write_starts(self.folder, state, inversion.variances, self.bench.frozen.size)
         efforts = plan.efforts(state.inflation, self._lag)
@@ -193,23 +167,8 @@ class _Run:
         self._require(max(needed, 2), [task.label for task in tasks], outcomes, good)
 
         after = inversion.advance(state, predictions)
-        kept = after.predictions[after.good]
-        row = {
-            "iteration": number,
-            "misfit": data.misfit(kept),
-            "misfit_of_mean": data.misfit(kept.mean(axis=0)),
-            "spread": rms(kept.std(axis=0, ddof=1) / data.sigma),
-            "coefficient_spread": rms(after.coefficients[after.good].std(axis=0, ddof=1)),
-            "beyond_reach": int(beyond_reach(kept, data.values, data.sigma).sum()),
-            "good": int(good.sum()),
-            "inflation": state.inflation,
-            "recipe": efforts[0].recipe,
-            "steps": float(np.mean([each.account.steps for each in outcomes if each.solved])),
-            "lag": float(np.median([each.account.lag for each in outcomes if each.solved])),
-            "solver_error": max(
-                float(np.max(each.error / data.sigma)) for each in outcomes if each.solved
-            ),
-        }
+        row = history_row(inversion.data, after, outcomes)
+        row |= {"good": int(good.sum()), "inflation": state.inflation, "recipe": efforts[0].recipe}
         history = [*self.summary["history"], row]
         self.bench.forget([])
         write_arrays(self.folder / "state.npz", after.arrays() | {"history": json.dumps(history)})

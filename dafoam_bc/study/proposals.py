@@ -18,6 +18,7 @@ from dafoam_bc.prior.sites import Sites
 from dafoam_bc.study.boundaries import choose, constraints_on, symmetry_of
 
 _SHARE_OF_BASELINE_LENGTH = 0.5
+_MIXING_LENGTHS = 5
 _MOST_REMOVED = 0.65
 _MODES_AIMED_AT = 200
 
@@ -30,8 +31,11 @@ class Proposal:
 
 def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
     mesh, nut = case.mesh, case.values("nut")
+    slopes = np.stack([gradient(mesh, component) for component in case.values("U").T], axis=1)
+    strain = np.sqrt(np.sum((slopes + slopes.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2) + 1e-100
+    production = mesh.volumes * nut * strain**2 + 1e-300
     if region is None:
-        box, extent = sheared_box(case), np.ptp(mesh.points, axis=0)
+        box, extent = _box_round(mesh, production), np.ptp(mesh.points, axis=0)
         # Only a flow with a large, idle far field needs a region.
         if np.prod((np.minimum(np.ptp(box, axis=0), extent) / extent)[~thin_axes(mesh)]) < 0.25:
             region = [[_rounded(value, 4) for value in corner] for corner in box]
@@ -42,11 +46,13 @@ def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
 
     # The length over which the baseline nut changes by its own size, along each axis.
     extent = np.ptp(mesh.centres[weights > 0], axis=0)
-    slopes = weights @ gradient(mesh, nut) ** 2
-    lengths = np.sqrt((weights @ nut**2 + 1e-300) / (slopes + 1e-300))
+    lengths = np.sqrt((weights @ nut**2 + 1e-100) / (weights @ gradient(mesh, nut) ** 2 + 1e-100))
     lengths = np.minimum(_SHARE_OF_BASELINE_LENGTH * lengths, extent / 4)
     free = ~thin_axes(mesh) & (lengths > 0)
     lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
+    # Thin shear layers in a turbulent free stream hardly show in that, but do in the mixing length.
+    if mixing := _quantile(np.sqrt(nut / strain), 0.8, production):
+        lengths *= min(_MIXING_LENGTHS * mixing / lengths.min(), 1)
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
     cells = Sites.at(mesh.centres)
     shrink = _shrink_for_freedom(case, kernel, cells[ranked_sample(weights)[:500]])
@@ -77,23 +83,17 @@ def _shrink_for_freedom(case: Case, kernel: Kernel, cells: Sites) -> float:
     return float(shrink)
 
 
-def sheared_box(case: Case) -> np.ndarray:
-    """Corners (2, 3) of a box, with a margin, round where the eddy viscosity does its work."""
-    mesh = case.mesh
-    slopes = np.stack([gradient(mesh, component) for component in case.values("U").T], axis=1)
-    work = (
-        mesh.volumes
-        * case.values("nut")
-        * np.sum((slopes + slopes.transpose(0, 2, 1)) ** 2, axis=(1, 2))
-    )
-    box = np.column_stack(
-        [
-            np.quantile(x, [0.02, 0.98], weights=work + 1e-300, method="inverted_cdf")
-            for x in mesh.centres.T
-        ]
+def _quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
+
+
+def _box_round(mesh: Mesh, weights: np.ndarray) -> np.ndarray:
+    """Corners (2, 3) of a box, with a margin, round nearly all of the weight."""
+    box = np.array(
+        [[_quantile(x, share, weights) for x in mesh.centres.T] for share in (0.02, 0.98)]
     )
     size = np.ptp(box, axis=0)
-    margin = np.maximum(0.5 * size, 0.25 * size.max())
+    margin = np.maximum(0.3 * size, 0.12 * size.max())
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     return np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
 

@@ -79,7 +79,7 @@ def warnings_for(problem: Problem, state: State, summary: dict[str, Any]) -> lis
             f"The solver's error is not small beside sigma: up to {error:.2g} sigmas at the "
             f"probes. {cure}"
         )
-    if not state.converged and not len(missed) and history[-1]["misfit"] > 1.5:
+    if not state.converged and history[-1]["misfit"] > 1.5:
         found["unconverged"] = (
             "The run reached max_iterations before the members fitted the data. Raise it and run "
             "again to go on."
