@@ -181,3 +181,14 @@ def test_too_many_modes_are_refused_with_lengths_that_fit(hills):
         prior(hills, length_scales=[0.2], max_modes=50)
     lengths = json.loads(str(refusal.value).split("length_scales = ")[1].split(" would")[0])
     assert prior(hills, length_scales=lengths, max_modes=50).record["modes"] > 10
+
+
+def test_a_wall_layer_meets_the_constraints_and_keeps_the_variance_near_the_walls(
+    every_kind, hills
+):
+    assert worst(prior(every_kind, length_scales=[0.5], wall_layer=0.1)) < 1e-6
+    plain, layered = (prior(hills, length_scales=[3.0], wall_layer=layer) for layer in (None, 0.1))
+    assert worst(layered) < 1e-6
+    middle = np.abs(hills.mesh.centres[:, 1] - 1.8) < 0.2
+    assert np.linalg.norm(plain.field.modes[middle], axis=1).max() < 0.1
+    assert np.linalg.norm(layered.field.modes[middle], axis=1) == pytest.approx(1, abs=0.02)

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.quadrature import Channel
 from dafoam_bc import RunError
+from dafoam_bc.foam import freezing
 from dafoam_bc.foam.case import Case
 from dafoam_bc.foam.controls import OWN
 from dafoam_bc.foam.convergence import extrapolate
@@ -58,14 +59,12 @@ def test_the_channel_matches_its_quadrature(channel, tmp_path, recipe):
     ],
 )
 def test_a_bad_solve_is_never_taken_for_a_result(channel, tmp_path, factor, effort, cause):
-    with pytest.raises((SolveFailed, RunError), match=cause):
+    with pytest.raises(SolveFailed, match=cause):
         solve(solver_for(channel, tmp_path), tmp_path, factor * channel.values("nut"), **effort)
 
 
 def test_a_case_that_overwrites_nut_is_caught_at_the_first_solve(channel, tmp_path, monkeypatch):
-    """As a version of OpenFOAM would that ignores `turbulence off`."""
-    from dafoam_bc.foam import freezing
-
+    """As a version of OpenFOAM would that limits omega in some new way."""
     write = freezing.write_dictionary
 
     def leave_model_alone(path, entries):
@@ -85,3 +84,20 @@ def test_extrapolation_finds_the_limit_of_a_linear_iteration():
     limit, modes = rng.normal(size=20), rng.normal(size=(3, 20))
     flows = limit + np.array([0.9, 0.5, -0.6]) ** np.arange(6)[:, None] @ modes
     assert extrapolate(flows, 12) == pytest.approx(limit, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("sleep 60", "stalled"),
+        ("cp -rL 5001 5011; rm 5011/p; yes ExecutionTime = 1 | head -n 11; sleep 60", "unreadable"),
+        ("sed -i 's/gradient .*/gradient 1e300;/' 5001/uniform/*; exec simpleFoam", "diverged"),
+    ],
+)
+def test_a_solver_that_hangs_or_writes_nonsense_fails_with_the_cause(
+    channel, tmp_path, script, cause
+):
+    solver = solver_for(channel, tmp_path)
+    solver.launcher = ("sh", "-c", script)
+    with pytest.raises(SolveFailed, match=cause):
+        solve(solver, tmp_path, channel.values("nut"), silence=0.5 if cause == "stalled" else 60)

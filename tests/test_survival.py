@@ -73,7 +73,9 @@ def test_a_signal_stops_the_solvers_and_meanwhile_the_folder_is_guarded(study, f
     wait_until(lambda: solved(study) >= 3)
     assert "Another run is using" in cli("run", cwd=study, code=2)
     assert "3 of 6 members done" in cli("status", "run", cwd=study)
-    process.send_signal(number)
+    (os.killpg if number == signal.SIGINT else os.kill)(
+        process.pid, number
+    )  # Ctrl-C hits the group
     output = process.communicate(timeout=60)[0]
     assert (process.returncode, "Traceback" in output) == (1, False)
     assert "run again to resume" in output

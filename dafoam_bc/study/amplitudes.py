@@ -1,4 +1,4 @@
-"""A sigma that varies in space: zero outside a box, or following a field."""
+"""A sigma that varies in space: zero outside a box, following a field, or fading at walls."""
 
 from pathlib import Path
 
@@ -37,14 +37,34 @@ def within(
 
 
 def following(kernel: Kernel, path: Path, mesh: Mesh, periodic: list[Coupling]) -> Kernel:
-    """Sigma times a field that is constant in each cell, and shared across periodic faces."""
+    """Sigma times the field in a file."""
     values = Field.read(path).internal(mesh.cell_count)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
         raise InputError(
             f"{path}: prior.sigma_field must be a scalar field, positive or zero in each cell."
         )
+    return _cellwise(kernel, values, mesh, periodic, np.empty(0, int))
+
+
+def fading(
+    kernel: Kernel, thickness: float, fixed: np.ndarray, mesh: Mesh, periodic: list[Coupling]
+) -> Kernel:
+    """Sigma is zero on the faces `fixed`, and recovers over `thickness`.
+
+    Conditioning a smooth kernel on a body smaller than its length scale leaves no variance anywhere
+    near that body. This meets the same constraint, and takes variance only from the layer.
+    """
+    distance = KDTree(mesh.face_centres[fixed]).query(mesh.centres)[0]
+    return _cellwise(kernel, -np.expm1(-distance / thickness), mesh, periodic, fixed)
+
+
+def _cellwise(
+    kernel: Kernel, values: np.ndarray, mesh: Mesh, periodic: list[Coupling], zero: np.ndarray
+) -> Kernel:
+    """Sigma times `values`: constant in each cell, shared across periodic faces, nil on `zero`."""
     faces = mesh.faces_of([coupling.patch for coupling in periodic])
     twins = np.concatenate([faces[:0], *(coupling.twins(mesh) for coupling in periodic)])
-    tree = KDTree(np.vstack([mesh.centres, mesh.face_centres[faces]]))
-    values = np.concatenate([values, (values[mesh.owner[faces]] + values[mesh.owner[twins]]) / 2])
+    tree = KDTree(np.vstack([mesh.centres, mesh.face_centres[faces], mesh.face_centres[zero]]))
+    shared = (values[mesh.owner[faces]] + values[mesh.owner[twins]]) / 2
+    values = np.concatenate([values, shared, np.zeros(len(zero))])
     return kernel.scaled(lambda points: values[tree.query(points)[1]], np.zeros_like)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.conditions import PERIODIC, Implied
+from dafoam_bc.foam.conditions import BOTH, FIXED, PERIODIC, Implied
 from dafoam_bc.foam.mesh import Mesh, Patch
 from dafoam_bc.foam.symmetry import Coupling, couplings, solved_directions, thin_axes
 from dafoam_bc.observations.probing import Prober
@@ -51,10 +51,11 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
     for patch, choice in chosen.items():
         constraints += boundaries.constraints_on(mesh, patch, choice.constraint)
 
-    given, region = settings.length_scales, settings.region
+    given, region, layer = settings.length_scales, settings.region, settings.wall_layer
     if given is None:
         proposal = propose(case, region)
         given, region = proposal.length_scales, proposal.region
+        layer = proposal.wall_layer if layer is None else layer
     terms = [(settings.kernel, settings.sigma, _three(given, mesh))]
     terms += [(term.kernel, term.sigma, _three(term.length_scales, mesh)) for term in settings.add]
     periodic = [each for each in couplings(mesh) if chosen[each.patch].constraint == PERIODIC]
@@ -64,6 +65,9 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
     )
     if region is not None:
         kernel = amplitudes.within(kernel, np.array(region), terms[0][2], mesh, periodic)
+    fixed = mesh.faces_of([p for p, choice in chosen.items() if choice.constraint in (FIXED, BOTH)])
+    if layer and len(fixed):
+        kernel = amplitudes.fading(kernel, layer, fixed, mesh, periodic)
     if settings.sigma_field is not None:
         kernel = amplitudes.following(kernel, settings.sigma_field, mesh, periodic)
 
@@ -108,6 +112,7 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
         "length_scales": terms[0][2].tolist(),
         "sigma": sigma,
         "region": region,
+        "wall_layer": layer,
         "patches": patches,
         "warnings": warnings,
     }
@@ -130,7 +135,7 @@ def _three(given: list[float], mesh: Mesh) -> np.ndarray:
 def _too_large(
     error: PriorTooLarge, settings: PriorSettings, lengths: np.ndarray, mesh: Mesh
 ) -> str:
-    cure = 'Use kernel = "squared-exponential", or make patches "free"'
+    cure = 'Use kernel = "squared-exponential", or set a `wall_layer`'
     if error.stretch:
         fitting = ", ".join(f"{1.05 * length * error.stretch:.2g}" for length in lengths)
         cure = f"length_scales = [{fitting}] would fit; so might a `region`"

@@ -1,4 +1,4 @@
-"""Length scales and a region for the prior, from the baseline flow alone.
+"""Length scales, a region and a wall layer for the prior, from the baseline flow alone.
 
 The rules use only ratios of the case's own lengths, so they do not depend on its units.
 """
@@ -12,14 +12,14 @@ from dafoam_bc.foam.mesh import Mesh
 from dafoam_bc.foam.symmetry import couplings, thin_axes
 from dafoam_bc.prior import Identity, SquaredExponential
 from dafoam_bc.prior.kernels import Kernel
-from dafoam_bc.prior.limits import ranked_sample, stretch_to_fit
+from dafoam_bc.prior.limits import stretch_to_fit
 from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 from dafoam_bc.prior.sites import Sites
 from dafoam_bc.study.boundaries import choose, constraints_on, symmetry_of
 
 _SHARE_OF_BASELINE_LENGTH = 0.5
 _MIXING_LENGTHS = 5
-_MOST_REMOVED = 0.65
+_LEAST_VARIANCE_LEFT = 0.25
 _MODES_AIMED_AT = 200
 
 
@@ -27,6 +27,7 @@ _MODES_AIMED_AT = 200
 class Proposal:
     length_scales: list[float]
     region: list[list[float]] | None
+    wall_layer: float | None
 
 
 def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
@@ -55,15 +56,17 @@ def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
         lengths *= min(_MIXING_LENGTHS * mixing / lengths.min(), 1)
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
     cells = Sites.at(mesh.centres)
-    shrink = _shrink_for_freedom(case, kernel, cells[ranked_sample(weights)[:500]])
-    lengths *= shrink * stretch_to_fit(
-        kernel.stretched(shrink), cells, weights, 0.99, _MODES_AIMED_AT
-    )
-    return Proposal([_rounded(length, 2) for length in lengths], region)
+    stretch = stretch_to_fit(kernel, cells, weights, 0.99, _MODES_AIMED_AT)
+    sample = cells[
+        np.random.default_rng(0).choice(len(cells), 500, p=production / production.sum())
+    ]
+    left = _variance_left(case, kernel.stretched(stretch), sample)
+    layer = _rounded(mixing, 2) if left < _LEAST_VARIANCE_LEFT and mixing else None
+    return Proposal([_rounded(stretch * length, 2) for length in lengths], region, layer)
 
 
-def _shrink_for_freedom(case: Case, kernel: Kernel, cells: Sites) -> float:
-    """A factor on the lengths with which the boundaries leave the field enough of its variance."""
+def _variance_left(case: Case, kernel: Kernel, cells: Sites) -> float:
+    """Roughly, the share that conditioning on the boundaries leaves in these cells."""
     parts = [
         constraint.through(Identity()).sites
         for patch, choice in choose(case, {}).items()
@@ -73,14 +76,9 @@ def _shrink_for_freedom(case: Case, kernel: Kernel, cells: Sites) -> float:
         return 1.0
     faces = Sites.joined(parts)
     faces = faces[np.random.default_rng(0).permutation(len(faces))[:1500]]
-    for shrink in 0.8 ** np.arange(8):
-        shorter = kernel.stretched(shrink)
-        unit = faces.scaled(1 / np.sqrt(shorter.variance(faces) + 1e-300))
-        rows, factor = pivoted_cholesky(cross(shorter, unit, unit), 1e-13)
-        explained = np.sum(Pivots(shorter, unit[rows], factor).features(cells) ** 2, axis=0)
-        if explained.mean() <= _MOST_REMOVED:
-            break
-    return float(shrink)
+    faces = faces.scaled(1 / np.sqrt(kernel.variance(faces) + 1e-300))
+    rows, factor = pivoted_cholesky(cross(kernel, faces, faces), 1e-13)
+    return 1 - float(np.sum(Pivots(kernel, faces[rows], factor).features(cells) ** 2) / len(cells))
 
 
 def _quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:

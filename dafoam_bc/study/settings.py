@@ -58,6 +58,7 @@ class PriorSettings(Table):
     coverage: Annotated[float, Field(gt=0, lt=1)] = 0.99
     boundaries: dict[str, ConstraintName] = {}
     region: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None
+    wall_layer: Annotated[float, Field(ge=0)] | None = None
     sigma_field: FilePath | None = None
     known: FilePath | None = None
     max_modes: Count = 2000

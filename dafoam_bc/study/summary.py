@@ -17,7 +17,9 @@ from dafoam_bc.study.problem import Problem
 
 def first_summary(problem: Problem, workers: int) -> dict[str, Any]:
     foam, settings = problem.case.foam, problem.settings.model_dump(mode="json")
-    settings["prior"] |= {key: problem.prior_record[key] for key in ("length_scales", "region")}
+    settings["prior"] |= {
+        key: problem.prior_record[key] for key in ("length_scales", "region", "wall_layer")
+    }
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",

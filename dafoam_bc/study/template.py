@@ -30,7 +30,7 @@ seed = 0
 kernel = "squared-exponential"  # or "matern-5/2", "matern-3/2"
 sigma = {prior.sigma}  # standard deviation of log(nut / baseline)
 length_scales = {lengths}  # along x, y and z; from how fast the baseline nut varies
-{region}
+{region}{layer}
 # What the case implies. To change one, uncomment it and choose from
 # "fixed", "zero-gradient", "fixed-and-zero-gradient" and "free".
 [prior.boundaries]
@@ -110,7 +110,7 @@ def _text(path: Path, settings: Settings, case: Case, names: list[str]) -> str:
         for patch, choice in choose(case, {}).items()
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
-    bashrc = settings.openfoam.bashrc
+    bashrc, layer = settings.openfoam.bashrc, proposal.wall_layer
     return _TEMPLATE.format(
         name=path.name,
         case=quoted(names[0]),
@@ -119,6 +119,9 @@ def _text(path: Path, settings: Settings, case: Case, names: list[str]) -> str:
         lengths=proposal.length_scales,
         region=f"region = {proposal.region}  # nut is free only in this box\n"
         if proposal.region
+        else "",
+        layer=f"wall_layer = {layer}  # sigma fades to zero this near fixed patches\n"
+        if layer
         else "",
         boundaries=boundaries,
         errors=settings.observations,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafoam_bc.errors import RunError
-from dafoam_bc.foam.controls import FAST, OWN, SAFE
+from dafoam_bc.foam.controls import FAST, OWN, SAFE, Recipe
 from dafoam_bc.foam.freezing import patience
 from dafoam_bc.foam.solver import Effort
 from dafoam_bc.study.bench import Bench
@@ -132,19 +132,20 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         execution.timeout,
         silence,
     )
-    tasks = [Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)]
-    tasks += [
-        Task(
-            f"trial-{number}",
-            sample,
-            (replace(effort, recipe=recipe.name, max_steps=1500),),
-            is_trial=True,
-        )
-        for number, recipe in enumerate(FAST)
-    ]
-    reference, *others = bench.solve(tasks, "Trying solver settings")
+
+    def trial(recipe: Recipe, steps: int) -> Task:
+        attempt = replace(effort, recipe=recipe.name, max_steps=steps)
+        return Task(f"trial-{recipe.velocity}", sample, (attempt,), is_trial=True)
+
+    own_trial = Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)
+    reference, *others = bench.solve([own_trial, trial(FAST[0], 1000)], "Trying solver settings")
     if not reference.solved:
         return plan
+    # Bolder settings are worth their trial only where the mildest did no harm.
+    if others[0].solved and (steps := others[0].account.steps) <= 1.2 * reference.account.steps:
+        others += bench.solve(
+            [trial(recipe, steps + 20) for recipe in FAST[1:]], "Trying bolder settings"
+        )
     choices = [
         Choice(
             str(each.account.recipe),

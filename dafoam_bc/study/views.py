@@ -25,9 +25,7 @@ def cuts(
         [mesh.points.min(axis=0), mesh.points.max(axis=0)] if region is None else region
     )
     points = window.mean(axis=0, keepdims=True) if probes is None else probes
-    window = np.array(
-        [np.minimum(window[0], points.min(axis=0)), np.maximum(window[1], points.max(axis=0))]
-    )
+
     wide = np.flatnonzero(~thin_axes(mesh))
     if len(wide) == 1:
         cells = np.argsort(mesh.centres[:, wide[0]])
@@ -93,8 +91,9 @@ def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) ->
     axis = min(across, key=lambda each: len(stations(each)))
     starts = stations(axis)
     starts = starts[np.unique(np.linspace(0, len(starts) - 1, _MOST_LINES).round().astype(int))]
+    reach = np.append(window[:, axis], points[:, axis])
     grid = np.repeat(starts[:, None], _LINE_POINTS, axis=1)
-    grid[..., axis] = np.linspace(window[0, axis], window[1, axis], _LINE_POINTS)
+    grid[..., axis] = np.linspace(reach.min(), reach.max(), _LINE_POINTS)
     inside = (
         prober.locator.cells(prober.locator.flattened(grid.reshape(-1, 3))).reshape(grid.shape[:2])
         >= 0
