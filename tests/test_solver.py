@@ -8,7 +8,7 @@ from dafoam_bc import RunError
 from dafoam_bc.foam import freezing
 from dafoam_bc.foam.case import Case
 from dafoam_bc.foam.controls import OWN
-from dafoam_bc.foam.convergence import extrapolate
+from dafoam_bc.foam.convergence import Convergence, extrapolate
 from dafoam_bc.foam.dictionaries import header
 from dafoam_bc.foam.freezing import freeze
 from dafoam_bc.foam.frozen import FrozenCase
@@ -101,3 +101,14 @@ def test_a_solver_that_hangs_or_writes_nonsense_fails_with_the_cause(
     solver.launcher = ("sh", "-c", script)
     with pytest.raises(SolveFailed, match=cause):
         solve(solver, tmp_path, channel.values("nut"), silence=0.5 if cause == "stalled" else 60)
+
+
+@pytest.mark.parametrize(
+    ("rate", "wander", "stalled"), [(0, 1, True), (0.01, 1, False), (0.004, 0, False)]
+)
+def test_a_flow_that_wanders_is_told_from_one_that_settles_slowly(rate, wander, stalled):
+    convergence, rng = Convergence(lambda flow: flow, 20, 4), np.random.default_rng(0)
+    for step in range(4, 520, 4):
+        if convergence.wants(step):
+            convergence.add(step, 5 + np.exp(-rate * step) * (1 + wander * rng.normal(size=20)))
+    assert convergence.stalled == stalled

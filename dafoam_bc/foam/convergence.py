@@ -15,7 +15,7 @@ SAFETY = 3.0
 _FIRST_VERDICT = 4
 _LOOKS_PER_DOUBLING = 24
 _LAG_IN_LOOKS = 10
-_PATIENCE = 500
+_PATIENCE = 400
 
 
 def extrapolate(flows: np.ndarray, size: int) -> np.ndarray:
@@ -93,4 +93,10 @@ class Convergence:
         step = max(self._speeds, default=0)
         late = [speed for look, speed in self._speeds.items() if look > step / 2]
         early = [speed for look, speed in self._speeds.items() if step / 4 < look <= step / 2]
-        return step >= _PATIENCE and bool(early) and bool(np.mean(late) > 0.8 * np.mean(early))
+        if step < _PATIENCE or not early:
+            return False
+        # A flow that goes round in circles seems to slow down as the looks get further apart.
+        flows = list(self.flows.values())
+        path = sum(map(self._distance, flows, flows[1:]))
+        circling = self._distance(flows[0], flows[-1]) < path / 2
+        return bool(np.mean(late) > (0.35 if circling else 0.8) * np.mean(early))

@@ -22,6 +22,7 @@ from dafoam_bc.foam.frozen import FrozenCase
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.log import STEP_END, cause_of_failure
 
+UNSETTLED = "it did not converge"
 ABSURD_SPEEDUP = 30
 _LOG_KEPT = 2**16
 
@@ -113,7 +114,7 @@ class Solver:
                 if settled or (spent and effort.accept_stall and np.isfinite(field_error)):
                     return Solution(convergence.limit, error, field_error, step, convergence.lag)
                 if spent and not effort.accept_stall:
-                    raise SolveFailed("it did not converge")
+                    raise SolveFailed(UNSETTLED)
             for written in frozen.written(folder, step):
                 shutil.rmtree(written, ignore_errors=True)
         code = process.wait()

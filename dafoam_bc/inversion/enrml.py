@@ -34,7 +34,9 @@ def enrml(solved: Round, memory: Memory) -> Step:
     known = np.isfinite(objective)
     sensitivity = _learn(solved, memory, members[known], residuals[known])
 
-    # A member that has never been solved starts from what the others suggest.
+    # A member that has never been solved is drawn anew, and starts from what the others suggest.
+    anchors = np.where(known[:, None], anchors, solved.rng.standard_normal(anchors.shape))
+    members = np.where(known[:, None], members, anchors)
     guess = residuals[known].mean(axis=0) + sensitivity(members - members[known].mean(axis=0))
     gaps = np.where(known[:, None], residuals, guess) - noise
     singular, right = sensitivity.singular, sensitivity.right
@@ -45,7 +47,7 @@ def enrml(solved: Round, memory: Memory) -> Step:
     step = -(gradient / (1 + damping + singular**2)) @ right - (drift - informed @ right) / (
         1 + damping
     )
-    stride = np.where(taken, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
+    stride = np.where(taken | ~known, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
 
     size = np.sqrt(np.average(step**2, axis=1, weights=solved.variances))
     step /= np.maximum(size / _LONGEST_STEP, 1)[:, None]
@@ -65,6 +67,7 @@ def enrml(solved: Round, memory: Memory) -> Step:
         {
             **memory,
             **vars(sensitivity),
+            "anchors": anchors,
             "members": members,
             "residuals": residuals,
             "objective": objective,

@@ -2,8 +2,8 @@
 
 It is that of the mean coefficients, unless its flow differs from the members' mean. That happens
 when much uncertainty is left: a patchy viscosity acts like a smooth one that lies somewhere between
-its harmonic and its arithmetic mean, which for a lognormal are exp(mean -/+ variance / 2). Two
-more solves then find the share of that half variance which reproduces the members' predictions.
+its harmonic and its arithmetic mean, which for a lognormal are exp(mean -/+ variance / 2). A solve
+or two more find the share of that half variance which reproduces the members' predictions.
 """
 
 from collections.abc import Callable
@@ -57,7 +57,7 @@ def estimate(
         return plain
     shift = _half_variance(problem, members)
     tried = [attempt(1, _FIRST_SHARE, shift)]
-    if tried[0].outcome.solved and (slope := gap(tried[0]) - gap(plain)).any():
+    if rms(gap(tried[0])) > SOLVER_SHARE and (slope := gap(tried[0]) - gap(plain)).any():
         share = -_FIRST_SHARE * slope @ gap(plain) / (slope @ slope)
         tried.append(attempt(2, float(np.clip(share, -1, 1)), shift))
     better = [each for each in tried if rms(gap(each)) < _WORTHWHILE * rms(gap(plain))]

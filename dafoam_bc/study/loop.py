@@ -109,7 +109,7 @@ class _Run:
         plan = make_plan(problem, self.bench, baseline)
         self.summary["solver_trial"] = [vars(choice) for choice in plan.choices]
         results = Results(problem, self.bench.frozen)
-        state = self._resumed(plan) or inversion.start(max(1.0, misfit / 3))
+        state = self._resumed(plan) or inversion.start(max(1.0, plan.spread / 2))
         while not inversion.finished(state):
             state = self._iterate(state, plan)
             self.save_summary(**results.write(state))
@@ -145,7 +145,10 @@ class _Run:
         inversion, number = self.inversion, state.rounds
         if number:
             write_starts(self.folder, state, inversion.variances, self.bench.frozen.size)
-        efforts = plan.efforts(state.inflation, self._lag)
+        # The update learns from differences between members, which the solver must not blur.
+        spread = self.summary["history"][-1]["spread"] if number else np.inf
+        inflation = min(state.inflation, max(1.0, spread / 2))
+        efforts = plan.efforts(inflation, self._lag)
         tasks = [
             Task(member_label(number, member), coefficients, efforts, member if number else None)
             for member, coefficients in enumerate(state.proposal)
@@ -168,7 +171,7 @@ class _Run:
 
         after = inversion.advance(state, predictions)
         row = history_row(inversion.data, after, outcomes)
-        row |= {"good": int(good.sum()), "inflation": state.inflation, "recipe": efforts[0].recipe}
+        row |= {"good": int(good.sum()), "inflation": inflation, "recipe": efforts[0].recipe}
         history = [*self.summary["history"], row]
         self.bench.forget([])
         write_arrays(self.folder / "state.npz", after.arrays() | {"history": json.dumps(history)})

@@ -19,7 +19,7 @@ from dafoam_bc.execution.signals import stopping
 from dafoam_bc.files import map_array, read_arrays, whole, write_arrays
 from dafoam_bc.foam.frozen import FrozenCase
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.foam.solver import Effort, SolveFailed, Solver
+from dafoam_bc.foam.solver import UNSETTLED, Effort, SolveFailed, Solver
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.study.folder import RunFolder
 from dafoam_bc.study.problem import StoredPrior
@@ -121,7 +121,10 @@ def solve_member(site: Site, task: Task) -> Outcome:
             nut = nut * np.exp(prior.log_ratio(task.coefficients))
     blank = np.full(len(task.efforts[0].tolerance), np.nan)
     arrays = {"predictions": blank, "error": blank}
+    hopeless = set()
     for attempt, effort in enumerate(task.efforts):
+        if effort.recipe in hopeless:
+            continue
         solver.check_cancelled()
         case = _new_folder(site)
         account.launches += 1
@@ -130,6 +133,8 @@ def solve_member(site: Site, task: Task) -> Outcome:
         except SolveFailed as failure:
             if shutil.disk_usage(case).free < 2**20 + 64 * solver.frozen.size:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(case.parent)) from None
+            if failure.cause == UNSETTLED:  # unlike a crash, this is never the machine's doing
+                hopeless.add(effort.recipe)
             if not task.is_trial:
                 account.failures.append(
                     _keep_log(site, f"{task.label}-{account.key}-{attempt + 1}", failure, solver)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafoam_bc.errors import RunError
-from dafoam_bc.foam.controls import FAST, OWN, SAFE, Recipe
+from dafoam_bc.foam.controls import FAST, OWN, SAFE
 from dafoam_bc.foam.freezing import patience
 from dafoam_bc.foam.solver import Effort
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.study.bench import Bench
 from dafoam_bc.study.member import BASELINE, Outcome, Task
 from dafoam_bc.study.problem import Problem
@@ -38,6 +39,8 @@ class Plan:
     """The first is the one that solved the baseline."""
     timeout: float | None
     silence: float
+    spread: float = 0.0
+    """Roughly that of the prior's predictions, in sigmas."""
 
     def efforts(self, inflation: float = 1.0, lag: float = 0.0) -> tuple[Effort, ...]:
         """The quickest recipe that is accurate enough for this noise, then safer ones.
@@ -53,7 +56,7 @@ class Plan:
                 np.maximum((allowed - choice.shift) * self.sigma, self.floor),
                 max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
                 interval=max(choice.interval, _interval(lag, 0)),
-                max_steps=max(20 * choice.steps, 2000),
+                max_steps=max(10 * choice.steps, 2000),
                 timeout=self.timeout,
                 silence=self.silence,
             )
@@ -132,20 +135,14 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         execution.timeout,
         silence,
     )
-
-    def trial(recipe: Recipe, steps: int) -> Task:
-        attempt = replace(effort, recipe=recipe.name, max_steps=steps)
-        return Task(f"trial-{recipe.velocity}", sample, (attempt,), is_trial=True)
-
-    own_trial = Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)
-    reference, *others = bench.solve([own_trial, trial(FAST[0], 1000)], "Trying solver settings")
+    tasks = [Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)]
+    for number, recipe in enumerate(FAST):
+        # Bolder settings that have not converged by now are unlikely to win.
+        attempt = replace(effort, recipe=recipe.name, max_steps=400 if number else 1000)
+        tasks.append(Task(f"trial-{number}", sample, (attempt,), is_trial=True))
+    reference, *others = bench.solve(tasks, "Trying solver settings")
     if not reference.solved:
         return plan
-    # Bolder settings are worth their trial only where the mildest did no harm.
-    if others[0].solved and (steps := others[0].account.steps) <= 1.2 * reference.account.steps:
-        others += bench.solve(
-            [trial(recipe, steps + 20) for recipe in FAST[1:]], "Trying bolder settings"
-        )
     choices = [
         Choice(
             str(each.account.recipe),
@@ -160,4 +157,5 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         for each in (reference, *others)
         if each.solved
     ]
-    return replace(plan, choices=tuple(choices))
+    spread = rms((reference.predictions - baseline.predictions) / sigma)
+    return replace(plan, choices=tuple(choices), spread=spread)
