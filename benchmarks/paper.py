@@ -18,8 +18,8 @@ from dafoam_bc.study.views import cuts
 
 ROOT = Path("runs/paper").absolute()
 PRIORS = {
-    "channel": {"sigma": 0.1, "length_scales": [0.1]},
-    "hills": {"sigma": 1.0, "length_scales": [0.25]},
+    "channel": {"sigma": 0.1, "length_scales": [0.1] * 3},
+    "hills": {"sigma": 1.0, "length_scales": [0.25] * 3},
 }
 VARIANTS = {"plain": {"boundaries": {"*": "free"}}, "conditioned": {}}
 

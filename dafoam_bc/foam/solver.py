@@ -40,8 +40,8 @@ class Effort:
     timeout: float | None = None
     silence: float = 3600.0
     """Seconds without a line of output after which the solver counts as hung."""
-    accept_stall: bool = False
-    """Take a flow that will not settle further, with its error, instead of failing."""
+    leniency: float = 1.0
+    """How many times the tolerances a flow that will not settle any further may wander by."""
 
 
 @dataclass(frozen=True)
@@ -107,13 +107,11 @@ class Solver:
                     raise SolveFailed(f"it diverged (U grew {ABSURD_SPEEDUP}-fold)")
                 convergence.add(step, flow)
                 error, field_error = convergence.errors
-                settled = (
-                    error <= effort.tolerance
-                ).all() and field_error <= effort.field_tolerance
+                excess = max(np.max(error / effort.tolerance), field_error / effort.field_tolerance)
                 spent = convergence.stalled or step + convergence.interval >= effort.max_steps
-                if settled or (spent and effort.accept_stall and np.isfinite(field_error)):
+                if np.isfinite(excess) and excess <= (effort.leniency if spent else 1):
                     return Solution(convergence.limit, error, field_error, step, convergence.lag)
-                if spent and not effort.accept_stall:
+                if spent and effort.leniency < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in frozen.written(folder, step):
                 shutil.rmtree(written, ignore_errors=True)

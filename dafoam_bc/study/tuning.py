@@ -16,6 +16,8 @@ from dafoam_bc.study.problem import Problem
 SOLVER_SHARE = 0.25
 """The solver's error at a probe, as a share of the sigma in use."""
 _FIELD_TOLERANCE = 2e-3
+_LENIENCY = 8
+"""Flows round bluff bodies are often a little unsteady. The run then warns of solver error."""
 _TRIAL_TOLERANCE = 3e-5
 """Tight enough for the slowest mode to show itself."""
 
@@ -55,19 +57,21 @@ class Plan:
                 choice.recipe,
                 np.maximum((allowed - choice.shift) * self.sigma, self.floor),
                 max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
-                interval=max(choice.interval, _interval(lag, 0)),
-                max_steps=max(10 * choice.steps, 2000),
+                interval=interval,
+                max_steps=max(5 * choice.steps, 100 * interval, 1000),
                 timeout=self.timeout,
                 silence=self.silence,
+                leniency=_LENIENCY,
             )
             for choice in (best, reliable, safe)
+            for interval in [max(choice.interval, _interval(lag, 0))]
         )
 
     def careful(self, lag: float) -> tuple[Effort, ...]:
         """For the flow that is handed to the user."""
         field_tolerance = max(1e-4, self.field_floor)
         return tuple(
-            replace(effort, field_tolerance=field_tolerance, accept_stall=True)
+            replace(effort, field_tolerance=field_tolerance, leniency=np.inf)
             for effort in self.efforts(0.5, lag)
         )
 
@@ -86,7 +90,7 @@ def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
             2e-4,
             timeout=problem.settings.execution.timeout,
             silence=patience(problem.case.mesh.cell_count),
-            accept_stall=True,
+            leniency=np.inf,
         )
         for recipe in (OWN, OWN, OWN, SAFE)
     )
@@ -135,7 +139,7 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         execution.timeout,
         silence,
     )
-    tasks = [Task("trial-own", sample, (replace(effort, accept_stall=True),) * 2, is_trial=True)]
+    tasks = [Task("trial-own", sample, (replace(effort, leniency=np.inf),) * 2, is_trial=True)]
     for number, recipe in enumerate(FAST):
         # Bolder settings that have not converged by now are unlikely to win.
         attempt = replace(effort, recipe=recipe.name, max_steps=400 if number else 1000)
@@ -143,6 +147,9 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
     reference, *others = bench.solve(tasks, "Trying solver settings")
     if not reference.solved:
         return plan
+    if reference.account.field_error > effort.field_tolerance:  # as members will not settle either
+        floor = np.maximum(floor, np.minimum(np.max(reference.error / sigma), 1) * sigma)
+        field_floor = max(field_floor, min(2 * reference.account.field_error, 0.02))
     choices = [
         Choice(
             str(each.account.recipe),
@@ -158,4 +165,6 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
         if each.solved
     ]
     spread = rms((reference.predictions - baseline.predictions) / sigma)
-    return replace(plan, choices=tuple(choices), spread=spread)
+    return replace(
+        plan, floor=floor, field_floor=field_floor, choices=tuple(choices), spread=spread
+    )
