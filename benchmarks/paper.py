@@ -206,16 +206,20 @@ def main() -> None:
     channel_prior(channel[0])
     hills_prior(hills[0])
     interior_value(*hills)
-    papers = {"method": "enkf", "members": 50}
+    papers = {"method": "enkf", "members": 30}
     studies = {
         f"enkf-{label}": {"prior": more, "inversion": papers} for label, more in VARIANTS.items()
     }
-    studies["enrml"] = {"inversion": {}}
+    studies["enrml"] = {"inversion": {"members": 30}}
     inversions("channel", studies)
     channel_inversions(list(studies))
     size = {"members": 100, "max_iterations": 7}
     inversions(
-        "hills", {"enkf": {"inversion": size | {"method": "enkf"}}, "enrml": {"inversion": size}}
+        "hills",
+        {
+            "enkf": {"inversion": size | {"method": "enkf", "members": 40}},
+            "enrml": {"inversion": size},
+        },
     )
     hills_inversions(*hills, ["enkf", "enrml"])
     print(f"\nFigures are in {ROOT}.")

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 import zipfile
-from collections import Counter
 from pathlib import Path
 
 from dafoam_bc.errors import InputError
@@ -105,7 +104,7 @@ def _text_rows(path: Path, text: str) -> list[Row]:
 def _delimiter(lines: list[str]) -> str | None:
     """The one that leaves the most cells that are numbers; None for runs of spaces."""
     sample = [line for line in lines[:2000] if line.strip() and not _COMMENT.match(line)][-200:]
-    scores: Counter[str | None] = Counter()
+    scores: dict[str | None, float] = {}
     for delimiter in ("\t", ";", ",", "|", None):
         rows = [line.split(delimiter) for line in sample]
         cells = [cell.strip(' "') for row in rows if len(row) > 1 for cell in row]
@@ -113,7 +112,7 @@ def _delimiter(lines: list[str]) -> str | None:
         # Splitting at decimal commas makes many numbers too, but leaves pieces that are not.
         broken = sum(bool(re.search(r"\d\s*[;\t| ]\s*-?\d", cell)) for cell in cells)
         scores[delimiter] = numbers - 3 * broken if numbers else -1 / (1 + len(cells))
-    return scores.most_common(1)[0][0]
+    return max(scores, key=scores.__getitem__)
 
 
 def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
