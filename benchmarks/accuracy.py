@@ -13,7 +13,9 @@ from benchmarks.common import edit, run, table, unsolved_copy
 from benchmarks.examples import twin
 from dafoam_bc.foam.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.study.demos import solved_cases
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.study.demos import solved_cases, synthetic, write_measurements
 
 ROOT = Path("runs/accuracy").absolute()
 SEEDS = range(5)
@@ -92,10 +94,17 @@ def step(data: Path) -> None:
     """pitzDaily is a backward-facing step in metres, at 10 m/s, with wall functions."""
     cases = Path("runs/examples/pitzDaily").absolute()
     twin("pitzDaily", cases)
+    rake = [(x, y, 0) for x in (0.03, 0.08, 0.13, 0.19) for y in (-0.02, -0.01, 0, 0.01, 0.02)]
+    blank, truth = np.zeros(len(rake)), Case(cases / "truth", cases, find_openfoam())
+    stations = Measurements(np.array(rake), np.full(len(rake), "Ux"), blank, blank, blank, blank)
+    probes = cases / "rake.csv"
+    write_measurements(
+        probes, synthetic(Prober(truth), stations, 0, 0.05, np.random.default_rng(0))
+    )
     summary = run(
         ROOT / "step",
         cases / "case",
-        cases / "probes.csv",
+        probes,
         validation={"truth_case": str(cases / "truth")},
     )
     rows = [

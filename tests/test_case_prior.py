@@ -51,11 +51,15 @@ def test_the_papers_interior_value_moves_the_mean_and_zeroes_every_mode(hills, f
 
 def test_a_known_slope_is_met_and_a_point_by_the_wall_is_warned_of(channel, tmp_path):
     path = tmp_path / "nut.csv"
-    path.write_text("y,nut,dnut_dy\n0.3,0.006,0.02\n0.6,,0\n0.004,1e-7,\n")
+    path.write_text("y,nut,dnut_dy\n0.3,0.006,0.02\n0.6,,0\n")
     built = prior(channel, length_scales=[0.1], known=path)
     y, nut = channel.mesh.centres[:, 1], channel.values("nut") * np.exp(built.field.mean)
     assert np.interp([0.3, 0.6], y, np.gradient(nut, y)) == pytest.approx([0.02, 0], abs=5e-4)
-    assert any("row 4" in text and "near zero" in text for text in built.record["warnings"])
+    assert not built.record["warnings"]
+    path.write_text("y,nut\n0.004,1e-7\n")
+    assert (
+        "row 2: the baseline nut is near zero" in prior(channel, known=path).record["warnings"][0]
+    )
     path.write_text("y,dnut_dy\n0.3,0.02\n")
     with pytest.raises(InputError, match="row 2.*needs nut in the same row"):
         prior(channel, length_scales=[0.1], known=path)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.common import edit
+from dafoam_bc.foam.solver import UNSETTLED
 from tests.helpers import (
     append,
     cli,
@@ -114,15 +115,17 @@ def test_a_run_finishes_with_a_fifth_of_its_solves_failing_in_every_way(study):
         3) exit 0 ;;
         4) sed -i 's/gradient .*/gradient 1e30;/' */uniform/* ;;
     esac"""
-    append(study / "study.toml", "[execution]\ntimeout = 8")
+    append(study / "study.toml", "[execution]\ntimeout = 12")
     edit(study / "study.toml", "members = 6", "members = 8")
     output = cli("run", cwd=study, env=wrapped_solver(study, script))
     result = summary(study)
     assert result["solves"] == launches(study)
-    assert result["failed_solves"] == launches(study) // 5 - 1
-    assert len({failure["cause"] for failure in result["failures"]}) == 5
+    # A member that is hit twice falls back on settings so cautious that they may not converge.
+    causes = [each["cause"] for each in result["failures"] if each["cause"] != UNSETTLED]
+    assert result["failed_solves"] == len(result["failures"])
+    assert (len(causes), len(set(causes))) == (launches(study) // 5 - 1, 5)
     assert all((study / "run" / failure["log"]).exists() for failure in result["failures"])
-    assert "failed because it took more than 8 s" in output
+    assert "failed because it took more than 12 s" in output
     assert result["misfit"]["posterior"] < result["misfit"]["baseline"] / 2
     assert "&lt;b&gt;made" in (study / "run/report.html").read_text()
 

@@ -1,5 +1,6 @@
 """Whether to trust a run, in words that say what to change."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,8 @@ def warnings_for(problem: Problem, state: State, summary: dict[str, Any]) -> lis
         gaps = np.abs(predictions.mean(axis=0) - data.values) / data.sigma
         worst = missed[np.argsort(-gaps[missed])][:_PLACES_NAMED]
         places = "; ".join(
-            f"{measured.place(i)}, {measured.kinds[i]} ({gaps[i]:.0f} sigmas)" for i in worst
+            f"{Path(measured.place(i)).name}, {measured.kinds[i]} ({gaps[i]:.0f} sigmas)"
+            for i in worst
         )
         found["unfitted"] = (
             f"{len(missed)} of {len(measured)} values cannot be fitted: {places}. Check them, "
