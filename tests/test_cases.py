@@ -62,7 +62,8 @@ def macros(case, foam):
         "nu             1.785714285714e-4;",
         '#include "$FOAM_CASE/../shared/fluid"\nnu $water;',
     )
-    (case / "rules").write_text('still { type noSlip; }\n#sinclude "absent"')
+    still = "still { type fixedValue; value nonuniform List<vector> 1((0 0 0)); }"
+    (case / "rules").write_text(still + '\n#sinclude "absent"')
     patches = 'boundaryField { #includeEtc "caseDicts/setConstraintTypes"\n wall { $still; } }'
     text = (case / "5000/U").read_text()
     (case / "5000/U").write_text(

@@ -177,3 +177,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(study, finished, writes):
     assert not list((study / "run").rglob(".partial*"))
     cli("run", cwd=study)
     assert (coefficients(study) == coefficients(finished)).all()
+
+
+def test_a_solver_that_never_works_fails_the_run_at_once(study):
+    assert "simpleFoam failed" in cli("run", cwd=study, code=1, env=wrapped_solver(study, "exit 3"))

@@ -120,7 +120,7 @@ class Case:
                 raise self._blamed(error) from None
             if b"$" in found.text or b"#" in found.text:
                 text = expand(found.text, self.foam, self.folder, found.path)
-                found = replace(found, text=without_header(text))
+                found = found.with_text(without_header(text))
             self._read[key] = found
         return self._read[key]
 

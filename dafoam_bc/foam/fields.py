@@ -32,18 +32,13 @@ class Field:
     @classmethod
     def read(cls, path: Path) -> "Field":
         reader = ListReader.open(path)
-        pieces: list[bytes] = []
-        lists: list[np.ndarray] = []
-        while match := _LIST.search(reader.data, reader.position):
-            pieces.append(reader.data[reader.position : match.start()])
-            reader.position = match.end()
-            if match[1] is None or match[2]:  # a comment, or a list with nothing to read
-                pieces.append(match[0] if match[1] else b"")
-                continue
-            pieces.append(b" listNumber%d " % len(lists))
-            lists.append(reader.numbers("scalar", _WIDTHS[match[1].decode()]))
-        text = b"".join([*pieces, reader.data[reader.position :]]).removeprefix(b"\xef\xbb\xbf")
-        return cls(path, reader.header.get("class", "volScalarField"), text, tuple(lists))
+        return cls(path, reader.header.get("class", "volScalarField"), *_cut_lists(reader, ()))
+
+    def with_text(self, text: bytes) -> "Field":
+        """The same field with other text, which may bring ASCII lists of its own."""
+        return Field(
+            self.path, self.kind, *_cut_lists(ListReader(self.path, text, {}, 0), self.lists)
+        )
 
     @classmethod
     def build(
@@ -131,6 +126,22 @@ class Field:
                 "The field belongs to another mesh: solve the case again, or use mapFields."
             )
         return values
+
+
+def _cut_lists(
+    reader: ListReader, earlier: tuple[np.ndarray, ...]
+) -> tuple[bytes, tuple[np.ndarray, ...]]:
+    pieces, lists = [], list(earlier)
+    while match := _LIST.search(reader.data, reader.position):
+        pieces.append(reader.data[reader.position : match.start()])
+        reader.position = match.end()
+        if match[1] is None or match[2]:  # a comment, or a list with nothing to read
+            pieces.append(match[0] if match[1] else b"")
+            continue
+        pieces.append(b" listNumber%d " % len(lists))
+        lists.append(reader.numbers("scalar", _WIDTHS[match[1].decode()]))
+    text = b"".join([*pieces, reader.data[reader.position :]])
+    return text.removeprefix(b"\xef\xbb\xbf"), tuple(lists)
 
 
 @lru_cache(maxsize=64)

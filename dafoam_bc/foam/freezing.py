@@ -110,7 +110,7 @@ def _take_one_step(case: Case, folder: Path) -> int:
         try:
             case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
             return launches
-        except InputError:
+        except (InputError, RunError):
             continue  # a machine's hiccup should not be blamed on the case
     case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
     return _ATTEMPTS

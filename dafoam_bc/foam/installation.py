@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.foam.dialects import COM, ORG, Dialect
 from dafoam_bc.foam.log import cause_of_failure
 
@@ -83,14 +83,15 @@ class Installation:
             try:
                 output, _ = process.communicate(timeout=timeout)
             except subprocess.TimeoutExpired:
-                raise InputError(
+                raise RunError(
                     f"{origin}: {command[0]} hung on this case. Does it run by hand?"
                 ) from None
         if process.returncode:
             cause = cause_of_failure(output, process.returncode).replace(f"{case}/", "")
-            raise InputError(
-                f"{origin}: {command[0]} failed: {cause}. Mend that in the case and try again."
-            )
+            failed = f"{origin}: {command[0]} failed: {cause}."
+            if b"FOAM FATAL" in output:
+                raise InputError(f"{failed} Mend that in the case and try again.")
+            raise RunError(f"{failed} Check that it runs by hand, then try again.")
         return output
 
 

@@ -29,7 +29,8 @@ def check_files(case: Path, dialect: Dialect) -> None:
     if existing(constant / other.turbulence_file):
         raise InputError(
             f"{constant / other.turbulence_file}: this case is for {other.name}, but the OpenFOAM "
-            f"found is from {dialect.name}. Name the right one under [openfoam] in the study."
+            f"found is from {dialect.name}. Name the right one under [openfoam] in the study; "
+            "openfoam.org is supported from version 11."
         )
     raise InputError(
         f"{constant} has no {dialect.turbulence_file}: this case is laminar. {_NEEDED}"

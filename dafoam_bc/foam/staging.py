@@ -5,7 +5,6 @@ import math
 import re
 import shutil
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from dafoam_bc.errors import InputError
@@ -130,8 +129,7 @@ def copy_case(case: Path, target: Path) -> None:
         elif is_field and (plain.name in _FIELDS or _has_includes(path)):
             field = Field.read(path)
             text = inline_includes(field.text, path, case).replace(b"\r\n", b"\n")
-            # Without a list to read, a header that says binary changes nothing.
-            replace(field, text=text).write(plain)
+            field.with_text(text).write(plain)
         else:
             try:
                 shutil.copyfile(path, target / name)

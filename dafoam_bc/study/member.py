@@ -131,6 +131,7 @@ def solve_member(site: Site, task: Task) -> Outcome:
         try:
             solution = solver.solve(case, nut, _start(site, task, solver, attempt), effort)
         except SolveFailed as failure:
+            solver.check_cancelled()  # a failure that a stop brought about must not be stored
             if shutil.disk_usage(case).free < 2**20 + 64 * solver.frozen.size:
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(case.parent)) from None
             if failure.cause == UNSETTLED:  # unlike a crash, this is never the machine's doing
