@@ -160,6 +160,7 @@ def channel_inversions(labels: list[str]) -> None:
         left.plot(found[f"nut_{state}"], y, **look)
         right.plot(found[f"U_{state}"][:, 0], y, label=label, **look)
     left.set(xlabel="nut", ylabel="y")
+    left.locator_params(nbins=5)
     right.set(xlabel="Ux", xlim=(0.5, 1.2))
     right.legend(frameon=False)
     save(figure, ROOT / "channel_inversion.png")

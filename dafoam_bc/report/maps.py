@@ -69,7 +69,7 @@ def draw_maps(
         axes.add_collection(patches, autolim=False)
         axes.set_facecolor("#d9d9d9" if panel.signed else "white")  # white means zero there
         axes.set_box_aspect(np.clip(shape, 0.25, 4))
-        figure.colorbar(patches, cax=axes.inset_axes((1.02, 0, 0.03, 1)), format="%.2g")
+        figure.colorbar(patches, cax=axes.inset_axes((1.02, 0, 0.03, 1)), format="%.4g")
         _label(axes, plane, stretched=not 0.25 <= shape <= 4)
         if probes is not None and len(probes) <= _MOST_DOTS:
             off_plane = np.abs((probes - view["origin"]) @ np.cross(*plane))

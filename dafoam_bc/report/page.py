@@ -78,7 +78,7 @@ def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Figure]]:
         yield (
             "nut_profile",
             "Eddy viscosity",
-            "At the mean coefficients, with the 90% band.",
+            "That of the posterior case, with the 90% band.",
             charts.viscosity_profile(run),
         )
 
