@@ -60,15 +60,21 @@ def main() -> None:
                 Path(scratch, str(workers)),
                 case,
                 probes,
-                inversion={"max_iterations": 2},
+                inversion={"max_iterations": 4},
                 execution={"workers": workers},
             )
             for workers in (1, 2)
         ]
         table(
-            ["workers", "seconds", "speed-up"],
+            ["workers", "solves", "seconds", "speed-up", "solver seconds"],
             [
-                [each["workers"], each["seconds"], runs[0]["seconds"] / each["seconds"]]
+                [
+                    each["workers"],
+                    each["solves"],
+                    each["seconds"],
+                    runs[0]["seconds"] / each["seconds"],
+                    each["solver_seconds"],
+                ]
                 for each in runs
             ],
         )
