@@ -91,7 +91,8 @@ def _box_round(mesh: Mesh, weights: np.ndarray) -> np.ndarray:
         [[_quantile(x, share, weights) for x in mesh.centres.T] for share in (0.02, 0.98)]
     )
     size = np.ptp(box, axis=0)
-    margin = np.maximum(0.3 * size, 0.12 * size.max())
+    margin = np.clip(0.12 * size.max(), 0.3 * size, 2 * size)
+    margin[thin_axes(mesh)] = np.inf
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     return np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
 
