@@ -95,8 +95,8 @@ def step(data: Path) -> None:
     cases = Path("runs/examples/pitzDaily").absolute()
     twin("pitzDaily", cases)
     rake = [(x, y, 0) for x in (0.03, 0.08, 0.13, 0.19) for y in (-0.02, -0.01, 0, 0.01, 0.02)]
-    blank, truth = np.zeros(len(rake)), Case(cases / "truth", cases, find_openfoam())
-    stations = Measurements(np.array(rake), np.full(len(rake), "Ux"), blank, blank, blank, blank)
+    truth = Case(cases / "truth", cases, find_openfoam())
+    stations = Measurements.at(rake, "Ux")
     probes = cases / "rake.csv"
     write_measurements(
         probes, synthetic(Prober(truth), stations, 0, 0.05, np.random.default_rng(0))

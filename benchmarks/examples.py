@@ -97,10 +97,11 @@ def twin(name: str, folder: Path, probes: int = 20) -> None:
     chance = mesh.volumes * np.sum((true.values("U") - baseline.values("U")) ** 2, axis=1)
     cells = rng.choice(mesh.cell_count, probes, replace=False, p=chance / chance.sum())
     kinds = [f"U{axis}" for axis, thin in zip("xyz", thin_axes(mesh), strict=True) if not thin]
-    blank = np.zeros(probes * len(kinds))
     points = np.repeat(mesh.centres[cells], len(kinds), axis=0)
-    stations = Measurements(points, np.tile(kinds, probes), blank, blank, blank, blank)
-    sigma = np.sqrt(np.sum((true.values("U") - baseline.values("U"))[cells] ** 2) / len(blank)) / 5
+    stations = Measurements.at(points, np.tile(kinds, probes))
+    sigma = (
+        np.sqrt(np.sum((true.values("U") - baseline.values("U"))[cells] ** 2) / len(stations)) / 5
+    )
     write_measurements(folder / "probes.csv", synthetic(Prober(true), stations, 0, sigma, rng))
 
 

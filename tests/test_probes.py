@@ -13,19 +13,12 @@ from dafoam_bc.observations.stencils import Stencils
 from tests.helpers import CUBE, block_case, cube_patches
 
 
-def probes(points, kind):
-    blank = np.zeros(len(points))
-    return Measurements(
-        np.array(points, float), np.full(len(points), kind), blank, blank, blank, blank
-    )
-
-
 def read(case, points, kind, velocity=None, pressure=None, **options):
     flow = [
         (case.values("U") if velocity is None else velocity).ravel(),
         case.values("p") if pressure is None else pressure,
     ]
-    return Prober(case).operator(probes(points, kind), **options)(np.concatenate(flow))
+    return Prober(case).operator(Measurements.at(points, kind), **options)(np.concatenate(flow))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -124,7 +117,7 @@ def test_pressure_is_relative_to_the_reference_point_also_on_walls(hills):
 def test_points_inside_the_hill_or_beyond_the_mesh_are_told_apart_from_the_fluid(hills):
     faults = Faults()
     points = [[0.2, 0.5, 0], [4.5, -0.25, 0], [4.5, 1e-4, 7], [12, 2, 0], [0.2, 1.01, 0]]
-    assert Prober(hills).misplaced(probes(points, "Ux"), faults).tolist() == [
+    assert Prober(hills).misplaced(Measurements.at(points, "Ux"), faults).tolist() == [
         True,
         True,
         False,
@@ -134,7 +127,7 @@ def test_points_inside_the_hill_or_beyond_the_mesh_are_told_apart_from_the_fluid
     assert "is 0.25 outside" in faults[1]
     assert "is 3 outside" in faults[2]
     assert Prober(hills).misplaced(
-        probes([[4.5, 1, 0], [4.5, 0.001, 0]], "tau"), None
+        Measurements.at([[4.5, 1, 0], [4.5, 0.001, 0]], "tau"), None
     ).tolist() == [True, False]
 
 

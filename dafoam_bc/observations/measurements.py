@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.observations.columns import COORDINATES, FOAM_SHEAR, MEASURED, SHEAR, VELOCITY
@@ -26,6 +27,13 @@ class Measurements:
 
     def __getitem__(self, which: np.ndarray) -> "Measurements":
         return Measurements(*(getattr(self, each.name)[which] for each in fields(self)))
+
+    @classmethod
+    def at(cls, points: ArrayLike, kinds: ArrayLike) -> "Measurements":
+        """Places to probe, with one kind for all or one for each, and nothing measured yet."""
+        places = np.array(points, float)
+        blank = np.zeros(len(places))
+        return cls(places, np.full(len(places), kinds), blank, blank, blank, blank)
 
     @classmethod
     def joined(cls, parts: Sequence["Measurements"]) -> "Measurements":

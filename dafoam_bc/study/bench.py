@@ -96,9 +96,12 @@ class Bench:
                 }
         return [outcomes[index] for index in range(len(tasks))]
 
+    def save_ledger(self) -> None:
+        write_json(self.folder / "ledger.json", self.ledger)
+
     def forget(self, labels: Sequence[str]) -> None:
         """Delete results, and keep their accounts."""
-        write_json(self.folder / "ledger.json", self.ledger)
+        self.save_ledger()
         for label in labels:
             record_of(self.folder, label).unlink(missing_ok=True)
 

@@ -1,5 +1,6 @@
 """Known values and derivatives of `nut` inside the domain, as constraints on the prior."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +34,9 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     }
     faults.raise_any()
     rows = np.flatnonzero(np.any([np.isfinite(sheet.numbers[name]) for name in names], axis=0))
-    blank = np.zeros(len(rows))
     files = np.full(len(rows), str(path))
     prober.misplaced(
-        Measurements(
-            points[rows], np.full(len(rows), "nut"), blank, blank, files, sheet.rows[rows]
-        ),
+        replace(Measurements.at(points[rows], "nut"), files=files, rows=sheet.rows[rows]),
         faults,
     )
     faults.raise_any()

@@ -173,7 +173,7 @@ class _Run:
         row = history_row(inversion.data, after, outcomes)
         row |= {"good": int(good.sum()), "inflation": inflation, "recipe": efforts[0].recipe}
         history = [*self.summary["history"], row]
-        self.bench.forget([])
+        self.bench.save_ledger()
         write_arrays(self.folder / "state.npz", after.arrays() | {"history": json.dumps(history)})
         self.summary |= {"history": history, "iterations": number}
         self._prune(after)
@@ -222,6 +222,6 @@ class _Run:
         self._require(1, [final.label], [final.outcome], np.array([final.outcome.solved]))
         self.summary |= results.write(state, final) | {"variance_share": final.variance_share}
         results.write_posterior(state, final, *velocity)
-        self.bench.forget([])
+        self.bench.save_ledger()
         warnings = warnings_for(self.problem, state, self.summary)
         self.save_summary(status="finished", converged=state.converged, warnings=warnings)

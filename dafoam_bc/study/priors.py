@@ -31,7 +31,6 @@ _CHUNK = 5000
 @dataclass(frozen=True)
 class CasePrior:
     field: RandomField
-    kernel: Kernel
     record: dict[str, Any]
     """What `prior.json` holds."""
 
@@ -116,7 +115,7 @@ def build_prior(case: Case, settings: PriorSettings) -> CasePrior:
         "patches": patches,
         "warnings": warnings,
     }
-    return CasePrior(field, kernel, record)
+    return CasePrior(field, record)
 
 
 def _three(given: list[float], mesh: Mesh) -> np.ndarray:

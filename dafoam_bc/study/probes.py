@@ -95,10 +95,8 @@ def _reference(
                 "observations.pressure_reference to the point where yours is zero."
             )
         return None
-    point, zeros = np.array(settings.pressure_reference), np.zeros(2)
-    either = Measurements(
-        np.array([point, point]), np.array(["p", "p_wall"]), zeros, zeros, zeros, zeros
-    )
+    point = np.array(settings.pressure_reference)
+    either = Measurements.at([point, point], ["p", "p_wall"])
     if prober.misplaced(either, None).all():
         faults.append(
             f"observations.pressure_reference {point.tolist()} is neither in the fluid nor on a "

@@ -16,6 +16,7 @@ from dafoam_bc.study.problem import Problem
 SOLVER_SHARE = 0.25
 """The solver's error at a probe, as a share of the sigma in use."""
 _FIELD_TOLERANCE = 2e-3
+_BASELINE_TOLERANCE = 2e-4
 _LENIENCY = 8
 """Flows round bluff bodies are often a little unsteady. The run then warns of solver error."""
 _TRIAL_TOLERANCE = 3e-5
@@ -87,7 +88,7 @@ def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
         Effort(
             recipe.name,
             tolerance,
-            2e-4,
+            _BASELINE_TOLERANCE,
             timeout=problem.settings.execution.timeout,
             silence=patience(problem.case.mesh.cell_count),
             leniency=np.inf,
@@ -114,7 +115,7 @@ def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
     )
     own = str(account.recipe)
     tolerance, silence = sigma * SOLVER_SHARE / 2, 30 + 10 * account.solver_seconds
-    settled = (baseline.error <= tolerance).all() and account.field_error <= 2e-4
+    settled = (baseline.error <= tolerance).all() and account.field_error <= _BASELINE_TOLERANCE
     floor, field_floor = (
         (0 * sigma, 0.0) if settled else (2 * baseline.error, 2 * account.field_error)
     )

@@ -100,8 +100,5 @@ def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) ->
     )
     if not inside.any():  # wall probes, on lines that only graze the fluid
         grid[0, 0], inside[0, 0] = mesh.centres[0], True
-    blank = np.zeros(np.count_nonzero(inside))
-    operator = prober.operator(
-        Measurements(grid[inside], np.full(len(blank), kind), blank, blank, blank, blank)
-    )
+    operator = prober.operator(Measurements.at(grid[inside], kind))
     return Lines(grid, inside, axis, kind, operator)
