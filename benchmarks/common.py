@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from dafoam_bc import Study
-from dafoam_bc.foam import staging
+from dafoam_bc.foam.case import staging
 
 
 def table(header, rows) -> None:

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import run, table
+from dafoam_bc.commands.demo import set_up_demo
 from dafoam_bc.files import read_arrays
-from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH, new_figure, save
-from dafoam_bc.study.demos import set_up_demo
-from dafoam_bc.study.priors import build_prior
-from dafoam_bc.study.settings import PriorSettings
-from dafoam_bc.study.views import cuts
+from dafoam_bc.study.config.settings import PriorSettings
+from dafoam_bc.study.store.views import cuts
+from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/paper").absolute()
 PRIORS = {

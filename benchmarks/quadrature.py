@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.foam.case import Case
+from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.study.demos import solved_cases
-from dafoam_bc.study.priors import build_prior
-from dafoam_bc.study.settings import PriorSettings
+from dafoam_bc.study.config.settings import PriorSettings
+from dafoam_bc.unknowns.case_prior import build_prior
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import run, table
+from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.files import write_arrays
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.study import bench, member
-from dafoam_bc.study.demos import solved_cases
+from dafoam_bc.forward import pool as bench
+from dafoam_bc.forward import worker as member
 
 PROBES = "x,y,Ux,Uy,sigma\n" + "".join(
     f"{x},{y},{u},0,0.01\n" for x in (2, 4, 6) for y, u in ((1, 0.5), (2, 0.9))

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import edit, run, table
+from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.files import read_arrays
-from dafoam_bc.foam.controls import OWN
-from dafoam_bc.foam.frozen import FrozenCase
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.foam.solve.relaxation import OWN
+from dafoam_bc.foam.solve.template import FrozenCase
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.study.demos import solved_cases
 
 WORKERS, SIGMA, CHECKED = 2, 0.01, 10
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dafoam_bc.study import running
-from dafoam_bc.study.folder import RunFolder
-from dafoam_bc.study.loading import load_settings, settings_from
-from dafoam_bc.study.settings import Settings
+from dafoam_bc.commands import run as running
+from dafoam_bc.study.config.loading import load_settings, settings_from
+from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.store.folder import RunFolder
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@ import os
 import pytest
 from threadpoolctl import threadpool_limits
 
-from dafoam_bc.foam.case import Case
+from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.study.demos import solved_cases
 from tests.helpers import channel_study, cli
 
 

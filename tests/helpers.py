@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.dictionaries import header
-from dafoam_bc.foam.fields import Field, plain_conditions
-from dafoam_bc.foam.mesh import Mesh
-from dafoam_bc.study.demos import BUNDLED
+from dafoam_bc.commands.demo import BUNDLED
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.io.fields import Field, plain_conditions
+from dafoam_bc.mesh.polymesh import Mesh
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "dafoam_bc"]

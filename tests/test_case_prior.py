@@ -7,14 +7,14 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.examples import meshed
 from dafoam_bc import InputError
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.fields import Field, plain_conditions
+from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import Field, plain_conditions
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study.boundaries import choose
-from dafoam_bc.study.demos import solved_cases
-from dafoam_bc.study.priors import build_prior
-from dafoam_bc.study.proposals import propose
-from dafoam_bc.study.settings import PriorSettings, Term
+from dafoam_bc.study.config.settings import PriorSettings, Term
+from dafoam_bc.unknowns.boundaries import choose
+from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.proposals import propose
 from tests.helpers import CUBE, block_case, cli, cube_patches
 
 TILT = Rotation.from_rotvec([0.4, -0.7, 0.5]).as_matrix()

@@ -9,11 +9,11 @@ import pytest
 from benchmarks.common import edit
 from benchmarks.examples import checksum, invert_example
 from dafoam_bc import InputError
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.dictionaries import header
-from dafoam_bc.foam.lists import ListReader
-from dafoam_bc.study import running
-from dafoam_bc.study.loading import load_settings
+from dafoam_bc.commands import run as running
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.io.lists import ListReader
+from dafoam_bc.study.config.loading import load_settings
 from tests.helpers import CUBE, append, cli, coefficients, summary
 
 

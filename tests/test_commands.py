@@ -13,8 +13,8 @@ from benchmarks.common import edit
 from benchmarks.examples import checksum
 from benchmarks.quadrature import Channel
 from dafoam_bc import InputError, Study
-from dafoam_bc.foam.case import Case
-from dafoam_bc.study import running
+from dafoam_bc.commands import run as running
+from dafoam_bc.foam.case.case import Case
 from tests.helpers import PROGRAM, append, cli, summary
 
 

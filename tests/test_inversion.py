@@ -4,7 +4,7 @@ import pytest
 from benchmarks.calibration import Twin
 from benchmarks.quadrature import Channel
 from dafoam_bc.inversion import diagnostics, invert
-from dafoam_bc.inversion.sampling import standard_ensemble
+from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 
 METHODS = ["enrml", "esmda", "enkf"]
 

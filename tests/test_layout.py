@@ -11,21 +11,29 @@ from pydantic import BaseModel
 
 import dafoam_bc
 from dafoam_bc import inversion, prior
-from dafoam_bc.study import settings
-from dafoam_bc.study.loading import settings_from
+from dafoam_bc.study.config import settings
+from dafoam_bc.study.config.loading import settings_from
 from tests.helpers import ROOT
 
-BASE = {"errors", "files", "numpy", "scipy"}
+ROWS = [
+    "cli", "commands", "report", "study", "forward", "unknowns", "observations", "execution",
+    "foam", "mesh", "inversion", "prior",
+]  # fmt: skip
+"""A layer may import those after it."""
+ARRAYS_ONLY = {"mesh", "inversion", "prior"}
+LIBRARIES = {
+    "cli": {"typer", "rich"},
+    "report": {"matplotlib", "jinja2"},
+    "study": {"pydantic", "threadpoolctl"},
+    "observations": {"openpyxl"},
+    "execution": {"mpi4py", "threadpoolctl"},
+    "foam": {"foamlib"},
+}
+STILL_TO_CUT = {"mesh": {"errors", "foam"}, "forward": {"study"}, "unknowns": {"study", "forward"}}
 MAY_IMPORT = {
-    "prior": {"numpy", "scipy"},
-    "inversion": {"numpy", "scipy"},
-    "foam": BASE | {"foamlib"},
-    "observations": BASE | {"foam", "openpyxl"},
-    "execution": BASE | {"mpi4py", "threadpoolctl"},
-    "study": BASE
-    | {"prior", "inversion", "foam", "observations", "execution", "pydantic", "threadpoolctl"},
-    "report": BASE | {"study", "matplotlib", "jinja2"},
-    "cli": BASE | {"study", "report", "execution", "typer", "rich"},
+    layer: {"numpy", "scipy", *LIBRARIES.get(layer, ()), *STILL_TO_CUT.get(layer, ())}
+    | (set() if layer in ARRAYS_ONLY else {"errors", "files", *ROWS[row + 1 :]})
+    for row, layer in enumerate(ROWS)
 }
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -4,9 +4,9 @@ import pytest
 
 from dafoam_bc import InputError
 from dafoam_bc.errors import Faults
-from dafoam_bc.observations import tables
 from dafoam_bc.observations.measurements import read_measurements
-from dafoam_bc.observations.sheet import Source
+from dafoam_bc.observations.reading import rows as tables
+from dafoam_bc.observations.reading.table import Source
 
 CLEAN = "x,y,Ux,Uy,sigma\n1.5,0.4,-0.125,0.09,0.01\n3,0.9,0.45,,0.02\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")

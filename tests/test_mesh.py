@@ -6,11 +6,11 @@ import pytest
 
 from benchmarks.examples import meshed
 from dafoam_bc import InputError
-from dafoam_bc.foam.dictionaries import header
-from dafoam_bc.foam.fields import Field
-from dafoam_bc.foam.lists import ListReader
-from dafoam_bc.foam.mesh import Mesh
-from dafoam_bc.foam.slicing import cut
+from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.io.fields import Field
+from dafoam_bc.foam.io.lists import ListReader
+from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.mesh.slicing import cut
 from tests.helpers import CUBE, append, block_case, cube_patches
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.case.case import Case
 from tests.helpers import MPIRUN, append, cli, coefficients, summary, wrapped_solver
 
 

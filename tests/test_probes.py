@@ -6,10 +6,10 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.examples import meshed
 from dafoam_bc.errors import Faults
-from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.mesh.interpolation import Stencils
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.stencils import Stencils
 from tests.helpers import CUBE, block_case, cube_patches
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from benchmarks.common import edit
-from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.report.maps import Panel, cut_names, draw_maps
 from dafoam_bc.report.page import write_report
-from dafoam_bc.study.views import cuts
+from dafoam_bc.study.store.views import cuts
 from tests.helpers import CUBE, ROOT, block_case, cli, coefficients, cube_patches, summary
 
 

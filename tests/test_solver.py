@@ -5,14 +5,14 @@ import pytest
 
 from benchmarks.quadrature import Channel
 from dafoam_bc import RunError
-from dafoam_bc.foam import freezing
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.controls import OWN
-from dafoam_bc.foam.convergence import Convergence, extrapolate
-from dafoam_bc.foam.dictionaries import header
-from dafoam_bc.foam.freezing import freeze
-from dafoam_bc.foam.frozen import FrozenCase
-from dafoam_bc.foam.solver import Effort, SolveFailed, Solver
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.solve import freezing
+from dafoam_bc.foam.solve.convergence import Convergence, extrapolate
+from dafoam_bc.foam.solve.freezing import freeze
+from dafoam_bc.foam.solve.relaxation import OWN
+from dafoam_bc.foam.solve.solver import Effort, SolveFailed, Solver
+from dafoam_bc.foam.solve.template import FrozenCase
 
 
 def solver_for(case, folder):

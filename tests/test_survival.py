@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.common import edit
-from dafoam_bc.foam.solver import UNSETTLED
+from dafoam_bc.foam.solve.solver import UNSETTLED
 from tests.helpers import (
     append,
     cli,

@@ -49,8 +49,8 @@ def demo(
     restart: Restart = False,
 ) -> None:
     """Run one of the paper's two inversions."""
+    from dafoam_bc.commands.demo import set_up_demo
     from dafoam_bc.execution.mpi import is_coordinator, mpi_pool
-    from dafoam_bc.study.demos import set_up_demo
 
     if is_coordinator():
         run(set_up_demo(name, output or Path("runs", name)), restart)
@@ -66,7 +66,7 @@ def init(
     bashrc: Bashrc = None,
 ) -> None:
     """Write study.toml here, with settings proposed from the case."""
-    from dafoam_bc.study.template import write_study
+    from dafoam_bc.commands.init import write_study
 
     write_study(Path("study.toml"), case, observations, bashrc)
     print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
@@ -76,8 +76,8 @@ def init(
 def check(study: StudyFile = Path("study.toml")) -> None:
     """Find problems early, and estimate the time and disk that a run needs."""
     from dafoam_bc.cli.messages import show_check
-    from dafoam_bc.study import running
-    from dafoam_bc.study.loading import load_settings
+    from dafoam_bc.commands import run as running
+    from dafoam_bc.study.config.loading import load_settings
 
     if checked := running.check(load_settings(study)):
         show_check(checked)
@@ -87,9 +87,9 @@ def check(study: StudyFile = Path("study.toml")) -> None:
 def prior(study: StudyFile = Path("study.toml")) -> None:
     """Build and draw the prior alone, and measure how well it meets each boundary."""
     from dafoam_bc.cli.messages import show_prior
+    from dafoam_bc.commands.prior import preview_prior
     from dafoam_bc.report.prior_figures import draw_prior
-    from dafoam_bc.study.loading import load_settings
-    from dafoam_bc.study.preview import preview_prior
+    from dafoam_bc.study.config.loading import load_settings
 
     settings = load_settings(study)
     record = preview_prior(settings)
@@ -108,9 +108,9 @@ def run(
     """Run the inversion, or resume it."""
     from dafoam_bc.cli.messages import show_result
     from dafoam_bc.cli.terminal import progress_display
-    from dafoam_bc.study import running
-    from dafoam_bc.study.folder import RunFolder
-    from dafoam_bc.study.loading import load_settings
+    from dafoam_bc.commands import run as running
+    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.study.store.folder import RunFolder
 
     settings = load_settings(study)
     with progress_display() as progress:
@@ -126,8 +126,8 @@ def submit(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
 ) -> None:
     """Run the inversion as a Slurm job, set by the study's [slurm] table."""
-    from dafoam_bc.study.batch import batch_script, submit_study
-    from dafoam_bc.study.loading import load_settings
+    from dafoam_bc.commands.submit import batch_script, submit_study
+    from dafoam_bc.study.config.loading import load_settings
 
     settings = load_settings(study)
     if dry_run:
@@ -143,8 +143,8 @@ def submit(
 def status(folder: RunPath) -> None:
     """Show a run's progress and failures, also while it is going."""
     from dafoam_bc.cli.messages import show_status
-    from dafoam_bc.study.folder import RunFolder
-    from dafoam_bc.study.status import current_summary
+    from dafoam_bc.study.store.folder import RunFolder
+    from dafoam_bc.study.store.status import current_summary
 
     path = _run_folder(folder)
     if RunFolder(path).is_ours and not (path / "summary.json").exists():
@@ -165,7 +165,7 @@ def report(folder: RunPath) -> None:
 def doctor(bashrc: Bashrc = None) -> None:
     """Say which OpenFOAM, MPI and Slurm were found."""
     from dafoam_bc.cli.messages import show_environment
-    from dafoam_bc.study.environment import survey
+    from dafoam_bc.commands.doctor import survey
 
     findings = survey(bashrc)
     show_environment(findings)
@@ -174,7 +174,7 @@ def doctor(bashrc: Bashrc = None) -> None:
 
 
 def _run_folder(path: Path) -> Path:
-    from dafoam_bc.study.loading import load_settings
+    from dafoam_bc.study.config.loading import load_settings
 
     return load_settings(path).output if path.is_file() and path.suffix == ".toml" else path
 

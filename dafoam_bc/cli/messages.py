@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from dafoam_bc.cli.terminal import duration
-from dafoam_bc.study.checking import Checked
-from dafoam_bc.study.environment import Finding
+from dafoam_bc.commands.check import Checked
+from dafoam_bc.commands.doctor import Finding
 
 
 def _table(rows: Sequence[Sequence[object]]) -> None:

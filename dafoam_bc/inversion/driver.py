@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.enkf import enkf
-from dafoam_bc.inversion.enrml import enrml
-from dafoam_bc.inversion.esmda import esmda
-from dafoam_bc.inversion.sampling import standard_ensemble
-from dafoam_bc.inversion.update import Memory, Round, Update
+from dafoam_bc.inversion.ensemble.enkf import enkf
+from dafoam_bc.inversion.ensemble.enrml import enrml
+from dafoam_bc.inversion.ensemble.esmda import esmda
+from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
+from dafoam_bc.inversion.ensemble.update import Memory, Round, Update
 
 METHODS: dict[str, Update] = {"enrml": enrml, "esmda": esmda, "enkf": enkf}
 DEFAULT_METHOD = "enrml"

@@ -7,8 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.observations.columns import COORDINATES, FOAM_SHEAR, MEASURED, SHEAR, VELOCITY
-from dafoam_bc.observations.sheet import Sheet, Source, read_sheet
+from dafoam_bc.observations.reading.headings import (
+    COORDINATES,
+    FOAM_SHEAR,
+    MEASURED,
+    SHEAR,
+    VELOCITY,
+)
+from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.lists import existing
-from dafoam_bc.foam.mesh import Patch
-from dafoam_bc.foam.symmetry import thin_axes
-from dafoam_bc.observations.columns import SHEAR, VELOCITY
-from dafoam_bc.observations.locating import Locator
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.lists import existing
+from dafoam_bc.mesh.interpolation import Stencils
+from dafoam_bc.mesh.locating import Locator
+from dafoam_bc.mesh.periodicity import thin_axes
+from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.stencils import Stencils
-from dafoam_bc.observations.walls import face_widths, shear_matrix, wall_weights
+from dafoam_bc.observations.reading.headings import SHEAR, VELOCITY
+from dafoam_bc.observations.wall_stress import face_widths, shear_matrix, wall_weights
 
 ON_WALLS = ("p_wall", *SHEAR)
 _FIXED = (

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.files import read_arrays
-from dafoam_bc.study.folder import RunFolder
-from dafoam_bc.study.status import current_summary
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.status import current_summary
 
 Arrays = dict[str, np.ndarray]
 

@@ -12,20 +12,20 @@ import numpy as np
 from dafoam_bc.errors import Faults, RunError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import read_arrays, write_arrays, write_json
+from dafoam_bc.forward.pool import Bench, Progress
+from dafoam_bc.forward.starts import accepted_labels, member_label, write_starts
+from dafoam_bc.forward.tuning import Plan, make_plan, solve_baseline
+from dafoam_bc.forward.worker import BASELINE, Outcome, Task, flow_of
 from dafoam_bc.inversion.driver import Inversion, State
-from dafoam_bc.study.bench import Bench, Progress
-from dafoam_bc.study.estimate import estimate
-from dafoam_bc.study.folder import RunFolder
-from dafoam_bc.study.inputs import Inputs, described
-from dafoam_bc.study.member import BASELINE, Outcome, Task, flow_of
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import Problem, load_problem
-from dafoam_bc.study.results import Results
-from dafoam_bc.study.settings import Settings
-from dafoam_bc.study.starts import accepted_labels, member_label, write_starts
-from dafoam_bc.study.summary import first_summary, history_row
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.inputs import Inputs, described
+from dafoam_bc.study.store.results import Results
+from dafoam_bc.study.store.summary import first_summary, history_row
 from dafoam_bc.study.truth import velocity_gap
-from dafoam_bc.study.tuning import Plan, make_plan, solve_baseline
-from dafoam_bc.study.verdict import warnings_for
+from dafoam_bc.study.warnings import warnings_for
+from dafoam_bc.unknowns.estimate import estimate
 
 log = logging.getLogger(__name__)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.observations.covariance import read_covariance
 from dafoam_bc.observations.measurements import Measurements, read_measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.sheet import Source
-from dafoam_bc.study.settings import FileSettings, ObservationSettings, Reading
+from dafoam_bc.observations.reading.covariance import read_covariance
+from dafoam_bc.observations.reading.table import Source
+from dafoam_bc.study.config.settings import FileSettings, ObservationSettings, Reading
 
 log = logging.getLogger(__name__)
 

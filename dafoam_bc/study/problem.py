@@ -11,16 +11,16 @@ from threadpoolctl import threadpool_limits
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import map_array, write_arrays, write_json
-from dafoam_bc.foam.case import Case
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import Installation, find_openfoam
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study.boundaries import choose
-from dafoam_bc.study.folder import MARKER, RunFolder
-from dafoam_bc.study.inputs import Inputs, adopt, described, inputs_of
-from dafoam_bc.study.priors import build_prior
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, load_probes, read_files
-from dafoam_bc.study.settings import Settings
+from dafoam_bc.study.store.folder import MARKER, RunFolder
+from dafoam_bc.study.store.inputs import Inputs, adopt, described, inputs_of
 from dafoam_bc.study.truth import Flow, read_truth
+from dafoam_bc.unknowns.boundaries import choose
+from dafoam_bc.unknowns.case_prior import build_prior
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.foam import staging
-from dafoam_bc.foam.case import Case
-from dafoam_bc.foam.fields import Field
-from dafoam_bc.foam.lists import existing
+from dafoam_bc.foam.case import staging
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import Field
+from dafoam_bc.foam.io.lists import existing
 
 Flow = dict[str, np.ndarray]
 """Any of U, p and nut, in the cells."""

@@ -1,0 +1,67 @@
+"""A study as a Slurm job."""
+
+import re
+import sys
+from pathlib import Path
+
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.execution.slurm import Job, submit
+from dafoam_bc.files import write_text
+from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.inputs import inputs_of
+
+
+def batch_script(study: Path, settings: Settings) -> str:
+    slurm, ranks, faults = settings.slurm, settings.execution.ranks_per_member, Faults()
+    with faults.gather():
+        RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
+    inputs_of(settings, faults)
+    tasks = slurm.tasks or max(settings.inversion.members * ranks, slurm.nodes)
+    if tasks < max(ranks, slurm.nodes):
+        faults.append(
+            f"{study}: slurm.tasks is {tasks}, fewer than the nodes or than ranks_per_member. "
+            "Raise it."
+        )
+    if slurm.image and ranks > 1:
+        faults.append(
+            f"{study}: job steps cannot be started from inside slurm.image. With "
+            "ranks_per_member, install "
+            "dafoam-bc on the cluster and set "
+            'prefix = ["apptainer", "exec", "IMAGE"] under [openfoam].'
+        )
+    faults.raise_any()
+    files = [
+        each.file for each in (*settings.observations.all_files, *settings.validation.all_files)
+    ]
+    places = [settings.case, settings.output, *(path.parent for path in (study, *files))]
+    job = Job(
+        name="dafoam-bc-" + re.sub(r"[^\w.-]", "_", settings.output.resolve().name, flags=re.ASCII),
+        log=settings.output.resolve() / "slurm.log",
+        nodes=slurm.nodes,
+        tasks=tasks,
+        time=slurm.time,
+        partition=slurm.partition,
+        account=slurm.account,
+        modules=slurm.modules,
+        options=slurm.options,
+        image=slurm.image and slurm.image.resolve(),
+        binds=sorted({place.resolve() for place in places}),
+        launcher=None
+        if ranks > 1 or tasks == 1
+        else slurm.launcher or ("srun" if slurm.image else "mpirun"),
+        mpi=slurm.mpi,
+        requeue=slurm.requeue,
+    )
+    program = ["dafoam-bc"] if slurm.image else [sys.executable, "-m", "dafoam_bc"]
+    return job.script([*program, "run", str(study.absolute())])
+
+
+def submit_study(study: Path, settings: Settings) -> str:
+    """The job's id. Its script and log are kept in the run folder."""
+    script, folder = batch_script(study, settings), RunFolder(settings.output)
+    if folder.in_use:
+        raise InputError(f"Another run is using {folder.path}. Wait for it, or stop it.")
+    folder.claim()
+    write_text(folder / "job.sh", script)
+    return submit(folder / "job.sh")

@@ -1,0 +1,183 @@
+"""A solved case: our own copy of the user's, checked, with its mesh and fields at hand."""
+
+import json
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.foam.case import physics, staging
+from dafoam_bc.foam.installation import Installation
+from dafoam_bc.foam.io.dictionaries import expand, read_dictionary, write_dictionary
+from dafoam_bc.foam.io.fields import Field
+from dafoam_bc.foam.io.lists import existing, without_header
+from dafoam_bc.foam.solve.relaxation import output_controls
+from dafoam_bc.mesh.polymesh import Mesh
+
+
+@dataclass(eq=False)
+class Case:
+    """`folder` is the copy, and `original` what messages call it."""
+
+    folder: Path
+    original: Path
+    foam: Installation
+    _read: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def stage(
+        cls,
+        original: Path,
+        folder: Path,
+        foam: Installation,
+        say: Callable[[str], None] = lambda message: None,
+    ) -> "Case":
+        """Copy `original` to `folder`; reconstruct, mesh and solve the copy as far as needed."""
+        staging.input_files(original)
+        physics.check_files(original, foam.dialect)
+        staging.copy_case(original, folder)
+        case = cls(folder, original, foam)
+        names = [
+            "system/controlDict",
+            "system/fvSchemes",
+            f"constant/{foam.dialect.turbulence_file}",
+        ]
+        for name in [*names, "system/fvSolution"]:
+            if not existing(folder / name):
+                raise InputError(f"{original / name}: no such file. The case needs it.")
+            case.dictionary(name)
+        (folder / "system/functions").unlink(missing_ok=True)  # openfoam.org runs these unasked
+        physics.check_settings(original, foam.dialect, {n: case.dictionary(n) for n in names})
+        control = case.dictionary("system/controlDict")
+        write_dictionary(folder / "system/controlDict", control | output_controls(1))
+        case._complete_mesh(say)
+        case._check_fields()
+        notes = {"solves": 0, "format": control.get("writeFormat", "ascii")}
+        if case._unsolved():
+            say(f"{original} is unsolved: solving a copy of it.")
+            case._solve(control)
+            notes["solves"] = 1
+        (folder / "staged.json").write_text(json.dumps(notes))
+        return case
+
+    @property
+    def solves(self) -> int:
+        """How often the solver was launched to make this copy."""
+        return int(json.loads((self.folder / "staged.json").read_text())["solves"])
+
+    @property
+    def format(self) -> str:
+        """Whether the user has the solver write ascii or binary."""
+        return str(json.loads((self.folder / "staged.json").read_text())["format"])
+
+    @property
+    def time(self) -> Path:
+        return staging.latest_results(self.folder) or self.folder / "0"
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        try:
+            return Mesh.read(self.folder / "constant/polyMesh")
+        except InputError as error:
+            raise self._blamed(error) from None
+
+    @property
+    def model(self) -> str:
+        return physics.model_of(self.dictionary(f"constant/{self.foam.dialect.turbulence_file}"))
+
+    @property
+    def viscosity(self) -> float:
+        name = f"constant/{self.foam.dialect.viscosity_file}"
+        entries = self.dictionary(name)
+        law = entries.get("transportModel", entries.get("viscosityModel", "Newtonian"))
+        if law not in ("Newtonian", "constant") or "nu" not in entries:
+            raise InputError(
+                f"{self.original / name}: wall shear stress needs a constant `nu`, and this fluid "
+                f"is {law}. Leave those measurements out."
+            )
+        value = entries["nu"][-1] if isinstance(entries["nu"], tuple) else entries["nu"]
+        return float(value.value if hasattr(value, "value") else value)
+
+    def dictionary(self, name: str) -> dict[str, Any]:
+        if name not in self._read:
+            self._read[name] = read_dictionary(name, self.foam, self.folder, self.original)
+        return self._read[name]
+
+    def has(self, name: str) -> bool:
+        return existing(self.time / name) is not None
+
+    def field(self, name: str) -> Field:
+        key = f"{self.time.name}/{name}"
+        if key not in self._read:
+            try:
+                found = replace(Field.read(self.folder / key), path=self.original / key)
+            except InputError as error:
+                raise self._blamed(error) from None
+            if b"$" in found.text or b"#" in found.text:
+                text = expand(found.text, self.foam, self.folder, found.path)
+                found = found.with_text(without_header(text))
+            self._read[key] = found
+        return self._read[key]
+
+    def values(self, name: str) -> np.ndarray:
+        """A field in the cells."""
+        return self.field(name).internal(self.mesh.cell_count)
+
+    def _blamed(self, error: InputError) -> InputError:
+        return InputError(*(f.replace(str(self.folder), str(self.original)) for f in error.faults))
+
+    def _complete_mesh(self, say: Callable[[str], None]) -> None:
+        meshed = bool(staging.mesh_files(self.folder))
+        if parts := sorted(self.folder.glob("processor*")):
+            say(f"Reconstructing the latest time of {self.original} in a copy.")
+            if not meshed and self.foam.dialect.reconstruct_mesh:
+                self.foam.run(self.foam.dialect.reconstruct_mesh, self.folder, self.original)
+            self.foam.run(
+                ["reconstructPar", "-latestTime", "-withZero"], self.folder, self.original
+            )
+            for part in parts:
+                shutil.rmtree(part)
+        elif not meshed:
+            recipes = {path.name for path in (self.folder / "system").iterdir()}
+            if "blockMeshDict" not in recipes or recipes & {"snappyHexMeshDict", "topoSetDict"}:
+                raise InputError(f"{self.original} has no constant/polyMesh. Make the mesh first.")
+            self.foam.run(["blockMesh"], self.folder, self.original)
+
+    def _check_fields(self) -> None:
+        mesh, faults = self.mesh, Faults()
+        for name, shape in {"U": (3,), "p": (), "nut": ()}.items():
+            with faults.gather():
+                values, path = self.values(name), self.field(name).path
+                if values.shape[1:] != shape or not np.isfinite(values).all():
+                    raise InputError(
+                        f"{path} holds nan, inf or the wrong type. Solve the case anew."
+                    )
+                if name == "nut" and values.min() < 0:
+                    raise InputError(f"{path} is negative in places. Solve the case anew.")
+                for patch in mesh.patches:
+                    self.field(name).on(patch)
+        faults.raise_any()
+
+    def _unsolved(self) -> bool:
+        """Results copied into 0/ count as solved; a guess such as potentialFoam's does not."""
+        flat = any(np.ptp(self.values(name), axis=0).max() == 0 for name in ("U", "nut"))
+        return flat and staging.time_of(self.time) == 0
+
+    def _solve(self, control: dict[str, Any]) -> None:
+        start = self.time
+        steps = round(float(control.get("endTime", 1000)) / float(control.get("deltaT", 1)))
+        entries = control | output_controls(max(steps, 1))
+        write_dictionary(self.folder / "system/controlDict", entries)
+        self.foam.run(self.foam.dialect.solver, self.folder, self.original)
+        if self.time == start:
+            raise InputError(
+                f"{self.original / 'system/controlDict'}: the solver wrote no result. Raise "
+                "endTime."
+            )
+        shutil.rmtree(start)
+        self._check_fields()

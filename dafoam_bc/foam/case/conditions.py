@@ -1,0 +1,70 @@
+"""What each patch of a case implies for log(nut / baseline)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.staging import TURBULENCE_FIELDS
+from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
+
+FIXED, ZERO_GRADIENT, BOTH, FREE = "fixed", "zero-gradient", "fixed-and-zero-gradient", "free"
+PERIODIC, DROPPED_DIRECTION = "periodic", "dropped"
+
+_BY_CONDITION = {
+    FIXED: (
+        "fixedValue uniformFixedValue codedFixedValue exprFixedValue timeVaryingMappedFixedValue "
+        "turbulentIntensityKineticEnergyInlet turbulentMixingLengthDissipationRateInlet "
+        "turbulentMixingLengthFrequencyInlet atmBoundaryLayerInletK atmBoundaryLayerInletEpsilon "
+        "atmBoundaryLayerInletOmega mapped mappedField mappedFixedValue fixedProfile outletInlet "
+        "turbulentInlet"
+    ).split(),
+    ZERO_GRADIENT: (
+        "zeroGradient slip symmetry symmetryPlane inletOutlet uniformInletOutlet advective"
+    ).split(),
+    BOTH: ["freestream"],
+}
+
+
+@dataclass(frozen=True)
+class Implied:
+    constraint: str
+    source: str
+    assumed: bool = False
+
+
+def implied_constraint(case: Case, patch: Patch) -> Implied:
+    by_type = f"patch type {patch.kind}"
+    if patch.kind in COUPLED:
+        return Implied(PERIODIC, by_type)
+    if patch.kind in DROPPED:
+        return Implied(DROPPED_DIRECTION, by_type)
+    if patch.kind in ("symmetry", "symmetryPlane"):
+        return Implied(ZERO_GRADIENT, by_type)
+    if case.field("U").condition(patch).get("type") == "slip":
+        return Implied(ZERO_GRADIENT, "U is slip")
+    if patch.is_wall:
+        return Implied(FIXED, by_type)
+
+    # A case may carry fields that its model never reads, so the model's own come first.
+    own = ("nuTilda",) if "SpalartAllmaras" in case.model else TURBULENCE_FIELDS[1:]
+    unknown = None
+    for name in filter(case.has, ("nut", *own)):
+        entry = case.field(name).condition(patch)
+        condition = str(entry.get("type", "calculated"))
+        source = f"{name} is {condition}"
+        if condition == "fixedGradient":
+            number = case.field(name).numbers(entry.get("gradient", 0), patch.size, patch.name)
+            return Implied(BOTH if np.any(number) else ZERO_GRADIENT, source)
+        for constraint, conditions in _BY_CONDITION.items():
+            if condition in conditions:
+                return Implied(constraint, source)
+        if condition != "calculated":
+            unknown = unknown or source
+
+    velocity = case.field("U").on(patch)
+    enters = velocity is not None and np.vdot(velocity, case.mesh.face_areas[patch.faces]) < 0
+    source = (
+        f"{unknown or 'nut is calculated'}, and the flow {'enters' if enters else 'does not enter'}"
+    )
+    return Implied(FIXED if enters else ZERO_GRADIENT, source, assumed=True)

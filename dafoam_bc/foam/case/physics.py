@@ -1,0 +1,79 @@
+"""Which cases can be inverted: steady, incompressible, with an eddy-viscosity model."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.foam.dialects import COM, ORG, Dialect
+from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
+from dafoam_bc.foam.io.lists import existing, read_bytes
+
+_STRESS_MODELS = ("LRR", "SSG", "EBRSM")
+_NONLINEAR_MODELS = ("LienCubicKE", "ShihQuadraticKE")
+_STEADY_SOLVERS = ("simpleFoam", "foamRun", "incompressibleFluid")
+_NEEDED = "dafoam-bc needs a steady, incompressible RAS case with an eddy-viscosity model."
+
+
+def check_files(case: Path, dialect: Dialect) -> None:
+    """Refuse what can be told from which files a case has."""
+    constant = case / "constant"
+    if existing(constant / "thermophysicalProperties") or _mentions(
+        constant / "physicalProperties", rb"\bthermoType\b"
+    ):
+        raise InputError(f"{constant}: this case is compressible (it has a thermoType). {_NEEDED}")
+    if existing(constant / dialect.turbulence_file):
+        return
+    other = ORG if dialect == COM else COM
+    if existing(constant / other.turbulence_file):
+        raise InputError(
+            f"{constant / other.turbulence_file}: this case is for {other.name}, but the OpenFOAM "
+            f"found is from {dialect.name}. Name the right one under [openfoam] in the study; "
+            "openfoam.org is supported from version 11."
+        )
+    raise InputError(
+        f"{constant} has no {dialect.turbulence_file}: this case is laminar. {_NEEDED}"
+    )
+
+
+def _mentions(path: Path, pattern: bytes) -> bool:
+    return bool(
+        existing(path)
+        and re.search(pattern, without_comments(read_bytes(path, MAX_DICTIONARY_BYTES)))
+    )
+
+
+def model_of(turbulence: Mapping[str, Any]) -> str:
+    settings = turbulence.get("RAS", {})
+    return str(settings.get("RASModel", settings.get("model", "")))
+
+
+def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str, Any]]) -> None:
+    """Refuse, by name, the kinds of case that a frozen `nut` cannot stand for."""
+    faults = Faults()
+
+    def refuse(name: str, what: str) -> None:
+        faults.append(f"{case / name}: {what}. {_NEEDED}")
+
+    name = f"constant/{dialect.turbulence_file}"
+    simulation, model = files[name].get("simulationType"), model_of(files[name])
+    if simulation != "RAS":
+        refuse(name, f"this case is {simulation or 'without a simulationType'}")
+    elif model in ("laminar", ""):
+        refuse(name, "this case is laminar")
+    elif model in _STRESS_MODELS:
+        refuse(name, f"{model} is a Reynolds-stress model")
+    elif model in _NONLINEAR_MODELS:
+        refuse(name, f"{model} adds a non-linear Reynolds stress to the eddy viscosity's")
+
+    scheme = files["system/fvSchemes"].get("ddtSchemes", {}).get("default", "steadyState")
+    control = files["system/controlDict"]
+    solver = str(control.get("solver", control.get("application", "simpleFoam")))
+    if "steadyState" not in str(scheme) and scheme != "none":
+        refuse("system/fvSchemes", f"this case is transient (ddtSchemes is {scheme})")
+    elif solver not in _STEADY_SOLVERS:
+        kind = "a compressible solver" if re.match("rho|buoyant(?!B)|fluid$", solver) else "another"
+        kind = "a transient solver" if re.search("(?i)pimple|piso|ico", solver) else kind
+        refuse("system/controlDict", f"this case is for {solver}, {kind}, not for simpleFoam")
+    faults.raise_any()

@@ -1,0 +1,144 @@
+"""Copying what is needed of a user's case, which is itself only ever read."""
+
+import hashlib
+import math
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.files import digest
+from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, header, without_comments
+from dafoam_bc.foam.io.fields import Field
+from dafoam_bc.foam.io.includes import inline_includes
+from dafoam_bc.foam.io.lists import ListReader, existing, read_bytes, without_header
+
+TURBULENCE_FIELDS = ("nuTilda", "k", "omega", "epsilon")
+_FIELDS = ("U", "p", "phi", "nut", *TURBULENCE_FIELDS)
+_MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
+_SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
+
+
+def times(case: Path) -> list[Path]:
+    """Time folders, earliest first."""
+    found = [p for p in case.iterdir() if p.is_dir() and re.fullmatch(r"[-+\d.eE]+", p.name)]
+    return sorted((p for p in found if math.isfinite(time_of(p))), key=time_of)
+
+
+def time_of(folder: Path) -> float:
+    try:
+        return float(folder.name)
+    except ValueError:
+        return -math.inf
+
+
+def latest_results(case: Path) -> Path | None:
+    """The last time folder with a velocity in it, or else the initial fields kept aside."""
+    folders = [case / "0.orig", case / "0.org", *times(case)]
+    return next((folder for folder in reversed(folders) if existing(folder / "U")), None)
+
+
+def processors(case: Path) -> list[Path]:
+    """The `processor*` folders, if they hold later results than the case itself."""
+    parts = sorted(p for p in case.glob("processor*") if p.is_dir())
+    split = latest_results(parts[0]) if parts else None
+    joined = latest_results(case)
+    later = split and (not joined or time_of(split) > time_of(joined) or not mesh_files(case))
+    return parts if later else []
+
+
+def mesh_files(case: Path) -> dict[str, Path]:
+    """Each file of the mesh, from the latest time that has it: snappyHexMesh writes there."""
+    results = latest_results(case)
+    last = max(time_of(results), 0) if results else math.inf
+    last = last or math.inf  # an unsolved case takes its newest mesh
+    files: dict[str, Path] = {}
+    for folder in [case / "constant", *(t for t in times(case) if time_of(t) <= last)]:
+        for path in _files(folder / "polyMesh"):
+            files[str(path.relative_to(folder / "polyMesh")).removesuffix(".gz")] = path
+    return files
+
+
+def input_files(case: Path) -> dict[str, Path]:
+    """What a copy of the case is made from, by its name in the copy."""
+    if not (case / "system").is_dir() or not (case / "constant").is_dir():
+        what = "it has no system/ and constant/" if case.is_dir() else "no such folder"
+        raise InputError(f"{case} is not an OpenFOAM case: {what}. Correct the path.")
+    files = {}
+    for path in [*_files(case / "system"), *_files(case / "constant")]:
+        name = path.relative_to(case)
+        if name.parts[1] not in _MESHING_FOLDERS:
+            files[str(name)] = path
+    parts = processors(case)
+    for part in [case, *parts]:
+        prefix = part.relative_to(case)
+        for key, path in mesh_files(part).items():
+            files[str(prefix / "constant/polyMesh" / key) + ".gz" * (path.suffix == ".gz")] = path
+        results = latest_results(part)
+        if results and (part != case or not parts):
+            time = results.name if math.isfinite(time_of(results)) else "0"
+            for path in _files(results):
+                files[str(prefix / time / path.relative_to(results))] = path
+    if not parts and not latest_results(case):
+        raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
+    return files
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    for path in sorted(folder.iterdir()) if folder.is_dir() else []:
+        if path.name.startswith(".") or path.name == "polyMesh":
+            continue
+        if path.is_file():
+            yield path
+        elif not (path.is_symlink() and folder.resolve().is_relative_to(path.resolve())):
+            yield from _files(path)
+
+
+def standalone_text(name: str, path: Path, case: Path) -> bytes | None:
+    """A solver dictionary with its includes written out; None for any other file."""
+    parts = Path(name.removesuffix(".gz")).parts
+    if len(parts) != 2 or not _SOLVER_FILES.fullmatch(parts[1]):
+        return None
+    data = read_bytes(path, MAX_DICTIONARY_BYTES)
+    body = inline_includes(without_header(data), path, case)
+    kind = ListReader.open(path, data).header.get("class", "dictionary")
+    return header(kind, parts[1]) + body.replace(b"\r\n", b"\n").lstrip(b"\n")
+
+
+def fingerprint(case: Path) -> dict[str, str]:
+    """A hash of each file that the solver's result depends on."""
+    hashes = {}
+    for name, path in input_files(case).items():
+        parts = Path(name.removesuffix(".gz")).parts
+        if (text := standalone_text(name, path, case)) is not None:
+            hashes[name] = hashlib.sha256(text).hexdigest()
+        elif "constant" in parts or (parts[0] != "system" and parts[-1] in _FIELDS):
+            hashes[name] = digest(path)
+    return hashes
+
+
+def copy_case(case: Path, target: Path) -> None:
+    """Copy contents only, so that a read-only case gives a copy that can be written."""
+    for name, path in input_files(case).items():
+        plain = target / name.removesuffix(".gz")
+        plain.parent.mkdir(parents=True, exist_ok=True)
+        is_field = len(Path(name).parts) == 2 and math.isfinite(time_of(plain.parent))
+        if (text := standalone_text(name, path, case)) is not None:
+            plain.write_bytes(text)
+        elif is_field and (plain.name in _FIELDS or _has_includes(path)):
+            field = Field.read(path)
+            text = inline_includes(field.text, path, case).replace(b"\r\n", b"\n")
+            field.with_text(text).write(plain)
+        else:
+            try:
+                shutil.copyfile(path, target / name)
+            except PermissionError:
+                raise InputError(f"{path} cannot be read. Change its permissions.") from None
+
+
+def _has_includes(path: Path) -> bool:
+    if path.stat().st_size > 2**20:
+        return False
+    text = without_comments(read_bytes(path))
+    return b"#include" in text and b"internalField" in text and b"FoamFile" in text

@@ -1,0 +1,1 @@
+"""Reading and writing OpenFOAM's files."""

@@ -1,0 +1,112 @@
+"""OpenFOAM dictionaries as Python ones. This is the only module that imports foamlib."""
+
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from foamlib import FoamFile
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.installation import Installation
+from dafoam_bc.foam.io.lists import COMMENT, read_bytes, without_header
+
+MAX_DICTIONARY_BYTES = 64 * 2**20
+_STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\\n]|\\.)*"|#\{.*?#\})|' + COMMENT, re.S)
+
+
+def without_comments(text: bytes) -> bytes:
+    return _STRING_OR_COMMENT.sub(lambda match: match[1] or b" ", text)
+
+
+def parse(text: bytes, origin: object) -> Any:
+    """The entries of a text that has no macros left in it."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a repeated key is legal: the last one counts
+            return FoamFile.loads(without_comments(without_header(text)) + b"\n")
+    except ValueError as error:
+        reason = " ".join(str(error).split())[:300]
+        raise InputError(f"{origin} cannot be read ({reason}). Mend the file.") from None
+
+
+def expand(text: bytes, foam: Installation, case: Path, origin: object) -> bytes:
+    """Have OpenFOAM resolve macros and directives, and merge repeated entries, inside `case`."""
+    scratch = case / "system" / "expanded"
+    scratch.write_bytes(header("dictionary", "expanded") + without_header(text) + b"\n")
+    try:
+        command = [
+            "foamDictionary",
+            "-expand",
+            foam.dialect.precision_flag,
+            "15",
+            "system/expanded",
+        ]
+        output = foam.run(command, case, origin)
+    finally:
+        scratch.unlink()
+    return output[max(output.find(b"FoamFile"), 0) :]
+
+
+def read_dictionary(name: str, foam: Installation, case: Path, original: Path) -> dict[str, Any]:
+    """The entries of the file `name` in `case`, which is our copy of `original`."""
+    text = without_comments(read_bytes(case / name, MAX_DICTIONARY_BYTES))
+    if name == "system/controlDict":
+        text = _without_functions(text)
+    entries = parse(expand(text, foam, case, original / name), original / name)
+    found = dict(entries) if isinstance(entries, Mapping) else {}
+    found.pop("functions", None)  # in its old form, a list
+    return found
+
+
+def _without_functions(text: bytes) -> bytes:
+    """Function objects are never run, and may need files or libraries that are not here."""
+    while match := re.search(rb"(?<![\w$])functions\s*\{", text):
+        depth, end = 1, len(text)
+        for brace in re.finditer(rb"[{}]", text[match.end() :]):
+            depth += 1 if brace[0] == b"{" else -1
+            if depth == 0:
+                end = match.end() + brace.end()
+                break
+        text = text[: match.start()] + text[end:]
+    return text
+
+
+def header(kind: str, name: str, binary: bool = False) -> bytes:
+    layout = 'binary; arch "LSB;label=32;scalar=64"' if binary else "ascii"
+    return f"FoamFile {{ version 2.0; format {layout}; class {kind}; object {name}; }}\n\n".encode()
+
+
+def render(entries: Mapping[str, Any], indent: str = "") -> str:
+    """Dictionary text, an entry to a line."""
+    lines = []
+    for key, value in entries.items():
+        if isinstance(value, Mapping):
+            lines.append(f"{indent}{key}\n{indent}{{\n{render(value, indent + '    ')}{indent}}}\n")
+        elif isinstance(value, str):
+            lines.append(f"{indent}{key} {value};\n")
+        else:
+            lines.append(f"{indent}{FoamFile.dumps({key: value}, ensure_header=False).decode()}\n")
+    return "".join(lines)
+
+
+def write_dictionary(path: Path, entries: Mapping[str, Any]) -> None:
+    path.write_bytes(header("dictionary", path.name) + render(entries).encode())
+
+
+def lookup(entries: Mapping[str, Any], name: str, groups: Sequence[str] = ()) -> Any:
+    """As OpenFOAM finds an entry: by name, else the last group, else the last pattern."""
+    if name in entries:
+        return entries[name]
+    keys = list(entries)[::-1]
+    matches = [key for key in keys if key.strip('"') in (name, *groups)]
+    matches += [key for key in keys if key.startswith('"') and _matches(key[1:-1], name)]
+    return entries[matches[0]] if matches else None
+
+
+def _matches(pattern: str, name: str) -> bool:
+    try:
+        return re.fullmatch(pattern, name) is not None
+    except re.error:
+        return False

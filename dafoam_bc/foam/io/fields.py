@@ -1,0 +1,170 @@
+"""Field files: their values as arrays, and all else kept as the text it was."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.io.dictionaries import header, lookup, parse, render
+from dafoam_bc.foam.io.lists import COMMENT, ListReader
+from dafoam_bc.mesh.polymesh import Mesh, Patch
+
+_WIDTHS = {"scalar": 1, "vector": 3, "symmTensor": 6, "tensor": 9}
+_LIST = re.compile(COMMENT + rb"|List<(scalar|vector|symmTensor|tensor)>(\s*0\s*(?=;))?", re.S)
+_SLOT = re.compile(rb"\blistNumber(\d+)\b")
+_INTERNAL = re.compile(rb"\binternalField\s[^;]*;")
+
+
+@dataclass(frozen=True)
+class Field:
+    """A field file. In `text`, `listNumber3` stands for `lists[3]`."""
+
+    path: Path
+    kind: str
+    text: bytes
+    lists: tuple[np.ndarray, ...]
+
+    @classmethod
+    def read(cls, path: Path) -> "Field":
+        reader = ListReader.open(path)
+        return cls(path, reader.header.get("class", "volScalarField"), *_cut_lists(reader, ()))
+
+    def with_text(self, text: bytes) -> "Field":
+        """The same field with other text, which may bring ASCII lists of its own."""
+        return Field(
+            self.path, self.kind, *_cut_lists(ListReader(self.path, text, {}, 0), self.lists)
+        )
+
+    @classmethod
+    def build(
+        cls, name: str, dimensions: str, values: np.ndarray, patches: Mapping[str, dict[str, Any]]
+    ) -> "Field":
+        """A volume field. Arrays among the patches' entries become lists."""
+        lists = [values]
+
+        def slot(value: Any) -> Any:
+            if not isinstance(value, np.ndarray):
+                return value
+            lists.append(value)
+            return f"nonuniform listNumber{len(lists) - 1}"
+
+        entries = {
+            "dimensions": dimensions,
+            "internalField": "nonuniform listNumber0",
+            "boundaryField": {
+                patch: {key: slot(value) for key, value in entry.items()}
+                for patch, entry in patches.items()
+            },
+        }
+        kind = "volScalarField" if values.ndim == 1 else "volVectorField"
+        return cls(Path(name), kind, render(entries).encode(), tuple(lists))
+
+    @property
+    def entries(self) -> Mapping[str, Any]:
+        try:
+            return _parsed(self.text)
+        except InputError as error:
+            raise InputError(f"{self.path}{error}") from None
+
+    def condition(self, patch: Patch) -> Mapping[str, Any]:
+        entry = lookup(self.entries.get("boundaryField", {}), patch.name, patch.groups)
+        return entry if isinstance(entry, Mapping) else {}
+
+    def internal(self, size: int) -> np.ndarray:
+        if "internalField" not in self.entries:
+            raise InputError(f"{self.path} has no internalField. Restore the file.")
+        return self.numbers(self.entries["internalField"], size, "internalField")
+
+    def on(self, patch: Patch) -> np.ndarray | None:
+        """The values that the file gives for a patch's faces, if it gives any."""
+        entry = self.condition(patch)
+        value = entry.get("value", entry.get("freestreamValue"))
+        if value is None or patch.size == 0 or patch.kind == "empty":
+            return None
+        return self.numbers(value, patch.size, f"patch {patch.name}")
+
+    def slot(self, patch: str | None) -> int | None:
+        """Which of the lists holds a patch's values or, for None, the internal ones."""
+        if patch is None:
+            return _slot_number(self.entries["internalField"])
+        return _slot_number(self.entries["boundaryField"][patch].get("value"))
+
+    def with_values(self, values: Mapping[int, np.ndarray]) -> "Field":
+        return replace(self, lists=tuple(values.get(i, old) for i, old in enumerate(self.lists)))
+
+    def with_internal_list(self, size: int) -> "Field":
+        """The same field, with its internal values as a list even if they are all alike."""
+        if self.slot(None) is not None:
+            return self
+        text = _INTERNAL.sub(b"internalField nonuniform listNumber%d;" % len(self.lists), self.text)
+        return replace(self, text=text, lists=(*self.lists, self.internal(size)))
+
+    def write(self, path: Path) -> None:
+        """Write in binary, which is exact and the fastest for the solver to read."""
+        with path.open("wb") as stream:
+            stream.write(header(self.kind, path.name, binary=True))
+            for index, piece in enumerate(_SLOT.split(self.text)):
+                stream.write(_binary_list(self.lists[int(piece)]) if index % 2 else piece)
+
+    def numbers(self, entry: Any, size: int, where: str) -> np.ndarray:
+        """An entry, uniform or a list, as `size` values."""
+        number = _slot_number(entry)
+        try:
+            values = np.asarray(entry if number is None else self.lists[number], float)
+        except (TypeError, ValueError):
+            raise InputError(f"{self.path}: {where} holds no numbers. Mend the file.") from None
+        if number is None:
+            return np.tile(values, (size, 1)) if values.ndim else np.full(size, values)
+        if len(values) != size:
+            raise InputError(
+                f"{self.path}: {where} has {len(values)} values where the mesh needs {size}. "
+                "The field belongs to another mesh: solve the case again, or use mapFields."
+            )
+        return values
+
+
+def _cut_lists(
+    reader: ListReader, earlier: tuple[np.ndarray, ...]
+) -> tuple[bytes, tuple[np.ndarray, ...]]:
+    pieces, lists = [], list(earlier)
+    while match := _LIST.search(reader.data, reader.position):
+        pieces.append(reader.data[reader.position : match.start()])
+        reader.position = match.end()
+        if match[1] is None or match[2]:  # a comment, or a list with nothing to read
+            pieces.append(match[0] if match[1] else b"")
+            continue
+        pieces.append(b" listNumber%d " % len(lists))
+        lists.append(reader.numbers("scalar", _WIDTHS[match[1].decode()]))
+    text = b"".join([*pieces, reader.data[reader.position :]])
+    return text.removeprefix(b"\xef\xbb\xbf"), tuple(lists)
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: bytes) -> Mapping[str, Any]:
+    # foamlib takes `nonuniform` to promise a list, and `dimensions` a full set of numbers.
+    text = re.sub(rb"\bnonuniform\s+(?=listNumber)", b"", text)
+    text = re.sub(rb"\bnonuniform\s+(List<\w+>)?\s*0\s*(\(\s*\))?\s*;", b"none;", text)
+    entries = parse(re.sub(rb"\bdimensions\s*\[[^\]]*\]\s*;", b"", text), "")
+    return entries if isinstance(entries, Mapping) else {}
+
+
+def _slot_number(entry: Any) -> int | None:
+    match = _SLOT.fullmatch(entry.encode()) if isinstance(entry, str) else None
+    return int(match[1]) if match else None
+
+
+def _binary_list(values: np.ndarray) -> bytes:
+    width = values.shape[1] if values.ndim == 2 else 1
+    name = next(name for name, each in _WIDTHS.items() if each == width)
+    opening = f"List<{name}>\n{len(values)}\n".encode()
+    return opening + (b"(" + values.astype("<f8").tobytes() + b")" if len(values) else b"")
+
+
+def plain_conditions(mesh: Mesh, condition: str = "zeroGradient") -> dict[str, dict[str, Any]]:
+    """`condition` on each patch whose own type does not dictate another."""
+    return {p.name: {"type": p.kind if p.dictates else condition} for p in mesh.patches}

@@ -1,0 +1,1 @@
+"""A solve of the stock solver with `nut` frozen."""

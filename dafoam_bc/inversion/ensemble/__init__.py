@@ -1,0 +1,1 @@
+"""Iterative ensemble Kalman methods. They call nothing of the model but `predict`."""

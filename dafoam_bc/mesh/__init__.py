@@ -1,0 +1,1 @@
+"""A polyhedral mesh, and what can be computed on it. Arrays only: no files, no OpenFOAM."""

@@ -1,0 +1,71 @@
+"""Reading a study file, with a clear message for each thing that is wrong in it."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from dafoam_bc.errors import InputError, nearest
+from dafoam_bc.observations.reading.rows import decoded
+from dafoam_bc.study.config.settings import Settings
+
+MAX_STUDY_BYTES = 2**20
+
+
+def load_settings(path: Path) -> Settings:
+    try:
+        if path.stat().st_size > MAX_STUDY_BYTES:
+            raise InputError(f"{path} is over 1 MB, so it is no study file. Correct the path.")
+        text = decoded(path, path.read_bytes(), None)
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Give the path of a study file; "
+            "`dafoam-bc init` writes one."
+        ) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals with "
+            "a point, and paths with / rather than \\."
+        ) from None
+    return settings_from(table, path.absolute().parent, path)
+
+
+def settings_from(table: Mapping[str, Any], folder: Path, origin: object) -> Settings:
+    try:
+        return Settings.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        raise InputError(*(f"{origin}: {_described(each)}" for each in error.errors())) from None
+
+
+def _described(error: Mapping[str, Any]) -> str:
+    place = error["loc"]
+    key = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
+    if error["type"] == "extra_forbidden":
+        homes = [name for name in Settings.model_fields if place[-1] in _keys_at((name,))]
+        if place[-1] in Settings.model_fields:
+            return f"unknown key '{key}'. Move it to the top, above the first [table]."
+        cure = (
+            f"It belongs under [{homes[0]}]." if homes else nearest(place[-1], _keys_at(place[:-1]))
+        )
+        return f"unknown key '{key}'. {cure}"
+    if error["type"] == "missing":
+        return f"'{key}' is missing. Add it{', with file = ...' * (key == 'observations')}."
+    if error["type"] == "value_error":
+        return f"'{key}': {error['ctx']['error']}."
+    wanted = (
+        "should be a table"
+        if error["type"] == "model_type"
+        else error["msg"].removeprefix("Input ")
+    )
+    return f"'{key}' is {error['input']!r:.60}, but {wanted[0].lower()}{wanted[1:]}."
+
+
+def _keys_at(place: tuple[str | int, ...]) -> list[str]:
+    model: Any = Settings
+    for part in place:
+        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+    is_table = isinstance(model, type) and issubclass(model, BaseModel)
+    return list(model.model_fields) if is_table else []

@@ -1,0 +1,87 @@
+"""Noticing that a study's inputs are no longer those that its run was started with."""
+
+from pathlib import Path
+from typing import Any
+
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.files import digest, write_json
+from dafoam_bc.foam.case.staging import fingerprint
+from dafoam_bc.study.config.settings import Settings, Table
+from dafoam_bc.study.store.folder import RunFolder
+
+Inputs = dict[str, dict[str, Any]]
+"""For each of `case`, `prior`, `observations` and `inversion`: its settings and files' hashes."""
+
+
+def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Settings with each file replaced by its hash, so that moving a study changes nothing."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Path):
+            with faults.gather():
+                return fingerprint(value) if value.is_dir() else digest(value)
+            return None
+        if isinstance(value, dict):
+            return {key: plain(each) for key, each in value.items()}
+        return [plain(each) for each in value] if isinstance(value, list) else value
+
+    return {key: plain(value) for key, value in table.model_dump().items() if key not in leave_out}
+
+
+def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True) -> Inputs:
+    inputs: Inputs = {"prior": described(settings.prior, faults, ("max_modes", "max_memory_gb"))}
+    with faults.gather():
+        inputs["case"] = fingerprint(settings.case)
+    if with_observations:
+        inputs["observations"] = described(settings.observations, faults)
+        inputs["inversion"] = {
+            "seed": settings.seed,
+            "method": settings.inversion.method,
+            "members": settings.inversion.members,
+            "ranks_per_member": settings.execution.ranks_per_member,
+            "tune": settings.execution.tune,
+        }
+    return inputs
+
+
+def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
+    """Refuse changed inputs if members were solved; else drop what was made from the old ones."""
+    if (folder / "summary.json").exists():
+        folder.summary()  # refuses a later format
+    before: Inputs = folder.read("inputs.json") or {}
+    changed = {
+        group: [
+            key
+            for key in {**before.get(group, {}), **now}
+            # A key that a later version added is no change.
+            if before.get(group, {}).get(key) != now.get(key)
+            and (group == "case" or key in before.get(group, {}))
+        ]
+        for group, now in inputs.items()
+    }
+    if folder.started:
+        if names := [
+            _named(settings, group, key) for group, keys in changed.items() for key in keys
+        ]:
+            raise InputError(
+                f"The run in {folder.path} was started with other inputs. Changed: "
+                f"{', '.join(names[:12])}{', ...' * (len(names) > 12)}. Undo that, choose another "
+                "`output`, or discard the run with `dafoam-bc run --restart`."
+            )
+        return
+    if changed["case"] or changed["prior"]:
+        folder.clear("prior.json", "prior.npz", "prior")
+    if any(changed.values()):
+        folder.clear("summary.json", "work/solves", "ledger.json", "failures", "view.npz")
+    write_json(folder / "inputs.json", before | inputs)
+
+
+def _named(settings: Settings, group: str, key: str) -> str:
+    if group == "case":
+        return str(settings.case / key)
+    if group == "inversion":
+        return key
+    value = getattr(getattr(settings, group), key, None)
+    paths = [each.file for each in value] if key == "files" and value else [value]
+    files = ", ".join(str(path) for path in paths if isinstance(path, Path))
+    return f"{group}.{key}" + (f" ({files})" if files else "")

@@ -1,0 +1,1 @@
+"""What is inferred, and its prior on a case."""

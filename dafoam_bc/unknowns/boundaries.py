@@ -1,0 +1,85 @@
+"""The constraint on each patch: what the case implies, unless the study says otherwise."""
+
+import fnmatch
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from dafoam_bc.errors import Faults, nearest
+from dafoam_bc.foam.case import conditions
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import Implied, implied_constraint
+from dafoam_bc.mesh.periodicity import Coupling, couplings, dropped_directions
+from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Mesh, Patch
+from dafoam_bc.prior import Constraint, Rotation, Symmetry
+
+
+def choose(case: Case, overrides: Mapping[str, str]) -> dict[Patch, Implied]:
+    """A name counts before a group, and a group before a pattern; of equals, the last."""
+    patches = [patch for patch in case.mesh.patches if patch.size]
+    chosen = {patch: implied_constraint(case, patch) for patch in patches}
+    ranks = dict.fromkeys(patches, 0)
+    faults = Faults()
+    for key, constraint in overrides.items():
+        matches = {patch: rank for patch in patches if (rank := _rank(key, constraint, patch))}
+        if not matches:
+            names = [patch.name for patch in patches if patch.kind not in DROPPED]
+            faults.append(
+                f"[prior.boundaries]: '{key}' matches no patch that takes a constraint. "
+                f"{nearest(key, names)}"
+            )
+        for patch, rank in matches.items():
+            if rank >= ranks[patch]:
+                chosen[patch], ranks[patch] = Implied(constraint, f"the study's '{key}'"), rank
+    faults.raise_any()
+    for coupling in couplings(case.mesh):
+        if ranks[coupling.partner] and not ranks[coupling.patch]:
+            chosen[coupling.patch] = Implied(
+                conditions.FREE, f"its partner {coupling.partner.name} is overridden"
+            )
+    return chosen
+
+
+def _rank(key: str, constraint: str, patch: Patch) -> int:
+    if patch.kind in DROPPED:
+        return 0
+    if key == patch.name or key in patch.groups:
+        return 3 if key == patch.name else 2
+    if patch.kind in COUPLED and constraint != conditions.FREE:
+        return 0  # a wide pattern is meant for real boundaries
+    try:
+        matches = re.fullmatch(key, patch.name) is not None
+    except re.error:
+        matches = False
+    return int(matches or fnmatch.fnmatchcase(patch.name, key))
+
+
+def constraints_on(mesh: Mesh, patch: Patch, kind: str) -> list[Constraint]:
+    """On log(nut / baseline): one for the value and one for the normal derivative, as needed."""
+    points, found = mesh.face_centres[patch.faces], []
+    if kind in (conditions.FIXED, conditions.BOTH):
+        found.append(Constraint(points, value=0.0))
+    if kind in (conditions.ZERO_GRADIENT, conditions.BOTH):
+        found.append(Constraint(points, derivative=0.0, direction=mesh.normals(patch.faces)))
+    return found
+
+
+def symmetry_of(mesh: Mesh, periodic: list[Coupling]) -> Symmetry:
+    translations: list[np.ndarray] = []
+    rotation = None
+    for coupling in periodic:
+        if (angle := float(np.linalg.norm(coupling.turn))) > 1e-9:
+            whole = abs(2 * np.pi / angle - round(2 * np.pi / angle)) < 1e-9
+            inside = None if whole else np.average(mesh.centres, axis=0, weights=mesh.volumes)
+            rotation = rotation or Rotation(angle, coupling.turn, coupling.pivot, inside)
+        elif coupling.shift.any():
+            units = [t / np.linalg.norm(t) for t in (*translations, coupling.shift)]
+            if np.linalg.matrix_rank(units, tol=1e-4) == len(units):
+                translations.append(coupling.shift)
+    if rotation is not None:
+        axis = rotation.frame[0]
+        translations = [
+            axis * (t @ axis) for t in translations if abs(t @ axis) > 0.999 * np.linalg.norm(t)
+        ]
+    return Symmetry(translations, rotation, dropped_directions(mesh))

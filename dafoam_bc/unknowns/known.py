@@ -1,0 +1,103 @@
+"""Known values and derivatives of `nut` inside the domain, as constraints on the prior."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.observations.measurements import Measurements, points_of, sigma_of
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.reading.headings import DIRECTION, NUT_SLOPES
+from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
+from dafoam_bc.prior import Constraint
+from dafoam_bc.unknowns.proposals import gradient
+
+_NEAR_ZERO = 0.02
+_MOST_ROWS = 2000
+
+
+def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[Constraint]:
+    """On delta = log(nut / baseline). As nut' / nut = baseline' / baseline + delta', a slope of
+    `nut` gives that of delta if it is zero, or if `nut` is known there too."""
+    faults = Faults()
+    sheet = read_sheet(Source(path), ("nut", *NUT_SLOPES, *DIRECTION), faults)
+    names = [name for name in ("nut", *NUT_SLOPES) if name in sheet.numbers]
+    if not names or len(sheet.rows) > _MOST_ROWS:
+        raise InputError(
+            f"{path} needs a column nut, or one of {', '.join(NUT_SLOPES)}, and at most "
+            f"{_MOST_ROWS} rows."
+        )
+    points = points_of(sheet, names, prober.defaults, faults)
+    sigma = {
+        name: np.nan_to_num(sigma_of(sheet, name, faults, zero_allowed=True)) for name in names
+    }
+    faults.raise_any()
+    rows = np.flatnonzero(np.any([np.isfinite(sheet.numbers[name]) for name in names], axis=0))
+    files = np.full(len(rows), str(path))
+    prober.misplaced(
+        replace(Measurements.at(points[rows], "nut"), files=files, rows=sheet.rows[rows]),
+        faults,
+    )
+    faults.raise_any()
+
+    mesh, nut = prober.mesh, prober.case.values("nut")
+    at = prober.scalar(prober.locator.flattened(points[rows]))
+    typical = np.average(nut, weights=mesh.volumes)
+    constraints = []
+    for row, baseline, slope in zip(rows, at @ nut, at @ gradient(mesh, nut), strict=True):
+        value = sheet.numbers["nut"][row] if "nut" in names else np.nan
+        if value <= 0 or baseline <= 0:
+            faults.append(
+                f"{sheet.place(row)}: nut, and the baseline there ({baseline:.3g}), must be "
+                "positive. Remove the row."
+            )
+            continue
+        if baseline < _NEAR_ZERO * typical:
+            warnings.append(
+                f"{sheet.place(row)}: the baseline nut is near zero there ({baseline:.2g}, "
+                f"against a mean of {typical:.2g}), so a small difference bends the whole prior. "
+                "Move the point away from the wall."
+            )
+        if np.isfinite(value):
+            constraints.append(
+                Constraint(points[[row]], np.log(value / baseline), error=sigma["nut"][row] / value)
+            )
+        for name in (
+            name for name in names if name != "nut" and np.isfinite(sheet.numbers[name][row])
+        ):
+            given, error = sheet.numbers[name][row], sigma[name][row]
+            with faults.gather():
+                direction = _direction(sheet, row, name)
+                if np.isnan(value) and (given or error):
+                    raise InputError(
+                        f"{sheet.place(row, name)}: a derivative that is not exactly zero needs "
+                        "nut in the same row, because the slope of a lognormal field depends on "
+                        "its value. Add it."
+                    )
+                size = value if np.isfinite(value) else 1.0
+                error = np.hypot(error, given * sigma["nut"][row] / size if given else 0) / size
+                constraints.append(
+                    Constraint(
+                        points[[row]],
+                        None,
+                        given / size - slope @ direction / baseline,
+                        direction,
+                        error,
+                    )
+                )
+    faults.raise_any()
+    return constraints
+
+
+def _direction(sheet: Sheet, row: np.integer, name: str) -> np.ndarray:
+    if name != "dnut_dn":
+        return np.eye(3)[NUT_SLOPES.index(name)]
+    direction = np.nan_to_num(
+        [sheet.numbers[n][row] if n in sheet.numbers else 0.0 for n in DIRECTION]
+    )
+    if not direction.any():
+        raise InputError(
+            f"{sheet.place(row, name)}: give its direction in the columns nx, ny and nz."
+        )
+    return direction / np.linalg.norm(direction)
