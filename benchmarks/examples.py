@@ -19,8 +19,8 @@ from benchmarks.common import edit, table
 from dafoam_bc.commands.demo import synthetic, write_measurements
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.mesh.periodicity import thin_axes
-from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.foam.io.polymesh import read_mesh
+from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 
@@ -68,7 +68,7 @@ def meshed(name: str, folder: Path) -> Path:
     for command in CASES[name].meshing:
         find_openfoam().run(command.split(), folder, name)
     if name == "pipeCyclic":  # Debian's OpenFOAM cannot compile the coded swirl: give its values
-        mesh, inlet = Mesh.read(folder / "constant/polyMesh"), folder / "0.orig/U"
+        mesh, inlet = read_mesh(folder / "constant/polyMesh"), folder / "0.orig/U"
         swirl = np.cross(2 * mesh.face_centres[mesh.patches[0].faces], [1, 0, 0]) + [1, 0, 0]
         values = " ".join("({} {} {})".format(*each) for each in swirl)
         plain = f"type fixedValue; value nonuniform List<vector> {len(swirl)}({values});"

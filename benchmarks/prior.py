@@ -16,8 +16,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import edit, table
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.prior import RandomField, SquaredExponential
 from dafoam_bc.prior.pivots import cross
 from dafoam_bc.prior.sites import Sites
@@ -40,7 +40,7 @@ def make_mesh(cells: str, folder: Path) -> None:
 
 def measure(folder: Path, method: str) -> dict:
     began = time.perf_counter()
-    mesh = Mesh.read(folder / "constant/polyMesh")
+    mesh = read_mesh(folder / "constant/polyMesh")
     kinds = {"wall": "fixed", "symmetry": "zero-gradient"}
     constraints = [
         c for patch in mesh.patches for c in constraints_on(mesh, patch, kinds.get(patch.kind, ""))

@@ -12,7 +12,7 @@ from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.fields import Field, plain_conditions
-from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.foam.io.polymesh import read_mesh
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "dafoam_bc"]
@@ -133,7 +133,7 @@ def block_case(folder, foam, corners, cells, patches, grading="1 1 1", condition
         header("dictionary", "blockMeshDict") + text.encode()
     )
     foam.run(["blockMesh"], folder, folder)
-    mesh = Mesh.read(folder / "constant/polyMesh")
+    mesh = read_mesh(folder / "constant/polyMesh")
     (folder / "1").mkdir()
     wave = 2 + np.sin(mesh.centres.sum(axis=1))
     for name, values in {
@@ -142,7 +142,7 @@ def block_case(folder, foam, corners, cells, patches, grading="1 1 1", condition
         "nut": wave / 100,
         "nuTilda": wave,
     }.items():
-        entries = plain_conditions(mesh, "calculated" if name == "nut" else "zeroGradient")
+        entries = plain_conditions(mesh.patches, "calculated" if name == "nut" else "zeroGradient")
         Field.build(
             name, "[0 0 0 0 0 0 0]", values, entries | (conditions or {}).get(name, {})
         ).write(folder / "1" / name)

@@ -67,7 +67,7 @@ def test_a_known_slope_is_met_and_a_point_by_the_wall_is_warned_of(channel, tmp_
 
 def test_sums_regions_and_sigma_fields_keep_the_constraints(hills, tmp_path):
     x, y = hills.mesh.centres.T[:2]
-    Field.build("s", "[0 0 0 0 0 0 0]", 1 + x / 9, plain_conditions(hills.mesh)).write(
+    Field.build("s", "[0 0 0 0 0 0 0]", 1 + x / 9, plain_conditions(hills.mesh.patches)).write(
         tmp_path / "s"
     )
     settings = {

@@ -9,7 +9,7 @@ from dafoam_bc import InputError
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import ListReader
-from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.slicing import cut
 from tests.helpers import CUBE, append, block_case, cube_patches
 
@@ -39,7 +39,7 @@ def folder(request, hills, foam, tmp_path):
 def test_geometry_agrees_with_openfoams_own(folder, foam):
     for function in ("writeCellCentres", "writeCellVolumes"):
         foam.run(["postProcess", "-func", function, "-constant"], folder, folder)
-    mesh = Mesh.read(folder / "constant/polyMesh")
+    mesh = read_mesh(folder / "constant/polyMesh")
     centres, volumes = (Field.read(next(folder.glob(f"*/{name}"))) for name in "CV")
     assert mesh.centres == pytest.approx(centres.internal(mesh.cell_count), abs=1e-12)
     assert mesh.volumes == pytest.approx(volumes.internal(mesh.cell_count), rel=1e-11)
@@ -90,7 +90,7 @@ def test_a_truncated_mesh_file_is_named(hills, tmp_path, name):
     data = (tmp_path / "mesh" / name).read_bytes()
     (tmp_path / "mesh" / name).write_bytes(data[: len(data) * 3 // 4])
     with pytest.raises(InputError, match=re.escape(f"mesh/{name}")):
-        Mesh.read(tmp_path / "mesh")
+        read_mesh(tmp_path / "mesh")
 
 
 def test_a_field_survives_being_written_and_read(hills, tmp_path):

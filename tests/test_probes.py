@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.examples import meshed
 from dafoam_bc.errors import Faults
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.mesh.interpolation import Stencils
+from dafoam_bc.mesh.interpolation import cell_weights
+from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from tests.helpers import CUBE, block_case, cube_patches
@@ -31,8 +32,8 @@ def test_linear_fields_are_exact_anywhere_in_a_skewed_graded_mesh(foam, tmp_path
     assert read(case, points, "p", pressure=mesh.centres @ slope) == pytest.approx(
         points @ slope, abs=1e-8
     )
-    walls = Stencils(mesh, mesh.faces_of(list(mesh.patches)))
-    weights = walls.weights(points, prober.locator.cells(points), prober.locator.cell_faces)
+    walls = Nodes(mesh, mesh.faces_of(list(mesh.patches)))
+    weights = cell_weights(walls, points, prober.locator.cells(points))
     assert weights @ (walls.positions @ slope) == pytest.approx(points @ slope, abs=1e-6)
 
 

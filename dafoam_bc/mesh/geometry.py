@@ -3,7 +3,9 @@
 import numpy as np
 
 TINY = 1e-300
-_CHUNK = 20_000
+"""Stands in for a zero divisor."""
+_FACES_AT_ONCE = 20_000
+"""Keeps the temporary arrays to a few megabytes."""
 
 
 def face_geometry(
@@ -14,8 +16,8 @@ def face_geometry(
     centres, areas = np.empty((2, len(sizes), 3))
     for size in np.flatnonzero(np.bincount(sizes)):
         alike = np.flatnonzero(sizes == size)
-        for start in range(0, len(alike), _CHUNK):
-            faces = alike[start : start + _CHUNK]
+        for start in range(0, len(alike), _FACES_AT_ONCE):
+            faces = alike[start : start + _FACES_AT_ONCE]
             ring = points[corners[offsets[faces] + np.arange(size)[:, None]]]
             hub = ring.mean(axis=0)
             spokes = ring - hub
@@ -50,4 +52,5 @@ def cell_geometry(
         pyramids = sign / 3 * np.einsum("fi,fi->f", face_areas[: len(cells)], heights)
         volumes += np.bincount(cells, pyramids, count)
         moments += total(cells, heights * pyramids[:, None])
+    # A pyramid's centroid lies three quarters of the way from its apex to its base's.
     return apex + 0.75 * moments / np.where(volumes == 0, 1, volumes)[:, None], volumes

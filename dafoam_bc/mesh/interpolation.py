@@ -1,109 +1,93 @@
-"""Interpolation weights that are exact for linear fields."""
+"""Interpolation, in the fluid and along walls, that is exact for linear fields."""
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
-from dafoam_bc.mesh.periodicity import couplings, solved_directions
+from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.mesh.polymesh import Mesh
 
+_FLAT = 1e-11
+"""A direction with less than this share of the points' second moment gets no slope."""
+_THINNEST = 1e-16
+"""Floors a cell's squared thickness over its squared length, which rounding can make zero."""
+_ON_A_NODE, _ON_A_FACE = 1e-3, 1e-4
+"""Squared distances, in cell or face widths, that keep the closeness finite on a node itself."""
+_AT_THE_WALL = 1e-6
+"""The weight that cells keep at a wall: its faces alone could not give the slope away from it."""
+_SAME_WALL = 0.7
+"""The cosine of about 45 degrees. Faces that differ by more lie round a corner."""
 
-def linear_weights(rows: np.ndarray, offsets: np.ndarray, closeness: np.ndarray) -> np.ndarray:
-    """Weights of a least-squares plane through each row's points, at zero offset.
+
+def cell_weights(nodes: Nodes, points: np.ndarray, cells: np.ndarray) -> sparse.coo_array:
+    """Weights (points, nodes) on the nodes within two faces of `cells`, which hold the points."""
+    mesh, axes = nodes.mesh, solved_directions(nodes.mesh)
+    reach = (nodes.links[cells] @ nodes.links).tocoo()
+    rows, near = reach.row, reach.col
+    # Distances are in the cell's own widths, or a thin cell would see only one direction.
+    sides = mesh.cell_faces[cells].tocoo()
+    spokes = (mesh.face_centres[sides.col] - mesh.centres[cells[sides.row]]) @ axes.T
+    sizes, frames = np.linalg.eigh(_moments(sides.row, spokes, np.ones(len(spokes))))
+    metric = frames / np.sqrt(np.maximum(sizes, _THINNEST * sizes[:, -1:]))[:, None]
+    offsets = np.einsum("ni,nij->nj", (nodes.positions[near] - points[rows]) @ axes.T, metric[rows])
+    closeness = (np.sum(offsets**2, axis=1) + _ON_A_NODE) ** -2
+
+    # Towards a wall its faces take over, so that the wall's value holds between their centres.
+    on_wall = nodes.is_fixed(nodes.across[sides.col])
+    faces, probes = sides.col[on_wall], sides.row[on_wall]
+    normals, centres = mesh.normals(faces), mesh.face_centres[faces]
+    height = np.sum((centres - points[probes]) * normals, axis=1)
+    height /= np.sum((centres - mesh.centres[cells[probes]]) * normals, axis=1)
+    clearance = np.ones(len(points))
+    np.minimum.at(clearance, probes, np.clip(height, _AT_THE_WALL, 1))
+    closeness *= np.where(nodes.is_fixed(near), 1, clearance[rows])
+    weights = _linear_weights(rows, offsets, closeness)
+    return sparse.coo_array((weights, (rows, near)), (len(points), len(nodes)))
+
+
+def wall_weights(
+    mesh: Mesh, points: np.ndarray, faces: np.ndarray, walls: np.ndarray
+) -> sparse.coo_array:
+    """Weights (points, all faces) on those of `walls` round `faces`, which hold the points."""
+    axes = solved_directions(mesh)
+    count = min(len(walls), 3 ** max(len(axes) - 1, 1))  # three along each direction of the wall
+    tree = KDTree(mesh.face_centres[walls])
+    near = walls[tree.query(mesh.face_centres[faces], list(range(1, count + 1)))[1]]
+    normals = mesh.normals(faces)
+    rows, column = np.nonzero(np.sum(mesh.normals(near) * normals[:, None], axis=2) > _SAME_WALL)
+    others = near[rows, column]
+    offsets = mesh.face_centres[others] - points[rows]
+    offsets = (offsets - normals[rows] * np.sum(offsets * normals[rows], 1, keepdims=True)) @ axes.T
+    offsets /= face_widths(mesh, faces)[rows, None]
+    weights = _linear_weights(rows, offsets, (np.sum(offsets**2, axis=1) + _ON_A_FACE) ** -2)
+    return sparse.coo_array((weights, (rows, others)), (len(points), len(mesh.owner)))
+
+
+def face_widths(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
+    """Each face's greatest width along the directions that are solved, or its cell's depth."""
+    axes = solved_directions(mesh)
+    spokes = (mesh.outlines(faces) - mesh.face_centres[faces, None]) @ axes.T
+    depth = np.linalg.norm(mesh.face_centres[faces] - mesh.centres[mesh.owner[faces]], axis=1)
+    return np.maximum(2 * np.linalg.norm(spokes, axis=2).max(axis=1), depth)
+
+
+def _linear_weights(rows: np.ndarray, offsets: np.ndarray, closeness: np.ndarray) -> np.ndarray:
+    """Fit a plane through each row's points by least squares, and read it at zero offset.
 
     Entry i belongs to row `rows[i]`, lies at `offsets[i]` from it, and counts by `closeness[i]`.
+    Returns the weight of each entry's value.
     """
+    # weight_i = share_i (1 - (x_i - c)' C^-1 c), with c the centre and C the moments about it.
     shares = closeness / np.bincount(rows, closeness)[rows]
     centre = np.column_stack([np.bincount(rows, shares * column) for column in offsets.T])
     centred = offsets - centre[rows]
-    inverse = np.linalg.pinv(_moments(rows, centred, shares), rcond=1e-11, hermitian=True)
+    inverse = np.linalg.pinv(_moments(rows, centred, shares), rcond=_FLAT, hermitian=True)
     lean = np.einsum("rij,rj->ri", inverse, centre)
     return shares * (1 - np.sum(centred * lean[rows], axis=1))
 
 
 def _moments(rows: np.ndarray, offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For each row, the weighted sum of x x' over its entries, (rows, d, d)."""
     sums = [[np.bincount(rows, weights * a * b) for a in offsets.T] for b in offsets.T]
     return np.moveaxis(np.array(sums), -1, 0)
-
-
-class Stencils:
-    """The nodes that values are known at: cells, their images across couplings, and boundary faces.
-
-    Node i repeats entry `sources[i]` of the cells followed by the faces `fixed`, with any vector
-    turned by `rotations[turns[i]]`.
-    """
-
-    def __init__(self, mesh: Mesh, fixed: np.ndarray) -> None:
-        self.mesh, self.fixed = mesh, fixed
-        count = mesh.cell_count
-        positions, sources = (
-            [mesh.centres, mesh.face_centres[fixed]],
-            [np.arange(count + len(fixed))],
-        )
-        beside, turns, rotations = (
-            [mesh.owner[fixed]],
-            [np.zeros(count + len(fixed), int)],
-            [np.eye(3)],
-        )
-        self.across = np.full(len(mesh.owner), -1)
-        """The node on the other side of each face, or on the face itself; else -1."""
-        self.across[: len(mesh.neighbour)], self.across[fixed] = mesh.neighbour, sources[0][count:]
-        for coupling in couplings(mesh):
-            cells = mesh.owner[coupling.twins(mesh)]
-            self.across[coupling.patch.faces] = sum(map(len, sources)) + np.arange(len(cells))
-            positions.append((mesh.centres[cells] - coupling.shift) @ coupling.rotation)
-            sources.append(cells)
-            beside.append(mesh.owner[coupling.patch.faces])
-            turns.append(np.full(len(cells), len(rotations)))
-            rotations.append(coupling.rotation.T)
-        self.positions, self.sources = np.vstack(positions), np.concatenate(sources)
-        self.turns, self.rotations = np.concatenate(turns), np.array(rotations)
-        size, owners = len(self.sources), mesh.owner[: len(mesh.neighbour)]
-        start = np.concatenate([np.arange(size), owners, mesh.neighbour, *beside])
-        end = np.concatenate([np.arange(size), mesh.neighbour, owners, np.arange(count, size)])
-        self._links = sparse.csr_array((np.ones(len(start), bool), (start, end)), (size, size))
-        self._axes = solved_directions(mesh)
-
-    def weights(
-        self, points: np.ndarray, cells: np.ndarray, cell_faces: sparse.csr_array
-    ) -> sparse.coo_array:
-        """Shape (points, nodes), from the nodes within two faces of each point's cell."""
-        mesh, count = self.mesh, self.mesh.cell_count
-        reach = (self._links[cells] @ self._links).tocoo()
-        rows, nodes = reach.row, reach.col
-        # Distances are in the cell's own widths, or a thin cell would see only one direction.
-        sides = cell_faces[cells].tocoo()
-        spokes = (mesh.face_centres[sides.col] - mesh.centres[cells[sides.row]]) @ self._axes.T
-        sizes, frames = np.linalg.eigh(_moments(sides.row, spokes, np.ones(len(spokes))))
-        metric = frames / np.sqrt(np.maximum(sizes, 1e-16 * sizes[:, -1:]))[:, None]
-        offsets = np.einsum(
-            "ni,nij->nj", (self.positions[nodes] - points[rows]) @ self._axes.T, metric[rows]
-        )
-        closeness = (np.sum(offsets**2, axis=1) + 1e-3) ** -2
-
-        # Towards a wall its faces take over, so that the wall's value holds between their centres.
-        on = self.across[sides.col]
-        wall = (on >= count) & (on < count + len(self.fixed))
-        faces, own = sides.col[wall], sides.row[wall]
-        normals, centres = mesh.normals(faces), mesh.face_centres[faces]
-        height = np.sum((centres - points[own]) * normals, 1) / np.sum(
-            (centres - mesh.centres[cells[own]]) * normals, 1
-        )
-        nearness = np.ones(len(points))
-        np.minimum.at(nearness, own, np.clip(height, 1e-6, 1))
-        on_wall = (nodes >= count) & (nodes < count + len(self.fixed))
-        closeness *= np.where(on_wall, 1, nearness[rows])
-        weights = linear_weights(rows, offsets, closeness)
-        return sparse.coo_array((weights, (rows, nodes)), (len(points), len(self.sources)))
-
-    def of_scalar(self, weights: sparse.coo_array) -> sparse.csr_array:
-        """Weights on nodes as weights on the cells and fixed faces."""
-        shape = (weights.shape[0], self.mesh.cell_count + len(self.fixed))
-        return sparse.csr_array((weights.data, (weights.row, self.sources[weights.col])), shape)
-
-    def of_vector(self, weights: sparse.coo_array) -> sparse.csr_array:
-        """Likewise for a flattened vector field: three rows for each of `weights`."""
-        blocks = weights.data[:, None, None] * self.rotations[self.turns[weights.col]]
-        entry, i, j = np.nonzero(blocks)
-        place = 3 * weights.row[entry] + i, 3 * self.sources[weights.col[entry]] + j
-        shape = (3 * weights.shape[0], 3 * (self.mesh.cell_count + len(self.fixed)))
-        return sparse.csr_array((blocks[entry, i, j], place), shape)

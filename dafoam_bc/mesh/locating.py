@@ -3,46 +3,44 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
-from dafoam_bc.mesh.periodicity import dropped_directions
+from dafoam_bc.mesh.directions import dropped_directions
+from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.mesh.polymesh import DROPPED, Mesh
 
 _LONGEST_WALK = 300
+"""Cells. From the nearest centre it takes a few, or dozens across thin wall cells."""
 _SLACK = 1e-3
 """How far outside a face a point may be, in distances from that face to its cell's centre."""
+_OTHER_FACES, _OTHER_CELLS = 6, 10
+"""Nearest boundary faces and centres to walk from next: enough to reach round a thin wall."""
+_CANDIDATE_FACES = 8
+"""The nearest face need not have the nearest centre, but is in the ring round that one."""
 
 
 class Locator:
+    """Finds the cells and boundary faces of a mesh that points (n, 3) lie in or near."""
+
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        inner, faces = len(mesh.neighbour), len(mesh.owner)
-        self.cell_faces = sparse.csr_array(
-            (
-                np.repeat([1.0, -1.0], [faces, inner]),
-                (np.concatenate([mesh.owner, mesh.neighbour]), np.r_[:faces, :inner]),
-            )
-        )
-        """+1 where a face looks out of a cell, -1 where it looks in."""
         self._empty = dropped_directions(mesh, ("empty",))
         self._cells = KDTree(mesh.centres, balanced_tree=False)
-        self._rim = mesh.faces_of([patch for patch in mesh.patches if patch.kind not in DROPPED])
+        self._boundary = mesh.faces_of([p for p in mesh.patches if p.kind not in DROPPED])
 
     def flattened(self, points: np.ndarray) -> np.ndarray:
-        """Points moved along the empty directions into the plane of the cell centres."""
+        """Move points along the empty directions into the plane of the cell centres."""
         return points - (points - self.mesh.centres[0]) @ self._empty.T @ self._empty
 
     def cells(self, points: np.ndarray) -> np.ndarray:
         """The cell that holds each point, or -1."""
         found = self._walk(points, self._cells.query(points)[1])
         lost = np.flatnonzero(found < 0)
-        if len(lost) and len(self._rim):
+        if len(lost) and len(self._boundary):
             # A wall may stand between a point and its nearest cell: try from other sides.
-            near = self._near(self._rim_tree, points[lost], 6)
-            starts = np.hstack(
-                [self.mesh.owner[self._rim[near]], self._near(self._cells, points[lost], 10)]
-            )
+            near = self._near(self._boundary_tree, points[lost], _OTHER_FACES)
+            others = self._near(self._cells, points[lost], _OTHER_CELLS)
+            starts = np.hstack([self.mesh.owner[self._boundary[near]], others])
             for start in starts.T:
                 still = found[lost] < 0
                 found[lost[still]] = self._walk(points[lost[still]], start[still])
@@ -55,7 +53,7 @@ class Locator:
         for _ in range(_LONGEST_WALK):
             if not len(walking):
                 break
-            sides = self.cell_faces[cells[walking]].tocoo()
+            sides = mesh.cell_faces[cells[walking]].tocoo()
             faces, owner = sides.col, cells[walking][sides.row]
             normals = mesh.normals(faces) * sides.data[:, None]
             beyond = np.sum(
@@ -67,18 +65,18 @@ class Locator:
             outside = beyond > _SLACK * depth
             inside = np.bincount(sides.row, outside, len(walking)) == 0
             found[walking[inside]] = cells[walking[inside]]
-            doors = np.flatnonzero(outside & (faces < len(mesh.neighbour)))
-            doors = doors[np.argsort(-beyond[doors], kind="stable")]
-            movers, first = np.unique(sides.row[doors], return_index=True)
-            doors, walking = doors[first], walking[movers]
-            cells[walking] = mesh.owner[faces[doors]] + mesh.neighbour[faces[doors]] - owner[doors]
+            exits = np.flatnonzero(outside & (faces < len(mesh.neighbour)))
+            exits = exits[np.argsort(-beyond[exits], kind="stable")]
+            movers, first = np.unique(sides.row[exits], return_index=True)
+            exits, walking = exits[first], walking[movers]
+            cells[walking] = mesh.owner[faces[exits]] + mesh.neighbour[faces[exits]] - owner[exits]
         # Only the gaps between warped faces make a walk go round for ever, and those are fluid.
         found[walking] = cells[walking]
         return found
 
     @cached_property
-    def _rim_tree(self) -> KDTree:
-        return KDTree(self.mesh.face_centres[self._rim])
+    def _boundary_tree(self) -> KDTree:
+        return KDTree(self.mesh.face_centres[self._boundary])
 
     @staticmethod
     def _near(tree: KDTree, points: np.ndarray, count: int) -> np.ndarray:
@@ -89,16 +87,17 @@ class Locator:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The nearest of the faces `among` (by default, the boundary), and the distance to it."""
         mesh = self.mesh
-        among = self._rim if among is None else among
-        candidates = among[self._near(KDTree(mesh.face_centres[among]), points, 8)]
+        among = self._boundary if among is None else among
+        candidates = among[self._near(KDTree(mesh.face_centres[among]), points, _CANDIDATE_FACES)]
         distances = np.column_stack([self._distance(points, faces) for faces in candidates.T])
         best = np.arange(len(points)), distances.argmin(axis=1)
         return candidates[best], distances[best]
 
     def _distance(self, points: np.ndarray, faces: np.ndarray) -> np.ndarray:
+        """From each point to its face: to the plane if it lies over the face, else to an edge."""
         corners, normals = self.mesh.outlines(faces), self.mesh.normals(faces)
         edges, offsets = np.roll(corners, -1, axis=1) - corners, points[:, None] - corners
-        along = np.sum(offsets * edges, axis=2) / np.maximum(np.sum(edges**2, axis=2), 1e-300)
+        along = np.sum(offsets * edges, axis=2) / np.maximum(np.sum(edges**2, axis=2), TINY)
         to_edge = np.linalg.norm(offsets - np.clip(along, 0, 1)[..., None] * edges, axis=2).min(
             axis=1
         )

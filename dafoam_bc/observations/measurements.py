@@ -7,13 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.observations.reading.headings import (
-    COORDINATES,
-    FOAM_SHEAR,
-    MEASURED,
-    SHEAR,
-    VELOCITY,
-)
+from dafoam_bc.observations.kinds import SHEAR, VELOCITY
+from dafoam_bc.observations.reading.headings import COORDINATES, FOAM_SHEAR, MEASURED
 from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
 
 

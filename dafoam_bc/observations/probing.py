@@ -7,18 +7,21 @@ from scipy import sparse
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.foam.io.lists import existing
-from dafoam_bc.mesh.interpolation import Stencils
+from dafoam_bc.mesh.directions import thin_axes
+from dafoam_bc.mesh.flow import on_pressure, on_velocity
+from dafoam_bc.mesh.interpolation import cell_weights, face_widths, wall_weights
 from dafoam_bc.mesh.locating import Locator
-from dafoam_bc.mesh.periodicity import thin_axes
+from dafoam_bc.mesh.nodes import Nodes
+from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.reading.headings import SHEAR, VELOCITY
-from dafoam_bc.observations.wall_stress import face_widths, shear_matrix, wall_weights
+from dafoam_bc.observations.wall_stress import shear_matrix
 
-ON_WALLS = ("p_wall", *SHEAR)
-_FIXED = (
+_PRESCRIBING = (
     "fixedValue",
     "uniformFixedValue",
     "translatingWallVelocity",
@@ -28,6 +31,8 @@ _FIXED = (
 
 
 class Prober:
+    """Places measurements in one case's mesh, with the boundary values that its files give."""
+
     def __init__(self, case: Case) -> None:
         self.case, self.mesh = case, case.mesh
         self.locator = Locator(self.mesh)
@@ -36,7 +41,10 @@ class Prober:
         self._walls = self.mesh.faces_of([patch for patch in self.mesh.patches if patch.is_wall])
 
     def misplaced(self, probes: Measurements, faults: Faults | None) -> np.ndarray:
-        """Which probes are not in the fluid, or not on a wall if they should be."""
+        """Find the probes that are not in the fluid, or not on a wall if they should be.
+
+        Returns (probes,) booleans. Given `faults`, each is also described there.
+        """
         points = self.locator.flattened(probes.points)
         on_wall = np.isin(probes.kinds, ON_WALLS)
         wrong, distance = np.ones(len(probes), bool), np.full(len(probes), np.inf)
@@ -67,8 +75,10 @@ class Prober:
         return wrong
 
     def operator(self, probes: Measurements, reference: np.ndarray | None = None) -> Operator:
-        """Pressures are relative to that at the point `reference`, if one is given."""
-        cells = self.mesh.cell_count
+        """Build the operator from a flow to the values of `probes`, in their order.
+
+        Pressures are relative to that at the point `reference` (3,), if one is given.
+        """
         blocks, offsets = [], []
         channel, start = np.zeros(len(probes), int), 0
         families = {
@@ -88,41 +98,44 @@ class Prober:
                 if reference is not None:
                     row, level = self._reference(reference)
                     matrix, offset = matrix - row[np.zeros(len(points), int)], offset - level
-                blocks.append(sparse.hstack([sparse.csr_array((len(points), 3 * cells)), matrix]))
+                blocks.append(on_pressure(matrix))
                 channel[chosen] = start + which
             else:
-                blocks.append(sparse.hstack([matrix, sparse.csr_array((3 * len(points), cells))]))
+                blocks.append(on_velocity(matrix))
                 component = np.array([kinds.index(kind) % 3 for kind in probes.kinds[chosen]])
                 channel[chosen] = start + 3 * which + component
             offsets.append(offset)
             start += len(offset)
-        is_norm = np.isin(probes.kinds, ("Umag", "tau"))
+        is_norm = np.isin(probes.kinds, MAGNITUDES)
         return Operator(
             sparse.csr_array(sparse.vstack(blocks)), np.concatenate(offsets), channel, is_norm
         )
 
     def scalar(self, points: np.ndarray) -> sparse.csr_array:
         """Shape (points, cells): interpolation from the cells alone."""
-        return self._plain.of_scalar(self._weights(self._plain, points))
+        return self._cell_nodes.of_scalar(self._weights(self._cell_nodes, points))
 
     def fixes_level_of_pressure(self) -> bool:
+        """Whether some patch gives p a value, so that it has no arbitrary constant."""
         return any(
-            self.case.field("p").on(p) is not None and not p.dictates for p in self.mesh.patches
+            self.case.field("p").on(p) is not None and not is_constraint_type(p)
+            for p in self.mesh.patches
         )
 
     @cached_property
-    def _plain(self) -> Stencils:
-        return Stencils(self.mesh, np.empty(0, int))
+    def _cell_nodes(self) -> Nodes:
+        return Nodes(self.mesh, periodic=couplings(self.mesh))
 
     @cached_property
-    def _with_walls(self) -> tuple[Stencils, np.ndarray]:
-        """Stencils that reach the faces where U is prescribed, and U on those, flattened."""
+    def _prescribed_velocity(self) -> dict[Patch, np.ndarray]:
         given = {patch: self._prescribed(patch) for patch in self.mesh.patches if patch.size}
-        patches = [patch for patch, values in given.items() if values is not None]
-        values = [each for each in given.values() if each is not None]
-        return Stencils(self.mesh, self.mesh.faces_of(patches)), np.vstack(
-            [np.empty((0, 3)), *values]
-        ).ravel()
+        return {patch: values for patch, values in given.items() if values is not None}
+
+    @cached_property
+    def _velocity_nodes(self) -> Nodes:
+        """The cells, and the faces where U is prescribed."""
+        fixed = self.mesh.faces_of(list(self._prescribed_velocity))
+        return Nodes(self.mesh, fixed, couplings(self.mesh))
 
     def _prescribed(self, patch: Patch) -> np.ndarray | None:
         """U on a patch, if it is the same in every member and the case says what it is."""
@@ -131,18 +144,20 @@ class Prober:
         if condition == "noSlip":  # in a rotating zone it moves, at a speed that is not written
             turning = existing(self.case.folder / "constant/MRFProperties")
             return field.on(patch) if turning else np.zeros((patch.size, 3))
-        return field.on(patch) if condition in _FIXED else None
+        return field.on(patch) if condition in _PRESCRIBING else None
 
-    def _weights(self, stencils: Stencils, points: np.ndarray) -> sparse.coo_array:
-        return stencils.weights(points, self.locator.cells(points), self.locator.cell_faces)
+    def _weights(self, nodes: Nodes, points: np.ndarray) -> sparse.coo_array:
+        return cell_weights(nodes, points, self.locator.cells(points))
 
     def _split(self, matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
-        inner = 3 * self.mesh.cell_count
-        return matrix[:, :inner], matrix[:, inner:] @ self._with_walls[1]
+        """Keep the columns that act on the cells' U, and apply the rest to the prescribed U."""
+        prescribed = np.vstack([np.empty((0, 3)), *self._prescribed_velocity.values()]).ravel()
+        free = matrix.shape[1] - len(prescribed)
+        return matrix[:, :free], matrix[:, free:] @ prescribed
 
     def _velocity(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        stencils = self._with_walls[0]
-        return self._split(stencils.of_vector(self._weights(stencils, points)))
+        nodes = self._velocity_nodes
+        return self._split(nodes.of_vector(self._weights(nodes, points)))
 
     def _pressure(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         return self.scalar(points), np.zeros(len(points))
@@ -171,15 +186,13 @@ class Prober:
             if (given := self.case.field("nut").on(patch)) is not None:
                 nut[patch.faces] = given
         faces = np.unique(weights.col)
-        if (self._with_walls[0].across[faces] < 0).any():
+        if (self._velocity_nodes.across[faces] < 0).any():
             raise InputError(
                 f"{self.case.field('U').path}: shear stress is measured on a wall whose velocity "
                 "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
                 "fixedValue, or leave those measurements out."
             )
-        on_faces = shear_matrix(
-            self._with_walls[0], self.locator.cell_faces, faces, self.case.viscosity + nut[faces]
-        )
+        on_faces = shear_matrix(self._velocity_nodes, faces, self.case.viscosity + nut[faces])
         return self._split(
             sparse.csr_array(sparse.kron(weights.tocsr()[:, faces], np.eye(3)) @ on_faces)
         )

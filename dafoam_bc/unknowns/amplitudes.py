@@ -7,7 +7,8 @@ from scipy.spatial import KDTree
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.mesh.periodicity import Coupling, thin_axes
+from dafoam_bc.mesh.directions import thin_axes
+from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.prior.kernels import Kernel
 

@@ -10,7 +10,8 @@ from dafoam_bc.errors import Faults, nearest
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import Implied, implied_constraint
-from dafoam_bc.mesh.periodicity import Coupling, couplings, dropped_directions
+from dafoam_bc.mesh.directions import dropped_directions
+from dafoam_bc.mesh.periodicity import Coupling, couplings
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Mesh, Patch
 from dafoam_bc.prior import Constraint, Rotation, Symmetry
 

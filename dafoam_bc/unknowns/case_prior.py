@@ -10,7 +10,8 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import BOTH, FIXED, PERIODIC, Implied
-from dafoam_bc.mesh.periodicity import Coupling, couplings, solved_directions, thin_axes
+from dafoam_bc.mesh.directions import solved_directions, thin_axes
+from dafoam_bc.mesh.periodicity import Coupling, couplings
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.prior import Matern32, Matern52, PriorTooLarge, RandomField, SquaredExponential

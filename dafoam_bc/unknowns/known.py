@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.observations.measurements import Measurements, points_of, sigma_of
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.headings import DIRECTION, NUT_SLOPES
 from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
 from dafoam_bc.prior import Constraint
-from dafoam_bc.unknowns.proposals import gradient
 
 _NEAR_ZERO = 0.02
 _MOST_ROWS = 2000
@@ -45,7 +45,7 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     at = prober.scalar(prober.locator.flattened(points[rows]))
     typical = np.average(nut, weights=mesh.volumes)
     constraints = []
-    for row, baseline, slope in zip(rows, at @ nut, at @ gradient(mesh, nut), strict=True):
+    for row, baseline, slope in zip(rows, at @ nut, at @ midpoint_gradient(mesh)(nut), strict=True):
         value = sheet.numbers["nut"][row] if "nut" in names else np.nan
         if value <= 0 or baseline <= 0:
             faults.append(

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.mesh.periodicity import couplings, thin_axes
+from dafoam_bc.mesh.directions import thin_axes
+from dafoam_bc.mesh.gradient import midpoint_gradient
+from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.prior import Identity, SquaredExponential
 from dafoam_bc.prior.kernels import Kernel
@@ -32,7 +34,8 @@ class Proposal:
 
 def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
     mesh, nut = case.mesh, case.values("nut")
-    slopes = np.stack([gradient(mesh, component) for component in case.values("U").T], axis=1)
+    gradient = midpoint_gradient(mesh)
+    slopes = np.stack([gradient(component) for component in case.values("U").T], axis=1)
     strain = np.sqrt(np.sum((slopes + slopes.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2) + 1e-100
     production = mesh.volumes * nut * strain**2 + 1e-300
     if region is None:
@@ -47,7 +50,7 @@ def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
 
     # The length over which the baseline nut changes by its own size, along each axis.
     extent = np.ptp(mesh.centres[weights > 0], axis=0)
-    lengths = np.sqrt((weights @ nut**2 + 1e-100) / (weights @ gradient(mesh, nut) ** 2 + 1e-100))
+    lengths = np.sqrt((weights @ nut**2 + 1e-100) / (weights @ gradient(nut) ** 2 + 1e-100))
     lengths = np.minimum(_SHARE_OF_BASELINE_LENGTH * lengths, extent / 4)
     free = ~thin_axes(mesh) & (lengths > 0)
     lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
@@ -95,17 +98,6 @@ def _box_round(mesh: Mesh, weights: np.ndarray) -> np.ndarray:
     margin[thin_axes(mesh)] = np.inf
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
     return np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
-
-
-def gradient(mesh: Mesh, values: np.ndarray) -> np.ndarray:
-    """Shape (cells, 3), from the differences across inner faces."""
-    owner, neighbour = mesh.owner[: len(mesh.neighbour)], mesh.neighbour
-    flux = mesh.face_areas[: len(neighbour)].T * (values[neighbour] - values[owner]) / 2
-    sums = [
-        sum(np.bincount(side, part, mesh.cell_count) for side in (owner, neighbour))
-        for part in flux
-    ]
-    return np.column_stack(sums) / mesh.volumes[:, None]
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -16,6 +16,7 @@ from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.io.dictionaries import expand, read_dictionary, write_dictionary
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, without_header
+from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.foam.solve.relaxation import output_controls
 from dafoam_bc.mesh.polymesh import Mesh
 
@@ -82,7 +83,7 @@ class Case:
     @cached_property
     def mesh(self) -> Mesh:
         try:
-            return Mesh.read(self.folder / "constant/polyMesh")
+            return read_mesh(self.folder / "constant/polyMesh")
         except InputError as error:
             raise self._blamed(error) from None
 

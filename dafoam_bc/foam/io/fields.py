@@ -1,7 +1,7 @@
 """Field files: their values as arrays, and all else kept as the text it was."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,8 +12,16 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.io.dictionaries import header, lookup, parse, render
 from dafoam_bc.foam.io.lists import COMMENT, ListReader
-from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
 
+_CONSTRAINT_TYPES = (
+    *COUPLED,
+    *DROPPED,
+    "symmetry",
+    "symmetryPlane",
+    "processor",
+    "processorCyclic",
+)
 _WIDTHS = {"scalar": 1, "vector": 3, "symmTensor": 6, "tensor": 9}
 _LIST = re.compile(COMMENT + rb"|List<(scalar|vector|symmTensor|tensor)>(\s*0\s*(?=;))?", re.S)
 _SLOT = re.compile(rb"\blistNumber(\d+)\b")
@@ -165,6 +173,13 @@ def _binary_list(values: np.ndarray) -> bytes:
     return opening + (b"(" + values.astype("<f8").tobytes() + b")" if len(values) else b"")
 
 
-def plain_conditions(mesh: Mesh, condition: str = "zeroGradient") -> dict[str, dict[str, Any]]:
-    """`condition` on each patch whose own type does not dictate another."""
-    return {p.name: {"type": p.kind if p.dictates else condition} for p in mesh.patches}
+def is_constraint_type(patch: Patch) -> bool:
+    """Whether OpenFOAM requires every field to have this patch's own type as its condition."""
+    return patch.kind in _CONSTRAINT_TYPES
+
+
+def plain_conditions(
+    patches: Iterable[Patch], condition: str = "zeroGradient"
+) -> dict[str, dict[str, Any]]:
+    """A `boundaryField` with `condition` on each patch whose own type allows it."""
+    return {p.name: {"type": p.kind if is_constraint_type(p) else condition} for p in patches}

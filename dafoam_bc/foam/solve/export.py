@@ -51,7 +51,9 @@ def write_field_case(case: Case, folder: Path, fields: Fields) -> None:
 def _finish(case: Case, folder: Path, time: Path, fields: Fields) -> None:
     """Add the fields, and convert all to the format that the user's own case is in."""
     for name, (dimensions, values) in fields.items():
-        Field.build(name, dimensions, values, plain_conditions(case.mesh)).write(time / name)
+        Field.build(name, dimensions, values, plain_conditions(case.mesh.patches)).write(
+            time / name
+        )
     own = case.dictionary("system/controlDict")
     control = own | output_controls(_FURTHER_STEPS)
     control |= {"deltaT": 1, "endTime": int(time.name) + _FURTHER_STEPS, "writeFormat": case.format}

@@ -16,7 +16,7 @@ from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import ZERO_GRADIENT, implied_constraint
 from dafoam_bc.foam.io.dictionaries import render, write_dictionary
-from dafoam_bc.foam.io.fields import Field, plain_conditions
+from dafoam_bc.foam.io.fields import Field, is_constraint_type, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.foam.solve.relaxation import OWN, RECIPES, output_controls
 
@@ -70,7 +70,7 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     for path in case.time.glob("uniform/*Properties"):
         (first / "uniform").mkdir(exist_ok=True)
         shutil.copyfile(path, first / "uniform" / path.name)
-    nut, plain = case.values("nut"), plain_conditions(mesh)
+    nut, plain = case.values("nut"), plain_conditions(mesh.patches)
     Field.build("nut", VISCOSITY, nut, _nut_conditions(case)).write(first / "nut")
     Field.build("k", "[0 2 -2 0 0 0 0]", nut, plain).write(first / "k")
     Field.build("omega", "[0 0 -1 0 0 0 0]", np.ones_like(nut), plain).write(first / "omega")
@@ -118,11 +118,11 @@ def _take_one_step(case: Case, folder: Path) -> int:
 
 def _nut_conditions(case: Case) -> dict[str, dict[str, Any]]:
     """Wall functions and `calculated` would see the made-up k, so the baseline's values stay."""
-    conditions = plain_conditions(case.mesh)
+    conditions = plain_conditions(case.mesh.patches)
     for patch in case.mesh.patches:
         values = case.field("nut").on(patch)
         follows = implied_constraint(case, patch).constraint == ZERO_GRADIENT and not patch.is_wall
-        if values is not None and not patch.dictates and not follows:
+        if values is not None and not is_constraint_type(patch) and not follows:
             conditions[patch.name] = {"type": "fixedValue", "value": values}
     return conditions
 

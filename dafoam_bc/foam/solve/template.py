@@ -14,8 +14,9 @@ from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import ListReader
+from dafoam_bc.foam.io.polymesh import read_patches
 from dafoam_bc.foam.solve.freezing import FLOW_FIELDS, recipe_file
-from dafoam_bc.mesh.polymesh import Patch, read_patches
+from dafoam_bc.mesh.polymesh import Patch
 
 _GRADIENT = re.compile(rb"(\bgradient\s+)([^;\s]+)(?=\s*;)")
 

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+
 COORDINATES = ("x", "y", "z")
-VELOCITY = ("Ux", "Uy", "Uz", "Umag")
-SHEAR = ("tau_x", "tau_y", "tau_z", "tau")
 FOAM_SHEAR = ("wallShearStress_x", "wallShearStress_y", "wallShearStress_z")
-MEASURED = (*VELOCITY, "p", "p_wall", *SHEAR, *FOAM_SHEAR)
+MEASURED = (*VELOCITY, *PRESSURES, *SHEAR, *FOAM_SHEAR)
 NUT_SLOPES = ("dnut_dx", "dnut_dy", "dnut_dz", "dnut_dn")
 DIRECTION = ("nx", "ny", "nz")
 
@@ -40,7 +40,7 @@ _PRESSURE = {
 _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(COORDINATES, _LENGTH),
     **dict.fromkeys((*VELOCITY, *NUT_SLOPES), _SPEED),
-    **dict.fromkeys(("p", "p_wall", *SHEAR, *FOAM_SHEAR), _KINEMATIC | _PRESSURE),
+    **dict.fromkeys((*PRESSURES, *SHEAR, *FOAM_SHEAR), _KINEMATIC | _PRESSURE),
     "nut": {f"{name}2/s": size**2 for name, size in _LENGTH.items()},
 }
 _ANY_UNIT = {unit for units in _UNITS.values() for unit in units}

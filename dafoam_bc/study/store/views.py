@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.mesh.periodicity import solved_directions, thin_axes
+from dafoam_bc.mesh.directions import solved_directions, thin_axes
 from dafoam_bc.mesh.slicing import cut
+from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.reading.headings import VELOCITY
 
 _MOST_LINES = 6
 _LINE_POINTS = 241
