@@ -11,11 +11,12 @@ from scipy.interpolate import griddata
 
 from benchmarks.common import edit, run, table, unsolved_copy
 from benchmarks.examples import twin
-from dafoam_bc.commands.demo import solved_cases, synthetic, write_measurements
+from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
 ROOT = Path("runs/accuracy").absolute()
 SEEDS = range(5)

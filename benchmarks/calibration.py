@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.common import table
 from benchmarks.quadrature import Channel
 from dafoam_bc.inversion import invert
+from dafoam_bc.inversion.posterior import BAND
 
 METHODS = ("enrml", "esmda", "enkf")
 SETUPS = {
@@ -57,7 +58,7 @@ class Twin:
             posterior = self.invert(values, method, seed)
             pairs = list(zip(self.fields(posterior.coefficients), self.fields(truth), strict=True))
             inside = [
-                np.mean(np.abs(all_.mean(0) - true) <= 1.645 * all_.std(0, ddof=1))
+                np.mean(np.abs(all_.mean(0) - true) <= BAND * all_.std(0, ddof=1))
                 for all_, true in pairs
             ]
             gap = self.fields(posterior.coefficients.mean(axis=0))[0] - pairs[0][1]

@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import edit, table
-from dafoam_bc.commands.demo import synthetic, write_measurements
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
 EXAMPLES = Path("/usr/share/doc/openfoam-examples/examples/incompressible/simpleFoam")
 

@@ -31,7 +31,7 @@ def cases(name: str) -> tuple[Case, Case]:
 
 def fields(name: str, case: Case):
     found = {
-        label: build_prior(case, PriorSettings(**PRIORS[name], **more)).field
+        label: build_prior(case, PriorSettings(**PRIORS[name], **more).options()).field
         for label, more in VARIANTS.items()
     }
     print(
@@ -77,7 +77,7 @@ def hills_prior(case: Case) -> None:
         for title, (look, signed) in looks.items()
         for label, field in found.items()
     ]
-    save(draw_maps(cuts(case, None), panels), ROOT / "hills_prior.png")
+    save(draw_maps(cuts(case.mesh, None), panels), ROOT / "hills_prior.png")
 
 
 def interior_value(case: Case, truth: Case) -> None:
@@ -86,7 +86,7 @@ def interior_value(case: Case, truth: Case) -> None:
     baseline, known = at @ case.values("nut"), (at @ truth.values("nut"))[160]
     (ROOT / "known.csv").write_text(f"x,y,nut\n8.5,2.5,{known:.17g}\n")
     field = build_prior(
-        case, PriorSettings.model_construct(**PRIORS["hills"], known=ROOT / "known.csv")
+        case, PriorSettings.model_construct(**PRIORS["hills"], known=ROOT / "known.csv").options()
     ).field
     mean, modes = field.at(line)
     figure = new_figure(10, 3.8)
@@ -199,7 +199,7 @@ def hills_inversions(case: Case, truth: Case, labels: list[str]) -> None:
         Panel(f"nut / nu, {label}", flow.values("nut") / case.viscosity, scale="nut")
         for label, flow in flows.items()
     ]
-    save(draw_maps(cuts(case, None), panels), ROOT / "hills_nut.png")
+    save(draw_maps(cuts(case.mesh, None), panels), ROOT / "hills_nut.png")
 
 
 def main() -> None:

@@ -28,7 +28,8 @@ class Channel:
         return self.case.mesh.centres[:, 1]
 
     def prior(self, sigma: float, length: float):
-        return build_prior(self.case, PriorSettings(sigma=sigma, length_scales=[length])).field
+        options = PriorSettings(sigma=sigma, length_scales=[length]).options()
+        return build_prior(self.case, options).field
 
     def velocity(self, nut: np.ndarray) -> np.ndarray:
         """Ux (..., cells) for nut (..., cells). The stress falls linearly to zero at the centre."""

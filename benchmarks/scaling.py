@@ -1,19 +1,17 @@
 """Two workers beside one, and what each member costs the coordinator."""
 
-import json
 import tempfile
 import time
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import run, table
 from dafoam_bc.commands.demo import solved_cases
-from dafoam_bc.files import write_arrays
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.forward import pool as bench
-from dafoam_bc.forward import worker as member
+from dafoam_bc.forward import pool
+from dafoam_bc.forward.records import BASELINE, SolveResult
+from dafoam_bc.forward.worker import solve_request
 
 PROBES = "x,y,Ux,Uy,sigma\n" + "".join(
     f"{x},{y},{u},0,0.01\n" for x in (2, 4, 6) for y, u in ((1, 0.5), (2, 0.9))
@@ -21,31 +19,23 @@ PROBES = "x,y,Ux,Uy,sigma\n" + "".join(
 MEMBERS = 1000
 
 
-def stand_in(site, task):
+def stand_in(setup, request):
     """A member that costs nothing, and stores a flow of the hills' real size."""
-    if task.coefficients is None:
-        return member.solve_member(site, task)
-    baseline, account = (
-        member.stored_outcome(site.folder, member.BASELINE),
-        member.Account(launches=1, recipe=task.efforts[0].recipe),
+    if request.coefficients is None:
+        return solve_request(setup, request)
+    baseline = setup.work.result(BASELINE).predictions
+    predictions = baseline + 0.05 * np.tanh(request.coefficients[: len(baseline)])
+    relaxation = request.attempts[0].relaxation.name
+    result = SolveResult(
+        request.label, predictions, 0 * baseline, launches=1, relaxation=relaxation
     )
-    predictions = baseline.predictions + 0.05 * np.tanh(
-        task.coefficients[: len(baseline.predictions)]
-    )
-    arrays = {
-        "predictions": predictions,
-        "error": 0 * predictions,
-        "flow": member.flow_of(site.folder, member.BASELINE),
-    }
-    write_arrays(
-        member.record_of(site.folder, task.label), arrays | {"account": json.dumps(asdict(account))}
-    )
-    return member.Outcome(predictions, 0 * predictions, account)
+    setup.work.store(result, setup.work.flow_vector(BASELINE))
+    return result
 
 
 def coordinator_seconds(folder: Path, case: Path, probes: Path) -> float:
     """The coordinator's own processor time for each member, over a whole run."""
-    bench.solve_member = stand_in
+    pool.solve_request = stand_in
     began = time.process_time()
     summary = run(folder, case, probes, inversion={"members": MEMBERS, "max_iterations": 4})
     return (time.process_time() - began) / summary["solves"]

@@ -18,9 +18,10 @@ from benchmarks.common import edit, run, table
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.relaxation import OWN
-from dafoam_bc.foam.solve.template import FrozenCase
 from dafoam_bc.observations.operator import Operator
+from dafoam_bc.unknowns.joint import Unknowns
 
 WORKERS, SIGMA, CHECKED = 2, 0.01, 10
 
@@ -31,19 +32,19 @@ class Plain:
     def __init__(self, folder: Path):
         self.folder, self.frozen = folder, FrozenCase(folder / "work/frozen")
         self.measure = Operator.from_arrays(read_arrays(folder / "work/operator.npz"))
-        self.ensemble, self.modes = (
-            read_arrays(folder / "ensemble.npz"),
-            read_arrays(folder / "prior.npz")["modes"],
-        )
+        self.ensemble = read_arrays(folder / "ensemble.npz")
+        self.unknowns = Unknowns.open(folder / "prior.npz", self.frozen.baseline_nut)
 
     def solve(
         self, member: int, steps: int, interval: int, settings: Path | None = None
     ) -> tuple[float, np.ndarray]:
         """The seconds taken, and the probes' values at each write."""
-        nut = self.frozen.baseline_nut * np.exp(self.modes @ self.ensemble["coefficients"][member])
+        inputs = self.unknowns.inputs(self.ensemble["coefficients"][member])
         with tempfile.TemporaryDirectory(dir=self.folder) as scratch:
             case = Path(scratch)
-            self.frozen.write_member(case, nut, self.frozen.read_flow(), OWN.name, interval, steps)
+            self.frozen.write_member(
+                case, inputs, self.frozen.read_flow(), OWN, write_every=interval, steps=steps
+            )
             if settings:
                 (case / "system/fvSolution").unlink()
                 (case / "system/fvSolution").write_text(

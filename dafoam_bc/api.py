@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dafoam_bc.commands import run as running
+from dafoam_bc.commands.report import report
+from dafoam_bc.commands.run import run
 from dafoam_bc.study.config.loading import load_settings, settings_from
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.store.folder import RunFolder
@@ -19,11 +20,12 @@ class Study:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a study file."""
         return cls(load_settings(Path(path)))
 
     @classmethod
     def from_dict(cls, table: dict[str, Any], folder: str | os.PathLike[str] = ".") -> "Study":
-        """The keys of a study file, with paths as strings relative to `folder`."""
+        """Take the keys of a study file, with paths as strings relative to `folder`."""
         return cls(settings_from(table, Path(folder).absolute(), "The study"))
 
     @property
@@ -40,9 +42,7 @@ class Study:
             InputError: the study, the case or the measurements are wrong.
             RunError: the run failed or was stopped; it can be resumed.
         """
-        if not running.run(self._settings, None, restart):
+        if run(self._settings, restart=restart) is None:
             return None
-        from dafoam_bc.report.page import write_report  # workers need no matplotlib
-
-        write_report(self.output)
-        return RunFolder(self.output).summary()
+        report(self.output)
+        return RunFolder(self.output).summary_json()

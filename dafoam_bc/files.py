@@ -16,6 +16,9 @@ import numpy as np
 from dafoam_bc.errors import InputError
 
 PARTIAL = ".partial-"
+"""Starts the name of a file or folder that is still being written."""
+_ZIP_LENGTHS = 26
+"""Where a zip entry's header has the lengths of its name and extra field, which the data follow."""
 
 
 @contextmanager
@@ -33,6 +36,7 @@ def whole(path: Path) -> Iterator[IO[bytes]]:
 
 
 def digest(path: Path) -> str:
+    """Hash a file's contents."""
     try:
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -49,7 +53,18 @@ def write_json(path: Path, data: Any) -> None:
     write_text(path, json.dumps(data, indent=2, allow_nan=False) + "\n")
 
 
+def read_json(path: Path) -> Any:
+    """Read a JSON file of ours, or return None if it is not there."""
+    try:
+        return json.loads(path.read_text())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error}). Restore it.") from None
+
+
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write an uncompressed .npz file, whose arrays can be mapped into memory."""
     with whole(path) as stream:
         np.savez(stream, **arrays)
 
@@ -59,12 +74,18 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
         return dict(archive)
 
 
+def map_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Map every array of a `write_arrays` file, in the order that they were written."""
+    with np.load(path, allow_pickle=False) as archive:
+        return {name: map_array(path, name) for name in archive.files}
+
+
 def map_array(path: Path, name: str) -> np.ndarray:
-    """One array of a `write_arrays` file, memory-mapped, so that workers share its pages."""
+    """Map one array of a `write_arrays` file into memory, so that workers share its pages."""
     with zipfile.ZipFile(path) as archive:
         start = archive.getinfo(f"{name}.npy").header_offset
     with path.open("rb") as stream:
-        stream.seek(start + 26)  # the lengths of the name and extra field in a zip entry's header
+        stream.seek(start + _ZIP_LENGTHS)
         stream.seek(sum(struct.unpack("<HH", stream.read(4))), os.SEEK_CUR)
         np.lib.format.read_magic(stream)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)

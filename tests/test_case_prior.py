@@ -12,7 +12,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field, plain_conditions
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.config.settings import PriorSettings, Term
-from dafoam_bc.unknowns.boundaries import choose
+from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.proposals import propose
 from tests.helpers import CUBE, block_case, cli, cube_patches
@@ -21,7 +21,7 @@ TILT = Rotation.from_rotvec([0.4, -0.7, 0.5]).as_matrix()
 
 
 def prior(case, **settings):
-    return build_prior(case, PriorSettings.model_construct(**settings))
+    return build_prior(case, PriorSettings.model_construct(**settings).options())
 
 
 def worst(built):
@@ -145,7 +145,9 @@ def test_patches_map_to_constraints_and_an_unknown_type_is_warned_of(every_kind)
 
 
 def test_a_name_overrides_a_group_and_a_group_a_pattern(every_kind):
-    chosen = choose(every_kind, {"x1": "free", "wall": "zero-gradient", "(x|y).": "fixed"})
+    chosen = patch_constraints(
+        every_kind, {"x1": "free", "wall": "zero-gradient", "(x|y).": "fixed"}
+    )
     assert [choice.constraint for choice in chosen.values()][:4] == [
         "fixed",
         "free",
@@ -153,7 +155,7 @@ def test_a_name_overrides_a_group_and_a_group_a_pattern(every_kind):
         "fixed",
     ]
     with pytest.raises(InputError, match="'x11' matches no patch.*'x1'"):
-        choose(every_kind, {"x11": "free"})
+        patch_constraints(every_kind, {"x11": "free"})
 
 
 def test_proposed_lengths_follow_the_cases_units(hills, foam, tmp_path):

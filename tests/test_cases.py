@@ -9,7 +9,7 @@ import pytest
 from benchmarks.common import edit
 from benchmarks.examples import checksum, invert_example
 from dafoam_bc import InputError
-from dafoam_bc.commands import run as running
+from dafoam_bc.commands.check import check
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.lists import ListReader
@@ -121,7 +121,7 @@ def without_fluxes(case, foam):
 def test_each_form_of_a_case_gives_the_same_misfit_and_is_left_alone(change, study, foam, finished):
     change(study / "case", foam)
     before = checksum(study / "case")
-    checked = running.check(load_settings(study / "study.toml"))
+    checked = check(load_settings(study / "study.toml"))
     assert checked.misfit == pytest.approx(summary(finished)["misfit"]["baseline"], abs=0.1)
     assert checked.drift < 3e-4
     assert checksum(study / "case") == before

@@ -13,7 +13,7 @@ from benchmarks.common import edit
 from benchmarks.examples import checksum
 from benchmarks.quadrature import Channel
 from dafoam_bc import InputError, Study
-from dafoam_bc.commands import run as running
+from dafoam_bc.commands.check import check
 from dafoam_bc.foam.case.case import Case
 from tests.helpers import PROGRAM, append, cli, summary
 
@@ -75,7 +75,7 @@ def test_init_writes_the_defaults_and_never_overwrites(study):
     assert all(word in output for word in ("moved by", "Misfit", "Time", "Disk"))
     written = tomllib.loads((study / "study.toml").read_text())
     bare = {"case": "case", "output": "bare", "observations": {"file": 'pro"bes.csv'}}
-    running.check(Study.from_dict(bare, study)._settings)
+    check(Study.from_dict(bare, study)._settings)
     assert written["output"] == "run"
     assert (
         np.load(study / "run/prior.npz")["modes"] == np.load(study / "bare/prior.npz")["modes"]

@@ -29,9 +29,8 @@ LIBRARIES = {
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
 }
-STILL_TO_CUT = {"forward": {"study"}, "unknowns": {"study", "forward"}}
 MAY_IMPORT = {
-    layer: {"numpy", "scipy", *LIBRARIES.get(layer, ()), *STILL_TO_CUT.get(layer, ())}
+    layer: {"numpy", "scipy", *LIBRARIES.get(layer, ())}
     | (set() if layer in ARRAYS_ONLY else {"errors", "files", *ROWS[row + 1 :]})
     for row, layer in enumerate(ROWS)
 }

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks.examples import meshed
 from dafoam_bc.errors import Faults
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.interpolation import cell_weights
 from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.observations.measurements import Measurements
@@ -15,11 +16,11 @@ from tests.helpers import CUBE, block_case, cube_patches
 
 
 def read(case, points, kind, velocity=None, pressure=None, **options):
-    flow = [
-        (case.values("U") if velocity is None else velocity).ravel(),
+    flow = Flow.of(
+        case.values("U") if velocity is None else velocity,
         case.values("p") if pressure is None else pressure,
-    ]
-    return Prober(case).operator(Measurements.at(points, kind), **options)(np.concatenate(flow))
+    )
+    return Prober(case).operator(Measurements.at(points, kind), **options)(flow)
 
 
 @pytest.mark.parametrize("seed", range(3))

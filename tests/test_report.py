@@ -65,7 +65,7 @@ def test_a_report_can_be_made_before_any_ensemble_is_solved(finished, tmp_path):
 def test_maps_leave_solids_blank_and_choose_colours_by_sign(hills):
     ones = np.ones(3000)
     figure = draw_maps(
-        cuts(hills, None), [Panel("positive", ones), Panel("signed", ones, signed=True)]
+        cuts(hills.mesh, None), [Panel("positive", ones), Panel("signed", ones, signed=True)]
     )
     cells = [axes.collections[0] for axes in figure.axes]
     assert [(each.cmap.name, each.get_clim()) for each in cells] == [
@@ -81,7 +81,7 @@ def test_maps_leave_solids_blank_and_choose_colours_by_sign(hills):
 
 def test_a_solid_mesh_is_cut_through_its_probes(foam, tmp_path):
     case = block_case(tmp_path / "c", foam, CUBE, "4 5 6", cube_patches())
-    view = cuts(case, None, np.array([[0.1, 0.5, 0.3], [0.9, 0.5, 0.45], [0.5, 0.5, 0.3]]))
+    view = cuts(case.mesh, None, np.array([[0.1, 0.5, 0.3], [0.9, 0.5, 0.45], [0.5, 0.5, 0.3]]))
     assert cut_names(view) == [", at y = 0.5", ", at z = 0.3"]
     assert len(view["cells"]) == 4 * 6 + 4 * 5
     assert case.mesh.centres[view["cells"][:24], 1] == pytest.approx(0.5)

@@ -9,6 +9,7 @@ import typer
 from dafoam_bc import __version__
 from dafoam_bc.errors import InputError, OutOfTime, RunError
 
+_FAILED, _BAD_INPUT = 1, 2
 app = typer.Typer(
     help="Infer the eddy viscosity of a steady OpenFOAM case from measurements, with error bars.",
     no_args_is_help=True,
@@ -76,11 +77,11 @@ def init(
 def check(study: StudyFile = Path("study.toml")) -> None:
     """Find problems early, and estimate the time and disk that a run needs."""
     from dafoam_bc.cli.messages import show_check
-    from dafoam_bc.commands import run as running
+    from dafoam_bc.commands.check import check
     from dafoam_bc.study.config.loading import load_settings
 
-    if checked := running.check(load_settings(study)):
-        show_check(checked)
+    if forecast := check(load_settings(study)):
+        show_check(forecast)
 
 
 @app.command()
@@ -88,13 +89,10 @@ def prior(study: StudyFile = Path("study.toml")) -> None:
     """Build and draw the prior alone, and measure how well it meets each boundary."""
     from dafoam_bc.cli.messages import show_prior
     from dafoam_bc.commands.prior import preview_prior
-    from dafoam_bc.report.prior_figures import draw_prior
     from dafoam_bc.study.config.loading import load_settings
 
     settings = load_settings(study)
-    record = preview_prior(settings)
-    draw_prior(settings.output)
-    show_prior(record, settings.output)
+    show_prior(preview_prior(settings), settings.output)
 
 
 @app.command()
@@ -108,16 +106,15 @@ def run(
     """Run the inversion, or resume it."""
     from dafoam_bc.cli.messages import show_result
     from dafoam_bc.cli.terminal import progress_display
-    from dafoam_bc.commands import run as running
+    from dafoam_bc.commands.run import run
     from dafoam_bc.study.config.loading import load_settings
-    from dafoam_bc.study.store.folder import RunFolder
 
     settings = load_settings(study)
     with progress_display() as progress:
-        if not running.run(settings, progress, restart, stop_after):
-            return
-    show_result(RunFolder(settings.output).summary(), settings.output)
-    report(settings.output)
+        summary = run(settings, progress, restart=restart, stop_after=stop_after)
+    if summary:
+        show_result(summary, settings.output)
+        report(settings.output)
 
 
 @app.command()
@@ -143,22 +140,20 @@ def submit(
 def status(folder: RunPath) -> None:
     """Show a run's progress and failures, also while it is going."""
     from dafoam_bc.cli.messages import show_status
-    from dafoam_bc.study.store.folder import RunFolder
-    from dafoam_bc.study.store.status import current_summary
+    from dafoam_bc.commands.status import status
+    from dafoam_bc.study.config.loading import run_folder_of
 
-    path = _run_folder(folder)
-    if RunFolder(path).is_ours and not (path / "summary.json").exists():
-        print(f"{path}: {'being set up' if RunFolder(path).in_use else 'not started'}.")
-    else:
-        show_status(current_summary(RunFolder(path)), path)
+    path = run_folder_of(folder)
+    show_status(status(path), path)
 
 
 @app.command()
 def report(folder: RunPath) -> None:
     """Write report.html and its figures from a run folder, also part-way through."""
-    from dafoam_bc.report.page import write_report
+    from dafoam_bc.commands.report import report
+    from dafoam_bc.study.config.loading import run_folder_of
 
-    print(f"Report: {write_report(_run_folder(folder))}")
+    print(f"Report: {report(run_folder_of(folder))}")
 
 
 @app.command()
@@ -170,16 +165,11 @@ def doctor(bashrc: Bashrc = None) -> None:
     findings = survey(bashrc)
     show_environment(findings)
     if not findings[0].found:
-        raise typer.Exit(1)
-
-
-def _run_folder(path: Path) -> Path:
-    from dafoam_bc.study.config.loading import load_settings
-
-    return load_settings(path).output if path.is_file() and path.suffix == ".toml" else path
+        raise typer.Exit(_FAILED)
 
 
 def main() -> None:
+    """Run the command line, and turn each expected error into a message and an exit code."""
     try:
         app(prog_name="dafoam-bc")
     except (InputError, RunError, OSError, MemoryError) as error:
@@ -188,10 +178,6 @@ def main() -> None:
 
         wait_for_coordinator()
         print(f"error: {str(error) or 'out of memory'}", file=sys.stderr, flush=True)
-        sys.exit(
-            2
-            if isinstance(error, InputError)
-            else OUT_OF_TIME
-            if isinstance(error, OutOfTime)
-            else 1
-        )
+        if isinstance(error, InputError):
+            sys.exit(_BAD_INPUT)
+        sys.exit(OUT_OF_TIME if isinstance(error, OutOfTime) else _FAILED)

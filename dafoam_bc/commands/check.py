@@ -1,24 +1,35 @@
-"""Checking a study, and saying what it will cost."""
+"""`check`: read all that a study names, solve its baseline, and say what a run will cost."""
 
 import logging
 from dataclasses import dataclass
 
 from dafoam_bc.execution.placement import Placement
-from dafoam_bc.forward.pool import Bench
-from dafoam_bc.forward.tuning import SOLVER_SHARE, solve_baseline
+from dafoam_bc.forward.records import BASELINE
+from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
 from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.loop import baseline_drift
 from dafoam_bc.study.problem import load_problem
-from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.store.inputs import Inputs
-from dafoam_bc.study.warnings import DRIFT_LIMIT, baseline_moved
+from dafoam_bc.study.warnings import drift_warnings
+from dafoam_bc.study.workspace import Workspace, open_with_workers, solver_pool
 
 _STEPS_A_SOLVE = (40, 300)
+"""The usual range for a warm-started member, from tuned settings to a case's own."""
+_OTHER_SOLVES = 7
+"""The freezing step, the baseline, four trials, and the delivered flow."""
+_FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
+"""On disk at once: two iterations' and a start; a solver's own output; the rest and the results."""
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Checked:
+@dataclass(frozen=True, kw_only=True)
+class Forecast:
+    """A study that is ready to run.
+
+    Attributes:
+        drift, misfit: the baseline's, relative to U and in sigmas.
+        solves: at most.
+        seconds: the least and the most that they should take.
+    """
+
     cells: int
     observations: int
     modes: int
@@ -30,32 +41,42 @@ class Checked:
     disk_bytes: int
 
 
-def check_study(settings: Settings, folder: RunFolder, inputs: Inputs, place: Placement) -> Checked:
-    problem = load_problem(settings, folder, inputs)
-    bench = Bench(problem, inputs, place, None)
-    with bench.running():
-        baseline = solve_baseline(problem, bench)
-    data, drift = problem.probes.data, baseline_drift(problem, bench)
-    if drift > DRIFT_LIMIT:
-        log.warning(baseline_moved(drift))
-    if (error := (baseline.error / data.sigma).max()) > SOLVER_SHARE:
+def check(settings: Settings) -> Forecast | None:
+    """Raise an InputError that lists every fault. Returns None on MPI ranks that only served."""
+    with open_with_workers(settings) as opened:
+        return opened and _forecast(*opened)
+
+
+def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
+    settings, problem = workspace.settings, load_problem(workspace)
+    data, pool = (
+        problem.probes.data,
+        solver_pool(workspace, workers, problem.case, problem.probes.operator),
+    )
+    with pool.running():
+        baseline = solve_baseline(pool, data.sigma, settings.execution.timeout)
+    drift = problem.drift(pool.flow(BASELINE))
+    for warning in drift_warnings(drift):
+        log.warning(warning)
+    if (error := (baseline.probe_error / data.sigma).max()) > SOLVER_ERROR:
         log.warning(
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
             "sigmas, or use steadier schemes."
         )
     members = settings.inversion.members
-    solves = members * (settings.inversion.max_iterations + 1) + 7
-    step = baseline.account.solver_seconds / baseline.account.steps
-    stored = sum(path.stat().st_size for path in folder.path.rglob("*") if path.is_file())
-    return Checked(
-        problem.case.mesh.cell_count,
-        len(data.values),
-        len(problem.prior.variances),
-        drift,
-        data.misfit(baseline.predictions),
-        solves,
-        place.workers,
-        tuple(solves * steps * step / min(place.workers, members) for steps in _STEPS_A_SOLVE),
-        # Two rounds of flows and one of starts, the solvers' own output, and the posterior case.
-        2 * stored + 8 * bench.frozen.size * (3 * members + 5 * place.workers + 20),
+    solves = members * (settings.inversion.max_iterations + 1) + _OTHER_SOLVES
+    step_seconds = baseline.solver_seconds / baseline.steps / min(workers.count, members)
+    flows = _FLOWS_A_MEMBER * members + _FLOWS_A_WORKER * workers.count + _OTHER_FLOWS
+    stored = sum(path.stat().st_size for path in workspace.folder.path.rglob("*") if path.is_file())
+    return Forecast(
+        cells=problem.case.mesh.cell_count,
+        observations=len(data.values),
+        modes=len(problem.unknowns.variances),
+        drift=drift,
+        misfit=data.misfit(baseline.predictions),
+        solves=solves,
+        workers=workers.count,
+        seconds=tuple(solves * steps * step_seconds for steps in _STEPS_A_SOLVE),
+        # posterior/ is another copy of the case, about as large as what is there now.
+        disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
     )

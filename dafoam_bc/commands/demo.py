@@ -1,4 +1,4 @@
-"""Setting up a bundled case as a study like anyone's: solved cases, probes and a study file."""
+"""`demo`: set up a bundled case as a study like anyone's, with solved cases and probes."""
 
 import hashlib
 import json
@@ -8,7 +8,6 @@ import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +17,10 @@ from dafoam_bc.files import digest, write_text
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
-from dafoam_bc.observations.measurements import Measurements, read_measurements
+from dafoam_bc.observations.measurements import read_measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.table import Source
+from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.study.config.loading import load_settings
 from dafoam_bc.study.store.folder import RunFolder
 
@@ -32,7 +32,7 @@ BUNDLED = next(
 
 
 def set_up_demo(name: str, output: Path) -> Path:
-    """Returns the study file. `output` is both its folder and its run folder."""
+    """Write the demo's study in `output`, which is also its run folder. Returns the study file."""
     names = sorted(path.parent.name for path in BUNDLED.glob("*/study.toml"))
     if name not in names:
         raise InputError(f"There is no demo '{name}'. {nearest(name, names)}")
@@ -60,33 +60,11 @@ def set_up_demo(name: str, output: Path) -> Path:
     return study
 
 
-def synthetic(
-    prober: Prober,
-    stations: Measurements,
-    relative: float,
-    absolute: float,
-    rng: np.random.Generator,
-) -> Measurements:
-    """Noisy measurements of the prober's case."""
-    flow = np.concatenate([prober.case.values("U").ravel(), prober.case.values("p")])
-    true = replace(stations, values=prober.operator(stations)(flow))
-    sigma = true.usual_sigma(relative, absolute)
-    return replace(true, values=true.values + sigma * rng.standard_normal(len(true)), sigma=sigma)
-
-
-def write_measurements(path: Path, measured: Measurements) -> None:
-    kinds = list(dict.fromkeys(measured.kinds))
-    lines = [",".join(["x", "y", "z", *kinds, "sigma"])]
-    for point, kind, value, sigma in zip(
-        measured.points, measured.kinds, measured.values, measured.sigma, strict=True
-    ):
-        cells = [f"{value:.10g}" if each == kind else "" for each in kinds]
-        lines.append(",".join([*(f"{x:.10g}" for x in point), *cells, f"{sigma:.4g}"]))
-    write_text(path, "\n".join(lines) + "\n")
-
-
 def solved_cases(name: str, foam: Installation) -> Path:
-    """A cached folder with `case` and `truth`, which is the case with `truth/` laid over it."""
+    """Solve a demo's `case`, and its `truth`, which is the case with `truth/` laid over it.
+
+    Returns their folder, in a cache that goes by their files and by OpenFOAM's version.
+    """
     source = BUNDLED / name
     hashes = {str(path.relative_to(source)): digest(path) for path in sorted(source.glob("*/*/*"))}
     key = hashlib.sha256(json.dumps([foam.version, hashes]).encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""Writing a first study for a case."""
+"""`init`: a first study for a case, with the settings that its baseline suggests."""
 
 import json
 import logging
@@ -13,9 +13,10 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import load_probes
-from dafoam_bc.study.problem import staged_case, workspace
+from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.unknowns.boundaries import choose
+from dafoam_bc.study.workspace import open_workspace
+from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.proposals import propose
 
 log = logging.getLogger(__name__)
@@ -49,12 +50,15 @@ max_iterations = {inversion.max_iterations}
 
 
 def quoted(text: object) -> str:
-    """As a TOML string, or for a list of them, an array."""
+    """Write text as a TOML string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None = None) -> None:
-    """Faults in the measurements are raised after the study is written: its keys may cure them."""
+    """Write the study file `path`.
+
+    Faults in the measurements are raised after it is written, as its keys may cure them.
+    """
     if os.path.lexists(path):
         raise InputError(
             f"{path} already exists, and is never overwritten. Rename it, or run init in another "
@@ -77,13 +81,13 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
 
     with tempfile.TemporaryDirectory(prefix=".init-", dir=here) as scratch:
         draft = settings.model_copy(update={"output": Path(scratch)})
-        with workspace(draft) as (folder, inputs):
-            staged = staged_case(draft, folder, inputs)
+        with open_workspace(draft) as workspace:
+            staged = staged_case(workspace)
             text = _text(path, settings, staged, names)
             faults = _faults_in_measurements(settings, staged)
             if staged.solves and not settings.output.exists():  # spare the run a second solve
                 RunFolder(settings.output).claim()
-                folder.work.rename(settings.output / "work")
+                workspace.folder.work.path.rename(settings.output / "work")
     with path.open("x", encoding="utf-8") as stream:
         stream.write(text)
     if faults:
@@ -107,7 +111,7 @@ def _text(path: Path, settings: Settings, case: Case, names: list[str]) -> str:
     proposal = propose(case)
     boundaries = "".join(
         f"# {quoted(patch.name)} = {quoted(choice.constraint)}  # {choice.source}\n"
-        for patch, choice in choose(case, {}).items()
+        for patch, choice in patch_constraints(case, {}).items()
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
     bashrc, layer = settings.openfoam.bashrc, proposal.wall_layer

@@ -1,53 +1,28 @@
-"""Starting a run or a check: workers first, then signals, then the run folder."""
+"""`run`: the inversion, from its start or from where it stopped."""
 
-import errno
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from dafoam_bc.commands.check import Checked, check_study
-from dafoam_bc.errors import RunError
-from dafoam_bc.execution.placement import placement
-from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.forward.pool import Progress
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.loop import run_study
-from dafoam_bc.study.problem import workspace
+from dafoam_bc.study.store.summary import Summary
+from dafoam_bc.study.workspace import open_with_workers
 
 
 def run(
     settings: Settings,
-    progress: Progress | None,
+    progress: Progress | None = None,
+    *,
     restart: bool = False,
     stop_after: float | None = None,
-) -> bool:
-    """False on the MPI ranks that only served."""
-    with (
-        _system_errors(),
-        placement(settings.execution.workers, settings.execution.ranks_per_member) as place,
-    ):
-        if place is not None:
-            with interruptible(stop_after), workspace(settings, restart) as (folder, inputs):
-                run_study(settings, folder, inputs, place, progress)
-    return place is not None
+) -> Summary | None:
+    """Run the study to its end. Returns None on the MPI ranks that only served.
 
-
-def check(settings: Settings) -> Checked | None:
-    with (
-        _system_errors(),
-        placement(settings.execution.workers, settings.execution.ranks_per_member) as place,
-    ):
-        if place is None:
+    Args:
+        restart: discard the results so far.
+        stop_after: seconds after which to raise `OutOfTime`.
+    """
+    with open_with_workers(settings, restart, stop_after) as opened:
+        if opened is None:
             return None
-        with interruptible(), workspace(settings) as (folder, inputs):
-            return check_study(settings, folder, inputs, place)
-
-
-@contextmanager
-def _system_errors() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
-        raise RunError(
-            f"{error}. What was saved is kept. {cure}, then run again to resume."
-        ) from error
+        workspace, workers = opened
+        run_study(workspace, workers, progress)
+        return Summary.read(workspace.folder)

@@ -1,4 +1,4 @@
-"""A study as a Slurm job."""
+"""`submit`: a study as a Slurm job."""
 
 import re
 import sys
@@ -13,6 +13,7 @@ from dafoam_bc.study.store.inputs import inputs_of
 
 
 def batch_script(study: Path, settings: Settings) -> str:
+    """Check the study's files and its [slurm] table, and return the job's script."""
     slurm, ranks, faults = settings.slurm, settings.execution.ranks_per_member, Faults()
     with faults.gather():
         RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
@@ -35,6 +36,7 @@ def batch_script(study: Path, settings: Settings) -> str:
         each.file for each in (*settings.observations.all_files, *settings.validation.all_files)
     ]
     places = [settings.case, settings.output, *(path.parent for path in (study, *files))]
+    launcher = slurm.launcher or ("srun" if slurm.image else "mpirun")
     job = Job(
         name="dafoam-bc-" + re.sub(r"[^\w.-]", "_", settings.output.resolve().name, flags=re.ASCII),
         log=settings.output.resolve() / "slurm.log",
@@ -47,9 +49,7 @@ def batch_script(study: Path, settings: Settings) -> str:
         options=slurm.options,
         image=slurm.image and slurm.image.resolve(),
         binds=sorted({place.resolve() for place in places}),
-        launcher=None
-        if ranks > 1 or tasks == 1
-        else slurm.launcher or ("srun" if slurm.image else "mpirun"),
+        launcher=None if ranks > 1 or tasks == 1 else launcher,
         mpi=slurm.mpi,
         requeue=slurm.requeue,
     )
@@ -58,7 +58,7 @@ def batch_script(study: Path, settings: Settings) -> str:
 
 
 def submit_study(study: Path, settings: Settings) -> str:
-    """The job's id. Its script and log are kept in the run folder."""
+    """Submit the job and return its id. Its script and log are kept in the run folder."""
     script, folder = batch_script(study, settings), RunFolder(settings.output)
     if folder.in_use:
         raise InputError(f"Another run is using {folder.path}. Wait for it, or stop it.")

@@ -15,15 +15,20 @@ from dafoam_bc.execution.signals import stopping
 
 @dataclass(frozen=True)
 class Placement:
+    """The workers: `count` of them, behind `executor`."""
+
     executor: Executor
-    workers: int
+    count: int
     launcher: tuple[str, ...]
     """What comes before the solver's command to start one member on several ranks."""
 
 
 @contextmanager
 def placement(workers: int | None, ranks_per_member: int) -> Iterator[Placement | None]:
-    """None on the MPI ranks that only serve."""
+    """Start the workers: MPI's ranks if there are several, else `workers` local processes.
+
+    Gives None on the MPI ranks that only serve, once they have done so.
+    """
     stopping.clear()
     ranks = launched_ranks()
     if ranks > 1 and ranks_per_member > 1:
@@ -44,6 +49,7 @@ def placement(workers: int | None, ranks_per_member: int) -> Iterator[Placement 
 
 
 def _launcher(ranks: int, as_job_steps: bool) -> tuple[str, ...]:
+    """Make the start of a command that runs one member on `ranks` ranks."""
     if ranks == 1:
         return ()
     if as_job_steps:

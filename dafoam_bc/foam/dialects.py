@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Dialect:
+    """The commands, file names and keys of one line."""
+
     name: str
     solver: tuple[str, ...]
     turbulence_file: str

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -30,10 +31,16 @@ HOW_TO_INSTALL = (
 # A child that inherits these takes itself for a rank of our own MPI job.
 _RANK_VARIABLE = re.compile(r"OMPI_(?!ALLOW_RUN|MCA_)|PMIX?_|OMPI_MCA_(ess|orte|pmix|initial_wdir)")
 _PLAIN_PATH = re.compile(r"[\w/.+@=,-]+", re.ASCII)
+_GRACE_SECONDS = 10
+"""For a launcher to end its ranks, before it is killed."""
+_HELP_SECONDS = 120
+"""For `-help`, which may first have to start a container from a slow disk."""
 
 
 @dataclass(frozen=True)
 class Installation:
+    """One OpenFOAM. Its programs run behind the command `prefix`, in `environment`."""
+
     dialect: Dialect
     version: str
     location: str
@@ -78,7 +85,7 @@ class Installation:
     def run(
         self, command: Sequence[str], case: Path, origin: object, timeout: float | None = None
     ) -> bytes:
-        """Run a utility on a copy of `origin`, which is blamed if it fails."""
+        """Run a program on `case` and return its output. Errors name `origin`, its source."""
         with self.started(command, case) as process:
             try:
                 output, _ = process.communicate(timeout=timeout)
@@ -97,12 +104,12 @@ class Installation:
 
 def _end(process: "subprocess.Popen[bytes]", gently: bool) -> None:
     """End a process group. Launchers and containers get time to pass the signal on."""
-    for number in (15, 9) if gently else (9,):
+    for number in (signal.SIGTERM, signal.SIGKILL) if gently else (signal.SIGKILL,):
         if process.poll() is not None:
             return
         try:
             os.killpg(process.pid, number)
-            process.wait(10 if number == 15 else None)
+            process.wait(_GRACE_SECONDS if number == signal.SIGTERM else None)
         except (ProcessLookupError, PermissionError, subprocess.TimeoutExpired):
             continue
 
@@ -159,7 +166,7 @@ def _help_text(command: list[str], environment: dict[str, str]) -> str:
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
-            timeout=120,
+            timeout=_HELP_SECONDS,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
@@ -167,6 +174,7 @@ def _help_text(command: list[str], environment: dict[str, str]) -> str:
 
 
 def _sourced(script: Path, environment: dict[str, str]) -> dict[str, str]:
+    """The environment that results from sourcing a bashrc in `environment`."""
     # The script would read our arguments as its own settings, hence the shift.
     program = 'script=$1; shift; source "$script" >/dev/null 2>&1; env -0'
     output = subprocess.run(

@@ -1,20 +1,22 @@
-"""The forward model: tasks go to the workers, and no task is ever solved twice."""
+"""Handing requests to the workers. No label is ever solved twice, which is all of resuming."""
 
-import uuid
-from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, as_completed, wait
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import contextmanager
-from dataclasses import asdict
-from typing import Any, Protocol
+from typing import Protocol
 
 from dafoam_bc.errors import RunError
-from dafoam_bc.execution.placement import Placement
-from dafoam_bc.files import write_arrays, write_json
-from dafoam_bc.foam.solve.freezing import freeze
-from dafoam_bc.foam.solve.template import FrozenCase
-from dafoam_bc.forward.worker import Outcome, Site, Task, record_of, solve_member, stored_outcome
-from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.store.inputs import Inputs
+from dafoam_bc.files import write_arrays
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.forward.ledger import Ledger
+from dafoam_bc.forward.records import SolveRequest, SolveResult
+from dafoam_bc.forward.worker import WorkerSetup, solve_request
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.operator import Operator
+
+_SECONDS_TO_STOP = 60
+"""For the workers to end their solvers. A shared disk can be slow to show the token gone."""
 
 
 class Progress(Protocol):
@@ -27,93 +29,95 @@ class Progress(Protocol):
         """One more solve of the batch has ended."""
 
 
-class Bench:
+class SolverPool:
+    """The workers of `executor`, which solve the frozen case and measure it with `operator`."""
+
     def __init__(
-        self, problem: Problem, inputs: Inputs, place: Placement, progress: Progress | None
+        self,
+        executor: Executor,
+        setup: WorkerSetup,
+        operator: Operator,
+        ledger: Ledger,
+        progress: Progress | None = None,
     ) -> None:
-        settings, self.folder = problem.settings, problem.folder
-        self.place, self.progress = place, progress
-        ranks = settings.execution.ranks_per_member
-        launches = self.folder.cached(
-            "frozen", [inputs["case"], ranks], lambda path: freeze(problem.case, path, ranks)
-        )
-        self.frozen = FrozenCase(self.folder.work / "frozen")
-        for name in ("solves", "members"):
-            (self.folder.work / name).mkdir(exist_ok=True)
-        write_arrays(self.folder.work / "operator.npz", problem.probes.operator.arrays())
-        self.site = Site(
-            self.folder,
-            self.folder.work / f"running-{uuid.uuid4().hex}",
-            settings.openfoam.bashrc,
-            tuple(settings.openfoam.prefix),
-            place.launcher,
-            settings.execution.scratch,
-        )
-        self.ledger: dict[str, dict[str, Any]] = self.folder.read("ledger.json") or {}
-        """The account of every task so far, by its key, so that counting one twice does no harm."""
-        self.ledger["set-up"] = {
-            "launches": launches + problem.case.solves,
-            "failures": [],
-            "label": "set-up",
-        }
-        self._pending: dict[Future[Outcome], int] = {}
+        self.work, self.ledger, self.frozen = setup.work, ledger, FrozenCase(setup.work.frozen)
+        self._executor, self._setup, self._progress = executor, setup, progress
+        self._pending: dict[Future[SolveResult], int] = {}
+        for folder in (self.work.solves, self.work.members):
+            folder.mkdir(exist_ok=True)
+        write_arrays(self.work.operator, operator.arrays())
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """On leaving, for whatever reason, no solver of ours is left running."""
-        self.site.token.touch()
+        """Let the workers solve. On leaving, for whatever reason, no solver is left running."""
+        self._setup.token.touch()
         try:
             yield
         finally:
-            self.site.token.unlink(missing_ok=True)
-            wait([future for future in self._pending if not future.cancel()], timeout=60)
+            self._setup.token.unlink(missing_ok=True)
+            wait([future for future in self._pending if not future.cancel()], _SECONDS_TO_STOP)
 
-    def solve(self, tasks: Sequence[Task], title: str, later: int = 0) -> list[Outcome]:
-        outcomes = {
-            i: known
-            for i, task in enumerate(tasks)
-            if (known := stored_outcome(self.folder, task.label))
-        }
-        if self.progress and len(outcomes) < len(tasks):
-            self.progress.begin(title, len(tasks), len(outcomes), later)
+    def solve(
+        self, requests: Sequence[SolveRequest], title: str, later: int = 0
+    ) -> list[SolveResult]:
+        """Return a result for each request: the stored one, or else a worker's.
+
+        `title` and `later` are for the progress display.
+        """
+        stored = enumerate(self.work.result(request.label) for request in requests)
+        results = {index: result for index, result in stored if result}
+        if self._progress and len(results) < len(requests):
+            self._progress.begin(title, len(requests), len(results), later)
         try:
-            for index, task in enumerate(tasks):
-                if index not in outcomes:
-                    self._pending[self.place.executor.submit(solve_member, self.site, task)] = index
+            for index, request in enumerate(requests):
+                if index not in results:
+                    future = self._executor.submit(solve_request, self._setup, request)
+                    self._pending[future] = index
             for future in as_completed(list(self._pending)):
-                outcomes[self._pending.pop(future)] = future.result()
-                if self.progress:
-                    self.progress.advance()
+                results[self._pending.pop(future)] = future.result()
+                if self._progress:
+                    self._progress.advance()
         except BrokenExecutor:
             raise RunError(
                 "A worker process died, perhaps for lack of memory. Finished solves are kept: "
                 "run again to resume, with fewer execution.workers if it recurs."
             ) from None
         finally:
-            for index, outcome in sorted(outcomes.items()):
-                self.ledger[outcome.account.key] = asdict(outcome.account) | {
-                    "label": tasks[index].label
-                }
-        return [outcomes[index] for index in range(len(tasks))]
+            for index in sorted(results):
+                self.ledger.add(results[index])
+        return [results[index] for index in range(len(requests))]
 
-    def save_ledger(self) -> None:
-        write_json(self.folder / "ledger.json", self.ledger)
+    def flow(self, label: str) -> Flow:
+        """The flow of a solve that succeeded."""
+        return Flow(self.work.flow_vector(label), self.frozen.cell_count)
 
-    def forget(self, labels: Sequence[str]) -> None:
-        """Delete results, and keep their accounts."""
-        self.save_ledger()
+    def reject(self, result: SolveResult, cause: str) -> None:
+        """Count as failed a solve that the solver itself was content with."""
+        result.relaxation = None
+        result.failures.append({"cause": cause, "log": ""})
+        self.ledger.add(result)
+
+    def forget(self, labels: Iterable[str]) -> None:
+        """Delete results, once their accounts are safe."""
+        self.ledger.save()
         for label in labels:
-            record_of(self.folder, label).unlink(missing_ok=True)
+            self.work.delete(label)
 
-    def tally(self) -> dict[str, Any]:
-        accounts = list(self.ledger.values())
-        failures = [
-            {"solve": each["label"], **failure} for each in accounts for failure in each["failures"]
-        ]
-        return {
-            "solves": sum(each["launches"] for each in accounts),
-            "failed_solves": len(failures),
-            "failures": failures,
-            "solver_seconds": sum(each.get("solver_seconds", 0) for each in accounts),
-            "solver_steps": sum(each.get("steps", 0) for each in accounts),
-        }
+    def require(self, results: Sequence[SolveResult], needed: int) -> None:
+        """Raise a RunError if too few were solved, and forget the others, to be redone."""
+        solved = sum(result.solved for result in results)
+        if solved >= needed:
+            return
+        self.forget(result.label for result in results if not result.solved)
+        failures = [failure for result in results for failure in result.failures]
+        cause = Counter(failure["cause"] for failure in failures).most_common(1)[0][0]
+        example = next(failure for failure in failures if failure["cause"] == cause)
+        raise RunError(
+            f"Only {solved} of {len(results)} solves succeeded, and {needed} are needed. The "
+            f"commonest cause: {cause}. See {self.log_of(example)}. Run again to retry the "
+            "failed ones; if they diverge, start anew with a smaller prior.sigma."
+        )
+
+    def log_of(self, failure: dict[str, str]) -> str:
+        """The path of the log of one of a result's `failures`."""
+        return str(self._setup.failures.parent / failure["log"])

@@ -1,56 +1,55 @@
 """Each member's first guess at its flow, predicted from the flows already solved."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from dafoam_bc.files import whole
-from dafoam_bc.forward.worker import flow_of
-from dafoam_bc.inversion.driver import State
 from dafoam_bc.inversion.ensemble.sensitivity import regression
-from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.inversion.model import Members
 
 _RIDGE = 1e-3
+"""Directions in which the members hardly differ would show only the solver's error."""
 _LARGEST_CORRECTION = 2.0
+"""The norm of a row of weights, by which it magnifies the solver's error in the flows."""
 _VALUES_AT_ONCE = 2**24
+"""128 MB of the flows."""
+_DOUBLE = np.dtype("<f8")
 
 
-def member_label(round_number: int, member: int | np.integer) -> str:
-    return f"round{round_number}-member{member}"
+def start_weights(coefficients: np.ndarray, near: Members, variances: np.ndarray) -> np.ndarray:
+    """Weights (members, good ones of `near`) that blend the latter's flows into starts.
 
-
-def accepted_labels(state: State) -> list[str]:
-    return [member_label(state.solved_in[member], member) for member in np.flatnonzero(state.good)]
-
-
-def flow_blocks(
-    folder: RunFolder, labels: list[str], size: int
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """The first `size` entries of the flows, in blocks (members, some) that fit in memory."""
-    step = max(_VALUES_AT_ONCE // len(labels), 1)
-    for start in range(0, size, step):
-        part = slice(start, min(start + step, size))
-        yield part, np.array([np.array(flow_of(folder, label)[part]) for label in labels])
-
-
-def write_starts(folder: RunFolder, state: State, variances: np.ndarray, size: int) -> None:
-    """A member's own last flow, plus the linear effect of its change in coefficients."""
-    good, members = state.good, len(state.good)
-    mean = state.coefficients[good].mean(axis=0)
-    slopes = regression(state.coefficients[good] - mean, variances, _RIDGE)
-    weights = (state.proposal - np.where(good[:, None], state.coefficients, mean)) @ slopes.T
-    weights -= weights.mean(
-        axis=1, keepdims=True
-    )  # so that boundary values and continuity carry over
-    # Large weights would magnify the solver's error in the flows.
+    start = own flow + (d flow / d w) (w - own w), with the slope regressed over `near`. A member's
+    own is the one in the same row; if there is none, their mean stands in.
+    """
+    good = near.good
+    own = np.flatnonzero(good[: len(coefficients)])
+    mean = near.coefficients[good].mean(axis=0)
+    origins = np.tile(mean, (len(coefficients), 1))
+    origins[own] = near.coefficients[own]
+    slopes = regression(near.coefficients[good] - mean, variances, _RIDGE)
+    weights = (coefficients - origins) @ slopes.T
+    # Each row must add up to one in the end, so that boundary values and continuity carry over.
+    weights -= weights.mean(axis=1, keepdims=True)
     weights /= np.maximum(np.linalg.norm(weights, axis=1, keepdims=True) / _LARGEST_CORRECTION, 1)
-    weights += np.where(good[:, None], np.eye(members)[:, good], 1 / np.count_nonzero(good))
-    with whole(folder.work / "starts.npy") as stream:
+    weights[own, np.arange(len(own))] += 1
+    weights[np.setdiff1d(np.arange(len(coefficients)), own)] += 1 / np.count_nonzero(good)
+    return weights
+
+
+def write_starts(path: Path, weights: np.ndarray, flows: Sequence[np.ndarray]) -> None:
+    """Write `weights @ flows` as a .npy file, holding only a block of the flows at a time."""
+    size, block = len(flows[0]), max(_VALUES_AT_ONCE // len(flows), 1)
+    with whole(path) as stream:
         np.lib.format.write_array_header_1_0(
-            stream, {"descr": "<f8", "fortran_order": False, "shape": (members, size)}
+            stream, {"descr": _DOUBLE.str, "fortran_order": False, "shape": (len(weights), size)}
         )
         origin = stream.tell()
-        for part, block in flow_blocks(folder, accepted_labels(state), size):
-            for member, row in enumerate(weights @ block):
-                stream.seek(origin + 8 * (member * size + part.start))
-                stream.write(row.astype("<f8").tobytes())
+        for first in range(0, size, block):
+            # Each piece is copied at once, as a view would keep its file open.
+            pieces = np.array([flow[first : first + block].copy() for flow in flows])
+            for member, row in enumerate(weights @ pieces):
+                stream.seek(origin + _DOUBLE.itemsize * (member * size + first))
+                stream.write(row.astype(_DOUBLE).tobytes())

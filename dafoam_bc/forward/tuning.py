@@ -1,171 +1,218 @@
-"""Choosing the solver's settings by a short trial, judged by step counts so that it repeats."""
+"""Choosing the solver's settings by a short trial, judged by step counts so that it repeats.
+
+Throughout, `sigma` (K,) is the standard deviation of each measured value.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dafoam_bc.errors import RunError
-from dafoam_bc.foam.solve.freezing import patience
-from dafoam_bc.foam.solve.relaxation import FAST, OWN, SAFE
-from dafoam_bc.foam.solve.solver import Effort
-from dafoam_bc.forward.pool import Bench
-from dafoam_bc.forward.worker import BASELINE, Outcome, Task
+from dafoam_bc.foam.solve.freezing import start_up_seconds
+from dafoam_bc.foam.solve.relaxation import FAST, OWN, RELAXATIONS, SAFE, Relaxation
+from dafoam_bc.foam.solve.solver import SolveOptions
+from dafoam_bc.forward.pool import SolverPool
+from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult
 from dafoam_bc.inversion.data import rms
-from dafoam_bc.study.problem import Problem
 
-SOLVER_SHARE = 0.25
-"""The solver's error at a probe, as a share of the sigma in use."""
-_FIELD_TOLERANCE = 2e-3
-_BASELINE_TOLERANCE = 2e-4
-_LENIENCY = 8
-"""Flows round bluff bodies are often a little unsteady. The run then warns of solver error."""
+SOLVER_ERROR = 0.25
+"""Allowed at a probe, in sigmas. It adds 3% to the total error."""
+_CAREFUL = 0.5
+"""The share of that for the baseline, the trial and the delivered flow, which others build on."""
+_SHIFT_SHARE = 0.6
+"""Of the allowed error, the most that a relaxation's shift may take. Convergence gets the rest."""
+
+# Errors in the whole of U, relative to its norm.
+_MEMBER_TOLERANCE = 2e-3
+"""Well under the error bars away from the probes, which are of the order of a percent."""
+_LOOSEST = 10
+"""Times that, while the noise is inflated: flows must stay fit to start from."""
+_BASELINE_TOLERANCE, _DELIVERED_TOLERANCE = 2e-4, 1e-4
+"""A tenth of a member's, or less: they are solved once."""
 _TRIAL_TOLERANCE = 3e-5
 """Tight enough for the slowest mode to show itself."""
+_UNSTEADY_ALLOWANCE = 8
+"""Flows round bluff bodies are often a little unsteady. The run then warns of solver error."""
+
+# Numbers of steps.
+_BASELINE_STEPS, _TRIAL_STEPS = 20_000, 10_000
+"""Several times what the slowest flows need, such as the channel with ordinary settings."""
+_FAST_TRIAL_STEPS = (1000, 400, 400)
+"""For each of FAST. Bolder settings that have not converged by then are unlikely to win."""
+_UNTUNED_STEPS = 240
+"""Stands in for the trial's count when there is none: the hills' with textbook SIMPLE."""
+_SAFE_SLOWDOWN = 4
+"""Roughly how many times more steps SAFE takes than a case's own settings."""
+_TRIALS_WORTH, _CHECKS_WORTH, _LEAST_STEP_LIMIT = 5, 100, 1000
+"""A member is given up after the most of these, as it may be far harder than the trial's."""
+_UNTUNED_CHECK, _TRIAL_CHECK = 10, 5
+"""Steps between checks before the flow's lag is known. The trial's counts need to be finer."""
+_CHECKS_A_LAG, _CHECKS_A_SOLVE, _CHECK_LIMITS = 7, 40, (4, 200)
+"""The kept flows should span a lag, and writing them should cost little beside the steps."""
+
+_TRIAL_SIZE = 0.7
+"""In standard deviations of the prior: a change that is typical, yet unlikely to diverge."""
+_HANG_SECONDS, _HANG_BASELINES = 30, 10
+"""A solver has hung if it is silent for this long, plus so many of the baseline's solves."""
 
 
 @dataclass(frozen=True)
-class Choice:
-    recipe: str
+class Trial:
+    """How a relaxation did on one sample of the prior.
+
+    Attributes:
+        check_every: the steps between checks that suit it.
+        shift: how far its converged answer is from that of the case's own settings, in sigmas.
+    """
+
+    relaxation: Relaxation
     steps: int
-    interval: int
-    shift: float
-    """How far, in sigmas, its converged answer is from that of the case's own settings."""
+    check_every: int
+    shift: float = 0.0
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """What is known of how this case solves, from which each solve's options follow.
+
+    Attributes:
+        probe_floor, field_floor: errors that the solver cannot get under, if the flow never
+            settles. Else zero.
+        trials: the first has the relaxation that solved the baseline.
+        prior_spread: roughly that of the prior's predictions, in sigmas; 0 without a trial.
+    """
+
     sigma: np.ndarray
-    floor: np.ndarray
-    """The error at each probe that the solver cannot get under, if the flow never settles."""
+    probe_floor: np.ndarray
     field_floor: float
-    choices: tuple[Choice, ...]
-    """The first is the one that solved the baseline."""
+    trials: tuple[Trial, ...]
     timeout: float | None
-    silence: float
-    spread: float = 0.0
-    """Roughly that of the prior's predictions, in sigmas."""
+    hang_seconds: float
+    prior_spread: float = 0.0
 
-    def efforts(self, inflation: float = 1.0, lag: float = 0.0) -> tuple[Effort, ...]:
-        """The quickest recipe that is accurate enough for this noise, then safer ones.
+    def attempts(self, inflation: float, lag: float) -> tuple[SolveOptions, ...]:
+        """The quickest relaxation that is accurate enough, then two safer ones.
 
-        `lag` is the slowest that members have been: they may stir modes that the trial did not.
+        Args:
+            inflation: the solve need only be accurate for a noise of this many sigmas.
+            lag: the slowest that members have been. They may stir modes that the trial did not.
         """
-        allowed, reliable = SOLVER_SHARE * inflation, self.choices[0]
-        best = min((c for c in self.choices if c.shift <= 0.6 * allowed), key=lambda c: c.steps)
-        safe = Choice(SAFE.name, 4 * reliable.steps, 4 * reliable.interval, 0.0)
-        return tuple(
-            Effort(
-                choice.recipe,
-                np.maximum((allowed - choice.shift) * self.sigma, self.floor),
-                max(_FIELD_TOLERANCE * min(inflation, 10), self.field_floor),
-                interval=interval,
-                max_steps=max(5 * choice.steps, 100 * interval, 1000),
+        allowed, own = SOLVER_ERROR * inflation, self.trials[0]
+        accurate = (trial for trial in self.trials if trial.shift <= _SHIFT_SHARE * allowed)
+        safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
+
+        def options(trial: Trial) -> SolveOptions:
+            check_every = max(trial.check_every, _check_every(lag, steps=0))
+            return SolveOptions(
+                relaxation=trial.relaxation,
+                probe_tolerance=np.maximum((allowed - trial.shift) * self.sigma, self.probe_floor),
+                field_tolerance=max(_MEMBER_TOLERANCE * min(inflation, _LOOSEST), self.field_floor),
+                check_every=check_every,
+                max_steps=max(
+                    _TRIALS_WORTH * trial.steps, _CHECKS_WORTH * check_every, _LEAST_STEP_LIMIT
+                ),
                 timeout=self.timeout,
-                silence=self.silence,
-                leniency=_LENIENCY,
+                hang_seconds=self.hang_seconds,
+                unsteady_allowance=_UNSTEADY_ALLOWANCE,
             )
-            for choice in (best, reliable, safe)
-            for interval in [max(choice.interval, _interval(lag, 0))]
+
+        return options(min(accurate, key=lambda trial: trial.steps)), options(own), options(safe)
+
+    def careful_attempts(self, lag: float) -> tuple[SolveOptions, ...]:
+        """For the flow that is handed to the user: tighter, and each tried twice."""
+        field_tolerance = max(_DELIVERED_TOLERANCE, self.field_floor)
+        return 2 * tuple(
+            replace(options, field_tolerance=field_tolerance, unsteady_allowance=np.inf)
+            for options in self.attempts(_CAREFUL, lag)
         )
 
-    def careful(self, lag: float) -> tuple[Effort, ...]:
-        """For the flow that is handed to the user."""
-        field_tolerance = max(1e-4, self.field_floor)
-        return tuple(
-            replace(effort, field_tolerance=field_tolerance, leniency=np.inf)
-            for effort in self.efforts(0.5, lag)
+
+def _check_every(lag: float, steps: int) -> int:
+    """The steps between checks for a solve of about `steps` steps, whose slowest mode has `lag`."""
+    return int(np.clip(max(lag / _CHECKS_A_LAG, steps / _CHECKS_A_SOLVE), *_CHECK_LIMITS))
+
+
+def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -> SolveResult:
+    """Solve the case with its own nut frozen, or raise a RunError."""
+    attempts = tuple(
+        SolveOptions(
+            relaxation=relaxation,
+            probe_tolerance=_CAREFUL * SOLVER_ERROR * sigma,
+            field_tolerance=_BASELINE_TOLERANCE,
+            check_every=_UNTUNED_CHECK,
+            max_steps=_BASELINE_STEPS,
+            timeout=timeout,
+            hang_seconds=start_up_seconds(pool.frozen.cell_count),
+            unsteady_allowance=np.inf,
         )
-
-
-def _interval(lag: float, steps: int) -> int:
-    """Steps between looks at a member's flow."""
-    return int(np.clip(max(lag / 7, steps / 40), 4, 200))
-
-
-def solve_baseline(problem: Problem, bench: Bench) -> Outcome:
-    tolerance = problem.probes.data.sigma * SOLVER_SHARE / 2
-    efforts = tuple(
-        Effort(
-            recipe.name,
-            tolerance,
-            _BASELINE_TOLERANCE,
-            timeout=problem.settings.execution.timeout,
-            silence=patience(problem.case.mesh.cell_count),
-            leniency=np.inf,
-        )
-        for recipe in (OWN, OWN, OWN, SAFE)
+        for relaxation in (OWN, OWN, OWN, SAFE)  # a crash may be the machine's doing
     )
-    (outcome,) = bench.solve([Task(BASELINE, None, efforts)], "Baseline")
-    if not outcome.solved:
-        bench.forget([BASELINE])
-        failure = outcome.account.failures[0]
+    (result,) = pool.solve([SolveRequest(BASELINE, None, attempts)], "Baseline")
+    if not result.solved:
+        pool.forget([BASELINE])
+        failure = result.failures[0]
         raise RunError(
             f"The baseline cannot be solved with nut frozen: {failure['cause']}. See "
-            f"{problem.folder / failure['log']}. Check that the case converges as it is, then run "
-            "again."
+            f"{pool.log_of(failure)}. Check that the case converges as it is, then run again."
         )
-    return outcome
+    return result
 
 
-def make_plan(problem: Problem, bench: Bench, baseline: Outcome) -> Plan:
-    sigma, account, execution = (
-        problem.probes.data.sigma,
-        baseline.account,
-        problem.settings.execution,
+def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | None) -> Tuning:
+    """Make do with what the baseline's solve showed, and the settings that it used."""
+    settled = (baseline.probe_error <= _CAREFUL * SOLVER_ERROR * sigma).all()
+    settled &= baseline.field_error <= _BASELINE_TOLERANCE
+    check_every = max(_check_every(baseline.lag, baseline.steps), _UNTUNED_CHECK)
+    # Members are allowed twice the wandering of a baseline that would not settle.
+    return Tuning(
+        sigma=sigma,
+        probe_floor=0 * sigma if settled else 2 * baseline.probe_error,
+        field_floor=0.0 if settled else 2 * baseline.field_error,
+        trials=(Trial(RELAXATIONS[str(baseline.relaxation)], _UNTUNED_STEPS, check_every),),
+        timeout=timeout,
+        hang_seconds=_HANG_SECONDS + _HANG_BASELINES * baseline.solver_seconds,
     )
-    own = str(account.recipe)
-    tolerance, silence = sigma * SOLVER_SHARE / 2, 30 + 10 * account.solver_seconds
-    settled = (baseline.error <= tolerance).all() and account.field_error <= _BASELINE_TOLERANCE
-    floor, field_floor = (
-        (0 * sigma, 0.0) if settled else (2 * baseline.error, 2 * account.field_error)
-    )
-    plan = Plan(
-        sigma,
-        floor,
-        field_floor,
-        (Choice(own, 240, max(_interval(account.lag, account.steps), 10), 0.0),),
-        execution.timeout,
-        silence,
-    )
-    if not execution.tune:
-        return plan
 
-    sample = 0.7 * np.random.default_rng(0).standard_normal(len(problem.prior.variances))
-    effort = Effort(
-        own,
-        np.maximum(tolerance, floor),
-        max(_TRIAL_TOLERANCE, field_floor),
-        5,
-        10_000,
-        execution.timeout,
-        silence,
+
+def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: int) -> Tuning:
+    """Solve one sample of the prior with the baseline's relaxation, and with each of FAST."""
+    sigma, probe_floor, field_floor = tuning.sigma, tuning.probe_floor, tuning.field_floor
+    sample = _TRIAL_SIZE * np.random.default_rng(0).standard_normal(modes)
+    options = SolveOptions(
+        relaxation=tuning.trials[0].relaxation,
+        probe_tolerance=np.maximum(_CAREFUL * SOLVER_ERROR * sigma, probe_floor),
+        field_tolerance=max(_TRIAL_TOLERANCE, field_floor),
+        check_every=_TRIAL_CHECK,
+        max_steps=_TRIAL_STEPS,
+        timeout=tuning.timeout,
+        hang_seconds=tuning.hang_seconds,
     )
-    tasks = [Task("trial-own", sample, (replace(effort, leniency=np.inf),) * 2, is_trial=True)]
-    for number, recipe in enumerate(FAST):
-        # Bolder settings that have not converged by now are unlikely to win.
-        attempt = replace(effort, recipe=recipe.name, max_steps=400 if number else 1000)
-        tasks.append(Task(f"trial-{number}", sample, (attempt,), is_trial=True))
-    reference, *others = bench.solve(tasks, "Trying solver settings")
-    if not reference.solved:
-        return plan
-    if reference.account.field_error > effort.field_tolerance:  # as members will not settle either
-        floor = np.maximum(floor, np.minimum(np.max(reference.error / sigma), 1) * sigma)
-        field_floor = max(field_floor, min(2 * reference.account.field_error, 0.02))
-    choices = [
-        Choice(
-            str(each.account.recipe),
-            each.account.steps,
-            _interval(each.account.lag, each.account.steps),
-            float(
-                np.max(
-                    np.maximum(np.abs(each.predictions - reference.predictions) - floor, 0) / sigma
-                )
-            ),
+    attempts: dict[str, tuple[SolveOptions, ...]] = {
+        "trial-own": 2 * (replace(options, unsteady_allowance=np.inf),)
+    }
+    for number, (relaxation, steps) in enumerate(zip(FAST, _FAST_TRIAL_STEPS, strict=True)):
+        attempts[f"trial-{number}"] = (replace(options, relaxation=relaxation, max_steps=steps),)
+    requests = [SolveRequest(name, sample, each, is_trial=True) for name, each in attempts.items()]
+    own, *others = pool.solve(requests, "Trying solver settings")
+    if not own.solved:
+        return tuning
+    if own.field_error > options.field_tolerance:  # it never settled, and nor will members
+        probe_floor = np.maximum(probe_floor, min(np.max(own.probe_error / sigma), 1) * sigma)
+        field_floor = max(field_floor, min(2 * own.field_error, _LOOSEST * _MEMBER_TOLERANCE))
+
+    def trial(result: SolveResult) -> Trial:
+        shift = np.maximum(np.abs(result.predictions - own.predictions) - probe_floor, 0) / sigma
+        return Trial(
+            RELAXATIONS[str(result.relaxation)],
+            steps=result.steps,
+            check_every=_check_every(result.lag, result.steps),
+            shift=float(shift.max()),
         )
-        for each in (reference, *others)
-        if each.solved
-    ]
-    spread = rms((reference.predictions - baseline.predictions) / sigma)
+
     return replace(
-        plan, floor=floor, field_floor=field_floor, choices=tuple(choices), spread=spread
+        tuning,
+        probe_floor=probe_floor,
+        field_floor=field_floor,
+        trials=tuple(trial(result) for result in (own, *others) if result.solved),
+        prior_spread=rms((own.predictions - baseline.predictions) / sigma),
     )

@@ -1,14 +1,11 @@
-"""What a worker does: solve one member, retry it if need be, and put the result on disk."""
+"""What a worker does: solve one request, try again if need be, and put the result on disk."""
 
 import errno
-import json
 import os
 import shutil
 import tempfile
 import time
-import uuid
-import zipfile
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -16,23 +13,37 @@ import numpy as np
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.execution.signals import stopping
-from dafoam_bc.files import map_array, read_arrays, whole, write_arrays
+from dafoam_bc.files import read_arrays, whole
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.foam.solve.solver import UNSETTLED, Effort, SolveFailed, Solver
-from dafoam_bc.foam.solve.template import FrozenCase
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.solver import UNSETTLED, SolveFailed, Solver
+from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, WorkFolder
+from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.study.problem import StoredPrior
-from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.unknowns.joint import Unknowns
 
-BASELINE = "baseline"
 _LOG_BYTES = 16_000
+"""Of a failed solve's output: its last few dozen steps and its error."""
+_FLOWS_OF_ROOM, _SPARE_BYTES = 8, 2**20
+"""With less free disk than this, a failure is put down to the disk, not to the member."""
 
 
-@dataclass(frozen=True)
-class Site:
-    """What all the tasks of a run share. The run goes on for as long as `token` exists."""
+@dataclass(frozen=True, kw_only=True)
+class WorkerSetup:
+    """What all the requests of a run share. It is small, as it is sent with each.
 
-    folder: RunFolder
+    Attributes:
+        priors: the file that `Unknowns.open` reads.
+        failures: the folder for failed solves' logs.
+        token: a file. Workers give up when it is gone, which reaches them on any host.
+        bashrc, prefix: how to find OpenFOAM.
+        launcher: what comes before the solver's command to start it on several ranks.
+        scratch: where to solve, if not in `work`. It may hold $VARIABLES.
+    """
+
+    work: WorkFolder
+    priors: Path
+    failures: Path
     token: Path
     bashrc: Path | None
     prefix: tuple[str, ...]
@@ -40,129 +51,62 @@ class Site:
     scratch: str | None
 
 
-@dataclass(frozen=True)
-class Task:
-    label: str
-    coefficients: np.ndarray | None
-    """None for the baseline's own nut."""
-    efforts: tuple[Effort, ...]
-    """Tried in turn until one succeeds."""
-    start: int | None = None
-    """The row of `work/starts.npy` to start from, in place of the baseline's flow."""
-    is_trial: bool = False
-
-
-@dataclass
-class Account:
-    """What a task cost. `failures` has the cause and the log file of each failed launch."""
-
-    key: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
-    launches: int = 0
-    failures: list[dict[str, str]] = field(default_factory=list)
-    recipe: str | None = None
-    steps: int = 0
-    lag: float = 0.0
-    field_error: float = 0.0
-    seconds: float = 0.0
-    solver_seconds: float = 0.0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`predictions` are NaN if every attempt failed. `error` is the solver's, at each probe."""
-
-    predictions: np.ndarray
-    error: np.ndarray
-    account: Account
-
-    @property
-    def solved(self) -> bool:
-        return self.account.recipe is not None
-
-
-def record_of(folder: RunFolder, label: str) -> Path:
-    return folder.work / "solves" / f"{label}.npz"
-
-
-def flow_of(folder: RunFolder, label: str) -> np.ndarray:
-    return map_array(record_of(folder, label), "flow")
-
-
-def stored_outcome(folder: RunFolder, label: str) -> Outcome | None:
-    try:
-        with np.load(record_of(folder, label)) as record:
-            return Outcome(
-                record["predictions"],
-                record["error"],
-                Account(**json.loads(record["account"].item())),
-            )
-    except (FileNotFoundError, zipfile.BadZipFile, EOFError):
-        return None
+def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
+    """Make the request's attempts until one succeeds. The result is stored even if none does."""
+    began = time.monotonic()
+    solver, unknowns = _opened(setup)
+    inputs = unknowns.inputs(request.coefficients)
+    blank = np.full(len(request.attempts[0].probe_tolerance), np.nan)
+    result, flow = SolveResult(request.label, blank, blank), None
+    hopeless = set()
+    for number, options in enumerate(request.attempts, 1):
+        if options.relaxation in hopeless:
+            continue
+        solver.check_cancelled()
+        case = _new_folder(setup)
+        result.launches += 1
+        try:
+            start = _start(setup.work, solver.frozen, request, is_retry=number > 1)
+            solution = solver.solve(case, inputs, start, options)
+        except SolveFailed as failure:
+            solver.check_cancelled()  # a failure that a stop brought about must not be stored
+            _require_room(case, solver.frozen)
+            if failure.cause == UNSETTLED:  # unlike a crash, this is never the machine's doing
+                hopeless.add(options.relaxation)
+            if not request.is_trial:
+                log = setup.failures / f"{request.label}-{result.key}-{number}.log"
+                result.failures.append(_keep_log(log, solver.log, failure.cause))
+            continue
+        finally:
+            result.solver_seconds += solver.seconds
+            shutil.rmtree(case, ignore_errors=True)
+        flow, result.relaxation = solution.flow.vector, options.relaxation.name
+        result.predictions, result.probe_error = solver.measure(solution.flow), solution.probe_error
+        result.steps, result.lag = solution.steps, solution.lag
+        result.field_error = solution.field_error
+        break
+    result.seconds = time.monotonic() - began
+    setup.work.store(result, flow)
+    return result
 
 
 @lru_cache(maxsize=1)
-def _tools(site: Site) -> tuple[Solver, StoredPrior]:
+def _opened(setup: WorkerSetup) -> tuple[Solver, Unknowns]:
+    """Read, once in each worker, what all of a run's solves need."""
     solver = Solver(
-        FrozenCase(site.folder.work / "frozen"),
-        find_openfoam(site.bashrc, site.prefix),
-        Operator.from_arrays(read_arrays(site.folder.work / "operator.npz")),
-        site.launcher,
-        lambda: stopping.is_set() or not site.token.exists(),
+        FrozenCase(setup.work.frozen),
+        find_openfoam(setup.bashrc, setup.prefix),
+        measure=Operator.from_arrays(read_arrays(setup.work.operator)),
+        launcher=setup.launcher,
+        cancelled=lambda: stopping.is_set() or not setup.token.exists(),
     )
-    return solver, StoredPrior.open(site.folder)
+    return solver, Unknowns.open(setup.priors, solver.frozen.baseline_nut)
 
 
-def solve_member(site: Site, task: Task) -> Outcome:
-    began = time.monotonic()
-    solver, prior = _tools(site)
-    nut, account = solver.frozen.baseline_nut, Account()
-    if task.coefficients is not None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            nut = nut * np.exp(prior.log_ratio(task.coefficients))
-    blank = np.full(len(task.efforts[0].tolerance), np.nan)
-    arrays = {"predictions": blank, "error": blank}
-    hopeless = set()
-    for attempt, effort in enumerate(task.efforts):
-        if effort.recipe in hopeless:
-            continue
-        solver.check_cancelled()
-        case = _new_folder(site)
-        account.launches += 1
-        try:
-            solution = solver.solve(case, nut, _start(site, task, solver, attempt), effort)
-        except SolveFailed as failure:
-            solver.check_cancelled()  # a failure that a stop brought about must not be stored
-            if shutil.disk_usage(case).free < 2**20 + 64 * solver.frozen.size:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(case.parent)) from None
-            if failure.cause == UNSETTLED:  # unlike a crash, this is never the machine's doing
-                hopeless.add(effort.recipe)
-            if not task.is_trial:
-                account.failures.append(
-                    _keep_log(site, f"{task.label}-{account.key}-{attempt + 1}", failure, solver)
-                )
-            continue
-        finally:
-            account.solver_seconds += solver.seconds
-            shutil.rmtree(case, ignore_errors=True)
-        arrays = {
-            "predictions": solver.measure(solution.flow),
-            "error": solution.error,
-            "flow": solution.flow,
-        }
-        account.recipe, account.field_error = effort.recipe, solution.field_error
-        account.steps, account.lag = solution.steps, solution.lag
-        break
-    account.seconds = time.monotonic() - began
-    write_arrays(
-        record_of(site.folder, task.label), arrays | {"account": json.dumps(asdict(account))}
-    )
-    return Outcome(arrays["predictions"], arrays["error"], account)
-
-
-def _new_folder(site: Site) -> Path:
-    if site.scratch is None:
-        return Path(tempfile.mkdtemp(dir=site.folder.work / "members"))
-    parent = Path(os.path.expandvars(site.scratch)).expanduser()  # on the node that will use it
+def _new_folder(setup: WorkerSetup) -> Path:
+    if setup.scratch is None:
+        return Path(tempfile.mkdtemp(dir=setup.work.members))
+    parent = Path(os.path.expandvars(setup.scratch)).expanduser()  # on the node that will use it
     if not parent.is_dir():
         raise RunError(
             f"execution.scratch: {parent} is no folder on {os.uname().nodename}. Correct it, then "
@@ -171,16 +115,23 @@ def _new_folder(site: Site) -> Path:
     return Path(tempfile.mkdtemp(prefix="dafoam-bc-", dir=parent))
 
 
-def _start(site: Site, task: Task, solver: Solver, attempt: int) -> np.ndarray:
-    if task.label == BASELINE:
-        return solver.frozen.read_flow()
-    if task.start is None or attempt:
-        return np.asarray(flow_of(site.folder, BASELINE))
-    return np.asarray(np.load(site.folder.work / "starts.npy", mmap_mode="r")[task.start])
+def _start(work: WorkFolder, frozen: FrozenCase, request: SolveRequest, is_retry: bool) -> Flow:
+    """Choose the flow to start from. A retry distrusts the warm start, and takes the baseline."""
+    if request.label == BASELINE:
+        return frozen.read_flow()
+    if request.start is None or is_retry:
+        return Flow(work.flow_vector(BASELINE), frozen.cell_count)
+    return Flow(np.asarray(np.load(work.starts, mmap_mode="r")[request.start]), frozen.cell_count)
 
 
-def _keep_log(site: Site, name: str, failure: SolveFailed, solver: Solver) -> dict[str, str]:
-    (site.folder / "failures").mkdir(exist_ok=True)
-    with whole(site.folder / f"failures/{name}.log") as stream:
-        stream.write(solver.log[-_LOG_BYTES:] + f"\n\ndafoam-bc: {failure.cause}\n".encode())
-    return {"cause": failure.cause, "log": f"failures/{name}.log"}
+def _require_room(case: Path, frozen: FrozenCase) -> None:
+    if shutil.disk_usage(case).free < _SPARE_BYTES + _FLOWS_OF_ROOM * frozen.flow_bytes:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(case.parent)) from None
+
+
+def _keep_log(path: Path, output: bytes, cause: str) -> dict[str, str]:
+    """Write the end of a failed solve's output. Returns its entry in `SolveResult.failures`."""
+    path.parent.mkdir(exist_ok=True)
+    with whole(path) as stream:
+        stream.write(output[-_LOG_BYTES:] + f"\n\ndafoam-bc: {cause}\n".encode())
+    return {"cause": cause, "log": f"{path.parent.name}/{path.name}"}

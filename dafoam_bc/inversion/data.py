@@ -4,6 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
+TINY = 1e-300
+"""Stands in for a zero divisor."""
+_ASYMMETRY = 1e-6
+"""Allowed in the correlations, for a covariance that was written out with six digits."""
+
 
 class Data:
     """`values` (K,), with standard deviations (one, or K) or a covariance (K, K) as `error`."""
@@ -22,7 +27,7 @@ class Data:
         self._factor = None
         if given.ndim == 2:
             correlation = given / np.outer(self.sigma, self.sigma)
-            if not np.allclose(correlation, correlation.T, atol=1e-6):
+            if not np.allclose(correlation, correlation.T, atol=_ASYMMETRY):
                 raise ValueError("the covariance is not symmetric")
             try:
                 self._factor = cholesky(correlation, lower=True)
@@ -30,7 +35,8 @@ class Data:
                 raise ValueError("the covariance is not positive definite") from None
 
     def residuals(self, predictions: np.ndarray) -> np.ndarray:
-        """Prediction minus measurement, scaled so that the errors are independent and of size 1."""
+        """Scale the errors of predictions (..., K) so that they are independent and of size 1."""
+        # r = L^-1 (predictions - values) / sigma, with L L' the errors' correlation.
         scaled = (predictions - self.values) / self.sigma
         if self._factor is None:
             return scaled
@@ -40,6 +46,11 @@ class Data:
         """The root mean square residual, in sigmas."""
         return rms(self.residuals(predictions))
 
+    def spread(self, predictions: np.ndarray) -> float:
+        """The root mean square standard deviation of predictions (members, K), in sigmas."""
+        return rms(predictions.std(axis=0, ddof=1) / self.sigma)
+
 
 def rms(values: np.ndarray) -> float:
+    """The root mean square of all entries."""
     return float(np.sqrt(np.mean(np.square(values))))

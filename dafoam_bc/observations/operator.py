@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from dafoam_bc.mesh.flow import Flow
+
 
 @dataclass(frozen=True)
 class Operator:
-    """`matrix @ flow + offset` are channels. A probe reads one, or the norm of three in a row.
+    """channels = matrix @ flow.in_cells + offset. A value is one channel, or the norm of three.
 
-    A flow is U (cells, 3), flattened, and then p (cells,).
+    Attributes:
+        channel: (values,), each value's channel, or the first of its three.
+        is_norm: (values,) booleans.
     """
 
     matrix: sparse.csr_array
@@ -19,14 +23,16 @@ class Operator:
     channel: np.ndarray
     is_norm: np.ndarray
 
-    def __call__(self, flow: np.ndarray) -> np.ndarray:
-        channels = self.matrix @ flow[: self.matrix.shape[1]] + self.offset
+    def __call__(self, flow: Flow) -> np.ndarray:
+        """What the probes would read in `flow`, (values,)."""
+        channels = self.matrix @ flow.in_cells + self.offset
         values = channels[self.channel]
         triples = channels[self.channel[self.is_norm, None] + np.arange(3)]
         values[self.is_norm] = np.linalg.norm(triples, axis=1)
         return values
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """The operator as plain arrays, for `from_arrays`."""
         parts = ("data", "indices", "indptr", "shape")
         own = {name: value for name, value in vars(self).items() if name != "matrix"}
         return own | {name: np.asarray(getattr(self.matrix, name)) for name in parts}

@@ -5,17 +5,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.report.stored import StoredRun
-from dafoam_bc.report.style import BAND, BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure
+from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure
+from dafoam_bc.study.store.summary import Iteration
 
 _MOST_POINTS = 2000
+"""In one panel. More would only overlap, and are thinned evenly."""
+_ON_THE_LINE = 1e-3
+"""How far a probe may be from a profile's line, as a share of its length: under a pixel."""
 
 
 def history(run: StoredRun) -> Figure:
-    figure, rows = new_figure(10, 3.2), run.summary["history"]
-    column = {key: [row[key] for row in rows] for key in rows[0]}
+    """Draw the misfit and the spread against the iteration."""
+    figure, rows = new_figure(10, 3.2), run.summary.history
+    column = {key: [getattr(row, key) for row in rows] for key in Iteration.model_fields}
     left, right = figure.subplots(1, 2)
-    left.axhline(run.summary["misfit"]["baseline"], color=BASELINE, ls="--", label="baseline")
+    left.axhline(run.summary.misfit.baseline or np.nan, color=BASELINE, ls="--", label="baseline")
     left.semilogy(
         column["iteration"], column["misfit"], "o-", color=HELD_OUT, label="a typical member"
     )
@@ -47,6 +53,7 @@ def history(run: StoredRun) -> Figure:
 
 
 def agreement(run: StoredRun) -> Figure:
+    """Draw predicted against measured values, in a panel for each kind."""
     probes = run.probes
     kinds = list(dict.fromkeys(probes["quantity"]))
     columns = min(len(kinds), 3)
@@ -93,6 +100,7 @@ def agreement(run: StoredRun) -> Figure:
 
 
 def profiles(run: StoredRun) -> Figure:
+    """Draw the velocity along each of the view's lines, with its band and its probes."""
     lines, axis, kind = (
         run.view["line_points"],
         int(run.view["line_axis"]),
@@ -113,7 +121,7 @@ def profiles(run: StoredRun) -> Figure:
         _profile(axes, line[:, axis], curves, curves["mean"] - reach, curves["mean"] + reach)
         on_line = np.abs(probes["points"] - line[0])[:, named].max(
             axis=1, initial=0
-        ) <= 1e-3 * np.ptp(line[:, axis])
+        ) <= _ON_THE_LINE * np.ptp(line[:, axis])
         for use, marker, colour in (("fitted", "o", MEASURED), ("held out", "s", HELD_OUT)):
             if (these := on_line & (probes["quantity"] == kind) & (probes["use"] == use)).any():
                 where = probes["measured"][these], probes["points"][these, axis]
@@ -136,7 +144,7 @@ def profiles(run: StoredRun) -> Figure:
 
 
 def viscosity_profile(run: StoredRun) -> Figure:
-    """For a 1-D mesh."""
+    """Draw nut along a 1-D mesh, with its band."""
     figure, fields = new_figure(6, 4.2), run.fields
     axes = figure.add_subplot(xlabel="nut", ylabel="xyz"[int(run.view["axis"])])
     names = {"baseline": "nut_baseline", "mean": "nut_posterior", "truth": "nut_truth"}

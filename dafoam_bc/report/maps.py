@@ -12,6 +12,13 @@ from dafoam_bc.report.stored import Arrays
 from dafoam_bc.report.style import POSTERIOR, new_figure
 
 _MOST_DOTS = 300
+"""More probes than this would hide the field."""
+_COLOURED_SHARE = 0.998
+"""The quantile that the colour scale ends at, so that a few extreme cells do not set it."""
+_FLATTEST, _TALLEST = 0.25, 4
+"""A map's height over its width. Beyond these it is stretched, or nothing could be seen."""
+_NEAR_THE_CUT = 0.02
+"""Of the map's width: about the size of a dot."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Panel:
 def draw_maps(
     view: Arrays, panels: Sequence[Panel], probes: np.ndarray | None = None, cut: int = 0
 ) -> Figure:
-    """Two panels to a row: lines for a 1-D mesh, else maps of one of the view's cuts."""
+    """Draw two panels to a row: lines for a 1-D mesh, else maps of one of the view's cuts."""
     rows = (len(panels) + 1) // 2
     if "position" in view:
         figure = new_figure(10, 2.6 * rows)
@@ -49,7 +56,7 @@ def draw_maps(
     seen = ((outlines.max(axis=1) >= low) & (outlines.min(axis=1) <= high)).all(axis=1)
     cells = first + np.flatnonzero(seen)
     shape = float((high - low)[1] / (high - low)[0])
-    figure = new_figure(11, rows * (4.1 * np.clip(shape, 0.25, 1) + 0.8))
+    figure = new_figure(11, rows * (4.1 * np.clip(shape, _FLATTEST, 1) + 0.8))
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(
             rows, 2, number, title=panel.title, xlim=(low[0], high[0]), ylim=(low[1], high[1])
@@ -57,7 +64,7 @@ def draw_maps(
         alike = [
             p.values[cells] for p in panels if p is panel or (p.scale and p.scale == panel.scale)
         ]
-        top = float(np.quantile(np.abs(np.concatenate([*alike, [0]])), 0.998)) or 1.0
+        top = float(np.quantile(np.abs(np.concatenate([*alike, [0]])), _COLOURED_SHARE)) or 1.0
         patches = PolyCollection(
             outlines[seen],  # type: ignore[arg-type]
             array=panel.values[cells],
@@ -68,12 +75,12 @@ def draw_maps(
         )
         axes.add_collection(patches, autolim=False)
         axes.set_facecolor("#d9d9d9" if panel.signed else "white")  # white means zero there
-        axes.set_box_aspect(np.clip(shape, 0.25, 4))
+        axes.set_box_aspect(np.clip(shape, _FLATTEST, _TALLEST))
         figure.colorbar(patches, cax=axes.inset_axes((1.02, 0, 0.03, 1)), format="%.4g")
-        _label(axes, plane, stretched=not 0.25 <= shape <= 4)
+        _label(axes, plane, stretched=not _FLATTEST <= shape <= _TALLEST)
         if probes is not None and len(probes) <= _MOST_DOTS:
             off_plane = np.abs((probes - view["origin"]) @ np.cross(*plane))
-            near = probes[off_plane <= 0.02 * (high - low).max()]
+            near = probes[off_plane <= _NEAR_THE_CUT * (high - low).max()]
             axes.scatter(
                 near @ plane[0],
                 near @ plane[1],

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from dafoam_bc.files import write_text
+from dafoam_bc.inversion.data import TINY
 from dafoam_bc.report import charts
 from dafoam_bc.report.maps import Panel, cut_names, draw_maps
 from dafoam_bc.report.stored import StoredRun
@@ -17,6 +18,7 @@ from dafoam_bc.report.style import save
 
 
 def write_report(folder: Path) -> Path:
+    """Write `report.html` and `figures/` in a run folder. Returns the page's path."""
     run = StoredRun.read(folder)
     (folder / "figures").mkdir(exist_ok=True)
     figures = [
@@ -35,7 +37,7 @@ def write_report(folder: Path) -> Path:
         summary=run.summary,
         prior=run.prior,
         figures=figures,
-        settings=list(_flattened(run.summary["settings"])),
+        settings=list(_flattened(run.summary.settings)),
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"
@@ -54,7 +56,7 @@ def _flattened(table: dict, prefix: str = "") -> Iterator[tuple[str, str]]:
 
 def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Figure]]:
     """Each figure's file name, heading and caption."""
-    if not run.fields or not run.summary["history"]:
+    if not run.fields or not run.summary.history:
         return
     yield (
         "history",
@@ -88,7 +90,7 @@ def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Figure]]:
     )
     states = [name for name in ("baseline", "posterior", "truth") if f"nut_{name}" in fields]
     ratios = {
-        name: np.log((fields[f"nut_{name}"] + 1e-300) / (fields["nut_baseline"] + 1e-300))
+        name: np.log((fields[f"nut_{name}"] + TINY) / (fields["nut_baseline"] + TINY))
         for name in states[1:]
     }
     viscosity = [Panel(f"nut, {name}", fields[f"nut_{name}"], scale="nut") for name in states[:2]]

@@ -8,6 +8,7 @@ from dafoam_bc.report.style import save
 
 
 def draw_prior(folder: Path) -> None:
+    """Draw the figures of a run folder's `prior/` from its `view.npz`."""
     view = read_arrays(folder / "prior/view.npz")
     figures = {
         "spread": [

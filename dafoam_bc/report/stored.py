@@ -1,6 +1,5 @@
 """What the report reads from a run folder."""
 
-import csv
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,21 @@ import numpy as np
 
 from dafoam_bc.files import read_arrays
 from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.predictions import read_predictions
 from dafoam_bc.study.store.status import current_summary
+from dafoam_bc.study.store.summary import Summary
 
 Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class StoredRun:
-    """Before the first ensemble is solved, the three sets of arrays are empty."""
+    """A run's summary, `prior.json`, `view.npz`, `fields.npz`, and `predictions.csv` as `probes`.
 
-    summary: dict[str, Any]
+    Before the first iteration has ended, the three sets of arrays are empty.
+    """
+
+    summary: Summary
     prior: dict[str, Any]
     view: Arrays
     fields: Arrays
@@ -32,12 +36,7 @@ class StoredRun:
             (folder / name).exists() for name in ("view.npz", "fields.npz", "predictions.csv")
         ):
             return cls(summary, prior, {}, {}, {})
-        with (folder / "predictions.csv").open(newline="", encoding="utf-8") as stream:
-            names, *rows = csv.reader(stream)
-        probes = {
-            name: np.array(column, str if name in ("use", "file", "quantity") else float)
-            for name, column in zip(names, zip(*rows, strict=True), strict=True)
-        }
+        probes = read_predictions(folder / "predictions.csv")
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         return cls(
             summary,

@@ -14,16 +14,15 @@ BASELINE, POSTERIOR, TRUTH, MEASURED, HELD_OUT = (
     "#111111",
     "#d98e04",
 )
-BAND = 1.645
-"""Standard deviations each side of the mean that hold 90%."""
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """With no pyplot, so that a user's own backend and figures are left alone."""
+    """Make a figure, sized in inches, without pyplot: a user's own figures are left alone."""
     return Figure((width, height), dpi=110, layout="constrained")
 
 
 def save(figure: Figure, path: Path) -> bytes:
+    """Write a figure as PNG, and return the file's contents."""
     image = io.BytesIO()
     figure.savefig(image, format="png")
     with whole(path) as stream:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.observations.kinds import PRESSURES
 from dafoam_bc.observations.measurements import Measurements, read_measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
@@ -19,6 +20,11 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Probes:
+    """The values `measured`, as `data` to be fitted, and the `operator` that predicts them.
+
+    `assumed_sigmas` says whether any value had no sigma of its own, and got the study's.
+    """
+
     measured: Measurements
     data: Data
     operator: Operator
@@ -28,6 +34,7 @@ class Probes:
 def read_files(
     files: list[FileSettings], settings: ObservationSettings, defaults: np.ndarray, faults: Faults
 ) -> Measurements | None:
+    """Read and join the files that can be read. `defaults` are as for `read_measurements`."""
     notes: list[str] = []
     parts = []
     for each in files:
@@ -46,6 +53,7 @@ def read_files(
 def load_probes(
     files: list[FileSettings], settings: ObservationSettings, prober: Prober, held_out: bool = False
 ) -> Probes:
+    """Read, place and weigh measurements. The study's covariance is not for `held_out` ones."""
     faults = Faults()
     measured = read_files(files, settings, prober.defaults, faults)
     if measured is None:
@@ -86,7 +94,8 @@ def load_probes(
 def _reference(
     settings: ObservationSettings, prober: Prober, measured: Measurements, faults: Faults
 ) -> np.ndarray | None:
-    pressures = np.flatnonzero(np.isin(measured.kinds, ("p", "p_wall")))
+    """Check the point (3,) that pressures are relative to, or warn if one is lacking."""
+    pressures = np.flatnonzero(np.isin(measured.kinds, PRESSURES))
     if settings.pressure_reference is None:
         if len(pressures) and not prober.fixes_level_of_pressure():
             log.warning(
@@ -96,7 +105,7 @@ def _reference(
             )
         return None
     point = np.array(settings.pressure_reference)
-    either = Measurements.at([point, point], ["p", "p_wall"])
+    either = Measurements.at([point, point], PRESSURES)
     if prober.misplaced(either, None).all():
         faults.append(
             f"observations.pressure_reference {point.tolist()} is neither in the fluid nor on a "

@@ -1,142 +1,54 @@
 """Everything that a study names, read and checked before any member is solved."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.files import map_array, write_arrays, write_json
+from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.installation import Installation, find_openfoam
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, load_probes, read_files
-from dafoam_bc.study.store.folder import MARKER, RunFolder
-from dafoam_bc.study.store.inputs import Inputs, adopt, described, inputs_of
-from dafoam_bc.study.truth import Flow, read_truth
-from dafoam_bc.unknowns.boundaries import choose
-from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.study.truth import Truth, read_truth
+from dafoam_bc.study.workspace import Workspace
+from dafoam_bc.unknowns.boundaries import patch_constraints
+from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
+from dafoam_bc.unknowns.joint import NUT, Unknowns, write_priors
+from dafoam_bc.unknowns.unknown import unknown_named
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class StoredPrior:
-    mean: np.ndarray
-    modes: np.ndarray
-    variances: np.ndarray
-
-    @classmethod
-    def open(cls, folder: RunFolder) -> "StoredPrior":
-        return cls(
-            *(map_array(folder / "prior.npz", name) for name in ("mean", "modes", "variances"))
-        )
-
-    def chunks(self) -> Iterator[slice]:
-        """Cells few enough that all members' values in them fit in memory."""
-        return (slice(start, start + 20_000) for start in range(0, len(self.mean), 20_000))
-
-    def log_ratio(
-        self, coefficients: np.ndarray, cells: slice | np.ndarray = slice(None)
-    ) -> np.ndarray:
-        """log(nut / baseline), (..., cells), for coefficients (..., M)."""
-        return np.asarray(self.mean[cells] + coefficients @ self.modes[cells].T)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
-    settings: Settings
-    folder: RunFolder
+    """A case, what is measured in it, and what is to be inferred.
+
+    `probes` are fitted. `held_out` and `truth` only judge the result.
+    """
+
     case: Case
     prober: Prober
     probes: Probes
     held_out: Probes | None
-    truth: Flow | None
-    prior: StoredPrior
-    prior_record: dict[str, Any]
+    truth: Truth | None
+    unknowns: Unknowns
+    prior_record: PriorRecord
+
+    def drift(self, baseline: Flow) -> float:
+        """How far U moved from the case's own, relative to its norm, once nut was frozen."""
+        return relative_difference(baseline.U, self.case.values("U"), self.case.mesh.volumes)
 
 
-def installation(settings: Settings) -> Installation:
-    return find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
-
-
-@contextmanager
-def workspace(
-    settings: Settings, restart: bool = False, with_observations: bool = True
-) -> Iterator[tuple[RunFolder, Inputs]]:
-    """The study's run folder, locked, and known to be for these inputs."""
-    folder, faults = RunFolder(settings.output), Faults()
-    with faults.gather():
-        folder.check_place(settings.case, settings.validation.truth_case)
-    inputs = inputs_of(settings, faults, with_observations)
-    if with_observations:
-        described(settings.validation, faults, ("truth_case",))
-    faults.raise_any()
-    is_new = not folder.path.exists()
-    # One BLAS thread, because the last digits of a sum depend on how it was split.
-    with folder.locked(), threadpool_limits(1):
-        folder.tidy()
-        if restart:
-            folder.clear()
-        adopt(folder, settings, inputs)
-        try:
-            yield folder, inputs
-        except InputError:
-            # Bad input leaves no folder behind, unless it holds a solve worth keeping.
-            if (
-                is_new
-                and not folder.started
-                and not (folder.read("work/case.json") or {}).get("result")
-            ):
-                folder.clear()
-                folder.clear(MARKER)
-                if not any(folder.path.iterdir()):
-                    folder.path.rmdir()
-            raise
-
-
-def staged_case(settings: Settings, folder: RunFolder, inputs: Inputs) -> Case:
-    foam = installation(settings)
-    fresh: list[Case] = []
-
-    def stage(path: Any) -> int:
-        fresh.append(Case.stage(settings.case, path, foam, log.info))
-        return fresh[0].solves
-
-    folder.cached("case", inputs["case"], stage)
-    return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
-
-
-def stored_prior(
-    settings: Settings, folder: RunFolder, case: Case
-) -> tuple[StoredPrior, dict[str, Any]]:
-    record = folder.read("prior.json")
-    if record is None or not (folder / "prior.npz").exists():
-        log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
-        built = build_prior(case, settings.prior)
-        field, record = built.field, built.record
-        write_arrays(
-            folder / "prior.npz",
-            {"mean": field.mean, "modes": field.modes, "variances": field.variances},
-        )
-        write_json(folder / "prior.json", record)
-    for warning in record["warnings"]:
-        log.warning(warning)
-    return StoredPrior.open(folder), record
-
-
-def checked_probes(
-    settings: Settings, folder: RunFolder, inputs: Inputs
-) -> tuple[Prober, Probes, Probes | None, Flow | None]:
-    """Raises one error with the faults of the case, the measurements and the overrides together."""
-    faults, observations, validation = Faults(), settings.observations, settings.validation
+def load_problem(workspace: Workspace) -> Problem:
+    """Read it all. One error has the faults of the case, measurements and overrides together."""
+    settings, faults = workspace.settings, Faults()
+    observations, validation = settings.observations, settings.validation
     try:
-        case = staged_case(settings, folder, inputs)
+        case = staged_case(workspace)
     except InputError as error:
         faults.extend(error.faults)
         read_files(observations.all_files, observations, np.zeros(3), faults)
@@ -144,21 +56,54 @@ def checked_probes(
     prober, held_out, truth = Prober(case), None, None
     with faults.gather():
         probes = load_probes(observations.all_files, observations, prober)
+    if validation.all_files:
+        with faults.gather():
+            held_out = load_probes(validation.all_files, observations, prober, held_out=True)
+    if validation.truth_case:
+        with faults.gather():
+            truth = read_truth(validation.truth_case, case)
     with faults.gather():
-        held_out = (
-            load_probes(validation.all_files, observations, prober, True)
-            if validation.all_files
-            else None
-        )
-    with faults.gather():
-        truth = read_truth(validation.truth_case, case) if validation.truth_case else None
-    with faults.gather():
-        choose(case, settings.prior.boundaries)
+        patch_constraints(case, settings.prior.boundaries)
     faults.raise_any()
-    return prober, probes, held_out, truth
+    unknowns, record = load_unknowns(workspace, case)
+    return Problem(
+        case=case,
+        prober=prober,
+        probes=probes,
+        held_out=held_out,
+        truth=truth,
+        unknowns=unknowns,
+        prior_record=record,
+    )
 
 
-def load_problem(settings: Settings, folder: RunFolder, inputs: Inputs) -> Problem:
-    prober, probes, held_out, truth = checked_probes(settings, folder, inputs)
-    prior, record = stored_prior(settings, folder, prober.case)
-    return Problem(settings, folder, prober.case, prober, probes, held_out, truth, prior, record)
+def staged_case(workspace: Workspace) -> Case:
+    """Copy the user's case into the run folder, unless that copy is there already."""
+    settings, folder = workspace.settings, workspace.folder
+    foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
+    fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
+
+    def stage(path: Path) -> int:
+        fresh.append(Case.stage(settings.case, path, foam, log.info))
+        return fresh[0].solves
+
+    folder.build_once("case", workspace.inputs["case"], stage)
+    return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
+
+
+def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorRecord]:
+    """Open `prior.npz` and `prior.json`, building them first if they are not there."""
+    settings, folder = workspace.settings, workspace.folder
+    record = folder.read("prior.json")
+    if record is None or not (folder / "prior.npz").exists():
+        log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
+        field, record = build_prior(case, settings.prior.options())
+        priors = {NUT: {"mean": field.mean, "modes": field.modes, "variances": field.variances}}
+        for name, table in settings.optional_unknowns.items():
+            kind = unknown_named(name)
+            priors[name] = kind.build(case, kind.Options(**dict(table)))
+        write_priors(folder / "prior.npz", priors)
+        write_json(folder / "prior.json", record)
+    for warning in record["warnings"]:
+        log.warning(warning)
+    return Unknowns.open(folder / "prior.npz", case.values("nut")), record

@@ -1,110 +1,153 @@
 """Whether to trust a run, in words that say what to change."""
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from dafoam_bc.forward.tuning import SOLVER_SHARE
+from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion import diagnostics
-from dafoam_bc.inversion.driver import State
+from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
+from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.results import Comparison
+from dafoam_bc.study.store.summary import Iteration, RunWarning
 
-DRIFT_LIMIT = 0.01
-RUNAWAY_FACTOR = 100
+_DRIFT_LIMIT = 0.01
+"""Of U. A baseline that moves more is off by as much as an inversion hopes to gain."""
+_RUNAWAY_FACTOR = 100
+"""No turbulence model is that far out: such a nut makes up for an error of another kind."""
+_LARGEST_EXPONENT = 700
+"""Whose exponential is still a finite double."""
+_NO_SPREAD = 1e-3
+"""In sigmas. So little is the solver's noise."""
+_POOR_FIT, _BAD_FIT = 1.5, 3
+"""Misfits, in sigmas, that noise alone would seldom give, and would never give."""
+_LOOSE_SOLVES = 2
+"""An inflation above this means that the last solves were loose on purpose."""
 _PLACES_NAMED = 5
+"""Enough to see a pattern in one line."""
+
+_Found = Iterator[tuple[str, str]]
 
 
-def warnings_for(problem: Problem, state: State, summary: dict[str, Any]) -> list[dict[str, str]]:
-    settings, data, measured = problem.settings, problem.probes.data, problem.probes.measured
-    coefficients, predictions = state.coefficients[state.good], state.predictions[state.good]
-    history, misfit, found = summary["history"], summary["misfit"], {}
+def warnings_for(
+    problem: Problem,
+    method: str,
+    posterior: Posterior,
+    history: Sequence[Iteration],
+    comparison: Comparison,
+    drift: float,
+) -> list[RunWarning]:
+    """List each reason to doubt a finished run. `drift` is the baseline's."""
+    found = [
+        *_about_spread(problem, method, posterior, history[0]),
+        *_about_estimate(problem, posterior),
+        *_about_iterations(posterior, history[-1]),
+        *_about_delivered_flow(comparison),
+        *(("baseline-moved", message) for message in drift_warnings(drift)),
+    ]
+    return [RunWarning(code=code, message=message) for code, message in found]
 
-    norm, out_of_reach = diagnostics.too_far_for_prior(coefficients), history[0]["beyond_reach"]
-    if norm or out_of_reach:
+
+def drift_warnings(drift: float) -> Iterator[str]:
+    """Warn if the baseline moved once nut was frozen."""
+    if drift > _DRIFT_LIMIT:
+        yield (
+            f"The baseline's U moved by {drift:.1%} with nut frozen, so the case had not "
+            "converged. Solve it further for a sounder baseline."
+        )
+
+
+def _about_spread(problem: Problem, method: str, posterior: Posterior, first: Iteration) -> _Found:
+    coefficients, data = posterior.coefficients, problem.probes.data
+    if (norm := diagnostics.too_far_for_prior(coefficients)) or first.beyond_reach:
         evidence = (
             f"the mean coefficients have norm {norm:.1f}, where the prior expects about "
             f"{coefficients.shape[1] ** 0.5:.1f}"
             if norm
-            else f"{out_of_reach} of {len(measured)} values lie far outside its predictions"
+            else f"{first.beyond_reach} of {len(data.values)} values lie far outside its "
+            "predictions"
         )
-        found["prior-too-narrow"] = (
+        yield (
+            "prior-too-narrow",
             f"The prior cannot reach the data: {evidence}. The error bars are then too small. "
             "Raise prior.sigma, shorten the length scales, or check the measurements' sigmas and "
-            "units."
+            "units.",
         )
-    if (
-        diagnostics.collapsed(coefficients, predictions, data.sigma)
-        or settings.inversion.method == "enkf"
-    ):
-        cure = (
-            'Use method = "enrml".'
-            if settings.inversion.method != "enrml"
-            else "Raise inversion.members."
-        )
-        found["collapsed"] = f"The ensemble has collapsed, so its spread is no error bar. {cure}"
-    if history[0]["spread"] < 1e-3:
-        found["insensitive"] = (
+    collapsed = diagnostics.collapsed(coefficients, posterior.predictions, data.sigma)
+    if collapsed or not method_named(method).calibrated:
+        is_default = method == DEFAULT_METHOD
+        cure = "Raise inversion.members." if is_default else f'Use method = "{DEFAULT_METHOD}".'
+        yield "collapsed", f"The ensemble has collapsed, so its spread is no error bar. {cure}"
+    if first.spread < _NO_SPREAD:
+        yield (
+            "insensitive",
             "The predictions hardly differ between members, so the measurements say nothing "
-            "about nut. Measure where the flow is sheared, or check prior.region and prior.sigma."
+            "about nut. Measure where the flow is sheared, or check prior.region and prior.sigma.",
         )
-    log_ratio = problem.prior.log_ratio(coefficients.mean(axis=0))
-    if abs(extreme := log_ratio[np.abs(log_ratio).argmax()]) > np.log(RUNAWAY_FACTOR):
-        place = ", ".join(f"{x:.3g}" for x in problem.case.mesh.centres[np.abs(log_ratio).argmax()])
-        found["runaway"] = (
-            f"nut has run away: it is {np.exp(min(extreme, 700)):.2g} times the baseline at "
-            f"({place}). Raise the measurements' sigmas to include the model's own error, or "
-            "lower prior.sigma."
+
+
+def _about_estimate(problem: Problem, posterior: Posterior) -> _Found:
+    data, measured, unknowns = problem.probes.data, problem.probes.measured, problem.unknowns
+    log_ratio = unknowns.nut.log_ratio(unknowns.of_nut(posterior.estimate))
+    cell = np.abs(log_ratio).argmax()
+    if abs(log_ratio[cell]) > np.log(_RUNAWAY_FACTOR):
+        factor = np.exp(min(log_ratio[cell], _LARGEST_EXPONENT))
+        place = ", ".join(f"{x:.3g}" for x in problem.case.mesh.centres[cell])
+        yield (
+            "runaway",
+            f"nut has run away: it is {factor:.2g} times the baseline at ({place}). Raise the "
+            "measurements' sigmas to include the model's own error, or lower prior.sigma.",
         )
-    missed = np.flatnonzero(diagnostics.unfitted(predictions, data.values, data.sigma))
+    missed = np.flatnonzero(diagnostics.unfitted(posterior.predictions, data.values, data.sigma))
     if len(missed):
-        gaps = np.abs(predictions.mean(axis=0) - data.values) / data.sigma
-        worst = missed[np.argsort(-gaps[missed])][:_PLACES_NAMED]
+        gaps = np.abs(posterior.predictions.mean(axis=0) - data.values) / data.sigma
         places = "; ".join(
             f"{Path(measured.place(i)).name}, {measured.kinds[i]} ({gaps[i]:.0f} sigmas)"
-            for i in worst
+            for i in missed[np.argsort(-gaps[missed])][:_PLACES_NAMED]
         )
-        found["unfitted"] = (
+        yield (
+            "unfitted",
             f"{len(missed)} of {len(measured)} values cannot be fitted: {places}. Check them, "
-            "raise their sigmas, or shorten the length scales."
+            "raise their sigmas, or shorten the length scales.",
         )
-    if (error := history[-1]["solver_error"]) > 2 * SOLVER_SHARE:
+
+
+def _about_iterations(posterior: Posterior, last: Iteration) -> _Found:
+    if last.solver_error > 2 * SOLVER_ERROR:
         cure = (
             "Raise inversion.max_iterations."
-            if history[-1]["inflation"] > 2
-            else (
-                "The flow does not settle: converge the case better, use steadier schemes, or "
-                "raise the sigmas."
-            )
+            if last.inflation > _LOOSE_SOLVES
+            else "The flow does not settle: converge the case better, use steadier schemes, or "
+            "raise the sigmas."
         )
-        found["solver-error"] = (
-            f"The solver's error is not small beside sigma: up to {error:.2g} sigmas at the "
-            f"probes. {cure}"
+        yield (
+            "solver-error",
+            f"The solver's error is not small beside sigma: up to {last.solver_error:.2g} sigmas "
+            f"at the probes. {cure}",
         )
-    if not state.converged and history[-1]["misfit"] > 1.5:
-        found["unconverged"] = (
+    if not posterior.converged and last.misfit > _POOR_FIT:
+        yield (
+            "unconverged",
             "The run reached max_iterations before the members fitted the data. Raise it and run "
-            "again to go on."
+            "again to go on.",
         )
-    if misfit["posterior"] > max(3, 2 * misfit["ensemble_mean"]):
-        found["nonlinear"] = (
-            f"The flow in posterior/ misses the data by {misfit['posterior']:.2g} sigmas, and the "
-            f"members' mean flow by {misfit['ensemble_mean']:.2g}: the flow is far from linear in "
-            "log nut. Use UMean, or add measurements to narrow the posterior."
+
+
+def _about_delivered_flow(comparison: Comparison) -> _Found:
+    delivered, of_mean = comparison.misfit.posterior or 0, comparison.misfit.ensemble_mean or 0
+    if delivered > max(_BAD_FIT, 2 * of_mean):
+        yield (
+            "nonlinear",
+            f"The flow in posterior/ misses the data by {delivered:.2g} sigmas, and the "
+            f"members' mean flow by {of_mean:.2g}: the flow is far from linear in "
+            "log nut. Use UMean, or add measurements to narrow the posterior.",
         )
-    held_out = summary.get("held_out")
-    if held_out and held_out["posterior"] > max(held_out["baseline"], 1.5):
-        found["held-out-worse"] = (
+    held_out = comparison.held_out
+    if held_out and held_out.posterior > max(held_out.baseline, _POOR_FIT):
+        yield (
+            "held-out-worse",
             "The held-out values are fitted worse than by the baseline. Lengthen the length "
-            "scales, or raise the sigmas."
+            "scales, or raise the sigmas.",
         )
-    if (drift := summary["baseline_drift"]) > DRIFT_LIMIT:
-        found["baseline-moved"] = baseline_moved(drift)
-    return [{"code": code, "message": message} for code, message in found.items()]
-
-
-def baseline_moved(drift: float) -> str:
-    return (
-        f"The baseline's U moved by {drift:.1%} with nut frozen, so the case had not converged. "
-        "Solve it further for a sounder baseline."
-    )

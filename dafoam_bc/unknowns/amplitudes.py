@@ -12,13 +12,21 @@ from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.prior.kernels import Kernel
 
+_AT_THE_EDGE = 1e-3
+"""Of the mesh's width. A side of the box this near to its edge is meant to be open."""
+_LONGEST_RAMP = 0.25
+"""Of the box's width, so that its middle half always has the full sigma."""
+
 
 def within(
     kernel: Kernel, box: np.ndarray, lengths: np.ndarray, mesh: Mesh, periodic: list[Coupling]
 ) -> Kernel:
-    """Sigma rises smoothly from zero at each side of the box that lies inside the mesh."""
+    """Confine the kernel to a `box` (2, 3), given by its lowest and highest corners.
+
+    From each side that lies inside the mesh, sigma rises from zero over one of the `lengths` (3,).
+    """
     low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-    slack = 1e-3 * (high - low)
+    slack = _AT_THE_EDGE * (high - low)
     closed = np.array([box[0] > low + slack, box[1] < high - slack]) & ~thin_axes(mesh)
     box = np.where(closed, box, [low, high])
     for coupling in periodic:  # a box that is open at one end of a period only would break it
@@ -28,9 +36,10 @@ def within(
             f"prior.region holds no cell. Give its lowest corner, then its highest, between {low} "
             f"and {high}."
         )
-    ramps = np.minimum(lengths, np.ptp(box, axis=0) / 4) * [[1], [-1]]
+    ramps = np.minimum(lengths, _LONGEST_RAMP * np.ptp(box, axis=0)) * [[1], [-1]]
 
     def amplitude(points: np.ndarray) -> np.ndarray:
+        # 10 t^3 - 15 t^4 + 6 t^5 goes from 0 to 1, with no slope or curvature at either end.
         t = np.clip((points[:, None] - box)[:, closed] / ramps[closed], 0, 1)
         return np.prod(t**3 * (10 - 15 * t + 6 * t**2), axis=1)
 
@@ -38,7 +47,7 @@ def within(
 
 
 def following(kernel: Kernel, path: Path, mesh: Mesh, periodic: list[Coupling]) -> Kernel:
-    """Sigma times the field in a file."""
+    """Multiply sigma by the scalar field in the OpenFOAM file `path`."""
     values = Field.read(path).internal(mesh.cell_count)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
         raise InputError(
@@ -50,7 +59,7 @@ def following(kernel: Kernel, path: Path, mesh: Mesh, periodic: list[Coupling]) 
 def fading(
     kernel: Kernel, thickness: float, fixed: np.ndarray, mesh: Mesh, periodic: list[Coupling]
 ) -> Kernel:
-    """Sigma is zero on the faces `fixed`, and recovers over `thickness`.
+    """Multiply sigma by 1 - exp(-d / thickness), with d the distance to the faces `fixed`.
 
     Conditioning a smooth kernel on a body smaller than its length scale leaves no variance anywhere
     near that body. This meets the same constraint, and takes variance only from the layer.
@@ -62,7 +71,7 @@ def fading(
 def _cellwise(
     kernel: Kernel, values: np.ndarray, mesh: Mesh, periodic: list[Coupling], zero: np.ndarray
 ) -> Kernel:
-    """Sigma times `values`: constant in each cell, shared across periodic faces, nil on `zero`."""
+    """Multiply sigma by cells' `values`, shared across periodic faces, and by 0 on `zero`."""
     faces = mesh.faces_of([coupling.patch for coupling in periodic])
     twins = np.concatenate([faces[:0], *(coupling.twins(mesh) for coupling in periodic)])
     tree = KDTree(np.vstack([mesh.centres, mesh.face_centres[faces], mesh.face_centres[zero]]))

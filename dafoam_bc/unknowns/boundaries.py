@@ -9,15 +9,26 @@ import numpy as np
 from dafoam_bc.errors import Faults, nearest
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.conditions import Implied, implied_constraint
+from dafoam_bc.foam.case.conditions import PatchConstraint, implied_constraint
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import Coupling, couplings
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Mesh, Patch
 from dafoam_bc.prior import Constraint, Rotation, Symmetry
 
+_ROUNDING = 1e-9
+"""In an angle, or in a count of sectors."""
+_SAME_DIRECTION = 1e-4
+"""Radians within which two measured periods are one and the same."""
+_ALONG_AXIS = 0.999
+"""A cosine. Beside a rotation, only a period along its axis can hold."""
 
-def choose(case: Case, overrides: Mapping[str, str]) -> dict[Patch, Implied]:
-    """A name counts before a group, and a group before a pattern; of equals, the last."""
+
+def patch_constraints(case: Case, overrides: Mapping[str, str]) -> dict[Patch, PatchConstraint]:
+    """Give each patch that has faces its constraint.
+
+    Among the keys of `overrides`, a name counts before a group, and a group before a pattern; of
+    equals, the last.
+    """
     patches = [patch for patch in case.mesh.patches if patch.size]
     chosen = {patch: implied_constraint(case, patch) for patch in patches}
     ranks = dict.fromkeys(patches, 0)
@@ -32,17 +43,21 @@ def choose(case: Case, overrides: Mapping[str, str]) -> dict[Patch, Implied]:
             )
         for patch, rank in matches.items():
             if rank >= ranks[patch]:
-                chosen[patch], ranks[patch] = Implied(constraint, f"the study's '{key}'"), rank
+                chosen[patch], ranks[patch] = (
+                    PatchConstraint(constraint, f"the study's '{key}'"),
+                    rank,
+                )
     faults.raise_any()
     for coupling in couplings(case.mesh):
         if ranks[coupling.partner] and not ranks[coupling.patch]:
-            chosen[coupling.patch] = Implied(
+            chosen[coupling.patch] = PatchConstraint(
                 conditions.FREE, f"its partner {coupling.partner.name} is overridden"
             )
     return chosen
 
 
 def _rank(key: str, constraint: str, patch: Patch) -> int:
+    """How well `key` matches: 3 by name, 2 by group, 1 by pattern, 0 not at all."""
     if patch.kind in DROPPED:
         return 0
     if key == patch.name or key in patch.groups:
@@ -57,7 +72,7 @@ def _rank(key: str, constraint: str, patch: Patch) -> int:
 
 
 def constraints_on(mesh: Mesh, patch: Patch, kind: str) -> list[Constraint]:
-    """On log(nut / baseline): one for the value and one for the normal derivative, as needed."""
+    """Set the value, the normal derivative, both or neither to zero on a patch's face centres."""
     points, found = mesh.face_centres[patch.faces], []
     if kind in (conditions.FIXED, conditions.BOTH):
         found.append(Constraint(points, value=0.0))
@@ -67,20 +82,23 @@ def constraints_on(mesh: Mesh, patch: Patch, kind: str) -> list[Constraint]:
 
 
 def symmetry_of(mesh: Mesh, periodic: list[Coupling]) -> Symmetry:
+    """Gather the mesh's dropped directions, its independent periods, and any one rotation."""
     translations: list[np.ndarray] = []
     rotation = None
     for coupling in periodic:
-        if (angle := float(np.linalg.norm(coupling.turn))) > 1e-9:
-            whole = abs(2 * np.pi / angle - round(2 * np.pi / angle)) < 1e-9
+        if (angle := float(np.linalg.norm(coupling.turn))) > _ROUNDING:
+            whole = abs(2 * np.pi / angle - round(2 * np.pi / angle)) < _ROUNDING
             inside = None if whole else np.average(mesh.centres, axis=0, weights=mesh.volumes)
             rotation = rotation or Rotation(angle, coupling.turn, coupling.pivot, inside)
         elif coupling.shift.any():
             units = [t / np.linalg.norm(t) for t in (*translations, coupling.shift)]
-            if np.linalg.matrix_rank(units, tol=1e-4) == len(units):
+            if np.linalg.matrix_rank(units, tol=_SAME_DIRECTION) == len(units):
                 translations.append(coupling.shift)
     if rotation is not None:
         axis = rotation.frame[0]
         translations = [
-            axis * (t @ axis) for t in translations if abs(t @ axis) > 0.999 * np.linalg.norm(t)
+            axis * (t @ axis)
+            for t in translations
+            if abs(t @ axis) > _ALONG_AXIS * np.linalg.norm(t)
         ]
     return Symmetry(translations, rotation, dropped_directions(mesh))

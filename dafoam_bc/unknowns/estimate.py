@@ -1,9 +1,12 @@
-"""The one `nut` that stands for the posterior.
+"""The one set of coefficients whose flow is handed to the user.
 
-It is that of the mean coefficients, unless its flow differs from the members' mean. That happens
+It is the posterior's estimate, unless that flow differs from the samples' mean flow. That happens
 when much uncertainty is left: a patchy viscosity acts like a smooth one that lies somewhere between
-its harmonic and its arithmetic mean, which for a lognormal are exp(mean -/+ variance / 2). A solve
-or two more find the share of that half variance which reproduces the members' predictions.
+its harmonic and its arithmetic mean. For a lognormal field those are the two ends of
+
+    nut = baseline exp(mean + share variance / 2),  -1 <= share <= 1.
+
+A solve or two more find the share that reproduces the samples' mean predictions.
 """
 
 from collections.abc import Callable
@@ -11,64 +14,86 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafoam_bc.forward.tuning import SOLVER_SHARE
-from dafoam_bc.forward.worker import Outcome, flow_of
-from dafoam_bc.inversion.data import rms
-from dafoam_bc.inversion.driver import State
-from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.truth import velocity_gap
+from dafoam_bc.inversion.data import Data, rms
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.mesh.flow import Flow, relative_difference
+from dafoam_bc.unknowns.joint import NUT, Unknowns
+from dafoam_bc.unknowns.nut import cell_blocks
 
 _NOTICEABLE = 0.003
-"""A difference in U, relative to its norm."""
+"""A difference in U, relative to its norm, that is a little more than a member's solver error."""
 _FIRST_SHARE = 0.5
+"""Half-way to the arithmetic mean. The second try is a secant step from there."""
 _WORTHWHILE = 0.8
+"""A share must cut the gap to this part of what it was, or the plain estimate stands."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    label: str
+    """Coefficients (M,), from the try with this `number`, and their flow."""
+
+    number: int
     coefficients: np.ndarray
     variance_share: float
-    outcome: Outcome
+    flow: Flow
 
 
-def estimate(
-    problem: Problem,
-    state: State,
+def reported_estimate(
+    posterior: Posterior,
+    unknowns: Unknowns,
+    data: Data,
+    *,
+    plain_flow: Flow,
     mean_velocity: np.ndarray,
-    solve: Callable[[str, np.ndarray], Outcome],
+    volumes: np.ndarray,
+    measure: Callable[[Flow], np.ndarray],
+    solve: Callable[[int, np.ndarray], Flow | None],
+    solver_error: float,
 ) -> Estimate:
-    data, members = problem.probes.data, state.coefficients[state.good]
-    mean, target = members.mean(axis=0), data.residuals(state.predictions[state.good].mean(axis=0))
+    """Choose between the posterior's estimate, which is try 0, and up to two more tries.
 
-    def attempt(number: int, share: float, shift: np.ndarray) -> Estimate:
-        label, coefficients = f"posterior{state.rounds}-{number}", mean + share * shift
-        return Estimate(label, coefficients, share, solve(label, coefficients))
+    Args:
+        plain_flow: the flow of `posterior.estimate`.
+        mean_velocity: the samples' mean U, (cells, 3).
+        measure: from a flow to its predictions of the data.
+        solve: from a try's number and coefficients to its flow, or None if that failed.
+        solver_error: in sigmas. A smaller gap at the probes means nothing.
+    """
+    target = data.residuals(posterior.predictions.mean(axis=0))
 
     def gap(each: Estimate) -> np.ndarray:
-        return data.residuals(each.outcome.predictions) - target
+        return data.residuals(measure(each.flow)) - target
 
-    plain = attempt(0, 0.0, mean)
-    if not plain.outcome.solved:
+    plain = Estimate(0, posterior.estimate, 0.0, plain_flow)
+    plain_gap, apart = rms(gap(plain)), relative_difference(plain_flow.U, mean_velocity, volumes)
+    if plain_gap <= 1 and (apart <= _NOTICEABLE or plain_gap <= solver_error):
         return plain
-    velocity = flow_of(problem.folder, plain.label)[: mean_velocity.size].reshape(-1, 3)
-    apart = velocity_gap(velocity, mean_velocity, problem.case.mesh.volumes)
-    if rms(gap(plain)) <= 1 and (apart <= _NOTICEABLE or rms(gap(plain)) <= SOLVER_SHARE):
-        return plain
-    shift = _half_variance(problem, members)
-    tried = [attempt(1, _FIRST_SHARE, shift)]
-    if rms(gap(tried[0])) > SOLVER_SHARE and (slope := gap(tried[0]) - gap(plain)).any():
+    shift = _half_variance(unknowns, posterior.coefficients, volumes)
+
+    def attempt(number: int, share: float) -> Estimate | None:
+        coefficients = posterior.estimate + share * shift
+        flow = solve(number, coefficients)
+        return Estimate(number, coefficients, share, flow) if flow else None
+
+    first, second = attempt(1, _FIRST_SHARE), None
+    if first and rms(gap(first)) > solver_error and (slope := gap(first) - gap(plain)).any():
+        # The least-squares share, if the gap is linear in it.
         share = -_FIRST_SHARE * slope @ gap(plain) / (slope @ slope)
-        tried.append(attempt(2, float(np.clip(share, -1, 1)), shift))
-    better = [each for each in tried if rms(gap(each)) < _WORTHWHILE * rms(gap(plain))]
+        second = attempt(2, float(np.clip(share, -1, 1)))
+    better = [each for each in (first, second) if each and rms(gap(each)) < _WORTHWHILE * plain_gap]
     return min(better, key=lambda each: rms(gap(each)), default=plain)
 
 
-def _half_variance(problem: Problem, members: np.ndarray) -> np.ndarray:
-    """Projected on the modes, so that the boundary conditions still hold."""
-    prior, volumes = problem.prior, problem.case.mesh.volumes
-    projection = np.zeros(len(prior.variances))
-    for cells in prior.chunks():
-        variance = prior.log_ratio(members, cells).var(axis=0, ddof=1)
-        projection += (volumes[cells] * variance / 2) @ prior.modes[cells]
-    return projection / (volumes.sum() * prior.variances)
+def _half_variance(unknowns: Unknowns, samples: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """Project half the variance of log nut on its modes, so that the constraints still hold.
+
+    Returns coefficients (M,), which are zero for any other unknown.
+    """
+    # The modes are orthogonal by volume: w_m = <variance / 2, mode_m> / <mode_m, mode_m>.
+    nut, shift = unknowns.nut, np.zeros(len(unknowns.variances))
+    projection = np.zeros(len(nut.variances))
+    for cells in cell_blocks(len(volumes)):
+        variance = nut.log_ratio(unknowns.of_nut(samples), cells).var(axis=0, ddof=1)
+        projection += (volumes[cells] * variance / 2) @ nut.modes[cells]
+    shift[unknowns.shares[NUT]] = projection / (volumes.sum() * nut.variances)
+    return shift

@@ -14,12 +14,17 @@ from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
 from dafoam_bc.prior import Constraint
 
 _NEAR_ZERO = 0.02
+"""Of the mean nut. Below it, an error that is small in nut is large in its logarithm."""
 _MOST_ROWS = 2000
+"""Each row is a pivot of the conditioning, whose limit the patches must share."""
 
 
 def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[Constraint]:
-    """On delta = log(nut / baseline). As nut' / nut = baseline' / baseline + delta', a slope of
-    `nut` gives that of delta if it is zero, or if `nut` is known there too."""
+    """Read a file of known nut as constraints on delta = log(nut / baseline).
+
+    delta' = nut' / nut - baseline' / baseline, so a slope of nut gives that of delta if it is
+    zero, or if nut is known there too. Doubtful rows are added to `warnings`.
+    """
     faults = Faults()
     sheet = read_sheet(Source(path), ("nut", *NUT_SLOPES, *DIRECTION), faults)
     names = [name for name in ("nut", *NUT_SLOPES) if name in sheet.numbers]
@@ -80,10 +85,9 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
                 constraints.append(
                     Constraint(
                         points[[row]],
-                        None,
-                        given / size - slope @ direction / baseline,
-                        direction,
-                        error,
+                        derivative=given / size - slope @ direction / baseline,
+                        direction=direction,
+                        error=error,
                     )
                 )
     faults.raise_any()

@@ -1,6 +1,7 @@
 """Length scales, a region and a wall layer for the prior, from the baseline flow alone.
 
-The rules use only ratios of the case's own lengths, so they do not depend on its units.
+The rules use only ratios of the case's own lengths, so they do not depend on its units. They are
+the defaults of a study that has no `length_scales`, so changing a number here changes its result.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.directions import thin_axes
+from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
@@ -17,87 +19,120 @@ from dafoam_bc.prior.kernels import Kernel
 from dafoam_bc.prior.limits import stretch_to_fit
 from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 from dafoam_bc.prior.sites import Sites
-from dafoam_bc.unknowns.boundaries import choose, constraints_on, symmetry_of
+from dafoam_bc.unknowns.boundaries import constraints_on, patch_constraints, symmetry_of
 
 _SHARE_OF_BASELINE_LENGTH = 0.5
+"""The model's error may vary faster than the baseline nut itself."""
+_SHARE_OF_EXTENT = 0.25
+"""A longer scale leaves little variance between constrained boundaries."""
 _MIXING_LENGTHS = 5
+"""A shear layer is about ten mixing lengths thick, and its two sides must be free to differ."""
+_THICK_LAYERS = 0.8
+"""The quantile of the mixing length, by production, that passes over the thin layers on walls."""
+_MODES_AIMED_AT, _COVERAGE = 200, 0.99
+"""A few times the usual ensemble: more modes than that it cannot inform."""
+_IDLE_DOMAIN = 0.25
+"""Turbulence is produced in less than this share of a domain that has a large, idle far field."""
+_STRAY_PRODUCTION = 0.02
+"""The share left out at each side of the region, so that a few far cells cannot widen it."""
+_MARGIN, _MARGIN_LIMITS = 0.12, (0.3, 2)
+"""Room for sigma to rise from zero: a share of the box's longest side, within these multiples of
+each side's own length."""
 _LEAST_VARIANCE_LEFT = 0.25
-_MODES_AIMED_AT = 200
+"""If conditioning would halve sigma where turbulence is produced, a wall layer takes its place."""
+_CELLS_SAMPLED, _FACES_SAMPLED = 500, 1500
+"""Enough for that yes or no, in a fraction of a second on any mesh."""
+_ROUNDING = 1e-13
+"""The share of a constraint's variance below which the others imply it."""
+_NEARLY_ZERO = 1e-100
+"""Added to what is divided by. Unlike TINY, it can be squared."""
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ProposedPrior:
+    """Values for the [prior] keys of the same names, rounded as a person would write them."""
+
     length_scales: list[float]
     region: list[list[float]] | None
     wall_layer: float | None
 
 
-def propose(case: Case, region: list[list[float]] | None = None) -> Proposal:
+def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrior:
+    """Apply the rules of docs/method.md, inside `region` if the user has given one."""
     mesh, nut = case.mesh, case.values("nut")
     gradient = midpoint_gradient(mesh)
-    slopes = np.stack([gradient(component) for component in case.values("U").T], axis=1)
-    strain = np.sqrt(np.sum((slopes + slopes.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2) + 1e-100
-    production = mesh.volumes * nut * strain**2 + 1e-300
-    if region is None:
-        box, extent = _box_round(mesh, production), np.ptp(mesh.points, axis=0)
-        # Only a flow with a large, idle far field needs a region.
-        if np.prod((np.minimum(np.ptp(box, axis=0), extent) / extent)[~thin_axes(mesh)]) < 0.25:
-            region = [[_rounded(value, 4) for value in corner] for corner in box]
+    # The strain rate is S = |grad U + grad U'| / sqrt(2), and turbulence is produced at nut S^2.
+    grad_U = np.stack([gradient(component) for component in case.values("U").T], axis=1)
+    strain = np.sqrt(np.sum((grad_U + grad_U.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2)
+    strain += _NEARLY_ZERO
+    production = mesh.volumes * nut * strain**2 + TINY
+    region = region or _region(mesh, production)
     inside: np.ndarray | np.bool = np.ones(mesh.cell_count, bool)
     if region is not None:
         inside = ((mesh.centres >= region[0]) & (mesh.centres <= region[1])).all(axis=1)
     weights = mesh.volumes * (inside if inside.any() else 1)
 
-    # The length over which the baseline nut changes by its own size, along each axis.
-    extent = np.ptp(mesh.centres[weights > 0], axis=0)
-    lengths = np.sqrt((weights @ nut**2 + 1e-100) / (weights @ gradient(nut) ** 2 + 1e-100))
-    lengths = np.minimum(_SHARE_OF_BASELINE_LENGTH * lengths, extent / 4)
-    free = ~thin_axes(mesh) & (lengths > 0)
-    lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
-    # Thin shear layers in a turbulent free stream hardly show in that, but do in the mixing length.
-    if mixing := _quantile(np.sqrt(nut / strain), 0.8, production):
+    lengths = _lengths_of(mesh, nut, gradient(nut), weights)
+    # Thin shear layers in a turbulent free stream hardly show in those, but do in the mixing
+    # length, sqrt(nut / S).
+    if mixing := _quantile(np.sqrt(nut / strain), _THICK_LAYERS, production):
         lengths *= min(_MIXING_LENGTHS * mixing / lengths.min(), 1)
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
     cells = Sites.at(mesh.centres)
-    stretch = stretch_to_fit(kernel, cells, weights, 0.99, _MODES_AIMED_AT)
-    sample = cells[
-        np.random.default_rng(0).choice(len(cells), 500, p=production / production.sum())
-    ]
-    left = _variance_left(case, kernel.stretched(stretch), sample)
+    stretch = stretch_to_fit(kernel, cells, weights, _COVERAGE, _MODES_AIMED_AT)
+
+    rng = np.random.default_rng(0)
+    productive = cells[rng.choice(len(cells), _CELLS_SAMPLED, p=production / production.sum())]
+    left = _variance_left(case, kernel.stretched(stretch), productive)
     layer = _rounded(mixing, 2) if left < _LEAST_VARIANCE_LEFT and mixing else None
-    return Proposal([_rounded(stretch * length, 2) for length in lengths], region, layer)
+    return ProposedPrior([_rounded(stretch * length, 2) for length in lengths], region, layer)
+
+
+def _region(mesh: Mesh, production: np.ndarray) -> list[list[float]] | None:
+    """Find a box, with a margin, round nearly all of the production; None if it is not small."""
+    shares = (_STRAY_PRODUCTION, 1 - _STRAY_PRODUCTION)
+    box = np.array([[_quantile(x, share, production) for x in mesh.centres.T] for share in shares])
+    size, thin = np.ptp(box, axis=0), thin_axes(mesh)
+    margin = np.clip(_MARGIN * size.max(), *(limit * size for limit in _MARGIN_LIMITS))
+    margin[thin] = np.inf
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    box = np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
+    if np.prod((np.ptp(box, axis=0) / (high - low))[~thin]) >= _IDLE_DOMAIN:
+        return None
+    return [[_rounded(value, 4) for value in corner] for corner in box]
+
+
+def _lengths_of(
+    mesh: Mesh, nut: np.ndarray, grad_nut: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Length scales (3,) from how far along each axis nut takes to change by its own size."""
+    # length_i = sqrt(mean(nut^2) / mean((d nut / d x_i)^2))
+    lengths = np.sqrt((weights @ nut**2 + _NEARLY_ZERO) / (weights @ grad_nut**2 + _NEARLY_ZERO))
+    extent = np.ptp(mesh.centres[weights > 0], axis=0)
+    lengths = np.minimum(_SHARE_OF_BASELINE_LENGTH * lengths, _SHARE_OF_EXTENT * extent)
+    free = ~thin_axes(mesh) & (lengths > 0)
+    lengths[~free] = lengths[free].max(initial=0) or np.ptp(mesh.points, axis=0).max()
+    return lengths
 
 
 def _variance_left(case: Case, kernel: Kernel, cells: Sites) -> float:
-    """Roughly, the share that conditioning on the boundaries leaves in these cells."""
+    """Estimate the share of the variance that conditioning on the patches leaves in these cells."""
     parts = [
         constraint.through(Identity()).sites
-        for patch, choice in choose(case, {}).items()
+        for patch, choice in patch_constraints(case, {}).items()
         for constraint in constraints_on(case.mesh, patch, choice.constraint)
     ]
     if not parts:
         return 1.0
     faces = Sites.joined(parts)
-    faces = faces[np.random.default_rng(0).permutation(len(faces))[:1500]]
-    faces = faces.scaled(1 / np.sqrt(kernel.variance(faces) + 1e-300))
-    rows, factor = pivoted_cholesky(cross(kernel, faces, faces), 1e-13)
+    faces = faces[np.random.default_rng(0).permutation(len(faces))[:_FACES_SAMPLED]]
+    faces = faces.scaled(1 / np.sqrt(kernel.variance(faces) + TINY))
+    rows, factor = pivoted_cholesky(cross(kernel, faces, faces), _ROUNDING)
     return 1 - float(np.sum(Pivots(kernel, faces[rows], factor).features(cells) ** 2) / len(cells))
 
 
 def _quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
     return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
-
-
-def _box_round(mesh: Mesh, weights: np.ndarray) -> np.ndarray:
-    """Corners (2, 3) of a box, with a margin, round nearly all of the weight."""
-    box = np.array(
-        [[_quantile(x, share, weights) for x in mesh.centres.T] for share in (0.02, 0.98)]
-    )
-    size = np.ptp(box, axis=0)
-    margin = np.clip(0.12 * size.max(), 0.3 * size, 2 * size)
-    margin[thin_axes(mesh)] = np.inf
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
-    return np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -12,18 +12,22 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import physics, staging
+from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.io.dictionaries import expand, read_dictionary, write_dictionary
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, without_header
 from dafoam_bc.foam.io.polymesh import read_mesh
-from dafoam_bc.foam.solve.relaxation import output_controls
+from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
+
+_DEFAULT_STEPS = 1000
+"""For a controlDict with no endTime: usual for a steady case."""
 
 
 @dataclass(eq=False)
 class Case:
-    """`folder` is the copy, and `original` what messages call it."""
+    """A case on disk. `folder` is our copy, and `original` the user's, which messages name."""
 
     folder: Path
     original: Path
@@ -78,6 +82,7 @@ class Case:
 
     @property
     def time(self) -> Path:
+        """The time folder that holds the baseline."""
         return staging.latest_results(self.folder) or self.folder / "0"
 
     @cached_property
@@ -89,10 +94,12 @@ class Case:
 
     @property
     def model(self) -> str:
+        """The name of the RAS model."""
         return physics.model_of(self.dictionary(f"constant/{self.foam.dialect.turbulence_file}"))
 
     @property
     def viscosity(self) -> float:
+        """The laminar `nu`, in m2/s."""
         name = f"constant/{self.foam.dialect.viscosity_file}"
         entries = self.dictionary(name)
         law = entries.get("transportModel", entries.get("viscosityModel", "Newtonian"))
@@ -105,14 +112,17 @@ class Case:
         return float(value.value if hasattr(value, "value") else value)
 
     def dictionary(self, name: str) -> dict[str, Any]:
+        """Read a file such as "system/fvSchemes", with its macros expanded."""
         if name not in self._read:
             self._read[name] = read_dictionary(name, self.foam, self.folder, self.original)
         return self._read[name]
 
     def has(self, name: str) -> bool:
+        """Whether the baseline's time folder has this field."""
         return existing(self.time / name) is not None
 
     def field(self, name: str) -> Field:
+        """Read one of the baseline's field files, with its macros expanded."""
         key = f"{self.time.name}/{name}"
         if key not in self._read:
             try:
@@ -126,13 +136,20 @@ class Case:
         return self._read[key]
 
     def values(self, name: str) -> np.ndarray:
-        """A field in the cells."""
+        """A field's values in the cells, (cells,) or (cells, 3)."""
         return self.field(name).internal(self.mesh.cell_count)
 
+    @property
+    def flow(self) -> Flow:
+        """The baseline's U and p."""
+        return Flow.of(self.values("U"), self.values("p"))
+
     def _blamed(self, error: InputError) -> InputError:
+        """Reword an error so that it names the user's file, not our copy."""
         return InputError(*(f.replace(str(self.folder), str(self.original)) for f in error.faults))
 
     def _complete_mesh(self, say: Callable[[str], None]) -> None:
+        """Reconstruct a decomposed copy, or mesh one that needs only blockMesh."""
         meshed = bool(staging.mesh_files(self.folder))
         if parts := sorted(self.folder.glob("processor*")):
             say(f"Reconstructing the latest time of {self.original} in a copy.")
@@ -170,8 +187,11 @@ class Case:
         return flat and staging.time_of(self.time) == 0
 
     def _solve(self, control: dict[str, Any]) -> None:
+        """Solve the copy with its own settings, keeping only the last time."""
         start = self.time
-        steps = round(float(control.get("endTime", 1000)) / float(control.get("deltaT", 1)))
+        steps = round(
+            float(control.get("endTime", _DEFAULT_STEPS)) / float(control.get("deltaT", 1))
+        )
         entries = control | output_controls(max(steps, 1))
         write_dictionary(self.folder / "system/controlDict", entries)
         self.foam.run(self.foam.dialect.solver, self.folder, self.original)

@@ -27,24 +27,27 @@ _BY_CONDITION = {
 
 
 @dataclass(frozen=True)
-class Implied:
+class PatchConstraint:
+    """A patch's constraint, where it came from in words, and whether that was a guess."""
+
     constraint: str
     source: str
     assumed: bool = False
 
 
-def implied_constraint(case: Case, patch: Patch) -> Implied:
+def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
+    """Work out a patch's constraint from its type, or else from the fields' conditions on it."""
     by_type = f"patch type {patch.kind}"
     if patch.kind in COUPLED:
-        return Implied(PERIODIC, by_type)
+        return PatchConstraint(PERIODIC, by_type)
     if patch.kind in DROPPED:
-        return Implied(DROPPED_DIRECTION, by_type)
+        return PatchConstraint(DROPPED_DIRECTION, by_type)
     if patch.kind in ("symmetry", "symmetryPlane"):
-        return Implied(ZERO_GRADIENT, by_type)
+        return PatchConstraint(ZERO_GRADIENT, by_type)
     if case.field("U").condition(patch).get("type") == "slip":
-        return Implied(ZERO_GRADIENT, "U is slip")
+        return PatchConstraint(ZERO_GRADIENT, "U is slip")
     if patch.is_wall:
-        return Implied(FIXED, by_type)
+        return PatchConstraint(FIXED, by_type)
 
     # A case may carry fields that its model never reads, so the model's own come first.
     own = ("nuTilda",) if "SpalartAllmaras" in case.model else TURBULENCE_FIELDS[1:]
@@ -55,10 +58,10 @@ def implied_constraint(case: Case, patch: Patch) -> Implied:
         source = f"{name} is {condition}"
         if condition == "fixedGradient":
             number = case.field(name).numbers(entry.get("gradient", 0), patch.size, patch.name)
-            return Implied(BOTH if np.any(number) else ZERO_GRADIENT, source)
+            return PatchConstraint(BOTH if np.any(number) else ZERO_GRADIENT, source)
         for constraint, conditions in _BY_CONDITION.items():
             if condition in conditions:
-                return Implied(constraint, source)
+                return PatchConstraint(constraint, source)
         if condition != "calculated":
             unknown = unknown or source
 
@@ -67,4 +70,4 @@ def implied_constraint(case: Case, patch: Patch) -> Implied:
     source = (
         f"{unknown or 'nut is calculated'}, and the flow {'enters' if enters else 'does not enter'}"
     )
-    return Implied(FIXED if enters else ZERO_GRADIENT, source, assumed=True)
+    return PatchConstraint(FIXED if enters else ZERO_GRADIENT, source, assumed=True)

@@ -45,6 +45,7 @@ def _mentions(path: Path, pattern: bytes) -> bool:
 
 
 def model_of(turbulence: Mapping[str, Any]) -> str:
+    """The RAS model that a turbulence dictionary names, on either line of OpenFOAM."""
     settings = turbulence.get("RAS", {})
     return str(settings.get("RASModel", settings.get("model", "")))
 

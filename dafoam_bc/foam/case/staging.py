@@ -16,6 +16,7 @@ from dafoam_bc.foam.io.lists import ListReader, existing, read_bytes, without_he
 
 TURBULENCE_FIELDS = ("nuTilda", "k", "omega", "epsilon")
 _FIELDS = ("U", "p", "phi", "nut", *TURBULENCE_FIELDS)
+_HAND_WRITTEN_BYTES = 2**20
 _MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
 _SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
 
@@ -27,6 +28,7 @@ def times(case: Path) -> list[Path]:
 
 
 def time_of(folder: Path) -> float:
+    """The time that a folder is named for; minus infinity for one such as `0.orig`."""
     try:
         return float(folder.name)
     except ValueError:
@@ -61,7 +63,7 @@ def mesh_files(case: Path) -> dict[str, Path]:
 
 
 def input_files(case: Path) -> dict[str, Path]:
-    """What a copy of the case is made from, by its name in the copy."""
+    """List the files that a copy of the case is made from, by their names in the copy."""
     if not (case / "system").is_dir() or not (case / "constant").is_dir():
         what = "it has no system/ and constant/" if case.is_dir() else "no such folder"
         raise InputError(f"{case} is not an OpenFOAM case: {what}. Correct the path.")
@@ -138,7 +140,8 @@ def copy_case(case: Path, target: Path) -> None:
 
 
 def _has_includes(path: Path) -> bool:
-    if path.stat().st_size > 2**20:
+    """Whether a file is a field that includes others. Only small, hand-written ones do."""
+    if path.stat().st_size > _HAND_WRITTEN_BYTES:
         return False
     text = without_comments(read_bytes(path))
     return b"#include" in text and b"internalField" in text and b"FoamFile" in text

@@ -13,6 +13,9 @@ from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.io.lists import COMMENT, read_bytes, without_header
 
 MAX_DICTIONARY_BYTES = 64 * 2**20
+"""Far above any real one, and little enough for the parser, which is written in Python."""
+_DIGITS = "15"
+"""For `foamDictionary`, whose own six would change numbers: the most that it echoes exactly."""
 _STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\\n]|\\.)*"|#\{.*?#\})|' + COMMENT, re.S)
 
 
@@ -21,7 +24,7 @@ def without_comments(text: bytes) -> bytes:
 
 
 def parse(text: bytes, origin: object) -> Any:
-    """The entries of a text that has no macros left in it."""
+    """Parse a text that has no macros left in it. Errors name `origin`."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a repeated key is legal: the last one counts
@@ -40,7 +43,7 @@ def expand(text: bytes, foam: Installation, case: Path, origin: object) -> bytes
             "foamDictionary",
             "-expand",
             foam.dialect.precision_flag,
-            "15",
+            _DIGITS,
             "system/expanded",
         ]
         output = foam.run(command, case, origin)
@@ -61,7 +64,7 @@ def read_dictionary(name: str, foam: Installation, case: Path, original: Path) -
 
 
 def _without_functions(text: bytes) -> bytes:
-    """Function objects are never run, and may need files or libraries that are not here."""
+    """Cut out the function objects, which may need files or libraries that are not here."""
     while match := re.search(rb"(?<![\w$])functions\s*\{", text):
         depth, end = 1, len(text)
         for brace in re.finditer(rb"[{}]", text[match.end() :]):
@@ -74,12 +77,13 @@ def _without_functions(text: bytes) -> bytes:
 
 
 def header(kind: str, name: str, binary: bool = False) -> bytes:
+    """The `FoamFile` header for a file of class `kind`."""
     layout = 'binary; arch "LSB;label=32;scalar=64"' if binary else "ascii"
     return f"FoamFile {{ version 2.0; format {layout}; class {kind}; object {name}; }}\n\n".encode()
 
 
 def render(entries: Mapping[str, Any], indent: str = "") -> str:
-    """Dictionary text, an entry to a line."""
+    """Write entries as dictionary text, one to a line. Strings go in as they are."""
     lines = []
     for key, value in entries.items():
         if isinstance(value, Mapping):
@@ -96,7 +100,7 @@ def write_dictionary(path: Path, entries: Mapping[str, Any]) -> None:
 
 
 def lookup(entries: Mapping[str, Any], name: str, groups: Sequence[str] = ()) -> Any:
-    """As OpenFOAM finds an entry: by name, else the last group, else the last pattern."""
+    """Find an entry as OpenFOAM does: by name, else the last group, else the last pattern."""
     if name in entries:
         return entries[name]
     keys = list(entries)[::-1]

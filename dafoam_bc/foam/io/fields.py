@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,18 @@ _CONSTRAINT_TYPES = (
 )
 _WIDTHS = {"scalar": 1, "vector": 3, "symmTensor": 6, "tensor": 9}
 _LIST = re.compile(COMMENT + rb"|List<(scalar|vector|symmTensor|tensor)>(\s*0\s*(?=;))?", re.S)
-_SLOT = re.compile(rb"\blistNumber(\d+)\b")
+_PLACEHOLDER = re.compile(rb"\blistNumber(\d+)\b")
 _INTERNAL = re.compile(rb"\binternalField\s[^;]*;")
+
+
+DIMENSIONLESS, VELOCITY, VISCOSITY = "[0 0 0 0 0 0 0]", "[0 1 -1 0 0 0 0]", "[0 2 -1 0 0 0 0]"
+
+
+class CellField(NamedTuple):
+    """A field to be written: its OpenFOAM `dimensions`, and its values, (cells,) or (cells, 3)."""
+
+    dimensions: str
+    values: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -52,10 +62,10 @@ class Field:
     def build(
         cls, name: str, dimensions: str, values: np.ndarray, patches: Mapping[str, dict[str, Any]]
     ) -> "Field":
-        """A volume field. Arrays among the patches' entries become lists."""
+        """Make a volume field from cell values. Arrays in the patches' entries become lists."""
         lists = [values]
 
-        def slot(value: Any) -> Any:
+        def placeholder(value: Any) -> Any:
             if not isinstance(value, np.ndarray):
                 return value
             lists.append(value)
@@ -65,7 +75,7 @@ class Field:
             "dimensions": dimensions,
             "internalField": "nonuniform listNumber0",
             "boundaryField": {
-                patch: {key: slot(value) for key, value in entry.items()}
+                patch: {key: placeholder(value) for key, value in entry.items()}
                 for patch, entry in patches.items()
             },
         }
@@ -74,16 +84,19 @@ class Field:
 
     @property
     def entries(self) -> Mapping[str, Any]:
+        """The file as a dictionary, with placeholders for its lists."""
         try:
             return _parsed(self.text)
         except InputError as error:
             raise InputError(f"{self.path}{error}") from None
 
     def condition(self, patch: Patch) -> Mapping[str, Any]:
+        """A patch's entry in `boundaryField`, found by name, group or pattern; else empty."""
         entry = lookup(self.entries.get("boundaryField", {}), patch.name, patch.groups)
         return entry if isinstance(entry, Mapping) else {}
 
     def internal(self, size: int) -> np.ndarray:
+        """The values in the cells, which must number `size`."""
         if "internalField" not in self.entries:
             raise InputError(f"{self.path} has no internalField. Restore the file.")
         return self.numbers(self.entries["internalField"], size, "internalField")
@@ -96,18 +109,19 @@ class Field:
             return None
         return self.numbers(value, patch.size, f"patch {patch.name}")
 
-    def slot(self, patch: str | None) -> int | None:
+    def list_number(self, patch: str | None) -> int | None:
         """Which of the lists holds a patch's values or, for None, the internal ones."""
         if patch is None:
-            return _slot_number(self.entries["internalField"])
-        return _slot_number(self.entries["boundaryField"][patch].get("value"))
+            return _list_number(self.entries["internalField"])
+        return _list_number(self.entries["boundaryField"][patch].get("value"))
 
     def with_values(self, values: Mapping[int, np.ndarray]) -> "Field":
+        """The same field, with the lists of these numbers replaced."""
         return replace(self, lists=tuple(values.get(i, old) for i, old in enumerate(self.lists)))
 
     def with_internal_list(self, size: int) -> "Field":
         """The same field, with its internal values as a list even if they are all alike."""
-        if self.slot(None) is not None:
+        if self.list_number(None) is not None:
             return self
         text = _INTERNAL.sub(b"internalField nonuniform listNumber%d;" % len(self.lists), self.text)
         return replace(self, text=text, lists=(*self.lists, self.internal(size)))
@@ -116,12 +130,12 @@ class Field:
         """Write in binary, which is exact and the fastest for the solver to read."""
         with path.open("wb") as stream:
             stream.write(header(self.kind, path.name, binary=True))
-            for index, piece in enumerate(_SLOT.split(self.text)):
+            for index, piece in enumerate(_PLACEHOLDER.split(self.text)):
                 stream.write(_binary_list(self.lists[int(piece)]) if index % 2 else piece)
 
     def numbers(self, entry: Any, size: int, where: str) -> np.ndarray:
         """An entry, uniform or a list, as `size` values."""
-        number = _slot_number(entry)
+        number = _list_number(entry)
         try:
             values = np.asarray(entry if number is None else self.lists[number], float)
         except (TypeError, ValueError):
@@ -139,6 +153,7 @@ class Field:
 def _cut_lists(
     reader: ListReader, earlier: tuple[np.ndarray, ...]
 ) -> tuple[bytes, tuple[np.ndarray, ...]]:
+    """Take the lists out of a file's text. Returns the text, and `earlier` with them appended."""
     pieces, lists = [], list(earlier)
     while match := _LIST.search(reader.data, reader.position):
         pieces.append(reader.data[reader.position : match.start()])
@@ -161,8 +176,8 @@ def _parsed(text: bytes) -> Mapping[str, Any]:
     return entries if isinstance(entries, Mapping) else {}
 
 
-def _slot_number(entry: Any) -> int | None:
-    match = _SLOT.fullmatch(entry.encode()) if isinstance(entry, str) else None
+def _list_number(entry: Any) -> int | None:
+    match = _PLACEHOLDER.fullmatch(entry.encode()) if isinstance(entry, str) else None
     return int(match[1]) if match else None
 
 

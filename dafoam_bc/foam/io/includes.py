@@ -9,11 +9,12 @@ from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comment
 from dafoam_bc.foam.io.lists import existing, read_bytes, without_header
 
 MAX_INCLUDE_DEPTH = 32
+"""Real cases nest two or three deep, so more means a file that includes itself."""
 _INCLUDE = re.compile(rb'#\{.*?#\}|#(include|sinclude|includeIfPresent)\s*"([^"\n]+)"', re.S)
 
 
 def inline_includes(text: bytes, path: Path, case: Path, depth: int = 0) -> bytes:
-    """`text`, from the file `path` of `case`, with the files that it includes written out."""
+    """Replace each include in `text`, from the file `path` of `case`, by that file's contents."""
     if b"#include" not in text and b"#sinclude" not in text:
         return text
     if depth >= MAX_INCLUDE_DEPTH:

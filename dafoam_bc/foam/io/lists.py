@@ -16,6 +16,7 @@ import numpy as np
 from dafoam_bc.errors import InputError
 
 MAX_FILE_BYTES = 8 * 2**30
+"""Files are read whole. This holds the faces of some fifty million cells."""
 COMMENT = rb"//[^\n]*|/\*.*?\*/"
 _GAP = rb"(?:\s|" + COMMENT + rb")*+"
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?" + _GAP + rb"FoamFile" + _GAP + rb"\{(.*?)\}", re.S)
@@ -30,6 +31,7 @@ def existing(path: Path) -> Path | None:
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file or its gzipped twin, refusing more than `limit` bytes of contents."""
     found = existing(path)
     if found is None:
         raise InputError(f"{path}: no such file. The case needs it; restore it and try again.")
@@ -66,6 +68,7 @@ class ListReader:
 
     @classmethod
     def open(cls, path: Path, data: bytes | None = None) -> "ListReader":
+        """Start after the header of the file `path`, or of `data` if that is given."""
         data = read_bytes(path) if data is None else data
         match = _HEADER.match(data)
         text = re.sub(COMMENT, b"", match[1], flags=re.S).decode("latin-1") if match else ""

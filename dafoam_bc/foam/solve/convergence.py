@@ -5,68 +5,91 @@ dimension they are rounding noise. The limit comes from reduced-rank extrapolati
 from how much the limit still moves at the probes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-WINDOW = 8
-SAFETY = 3.0
-_FIRST_VERDICT = 4
-_LOOKS_PER_DOUBLING = 24
-_LAG_IN_LOOKS = 10
-_PATIENCE = 400
+from dafoam_bc.mesh.flow import Flow
+
+_FLOWS_KEPT = 8
+"""Extrapolation from n flows removes n - 2 slow modes. More would only add rounding."""
+_LEAST_SINGULAR = 1e-13
+"""Of the largest: below it, the normal equations of the extrapolation are rounding."""
+_SAFETY = 3.0
+"""The error over the latest change in the limit: the sum of changes that each fall by a quarter."""
+_CHECKS_BEFORE_VERDICT = 4
+"""The third check gives the first extrapolation, and the fourth shows how it moves."""
+_CHECKS_PER_DOUBLING = 24
+"""After so many checks they are spaced twice as widely, so that long solves cost few."""
+_LONGEST_LAG = 10
+"""In checks. A mode that decays more slowly changes too little between them to be seen."""
+_AT_REST = 1e-12
+"""A relative change in U for each step that is rounding alone."""
+_STEPS_BEFORE_STALLING = 400
+"""Before that, the first transients of a sound solve can look like wandering."""
+_STALLED, _STALLED_CIRCLING = 0.8, 0.35
+"""A flow has stalled if its rate of change keeps this share while the steps double. One that goes
+round in circles seems to halve its rate, merely because the checks get twice as far apart."""
 
 
-def extrapolate(flows: np.ndarray, size: int) -> np.ndarray:
-    """The blend of `flows` (looks, length) whose next change, in `[:size]`, would be least."""
+def extrapolate(flows: Sequence[Flow]) -> Flow:
+    """Blend equally spaced flows into the one whose next change in U would be least."""
     if len(flows) < 3:
         return flows[-1]
-    changes = np.diff(flows[:, :size], axis=0)
+    # Minimise |sum_i g_i (U_(i+1) - U_i)| with sum_i g_i = 1. The limit is sum_i g_i flow_(i+1).
+    changes = np.diff([flow.U.ravel() for flow in flows], axis=0)
     others = changes[:-1] - changes[-1]
-    weights = np.linalg.lstsq(others @ others.T, -others @ changes[-1], rcond=1e-13)[0]
-    return flows[-1] + weights @ (flows[1:-1] - flows[-1])
+    g = np.linalg.lstsq(others @ others.T, -others @ changes[-1], rcond=_LEAST_SINGULAR)[0]
+    last, earlier = flows[-1], np.array([flow.vector for flow in flows[1:-1]])
+    return Flow(last.vector + g @ (earlier - last.vector), last.cell_count)
+
+
+def _distance(flow: Flow, other: Flow) -> float:
+    return float(np.linalg.norm(flow.U - other.U))
 
 
 @dataclass
 class Convergence:
-    """Takes a flow at each step that `wants` asks for. `size` is the length of U in a flow."""
+    """Follows one solve. Give it the flow at each step that it `wants`.
 
-    measure: Callable[[np.ndarray], np.ndarray]
-    size: int
-    interval: int
-    flows: dict[int, np.ndarray] = field(default_factory=dict)
-    _limits: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    Attributes:
+        measure: from a flow to the values at the probes.
+        check_every: steps between checks. It doubles as the solve goes on.
+    """
+
+    measure: Callable[[Flow], np.ndarray]
+    check_every: int
+    _flows: dict[int, Flow] = field(default_factory=dict)
+    _limits: list[tuple[Flow, np.ndarray]] = field(default_factory=list)
     _lags: list[float] = field(default_factory=list)
-    _speeds: dict[int, float] = field(default_factory=dict)
+    _rates: dict[int, float] = field(default_factory=dict)
 
     def wants(self, step: int) -> bool:
-        return step % self.interval == 0
+        return step % self.check_every == 0
 
-    def add(self, step: int, flow: np.ndarray) -> None:
-        if self.flows:
-            last = max(self.flows)
-            self._speeds[step] = self._distance(flow, self.flows[last]) / (step - last)
-        self.flows[step] = flow
-        limit = extrapolate(np.array(list(self.flows.values())), self.size)
-        self._limits = [*self._limits[1 - _FIRST_VERDICT :], (limit, self.measure(limit))]
+    def add(self, step: int, flow: Flow) -> None:
+        """Take in the flow after `step` steps, and extrapolate anew."""
+        if self._flows:
+            last = max(self._flows)
+            self._rates[step] = _distance(flow, self._flows[last]) / (step - last)
+        self._flows[step] = flow
+        limit = extrapolate(list(self._flows.values()))
+        self._limits = [*self._limits[1 - _CHECKS_BEFORE_VERDICT :], (limit, self.measure(limit))]
 
-        # Looks must be far enough apart to see the slowest mode, or its drift passes for rest.
-        moving = self._speeds.get(step, 0) > 1e-12 * np.linalg.norm(flow[: self.size])
-        self._lags.append(self._distance(limit, flow) / self._speeds[step] if moving else 0.0)
-        late = step >= _LOOKS_PER_DOUBLING * self.interval
-        if (late or self._slow) and step % (2 * self.interval) == 0:
-            self._limits = self._limits[-2:] if self._slow else self._limits
-            self.interval *= 2
-        kept = [look for look in self.flows if self.wants(look)][-WINDOW:]
-        self.flows = {look: self.flows[look] for look in kept}
-
-    def _distance(self, flow: np.ndarray, other: np.ndarray) -> float:
-        return float(np.linalg.norm(flow[: self.size] - other[: self.size]))
+        # For a mode that decays as exp(-step / lag), lag = distance left / rate of change.
+        moving = self._rates.get(step, 0) > _AT_REST * np.linalg.norm(flow.U)
+        self._lags.append(_distance(limit, flow) / self._rates[step] if moving else 0.0)
+        late = step >= _CHECKS_PER_DOUBLING * self.check_every
+        if (late or self._too_slow_to_see) and step % (2 * self.check_every) == 0:
+            self._limits = self._limits[-2:] if self._too_slow_to_see else self._limits
+            self.check_every *= 2
+        kept = [each for each in self._flows if self.wants(each)][-_FLOWS_KEPT:]
+        self._flows = {each: self._flows[each] for each in kept}
 
     @property
-    def _slow(self) -> bool:
-        return self._lags[-1] > _LAG_IN_LOOKS * self.interval
+    def _too_slow_to_see(self) -> bool:
+        return self._lags[-1] > _LONGEST_LAG * self.check_every
 
     @property
     def lag(self) -> float:
@@ -74,29 +97,29 @@ class Convergence:
         return float(np.median(self._lags[-3:]))
 
     @property
-    def limit(self) -> np.ndarray:
+    def limit(self) -> Flow:
+        """The best guess at the converged flow."""
         return self._limits[-1][0]
 
     @property
     def errors(self) -> tuple[np.ndarray, float]:
         """The limit's error at each probe, and in the whole of U relative to its norm."""
-        if self._slow or len(self._limits) < _FIRST_VERDICT:
+        if self._too_slow_to_see or len(self._limits) < _CHECKS_BEFORE_VERDICT:
             return np.full_like(self._limits[-1][1], np.inf), np.inf
         (_, older), (before, old), (now, new) = self._limits[-3:]
+        # The change before the last counts too, as a probe can stand still once by chance.
         probes = np.maximum(np.abs(new - old), np.abs(old - older) / 2)
-        change = np.linalg.norm((now - before)[: self.size])
-        return SAFETY * probes, SAFETY * float(change / (np.linalg.norm(now[: self.size]) or 1))
+        change = _distance(now, before) / (np.linalg.norm(now.U) or 1)
+        return _SAFETY * probes, _SAFETY * float(change)
 
     @property
     def stalled(self) -> bool:
         """Whether the flow has stopped slowing down, as one that is a little unsteady does."""
-        step = max(self._speeds, default=0)
-        late = [speed for look, speed in self._speeds.items() if look > step / 2]
-        early = [speed for look, speed in self._speeds.items() if step / 4 < look <= step / 2]
-        if step < _PATIENCE or not early:
+        step = max(self._rates, default=0)
+        late = [rate for each, rate in self._rates.items() if each > step / 2]
+        early = [rate for each, rate in self._rates.items() if step / 4 < each <= step / 2]
+        if step < _STEPS_BEFORE_STALLING or not early:
             return False
-        # A flow that goes round in circles seems to slow down as the looks get further apart.
-        flows = list(self.flows.values())
-        path = sum(map(self._distance, flows, flows[1:]))
-        circling = self._distance(flows[0], flows[-1]) < path / 2
-        return bool(np.mean(late) > (0.35 if circling else 0.8) * np.mean(early))
+        flows = list(self._flows.values())
+        circling = _distance(flows[0], flows[-1]) < sum(map(_distance, flows, flows[1:])) / 2
+        return bool(np.mean(late) > (_STALLED_CIRCLING if circling else _STALLED) * np.mean(early))

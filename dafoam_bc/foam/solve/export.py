@@ -4,60 +4,67 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.io.dictionaries import write_dictionary
-from dafoam_bc.foam.io.fields import Field, plain_conditions
-from dafoam_bc.foam.solve.relaxation import output_controls
-from dafoam_bc.foam.solve.template import FrozenCase
+from dafoam_bc.foam.io.fields import CellField, Field, plain_conditions
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.foam.solve.relaxation import Relaxation
+from dafoam_bc.mesh.flow import Flow
 
-Fields = Mapping[str, tuple[str, np.ndarray]]
-"""Each field's dimensions and cell values, by name."""
 _FURTHER_STEPS = 100
+"""What the plain solver takes in such a case: enough to see that the flow stays where it is."""
+_CONTROL_DICT = "system/controlDict"
 
 
 def write_solved_case(
     case: Case,
     frozen: FrozenCase,
     folder: Path,
-    nut: np.ndarray,
-    flow: np.ndarray,
-    recipe: str,
-    extras: Fields,
+    inputs: MemberInputs,
+    flow: Flow,
+    relaxation: Relaxation,
+    fields: Mapping[str, CellField],
 ) -> None:
-    """A self-contained case with `nut` frozen, which the plain solver can carry on with."""
+    """Write one member as a self-contained case, which the plain solver can carry on with.
+
+    `fields` are added to be looked at, unless the solver reads one of the same name.
+    """
     member = folder.with_name(folder.name + "-member")
     member.mkdir()
-    frozen.write_member(member, nut, flow, recipe, _FURTHER_STEPS, _FURTHER_STEPS)
+    frozen.write_member(
+        member, inputs, flow, relaxation, write_every=_FURTHER_STEPS, steps=_FURTHER_STEPS
+    )
     if frozen.ranks > 1:
         case.foam.run(["reconstructPar", "-latestTime", "-withZero"], member, case.original)
     shutil.copytree(member, folder, ignore=shutil.ignore_patterns("processor*"))
     shutil.rmtree(member)
     time = folder / str(frozen.start_time)
-    template = Field.read(frozen.folder / time.name / "nut")
-    template.with_values({template.slot(None) or 0: nut}).write(time / "nut")
-    _finish(case, folder, time, extras)
+    nut = Field.read(frozen.folder / time.name / "nut")
+    nut.with_values({nut.list_number(None) or 0: inputs.nut}).write(time / "nut")
+    read_by_solver = ("nut", *inputs.fields)
+    _finish(case, time, {name: each for name, each in fields.items() if name not in read_by_solver})
+    if _CONTROL_DICT in inputs.amendments:
+        inputs.write_amended(folder, _CONTROL_DICT)
 
 
-def write_field_case(case: Case, folder: Path, fields: Fields) -> None:
-    """The mesh with some fields on it."""
+def write_field_case(case: Case, folder: Path, fields: Mapping[str, CellField]) -> None:
+    """Write the case's mesh with `fields` on it."""
     shutil.copytree(case.folder / "constant/polyMesh", folder / "constant/polyMesh")
     shutil.copytree(case.folder / "system", folder / "system")
     (folder / "0").mkdir()
-    _finish(case, folder, folder / "0", fields)
+    _finish(case, folder / "0", fields)
 
 
-def _finish(case: Case, folder: Path, time: Path, fields: Fields) -> None:
-    """Add the fields, and convert all to the format that the user's own case is in."""
+def _finish(case: Case, time: Path, fields: Mapping[str, CellField]) -> None:
+    """Add the fields to a time folder, and convert its case to the format of the user's own."""
+    folder, conditions = time.parent, plain_conditions(case.mesh.patches)
     for name, (dimensions, values) in fields.items():
-        Field.build(name, dimensions, values, plain_conditions(case.mesh.patches)).write(
-            time / name
-        )
-    own = case.dictionary("system/controlDict")
-    control = own | output_controls(_FURTHER_STEPS)
+        Field.build(name, dimensions, values, conditions).write(time / name)
+    control = case.dictionary(_CONTROL_DICT) | output_controls(_FURTHER_STEPS)
     control |= {"deltaT": 1, "endTime": int(time.name) + _FURTHER_STEPS, "writeFormat": case.format}
-    write_dictionary(folder / "system/controlDict", control)
+    write_dictionary(folder / _CONTROL_DICT, control)
     if case.format == "ascii":
         case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
     (folder / "case.foam").touch()

@@ -15,71 +15,43 @@ from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import ZERO_GRADIENT, implied_constraint
+from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.io.dictionaries import render, write_dictionary
-from dafoam_bc.foam.io.fields import Field, is_constraint_type, plain_conditions
+from dafoam_bc.foam.io.fields import VISCOSITY, Field, is_constraint_type, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
-from dafoam_bc.foam.solve.relaxation import OWN, RECIPES, output_controls
+from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
 
-VISCOSITY = "[0 2 -1 0 0 0 0]"
 FLOW_FIELDS = ("U", "p", "phi")
+MEMBER_CONTROLS = "recipes/controlDict"
+"""In the frozen case: the entries of a member's controlDict, but for when it writes and ends."""
 _SOURCE_FILES = ("constant/fvOptions", "system/fvOptions", "constant/fvModels")
-_ATTEMPTS = 4
+_LAUNCHES = 4
+"""For the one step below: a machine's hiccup should not be blamed on the case."""
+_START_UP_SECONDS, _CELLS_A_SECOND = 60, 500
+"""Both far slower than is usual, for busy nodes and shared disks."""
 
 
-def recipe_file(folder: Path, name: str) -> Path:
-    return folder / "recipes" / str(list(RECIPES).index(name)) / "fvSolution"
+def solution_file(frozen: Path, relaxation: Relaxation) -> Path:
+    """Where the frozen case keeps the fvSolution with this relaxation."""
+    return frozen / "recipes" / str(list(RELAXATIONS).index(relaxation.name)) / "fvSolution"
 
 
 def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
-    """Write the template that members are made from. Returns the solver's launches."""
-    foam, mesh = case.foam, case.mesh
-    for name in ("constant", "system"):
-        shutil.copytree(case.folder / name, folder / name)
-    write_dictionary(
-        folder / "constant" / foam.dialect.turbulence_file,
-        {
-            "simulationType": "RAS",
-            "RAS": {
-                foam.dialect.model_key: "kOmega",
-                "turbulence": "off",
-                "kMin": 0,  # or else cells where nut is zero get their neighbours' mean
-                "nutMaxCoeff": 1e30,  # openfoam.org caps nut at this many times nu
-            },
-        },
-    )
-    solution = case.dictionary("system/fvSolution")
-    for name, recipe in RECIPES.items():
-        recipe_file(folder, name).parent.mkdir(parents=True)
-        write_dictionary(recipe_file(folder, name), recipe.applied(solution))
-    shutil.copyfile(recipe_file(folder, OWN.name), folder / "system/fvSolution")
+    """Write the frozen case, which members are made from, split for `ranks` if there are several.
 
+    Returns how often the solver was launched.
+    """
     # Members start at the baseline's time, so that ramped conditions are fully up.
     start = math.ceil(staging.time_of(case.time))
-    control = case.dictionary("system/controlDict") | output_controls(1) | {"deltaT": 1}
-    (folder / "recipes/controlDict").write_text(render(control))
-    write_dictionary(folder / "system/controlDict", control | {"endTime": start + 1})
-    foam.run(
-        ["foamFormatConvert", "-constant"], folder, case.original
-    )  # a binary mesh loads faster
-
-    first = folder / str(start)
-    first.mkdir()
-    inputs = _inputs_of_sources(case)
-    for name in (*filter(case.has, FLOW_FIELDS), *inputs):
-        (first / name).write_bytes(read_bytes(case.time / name))
-    for path in case.time.glob("uniform/*Properties"):
-        (first / "uniform").mkdir(exist_ok=True)
-        shutil.copyfile(path, first / "uniform" / path.name)
-    nut, plain = case.values("nut"), plain_conditions(mesh.patches)
-    Field.build("nut", VISCOSITY, nut, _nut_conditions(case)).write(first / "nut")
-    Field.build("k", "[0 2 -2 0 0 0 0]", nut, plain).write(first / "k")
-    Field.build("omega", "[0 0 -1 0 0 0 0]", np.ones_like(nut), plain).write(first / "omega")
+    first, second = folder / str(start), folder / str(start + 1)
+    _write_settings(case, folder, start + 1)
+    kept = _write_fields(case, first)
 
     # One step has the solver rewrite U, p and phi patch by patch, whatever form they came in.
     launches = _take_one_step(case, folder)
-    second = folder / str(start + 1)
+    nut = case.values("nut")
     verify_frozen(Field.read(second / "nut").internal(len(nut)), nut, case.original)
-    for name in ("nut", "k", "omega", *inputs):
+    for name in kept:
         (first / name).replace(second / name)
     shutil.rmtree(first)
     for path in second.glob("uniform/*"):
@@ -90,7 +62,51 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     return launches
 
 
+def _write_settings(case: Case, folder: Path, end_time: int) -> None:
+    """Copy `constant` and `system`, with the stand-in model and each relaxation's fvSolution."""
+    for name in ("constant", "system"):
+        shutil.copytree(case.folder / name, folder / name)
+    model = {
+        case.foam.dialect.model_key: "kOmega",
+        "turbulence": "off",
+        "kMin": 0,  # or else cells where nut is zero get their neighbours' mean
+        "nutMaxCoeff": 1e30,  # openfoam.org caps nut at this many times nu
+    }
+    write_dictionary(
+        folder / "constant" / case.foam.dialect.turbulence_file,
+        {"simulationType": "RAS", "RAS": model},
+    )
+    for relaxation in RELAXATIONS.values():
+        path = solution_file(folder, relaxation)
+        path.parent.mkdir(parents=True)
+        write_dictionary(path, relaxation.applied(case.dictionary("system/fvSolution")))
+    shutil.copyfile(solution_file(folder, OWN), folder / "system/fvSolution")
+
+    control = case.dictionary("system/controlDict") | output_controls(1) | {"deltaT": 1}
+    (folder / MEMBER_CONTROLS).write_text(render(control))
+    write_dictionary(folder / "system/controlDict", control | {"endTime": end_time})
+    # A binary mesh loads faster.
+    case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
+
+
+def _write_fields(case: Case, time: Path) -> list[str]:
+    """Write the baseline to a new time folder. Returns the fields that no solve changes."""
+    time.mkdir()
+    inputs = _inputs_of_sources(case)
+    for name in (*filter(case.has, FLOW_FIELDS), *inputs):
+        (time / name).write_bytes(read_bytes(case.time / name))
+    for path in case.time.glob("uniform/*Properties"):
+        (time / "uniform").mkdir(exist_ok=True)
+        shutil.copyfile(path, time / "uniform" / path.name)
+    nut, plain = case.values("nut"), plain_conditions(case.mesh.patches)
+    Field.build("nut", VISCOSITY, nut, _nut_conditions(case)).write(time / "nut")
+    Field.build("k", "[0 2 -2 0 0 0 0]", nut, plain).write(time / "k")
+    Field.build("omega", "[0 0 -1 0 0 0 0]", np.ones_like(nut), plain).write(time / "omega")
+    return ["nut", "k", "omega", *inputs]
+
+
 def verify_frozen(used: np.ndarray, wanted: np.ndarray, origin: object) -> None:
+    """Raise a RunError unless the solver's nut is the wanted one, to single precision."""
     if not np.allclose(used, wanted, rtol=1e-6, atol=0):
         raise RunError(
             f"{origin}: the solver did not keep `nut` as it was given. Remove any fvOptions or "
@@ -99,21 +115,22 @@ def verify_frozen(used: np.ndarray, wanted: np.ndarray, origin: object) -> None:
         )
 
 
-def patience(cells: int) -> float:
+def start_up_seconds(cells: int) -> float:
     """Seconds in which any sound solver gets through its start-up and one step."""
-    return 60 + cells / 500
+    return _START_UP_SECONDS + cells / _CELLS_A_SECOND
 
 
 def _take_one_step(case: Case, folder: Path) -> int:
-    seconds = patience(case.mesh.cell_count)
-    for launches in range(1, _ATTEMPTS):
+    """Run the solver, again if it fails. Returns how often it was launched."""
+    seconds = start_up_seconds(case.mesh.cell_count)
+    for launches in range(1, _LAUNCHES):
         try:
             case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
             return launches
         except (InputError, RunError):
-            continue  # a machine's hiccup should not be blamed on the case
+            continue
     case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
-    return _ATTEMPTS
+    return _LAUNCHES
 
 
 def _nut_conditions(case: Case) -> dict[str, dict[str, Any]]:

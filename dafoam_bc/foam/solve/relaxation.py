@@ -1,4 +1,4 @@
-"""The solver's settings: when it writes, and how hard it pushes."""
+"""The algorithm and relaxation factors that a solve may use in place of the case's own."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,45 +6,32 @@ from typing import Any
 
 from dafoam_bc.foam.io.dictionaries import lookup
 
-
-def output_controls(interval: int) -> dict[str, Any]:
-    """controlDict entries for exact, plain files every `interval` steps."""
-    return {
-        "startFrom": "latestTime",
-        "stopAt": "endTime",
-        "writeControl": "timeStep",
-        "writeInterval": interval,
-        "purgeWrite": 0,
-        "writeFormat": "binary",
-        "writePrecision": 17,
-        "writeCompression": "off",
-        "timeFormat": "general",
-        "timePrecision": 12,
-        "runTimeModifiable": "false",
-        "OptimisationSwitches": {"fileHandler": "uncollated"},
-    }
+_ABSOLUTE_TOLERANCE = 1e-14
+"""For the linear solvers. A warm start is often within the case's own, and would never move."""
+_REL_TOL_SIMPLE, _REL_TOL_SIMPLEC = 0.01, 0.1
+"""The least relTol, as a case's 0 would now iterate down to rounding in every step."""
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """Relaxation and algorithm. With no `velocity` factor, they are the case's own."""
+class Relaxation:
+    """Factors for U and p: SIMPLEC if p is not relaxed, and the case's own if U's is None."""
 
     name: str
     velocity: float | None = None
     pressure: float = 1.0
 
     def applied(self, solution: Mapping[str, Any]) -> dict[str, Any]:
-        """The case's fvSolution, with this recipe and with no stopping rule of its own."""
+        """Return the entries of an fvSolution with these factors, and with no stopping rule."""
         key = "SIMPLE" if "SIMPLE" in solution else "PIMPLE"
         algorithm = {k: v for k, v in solution.get(key, {}).items() if k != "residualControl"}
         solvers = dict(solution.get("solvers", {}))
         changed = {**solution, "solvers": solvers, key: algorithm}
         consistent = self.velocity is not None and self.pressure == 1
+        least = _REL_TOL_SIMPLEC if consistent else _REL_TOL_SIMPLE
         for name in ("p", "U"):
             if isinstance(entry := lookup(solvers, name), Mapping):
-                # A warm start is often within the absolute tolerance, and would never move.
-                relative = max(float(entry.get("relTol", 0)), 0.1 if consistent else 0.01)
-                solvers[name] = {**entry, "tolerance": 1e-14, "relTol": relative}
+                relative = max(float(entry.get("relTol", 0)), least)
+                solvers[name] = {**entry, "tolerance": _ABSOLUTE_TOLERANCE, "relTol": relative}
         if self.velocity is not None:
             algorithm["consistent"] = consistent
             if consistent:
@@ -56,7 +43,10 @@ class Recipe:
         return changed
 
 
-OWN = Recipe("the case's own")
-SAFE = Recipe("SIMPLE 0.5/0.2", 0.5, 0.2)
-FAST = tuple(Recipe(f"SIMPLEC {factor}", factor) for factor in (0.9, 0.95, 0.99))
-RECIPES = {recipe.name: recipe for recipe in (OWN, SAFE, *FAST)}
+OWN = Relaxation("the case's own")
+SAFE = Relaxation("SIMPLE 0.5/0.2", velocity=0.5, pressure=0.2)
+"""Well below the textbook 0.7 and 0.3, as a last resort."""
+FAST = tuple(Relaxation(f"SIMPLEC {factor}", factor) for factor in (0.9, 0.95, 0.99))
+"""The hills are quickest near 0.9 and crash at 0.98; the channel is quickest at 0.99."""
+RELAXATIONS = {each.name: each for each in (OWN, SAFE, *FAST)}
+"""Run folders store these names, and number their files in this order."""

@@ -20,40 +20,60 @@ from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.log import STEP_END, cause_of_failure
 from dafoam_bc.foam.solve.convergence import Convergence
 from dafoam_bc.foam.solve.freezing import verify_frozen
-from dafoam_bc.foam.solve.template import FrozenCase
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.foam.solve.relaxation import Relaxation
+from dafoam_bc.mesh.flow import Flow
 
 UNSETTLED = "it did not converge"
-ABSURD_SPEEDUP = 30
-_LOG_KEPT = 2**16
+_DIVERGED = 30
+"""Times the start's top speed. No nut does that, and a diverging solver may still exit with 0."""
+_PIPE_BYTES = 2**16
+"""What a pipe holds on Linux: the most that one read gives, and how much of the log is kept."""
+_WAKE_SECONDS = 0.2
+"""How long a stop may go unnoticed."""
+_NAP_SECONDS = 0.002
+"""Between reads, as waking for every line would take time from the solver."""
 
 
-@dataclass(frozen=True)
-class Effort:
-    """How a solve is run and when it is good enough."""
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions:
+    """How a solve is run, and when it is good enough.
 
-    recipe: str
-    tolerance: np.ndarray
-    """The error allowed at each probe."""
-    field_tolerance: float = 1e-4
-    interval: int = 10
-    max_steps: int = 20_000
-    timeout: float | None = None
-    silence: float = 3600.0
-    """Seconds without a line of output after which the solver counts as hung."""
-    leniency: float = 1.0
-    """How many times the tolerances a flow that will not settle any further may wander by."""
+    Attributes:
+        probe_tolerance: the error allowed at each probe, (values,), in that value's units.
+        field_tolerance: the error allowed in U, relative to its norm.
+        check_every: steps between the first checks of convergence.
+        timeout: seconds after which the solve has failed.
+        hang_seconds: likewise, without a line of output.
+        unsteady_allowance: how many times the tolerances a flow may wander by, once it will
+            settle no further.
+    """
+
+    relaxation: Relaxation
+    probe_tolerance: np.ndarray
+    field_tolerance: float
+    check_every: int
+    max_steps: int
+    timeout: float | None
+    hang_seconds: float
+    unsteady_allowance: float = 1.0
 
 
 @dataclass(frozen=True)
 class Solution:
-    flow: np.ndarray
-    error: np.ndarray
+    """A converged flow. Its errors and `lag` are those that `Convergence` describes."""
+
+    flow: Flow
+    probe_error: np.ndarray
     field_error: float
     steps: int
     lag: float
 
 
 class SolveFailed(Exception):
+    """`cause` completes the sentence "It failed because ..."."""
+
     def __init__(self, cause: str) -> None:
         super().__init__(cause)
         self.cause = cause
@@ -61,32 +81,46 @@ class SolveFailed(Exception):
 
 @dataclass
 class Solver:
-    """Solves members of `frozen`. `log` is the end of the latest solve's output."""
+    """Solves members of `frozen`, one at a time.
+
+    Attributes:
+        measure: from a flow to the values at the probes.
+        launcher: what comes before the solver's command to start it on several ranks.
+        cancelled: asked now and then. If it says so, the solve ends with `Stopped`.
+        log: the end of the latest solve's output.
+        seconds: how long the latest solver process lived.
+    """
 
     frozen: FrozenCase
     foam: Installation
-    measure: Callable[[np.ndarray], np.ndarray]
+    measure: Callable[[Flow], np.ndarray]
     launcher: tuple[str, ...] = ()
     cancelled: Callable[[], bool] = lambda: False
     log: bytes = b""
     seconds: float = 0.0
-    """How long the latest solver process lived."""
 
-    def solve(self, folder: Path, nut: np.ndarray, start: np.ndarray, effort: Effort) -> Solution:
-        """Solve in the empty `folder`, from the flow `start`."""
+    def solve(
+        self, folder: Path, inputs: MemberInputs, start: Flow, options: SolveOptions
+    ) -> Solution:
+        """Solve in the empty `folder`, from the flow `start`, or raise `SolveFailed`."""
         frozen = self.frozen
         self.log, self.seconds = b"", 0.0
-        if not np.isfinite(nut).all():
+        if not np.isfinite(inputs.nut).all():
             raise SolveFailed("nut overflowed")
-        frozen.write_member(folder, nut, start, effort.recipe, effort.interval, effort.max_steps)
+        frozen.write_member(
+            folder,
+            inputs,
+            start,
+            options.relaxation,
+            write_every=options.check_every,
+            steps=options.max_steps,
+        )
         command = [*self.foam.dialect.solver, *["-parallel"] * (frozen.ranks > 1)]
         began = time.monotonic()
         try:
             with self.foam.started(command, folder, self.launcher) as process:
-                solution = self._watch(
-                    process, folder, np.abs(frozen.cells(start)[0]).max(), effort
-                )
-            verify_frozen(frozen.read_nut(folder, solution.steps), nut, "A member")
+                solution = self._watch(process, folder, np.abs(start.U).max(), options)
+            verify_frozen(frozen.read_nut(folder, solution.steps), inputs.nut, "A member")
         except InputError as error:
             raise SolveFailed(f"its output is unreadable: {error}") from None
         finally:
@@ -94,67 +128,72 @@ class Solver:
         return solution
 
     def _watch(
-        self, process: "subprocess.Popen[bytes]", folder: Path, speed: float, effort: Effort
+        self, process: "subprocess.Popen[bytes]", folder: Path, speed: float, options: SolveOptions
     ) -> Solution:
-        frozen = self.frozen
-        convergence = Convergence(self.measure, 3 * frozen.cell_count, effort.interval)
-        for step in self._steps_written(process, effort):
+        """Check the flows as they are written, until one is good enough."""
+        convergence = Convergence(self.measure, options.check_every)
+        for step in self._steps_written(process, options):
             if convergence.wants(step):
-                flow = frozen.read_flow(folder, step)
-                if not np.isfinite(flow).all():
+                flow = self.frozen.read_flow(folder, step)
+                if not np.isfinite(flow.vector).all():
                     raise SolveFailed("it wrote nan or inf")
-                if np.abs(frozen.cells(flow)[0]).max() > ABSURD_SPEEDUP * speed > 0:
-                    raise SolveFailed(f"it diverged (U grew {ABSURD_SPEEDUP}-fold)")
+                if np.abs(flow.U).max() > _DIVERGED * speed > 0:
+                    raise SolveFailed(f"it diverged (U grew {_DIVERGED}-fold)")
                 convergence.add(step, flow)
-                error, field_error = convergence.errors
-                excess = max(np.max(error / effort.tolerance), field_error / effort.field_tolerance)
-                spent = convergence.stalled or step + convergence.interval >= effort.max_steps
-                if np.isfinite(excess) and excess <= (effort.leniency if spent else 1):
-                    return Solution(convergence.limit, error, field_error, step, convergence.lag)
-                if spent and effort.leniency < np.inf:
+                probes, whole = convergence.errors
+                excess = max(
+                    np.max(probes / options.probe_tolerance), whole / options.field_tolerance
+                )
+                last = convergence.stalled or step + convergence.check_every >= options.max_steps
+                if np.isfinite(excess) and excess <= (options.unsteady_allowance if last else 1):
+                    return Solution(convergence.limit, probes, whole, step, convergence.lag)
+                if last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
-            for written in frozen.written(folder, step):
+            for written in self.frozen.time_folders(folder, step):
                 shutil.rmtree(written, ignore_errors=True)
         code = process.wait()
-        time.sleep(0.2)  # a signal that ends the whole job may reach the solver before it does us
+        time.sleep(_WAKE_SECONDS)  # a signal to the whole job may reach the solver before us
         self.check_cancelled()
         raise SolveFailed(
             cause_of_failure(self.log, code) if code else "it ended before converging"
         )
 
-    def _steps_written(self, process: "subprocess.Popen[bytes]", effort: Effort) -> Iterator[int]:
-        """Each step whose time folder is complete, until the output ends."""
+    def _steps_written(
+        self, process: "subprocess.Popen[bytes]", options: SolveOptions
+    ) -> Iterator[int]:
+        """Yield each step whose time folder is complete, until the solver's output ends."""
         assert process.stdout is not None
         pipe = process.stdout.fileno()
         watch = select.poll()
         watch.register(pipe)
         # The master's line says nothing of the other ranks' files until the next step ends.
         finished = -1 if self.frozen.ranks > 1 else 0
-        due, tail = effort.interval, b""
+        due, tail = options.check_every, b""
         began = heard = checked = time.monotonic()
         while True:
-            ready = watch.poll(200)
+            ready = watch.poll(1000 * _WAKE_SECONDS)
             now = time.monotonic()
-            if now - checked > 0.2:
+            if now - checked > _WAKE_SECONDS:
                 self.check_cancelled()
                 checked = now
-            if effort.timeout and now - began > effort.timeout:
-                raise SolveFailed(f"it took more than {effort.timeout:g} s")
+            if options.timeout and now - began > options.timeout:
+                raise SolveFailed(f"it took more than {options.timeout:g} s")
             if not ready:
-                if now - heard > effort.silence:
+                if now - heard > options.hang_seconds:
                     raise SolveFailed("it stalled and printed nothing more")
                 continue
-            if not (text := os.read(pipe, 2**16)):
+            if not (text := os.read(pipe, _PIPE_BYTES)):
                 return
             heard = now
             finished += (tail + text).count(STEP_END)
             tail = (tail + text)[1 - len(STEP_END) :]
-            self.log = self.log[-_LOG_KEPT:] + text
+            self.log = self.log[-_PIPE_BYTES:] + text
             while due <= finished:
                 yield due
-                due += effort.interval
-            time.sleep(0.002)  # waking for every line would take time from the solver
+                due += options.check_every
+            time.sleep(_NAP_SECONDS)
 
     def check_cancelled(self) -> None:
+        """Raise `Stopped` if the run has been told to stop."""
         if self.cancelled():
             raise Stopped("The run was stopped.")

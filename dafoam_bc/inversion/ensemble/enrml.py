@@ -1,74 +1,81 @@
 """Levenberg-Marquardt ensemble randomised maximum likelihood (after Chen and Oliver, 2013).
 
-Member j minimises |w - anchor_j|^2 + |residual(w) - noise_j|^2, with its own draws of the prior
-and of the noise. The members share one sensitivity, but each takes or declines its own step.
+Each member minimises |w - w_prior|^2 + |r(w) - noise|^2, with its own draws of the prior and of
+the noise. The members share one Jacobian J of the residuals r, but each takes or declines its own
+step.
 """
 
 import numpy as np
 
-from dafoam_bc.inversion.data import rms
+from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
-from dafoam_bc.inversion.ensemble.update import Memory, Round, Step
+from dafoam_bc.inversion.ensemble.update import Ensemble, Memory, Proposal, ensemble_method
 
 _LARGEST_FALL = 0.1
-"""A step aims to leave at least this share of the misfit that can be removed."""
+"""A step aims to leave at least this share of the misfit that can be removed, as J is local."""
 _LONGEST_STEP = 2.0
 """In standard deviations of the prior, over the whole field. Beyond it the model may not solve."""
 _SETTLED = 0.25
 """Members within this squared distance, in posterior variances, of their minima are done."""
 _DAMPINGS = np.concatenate([[0], np.logspace(-1, 24, 151)])
+"""Six to a decade, up to what data a trillion times more precise than the prior would need."""
+_SOLVER_FLOOR = 0.01
+"""Of the members' mean squared spread. In a smaller change, the solver's error outweighs J's."""
 
 
-def enrml(solved: Round, memory: Memory) -> Step:
-    tried, good = solved.coefficients, solved.good
+def enrml(solved: Ensemble, memory: Memory) -> Proposal:
+    """Keep each step that lowered its member's objective, refit J, and propose the next steps."""
     memory = memory or _first_memory(solved)
-    anchors, noise, before = memory["anchors"], memory["noise"], memory["objective"]
+    tried, prior_draws, noise = solved.coefficients, memory["anchors"], memory["noise"]
 
+    before = memory["objective"]
     with np.errstate(invalid="ignore"):
-        objective = np.sum((tried - anchors) ** 2, 1) + np.sum((solved.residuals - noise) ** 2, 1)
-        taken = good & (objective <= before)
-    members = np.where(taken[:, None], tried, memory["members"])
+        objective = np.sum((tried - prior_draws) ** 2, axis=1)
+        objective += np.sum((solved.residuals - noise) ** 2, axis=1)
+        taken = solved.good & (objective <= before)
+    w = np.where(taken[:, None], tried, memory["members"])
     residuals = np.where(taken[:, None], solved.residuals, memory["residuals"])
     objective = np.where(taken, objective, before)
     known = np.isfinite(objective)
-    sensitivity = _learn(solved, memory, members[known], residuals[known])
+    J = _refitted(solved, memory, w[known], residuals[known])
 
     # A member that has never been solved is drawn anew, and starts from what the others suggest.
-    anchors = np.where(known[:, None], anchors, solved.rng.standard_normal(anchors.shape))
-    members = np.where(known[:, None], members, anchors)
-    guess = residuals[known].mean(axis=0) + sensitivity(members - members[known].mean(axis=0))
-    gaps = np.where(known[:, None], residuals, guess) - noise
-    singular, right = sensitivity.singular, sensitivity.right
-    drift = members - anchors
-    informed = drift @ right.T
-    gradient = informed + gaps @ sensitivity.left * singular
-    damping = _damping(gradient[known], singular)
-    step = -(gradient / (1 + damping + singular**2)) @ right - (drift - informed @ right) / (
-        1 + damping
-    )
-    stride = np.where(taken | ~known, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
+    prior_draws = np.where(known[:, None], prior_draws, solved.rng.standard_normal(w.shape))
+    w = np.where(known[:, None], w, prior_draws)
+    guess = residuals[known].mean(axis=0) + J(w - w[known].mean(axis=0))
+    r = np.where(known[:, None], residuals, guess) - noise
 
+    # Levenberg-Marquardt: ((1 + damping) I + J'J) step = -(w - w_prior + J'r), with J = U S V'.
+    # The system is diagonal along V, and only the prior acts across it.
+    from_prior = w - prior_draws  # (members, M)
+    along = from_prior @ J.Vt.T  # (members, rank)
+    across = from_prior - along @ J.Vt
+    gradient = along + r @ J.U * J.s
+    damping = _damping(gradient[known], J.s)
+    step = -(gradient / (1 + damping + J.s**2)) @ J.Vt - across / (1 + damping)
     size = np.sqrt(np.average(step**2, axis=1, weights=solved.variances))
     step /= np.maximum(size / _LONGEST_STEP, 1)[:, None]
+    # A member halves its stride when a step is declined, and doubles it again when one is taken.
+    stride = np.where(taken | ~known, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
 
-    freedom = max(float(np.sum(singular**2 / (1 + singular**2))), 1.0)
-    to_gain = np.mean(np.sum(gradient[known] ** 2 / (1 + singular**2), axis=1)) / freedom
-    compared = np.isfinite(before)
-    gained = np.mean(before[compared] - objective[compared]) / freedom if compared.any() else np.inf
+    # The objective can still fall by g' (I + S^2)^-1 g, with g the gradient.
+    informed = max(_informed_directions(J.s), 1.0)
+    to_gain = np.mean(np.sum(gradient[known] ** 2 / (1 + J.s**2), axis=1)) / informed
+    both = np.isfinite(before)
+    gained = np.mean(before[both] - objective[both]) / informed if both.any() else np.inf
     stuck = max(gained, float(memory["gained"])) < _SETTLED
-    converged = solved.iteration > 0 and (to_gain < _SETTLED or stuck)
 
-    expected = rms(gaps + sensitivity(step))
-    return Step(
-        members + stride[:, None] * step,
-        bool(converged),
-        max(1.0, min(np.sqrt(1 + damping), expected / 2)),
-        {
-            **memory,
-            **vars(sensitivity),
-            "anchors": anchors,
-            "members": members,
+    return Proposal(
+        w + stride[:, None] * step,
+        converged=bool(solved.iteration > 0 and (to_gain < _SETTLED or stuck)),
+        # Damping acts as a larger noise, which is trusted up to half the misfit that will be left.
+        inflation=max(1.0, min(np.sqrt(1 + damping), rms(r + J(step)) / 2)),
+        memory={
+            **J.arrays(),
+            "anchors": prior_draws,
+            "noise": noise,
+            "members": w,
             "residuals": residuals,
             "objective": objective,
             "stride": stride,
@@ -78,43 +85,52 @@ def enrml(solved: Round, memory: Memory) -> Step:
     )
 
 
-def _first_memory(solved: Round) -> Memory:
-    count, observations = solved.residuals.shape
+def _first_memory(solved: Ensemble) -> Memory:
+    """Run folders store these names. "anchors" are the draws of the prior."""
+    members, values = solved.residuals.shape
     return {
-        **vars(Sensitivity.unknown(observations, len(solved.variances))),
+        **Sensitivity.zero(values, len(solved.variances)).arrays(),
         "anchors": solved.coefficients,
-        "noise": standard_ensemble(solved.rng, count, observations, solved.coefficients),
+        "noise": standard_ensemble(solved.rng, members, values, solved.coefficients),
         "members": solved.coefficients,
         "residuals": np.zeros_like(solved.residuals),
-        "objective": np.full(count, np.inf),
-        "stride": np.ones(count),
+        "objective": np.full(members, np.inf),
+        "stride": np.ones(members),
         "gained": np.array(np.inf),
     }
 
 
-def _learn(
-    solved: Round, memory: Memory, members: np.ndarray, residuals: np.ndarray
+def _refitted(
+    solved: Ensemble, memory: Memory, w: np.ndarray, residuals: np.ndarray
 ) -> Sensitivity:
-    """Fit to the differences between members, and to what each one's latest step did."""
+    """Fit J to the differences between members, and to what each one's latest step did."""
     moved = solved.good & np.isfinite(memory["objective"])
-    across = members - members.mean(axis=0)
-    inputs = np.vstack([across, (solved.coefficients - memory["members"])[moved]])
+    inputs = np.vstack([w - w.mean(axis=0), (solved.coefficients - memory["members"])[moved]])
     outputs = np.vstack(
         [residuals - residuals.mean(axis=0), (solved.residuals - memory["residuals"])[moved]]
     )
-    # The error of a linear fit grows with the size of the change, from a floor set by the solver.
+    # The error of a linear fit grows with the size of the change, so large ones count for less.
     sizes = np.sum(inputs**2, axis=1, keepdims=True)
-    weights = (sizes + 0.01 * np.mean(sizes[: len(across)]) + 1e-300) ** -0.5
-    earlier = Sensitivity(memory["left"], memory["singular"], memory["right"])
+    weights = (sizes + _SOLVER_FLOOR * np.mean(sizes[: len(w)]) + TINY) ** -0.5
+    earlier = Sensitivity.from_arrays(memory)
     return earlier.refitted(weights * inputs, weights * outputs, solved.variances)
 
 
-def _damping(gradient: np.ndarray, singular: np.ndarray) -> float:
-    """The least damping with which the step does not try for too much at once."""
-    removable = np.mean(gradient**2, axis=0) / (1 + singular**2)
-    left = (_DAMPINGS[:, None] / (1 + _DAMPINGS[:, None] + singular**2)) ** 2 @ removable
-    freedom = np.sum(singular**2 / (1 + singular**2))
-    wanted = _LARGEST_FALL * removable.sum() - freedom
-    if wanted < freedom:  # as little as the noise: go all the way
+def _informed_directions(s: np.ndarray) -> float:
+    """How many directions the data decide rather than the prior: the sum of s^2 / (1 + s^2)."""
+    return float(np.sum(s**2 / (1 + s**2)))
+
+
+def _damping(gradient: np.ndarray, s: np.ndarray) -> float:
+    """Find the least damping whose step leaves `_LARGEST_FALL` of what can be removed."""
+    # Along each direction, a step leaves (damping / (1 + damping + s^2))^2 of it.
+    removable = np.mean(gradient**2, axis=0) / (1 + s**2)
+    left = (_DAMPINGS[:, None] / (1 + _DAMPINGS[:, None] + s**2)) ** 2 @ removable
+    informed = _informed_directions(s)
+    wanted = _LARGEST_FALL * removable.sum() - informed
+    if wanted < informed:  # as little as the noise: go all the way
         return 0.0
     return float(_DAMPINGS[min(np.searchsorted(left, wanted), len(_DAMPINGS) - 1)])
+
+
+METHOD = ensemble_method(enrml)

@@ -6,7 +6,7 @@ import numpy as np
 def standard_ensemble(
     rng: np.random.Generator, members: int, size: int, apart_from: np.ndarray | None = None
 ) -> np.ndarray:
-    """Shape (members, size), with exactly zero mean and unit variance.
+    """Draw an ensemble (members, size) with exactly zero mean and unit variance.
 
     The leading columns, as many as there is room for, are also exactly uncorrelated with each
     other and with the columns of `apart_from`.
@@ -23,7 +23,7 @@ def standard_ensemble(
 
 
 def refilled(rng: np.random.Generator, members: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """`members` in the `good` rows, and draws from their Gaussian in the others."""
+    """Put `members` in the `good` rows, and draws from their Gaussian in the others."""
     mean = members.mean(axis=0)
     mixing = rng.standard_normal((np.count_nonzero(~good), len(members)))
     whole = np.empty((len(good), members.shape[1]))

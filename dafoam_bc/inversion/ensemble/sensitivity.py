@@ -1,65 +1,82 @@
-"""How the predictions depend on the coefficients, learnt from the solves so far.
+"""How the residuals depend on the coefficients, learnt from the solves so far.
 
 With fewer members than modes, plain regression spreads its error over all the modes. This one
-shrinks: towards what earlier rounds found, and more strongly for modes that are small.
+shrinks: towards what earlier iterations found, and more strongly for modes that are small.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from dafoam_bc.inversion.data import TINY
+
 _RIDGES = np.logspace(-12, 2, 57)
+"""Four to a decade: from an exactly linear model, to one whose changes are all noise."""
 
 
 def regression(inputs: np.ndarray, variances: np.ndarray, ridge: float) -> np.ndarray:
-    """B (rows, M), such that `outputs.T @ B` is the Jacobian that fits rows of `inputs`."""
-    left, singular, right, scale = _decomposed(inputs, variances)
-    return (left * (singular / (singular**2 + ridge * _typical(singular)))) @ right * scale
+    """Ridge regression on `inputs` (rows, M), with slopes expected to go as sqrt(`variances`).
+
+    Returns B (rows, M), such that `outputs.T @ B` is the Jacobian for any outputs (rows, K).
+    """
+    # B = U S (S^2 + ridge mean(S^2))^-1 V' D, where inputs D = U S V' and D holds the scales.
+    U, s, Vt, scales = _scaled_svd(inputs, variances)
+    return (U * (s / (s**2 + ridge * _mean_square(s)))) @ Vt * scales
 
 
-def _decomposed(inputs: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
-    scale = np.sqrt(variances / variances.max())
-    return *np.linalg.svd(inputs * scale, full_matrices=False), scale
+def _scaled_svd(inputs: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
+    scales = np.sqrt(variances / variances.max())
+    return *np.linalg.svd(inputs * scales, full_matrices=False), scales
 
 
-def _typical(singular: np.ndarray) -> float:
-    return float(np.mean(singular**2)) or 1.0
+def _mean_square(s: np.ndarray) -> float:
+    return float(np.mean(s**2)) or 1.0
 
 
 def _likeliest_ridge(inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray) -> float:
-    """By marginal likelihood, with what no linear map explains taken as noise."""
-    left, singular, _, _ = _decomposed(inputs, variances)
-    along = left.T @ outputs
-    energy, rest = np.sum(along**2, axis=1), np.sum((outputs - left @ along) ** 2)
-    spread = 1 + singular**2 / (_RIDGES[:, None] * _typical(singular))
-    fit = np.sum(energy / spread, axis=1) + rest + 1e-300
-    return float(_RIDGES[np.argmin(len(inputs) * np.log(fit) + np.log(spread).sum(axis=1))])
+    """Choose the ridge by marginal likelihood, with what no linear map explains taken as noise."""
+    # Minimise rows log(y' C^-1 y) + log det C, with C = I + U S^2 U' / (ridge mean(S^2)).
+    U, s, _, _ = _scaled_svd(inputs, variances)
+    along = U.T @ outputs
+    energy, rest = np.sum(along**2, axis=1), np.sum((outputs - U @ along) ** 2)
+    C = 1 + s**2 / (_RIDGES[:, None] * _mean_square(s))  # (ridges, rank)
+    fit = np.sum(energy / C, axis=1) + rest + TINY
+    return float(_RIDGES[np.argmin(len(inputs) * np.log(fit) + np.log(C).sum(axis=1))])
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The Jacobian (K, M) as its thin SVD, `(left * singular) @ right`."""
+    """The Jacobian (K, M) as its thin SVD, `(U * s) @ Vt`."""
 
-    left: np.ndarray
-    singular: np.ndarray
-    right: np.ndarray
+    U: np.ndarray
+    s: np.ndarray
+    Vt: np.ndarray
 
     @classmethod
-    def unknown(cls, observations: int, modes: int) -> "Sensitivity":
-        return cls(np.empty((observations, 0)), np.empty(0), np.empty((0, modes)))
+    def zero(cls, values: int, modes: int) -> "Sensitivity":
+        return cls(np.empty((values, 0)), np.empty(0), np.empty((0, modes)))
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Sensitivity":
+        return cls(arrays["left"], arrays["singular"], arrays["right"])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The factors, under the names that run folders store them by."""
+        return {"left": self.U, "singular": self.s, "right": self.Vt}
 
     def __call__(self, changes: np.ndarray) -> np.ndarray:
-        return (changes @ self.right.T * self.singular) @ self.left.T
+        """The changes in residuals (rows, K) for changes in coefficients (rows, M)."""
+        return (changes @ self.Vt.T * self.s) @ self.U.T
 
     def refitted(
         self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray
     ) -> "Sensitivity":
         """Take in that changes `inputs` (rows, M) led to changes `outputs` (rows, K)."""
+        # J += surprise' B. A QR factorisation of the left factors keeps J from being formed.
         surprise = outputs - self(inputs)
-        slopes = regression(inputs, variances, _likeliest_ridge(inputs, surprise, variances))
-        basis, triangle = np.linalg.qr(np.hstack([self.left * self.singular, surprise.T]))
-        left, singular, right = np.linalg.svd(
-            triangle @ np.vstack([self.right, slopes]), full_matrices=False
-        )
+        B = regression(inputs, variances, _likeliest_ridge(inputs, surprise, variances))
+        Q, R = np.linalg.qr(np.hstack([self.U * self.s, surprise.T]))
+        U, s, Vt = np.linalg.svd(R @ np.vstack([self.Vt, B]), full_matrices=False)
         keep = slice(len(inputs))
-        return Sensitivity(basis @ left[:, keep], singular[keep], right[keep])
+        return Sensitivity(Q @ U[:, keep], s[keep], Vt[keep])

@@ -1,16 +1,38 @@
-"""The seam between the loop and a method."""
+"""What the ensemble methods share: solve the members, update them, and again.
+
+They differ only in the `Update`, which sees arrays alone.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
+from dafoam_bc.inversion.method import Method, MethodOptions, State
+from dafoam_bc.inversion.model import FAILED, ForwardModel, Members
+from dafoam_bc.inversion.posterior import Posterior
+
 Memory = dict[str, np.ndarray]
+_OF_UPDATE = "memory_"
+"""Marks the update's own arrays among those of a saved state."""
+_SPREAD_OVER_NOISE = 2
+"""An update learns from the differences between members, which the solver's error must not blur.
+So the noise that the solver is told of is at most the members' spread over this."""
 
 
 @dataclass(frozen=True)
-class Round:
-    """An ensemble that has just been solved. Rows that are not `good` hold no residuals."""
+class Ensemble:
+    """Members that have just been solved, as an update is given them.
+
+    Attributes:
+        coefficients: (members, M).
+        residuals: (members, K), in sigmas. NaN for members that are not `good`.
+        good: (members,) booleans.
+        variances: how much of the unknown each mode stands for, (M,).
+    """
 
     coefficients: np.ndarray
     residuals: np.ndarray
@@ -18,33 +40,82 @@ class Round:
     iteration: int
     max_iterations: int
     variances: np.ndarray
-    """How much of the field each mode stands for, (M,)."""
     rng: np.random.Generator
 
 
 @dataclass(frozen=True)
-class Step:
-    proposal: np.ndarray
-    """The coefficients to solve next."""
+class Proposal:
+    """What an update returns.
+
+    Attributes:
+        coefficients: those to solve next, (members, M).
+        inflation: the next solves need only be accurate for a noise of this many sigmas.
+        memory: handed back with the next ensemble.
+        declined: members that go back to what they were before this iteration, as booleans.
+            Without it, failed members drop out.
+    """
+
+    coefficients: np.ndarray
     converged: bool
     inflation: float = 1.0
-    """How many times sigma the noise is that the next round will be treated as having."""
     memory: Memory = field(default_factory=dict)
-    """Handed back with the next round."""
     declined: np.ndarray | None = None
-    """Members that stay as they were before this round. Otherwise failed ones drop out."""
 
 
-Update = Callable[[Round, Memory], Step]
+Update = Callable[[Ensemble, Memory], Proposal]
 
 
-def decomposed(coefficients: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The thin SVD (left, singular, right) of the residuals' anomalies, then the coefficients'.
+def ensemble_method(update: Update, calibrated: bool = True) -> Method:
+    """Make a method of an update. Its posterior is the members as they were last solved."""
+    return Method(partial(_step, update), _posterior, calibrated)
 
-    Both are scaled so that `anomalies.T @ anomalies` is a sample covariance.
-    """
-    root = np.sqrt(len(residuals) - 1)
-    left, singular, right = np.linalg.svd(
-        (residuals - residuals.mean(axis=0)) / root, full_matrices=False
+
+def _step(
+    update: Update, model: ForwardModel, data: Data, state: State | None, options: MethodOptions
+) -> State:
+    if state is None:
+        rng = np.random.default_rng([options.seed, 0])
+        coefficients = standard_ensemble(rng, options.members, len(model.variances))
+        blank = np.full((options.members, len(data.values)), np.nan)
+        before = Members(coefficients, blank, np.full(options.members, FAILED))
+        iteration, inflation, spread, saved = 0, np.inf, model.prior_spread, {}
+    else:
+        before, iteration, saved = state.kept, state.iteration + 1, dict(state.memory)
+        coefficients, inflation = saved.pop("proposal"), float(saved.pop("inflation"))
+        spread = data.spread(before.predictions[before.good])
+
+    inflation = min(inflation, max(1.0, spread / _SPREAD_OVER_NOISE))
+    solved = model.predict(coefficients, before if state else None, inflation)
+    if np.count_nonzero(solved.good) < 2:
+        raise RuntimeError("fewer than two members were solved, so there can be no update")
+    ensemble = Ensemble(
+        coefficients=coefficients,
+        residuals=data.residuals(np.where(solved.good[:, None], solved.predictions, np.nan)),
+        good=solved.good,
+        iteration=iteration,
+        max_iterations=options.max_iterations,
+        variances=model.variances,
+        rng=np.random.default_rng([options.seed, iteration + 1]),
     )
-    return left, singular, right, (coefficients - coefficients.mean(axis=0)) / root
+    proposal = update(ensemble, {key.removeprefix(_OF_UPDATE): saved[key] for key in saved})
+
+    kept = solved if proposal.declined is None else solved.except_for(proposal.declined, before)
+    memory = {_OF_UPDATE + key: value for key, value in proposal.memory.items()}
+    memory |= {"proposal": proposal.coefficients, "inflation": np.array(float(proposal.inflation))}
+    return State(iteration, proposal.converged, kept, memory)
+
+
+def _posterior(model: ForwardModel, state: State) -> Posterior:
+    kept = state.kept
+    return Posterior(
+        kept.coefficients[kept.good],
+        kept.predictions[kept.good],
+        state.iteration,
+        state.converged,
+        solutions=model.solutions(kept),
+    )
+
+
+def anomalies(samples: np.ndarray) -> np.ndarray:
+    """A = (samples - their mean) / sqrt(members - 1), so that A'A is their covariance."""
+    return (samples - samples.mean(axis=0)) / np.sqrt(len(samples) - 1)

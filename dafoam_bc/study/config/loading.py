@@ -3,18 +3,21 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from types import UnionType
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.reading.rows import decoded
-from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.config.settings import Settings, StudyFile
 
 MAX_STUDY_BYTES = 2**20
+"""Far above any real one. A larger file is most likely the measurements, given by mistake."""
 
 
 def load_settings(path: Path) -> Settings:
+    """Read a study file, or raise an InputError that lists each of its faults."""
     try:
         if path.stat().st_size > MAX_STUDY_BYTES:
             raise InputError(f"{path} is over 1 MB, so it is no study file. Correct the path.")
@@ -33,19 +36,26 @@ def load_settings(path: Path) -> Settings:
     return settings_from(table, path.absolute().parent, path)
 
 
+def run_folder_of(path: Path) -> Path:
+    """The run folder that `path` stands for: a study file's `output`, or else itself."""
+    return load_settings(path).output if path.is_file() and path.suffix == ".toml" else path
+
+
 def settings_from(table: Mapping[str, Any], folder: Path, origin: object) -> Settings:
+    """Check a study's keys. Its paths are relative to `folder`, and its faults name `origin`."""
     try:
-        return Settings.model_validate(table, context={"folder": folder})
+        return StudyFile.model_validate(table, context={"folder": folder})
     except ValidationError as error:
         raise InputError(*(f"{origin}: {_described(each)}" for each in error.errors())) from None
 
 
 def _described(error: Mapping[str, Any]) -> str:
+    """Put one of pydantic's errors into a user's words."""
     place = error["loc"]
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in place)
     if error["type"] == "extra_forbidden":
-        homes = [name for name in Settings.model_fields if place[-1] in _keys_at((name,))]
-        if place[-1] in Settings.model_fields:
+        homes = [name for name in StudyFile.model_fields if place[-1] in _keys_at((name,))]
+        if place[-1] in StudyFile.model_fields:
             return f"unknown key '{key}'. Move it to the top, above the first [table]."
         cure = (
             f"It belongs under [{homes[0]}]." if homes else nearest(place[-1], _keys_at(place[:-1]))
@@ -64,8 +74,11 @@ def _described(error: Mapping[str, Any]) -> str:
 
 
 def _keys_at(place: tuple[str | int, ...]) -> list[str]:
-    model: Any = Settings
+    """List the keys of the table at `place`, if there is one there."""
+    model: Any = StudyFile
     for part in place:
         model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+        if isinstance(model, UnionType):  # an optional table
+            model = get_args(model)[0]
     is_table = isinstance(model, type) and issubclass(model, BaseModel)
     return list(model.model_fields) if is_table else []

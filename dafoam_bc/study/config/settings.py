@@ -1,7 +1,9 @@
-"""The keys of a study file."""
+"""The keys of a study file. docs/study-file.md says what each means."""
 
+import dataclasses
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_type_hints
 
 from pydantic import (
     AfterValidator,
@@ -9,11 +11,16 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetPydanticSchema,
     ValidationInfo,
+    create_model,
     model_validator,
 )
 
 from dafoam_bc.execution.slurm import seconds_of
+from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS
+from dafoam_bc.unknowns.case_prior import KERNELS, KernelTerm, PriorOptions
+from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
 
 def _beside_study(text: Any, info: ValidationInfo) -> Path:
@@ -26,6 +33,11 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _one_of(names: Iterable[str]) -> GetPydanticSchema:
+    """Like `Literal`, for names that are listed elsewhere."""
+    return GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*names]))
+
+
 def _time_limit(text: str) -> str:
     seconds_of(text)
     return text
@@ -36,23 +48,28 @@ Positive = Annotated[float, Field(gt=0, lt=1e100)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
 Lengths = Annotated[list[Positive], BeforeValidator(_as_list), Field(min_length=1, max_length=3)]
-KernelName = Literal["squared-exponential", "matern-5/2", "matern-3/2"]
+Sigma = Annotated[float, Field(gt=0, le=10)]
+"""Of log nut. The limit, a factor of 20,000, catches a percentage given by mistake."""
+KernelName = Annotated[str, _one_of(KERNELS)]
+MethodName = Annotated[str, _one_of(METHODS)]
 ConstraintName = Literal["fixed", "zero-gradient", "fixed-and-zero-gradient", "free"]
 
 
 class Table(BaseModel):
+    """A table of a study file. An unknown key, or a value of another type, is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Term(Table):
     kernel: KernelName = "squared-exponential"
-    sigma: Annotated[float, Field(gt=0, le=10)] = 1.0
+    sigma: Sigma = 1.0
     length_scales: Lengths
 
 
 class PriorSettings(Table):
     kernel: KernelName = "squared-exponential"
-    sigma: Annotated[float, Field(gt=0, le=10)] = 1.0
+    sigma: Sigma = 1.0
     length_scales: Lengths | None = None
     add: list[Term] = []
     coverage: Annotated[float, Field(gt=0, lt=1)] = 0.99
@@ -63,6 +80,11 @@ class PriorSettings(Table):
     known: FilePath | None = None
     max_modes: Count = 2000
     max_memory_gb: Positive = 4.0
+
+    def options(self) -> PriorOptions:
+        """The same, as plain values for `build_prior`."""
+        terms = [KernelTerm(term.kernel, term.sigma, term.length_scales) for term in self.add]
+        return dataclasses.replace(PriorOptions(**dict(self)), add=terms)
 
 
 class Reading(Table):
@@ -81,6 +103,8 @@ class FileSettings(Reading):
 
 
 class Files(Reading):
+    """One `file` with its keys beside it, a list of `files`, or both."""
+
     file: FilePath | None = None
     files: list[FileSettings] = []
 
@@ -116,7 +140,7 @@ class ValidationSettings(Files):
 
 
 class InversionSettings(Table):
-    method: Literal["enrml", "esmda", "enkf"] = "enrml"
+    method: MethodName = DEFAULT_METHOD
     members: Annotated[int, Field(ge=2, le=100_000)] = 50
     max_iterations: Count = 10
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
@@ -150,6 +174,8 @@ class SlurmSettings(Table):
 
 
 class Settings(Table):
+    """A whole study. A file is read as `StudyFile`, which adds the optional unknowns' tables."""
+
     case: FilePath
     output: FilePath
     seed: Annotated[int, Field(ge=0)] = 0
@@ -160,3 +186,30 @@ class Settings(Table):
     openfoam: FoamSettings = FoamSettings()
     slurm: SlurmSettings = SlurmSettings()
     validation: ValidationSettings = ValidationSettings()
+
+    @property
+    def optional_unknowns(self) -> dict[str, Table]:
+        """The tables of the unknowns that this study turns on, by name."""
+        return {name: table for name in OPTIONAL_UNKNOWNS if (table := getattr(self, name, None))}
+
+
+def _table_of(options: type[Any]) -> type[Table]:
+    """Make the table whose keys, defaults and checks are those of the dataclass `options`."""
+    types = get_type_hints(options, include_extras=True)
+    keys: dict[str, Any] = {
+        field.name: (FilePath if types[field.name] is Path else types[field.name], field)
+        for field in dataclasses.fields(options)
+    }
+
+    def check(table: Table) -> Table:
+        options(**dict(table))
+        return table
+
+    checks: dict[str, Any] = {"check": model_validator(mode="after")(check)}
+    return create_model(options.__qualname__, __base__=Table, __validators__=checks, **keys)
+
+
+_optional: dict[str, Any] = {
+    name: (_table_of(unknown_named(name).Options) | None, None) for name in OPTIONAL_UNKNOWNS
+}
+StudyFile = create_model("StudyFile", __base__=Settings, __module__=__name__, **_optional)

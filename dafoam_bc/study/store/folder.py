@@ -2,7 +2,6 @@
 
 import errno
 import fcntl
-import json
 import logging
 import os
 import shutil
@@ -13,13 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.files import PARTIAL, write_json
+from dafoam_bc.files import PARTIAL, read_json, write_json
+from dafoam_bc.forward.records import WorkFolder, member_label
 
 FORMAT_VERSION = 1
 MARKER = ".dafoam-bc"
 _RESULTS = (
-    "summary.json ledger.json state.npz ensemble.npz view.npz fields.npz predictions.csv "
-    "posterior failures figures report.html prior.npz prior.json prior inputs.json work"
+    "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
+    "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
+    "inputs.json work"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -27,18 +28,20 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RunFolder:
+    """The folder `path`, which need not exist yet. docs/run-folder.md lists its files."""
+
     path: Path
 
     def __truediv__(self, name: str) -> Path:
         return self.path / name
 
     @property
-    def work(self) -> Path:
-        return self.path / "work"
+    def work(self) -> WorkFolder:
+        return WorkFolder(self.path / "work")
 
     @property
     def is_ours(self) -> bool:
-        """Copying tools may drop the hidden marker, so the files of a run count as well."""
+        """Whether it has our marker or, as copying tools may drop that, the files of a run."""
         stored = all(
             (self / name).is_file() for name in ("summary.json", "inputs.json", "prior.npz")
         )
@@ -47,18 +50,14 @@ class RunFolder:
     @property
     def started(self) -> bool:
         """Whether members have been solved, which a change of inputs would spoil."""
-        return (self / "state.npz").exists() or any(self.work.glob("solves/round*.npz"))
+        return (self / "state.npz").exists() or bool(self.work.labels(member_label("*", "*")))
 
     def read(self, name: str) -> Any:
-        """A JSON file, or None if it is not there."""
-        try:
-            return json.loads((self / name).read_text())
-        except FileNotFoundError:
-            return None
-        except (OSError, ValueError) as error:
-            raise InputError(f"{self / name} cannot be read ({error}). Restore it.") from None
+        """Read a JSON file, or return None if it is not there."""
+        return read_json(self / name)
 
-    def summary(self) -> dict[str, Any]:
+    def summary_json(self) -> dict[str, Any]:
+        """Read `summary.json` as it is, refusing one that is not ours or is of a later format."""
         summary = self.read("summary.json") if self.path.is_dir() else None
         if not isinstance(summary, dict) or not isinstance(summary.get("format_version"), int):
             raise InputError(
@@ -96,6 +95,7 @@ class RunFolder:
             )
 
     def claim(self) -> None:
+        """Make the folder, and mark it as a run's."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             os.close(os.open(self / MARKER, os.O_WRONLY | os.O_CREAT, 0o666))
@@ -109,7 +109,10 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The kernel drops this lock when its process dies, and forked workers never hold it."""
+        """Hold the folder against other runs, or raise an InputError if one has it.
+
+        The kernel drops this lock when its process dies, and forked workers never hold it.
+        """
         busy = InputError(
             f"Another run is using {self.path}. Wait for it, stop it, or choose another `output`."
         )
@@ -133,6 +136,7 @@ class RunFolder:
 
     @property
     def in_use(self) -> bool:
+        """Whether some process holds the lock."""
         if self.path.resolve() in _held:  # opening the marker again would drop our lock
             return True
         try:
@@ -162,8 +166,11 @@ class RunFolder:
             for path in self.path.glob(pattern):
                 remove(path)
 
-    def cached(self, name: str, key: Any, build: Callable[[Path], Any]) -> Any:
-        """What `build` returned for work/`name`, which it fills again if `key` changed."""
+    def build_once(self, name: str, key: Any, build: Callable[[Path], Any]) -> Any:
+        """Fill work/`name` by calling `build(path)`, unless it was already built for `key`.
+
+        Returns what `build` returned, which is kept between runs. Both must suit JSON.
+        """
         stamp = self.read(f"work/{name}.json")
         if stamp is None or stamp["key"] != key or not (self.work / name).is_dir():
             self.clear(f"work/{name}.json", f"work/{name}")
@@ -172,10 +179,14 @@ class RunFolder:
             write_json(self.work / f"{name}.json", stamp)
         return stamp["result"]
 
+    def built(self, name: str) -> Any:
+        """What the last `build_once` of `name` returned, or None."""
+        return (self.read(f"work/{name}.json") or {}).get("result")
+
     @contextmanager
     def replacing(self, name: str) -> Iterator[Path]:
-        """A path to build a folder at, which becomes `name` once it is whole."""
-        self.work.mkdir(exist_ok=True)
+        """Give a path to build a folder at, which becomes `name` once it is whole."""
+        self.work.path.mkdir(exist_ok=True)
         new, old = (self.work / f"{PARTIAL}{name}-{age}" for age in ("new", "old"))
         yield new
         if (self / name).exists():
@@ -185,6 +196,7 @@ class RunFolder:
 
 
 def remove(path: Path) -> None:
+    """Delete a file, a link or a whole folder, if it is there."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:

@@ -10,11 +10,15 @@ from dafoam_bc.study.config.settings import Settings, Table
 from dafoam_bc.study.store.folder import RunFolder
 
 Inputs = dict[str, dict[str, Any]]
-"""For each of `case`, `prior`, `observations` and `inversion`: its settings and files' hashes."""
+"""What `inputs.json` holds: for each group of inputs, its settings and its files' hashes."""
+_COMPLETE = ("case", "unknowns")
+"""In these groups a new key is a new file or unknown. In the others, a later version's setting."""
+_CHANGES_NAMED = 12
+"""A new mesh changes many files, and so many make the point."""
 
 
 def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> dict[str, Any]:
-    """Settings with each file replaced by its hash, so that moving a study changes nothing."""
+    """Dump a table with each file replaced by its hash, so that moving a study changes nothing."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, Path):
@@ -29,7 +33,13 @@ def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> 
 
 
 def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True) -> Inputs:
-    inputs: Inputs = {"prior": described(settings.prior, faults, ("max_modes", "max_memory_gb"))}
+    """Describe all that the members' results depend on. Unreadable files are added to `faults`."""
+    inputs: Inputs = {
+        "prior": described(settings.prior, faults, ("max_modes", "max_memory_gb")),
+        "unknowns": {
+            name: described(table, faults) for name, table in settings.optional_unknowns.items()
+        },
+    }
     with faults.gather():
         inputs["case"] = fingerprint(settings.case)
     if with_observations:
@@ -47,15 +57,14 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
 def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
     """Refuse changed inputs if members were solved; else drop what was made from the old ones."""
     if (folder / "summary.json").exists():
-        folder.summary()  # refuses a later format
+        folder.summary_json()  # refuses a later format
     before: Inputs = folder.read("inputs.json") or {}
     changed = {
         group: [
             key
             for key in {**before.get(group, {}), **now}
-            # A key that a later version added is no change.
             if before.get(group, {}).get(key) != now.get(key)
-            and (group == "case" or key in before.get(group, {}))
+            and (group in _COMPLETE or key in before.get(group, {}))
         ]
         for group, now in inputs.items()
     }
@@ -65,18 +74,23 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
         ]:
             raise InputError(
                 f"The run in {folder.path} was started with other inputs. Changed: "
-                f"{', '.join(names[:12])}{', ...' * (len(names) > 12)}. Undo that, choose another "
-                "`output`, or discard the run with `dafoam-bc run --restart`."
+                f"{', '.join(names[:_CHANGES_NAMED])}{', ...' * (len(names) > _CHANGES_NAMED)}. "
+                "Undo that, choose another `output`, or discard the run with "
+                "`dafoam-bc run --restart`."
             )
         return
-    if changed["case"] or changed["prior"]:
+    if changed["case"] or changed["prior"] or changed["unknowns"]:
         folder.clear("prior.json", "prior.npz", "prior")
     if any(changed.values()):
-        folder.clear("summary.json", "work/solves", "ledger.json", "failures", "view.npz")
+        folder.clear("summary.json", "carryover.json")
+        folder.clear("work/solves", "ledger.json", "failures", "view.npz")
     write_json(folder / "inputs.json", before | inputs)
 
 
 def _named(settings: Settings, group: str, key: str) -> str:
+    """Say what the user calls the input `key` of `group`."""
+    if group == "unknowns":
+        return f"[{key}]"
     if group == "case":
         return str(settings.case / key)
     if group == "inversion":

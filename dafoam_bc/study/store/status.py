@@ -1,27 +1,22 @@
 """How a run is doing, read without disturbing it."""
 
-from typing import Any
-
-from dafoam_bc.forward.worker import stored_outcome
+from dafoam_bc.forward.ledger import Failure
+from dafoam_bc.forward.records import member_label
 from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.summary import Summary
 
 
-def current_summary(folder: RunFolder) -> dict[str, Any]:
-    """The summary, with the solves since it was written, and a killed run called interrupted."""
-    summary = folder.summary()
-    if summary["status"] != "running":
+def current_summary(folder: RunFolder) -> Summary:
+    """Read the summary, add the solves since it was written, and call a killed run interrupted."""
+    summary = Summary.read(folder)
+    if summary.status != "running":
         return summary
     if not folder.in_use:
-        summary["status"] = "interrupted"
-    labels = [
-        path.stem for path in folder.work.glob(f"solves/round{len(summary['history'])}-*.npz")
-    ]
-    summary["members_done"] = len(labels)
-    for label in labels:
-        if outcome := stored_outcome(folder, label):
-            summary["solves"] += outcome.account.launches
-            summary["failures"] += [
-                {"solve": label, **failure} for failure in outcome.account.failures
-            ]
-    summary["failed_solves"] = len(summary["failures"])
+        summary.status = "interrupted"
+    labels = folder.work.labels(member_label(len(summary.history), "*"))
+    summary.members_done = len(labels)
+    for result in filter(None, map(folder.work.result, labels)):
+        summary.solves += result.launches
+        summary.failures += [Failure(result.label, **failure) for failure in result.failures]
+    summary.failed_solves = len(summary.failures)
     return summary

@@ -1,58 +1,127 @@
-"""The parts of `summary.json` that describe the study, and each iteration."""
+"""`summary.json`, as a type. A run only writes it; `status` and the report read it.
 
-import platform
-from importlib.metadata import version
-from typing import Any
+The fields are the file's keys, which docs/run-folder.md explains. Those that are None are left out.
+"""
 
-import numpy as np
+from typing import Any, Literal
 
-from dafoam_bc import __version__
-from dafoam_bc.forward.worker import Outcome
-from dafoam_bc.inversion.data import Data, rms
-from dafoam_bc.inversion.diagnostics import beyond_reach
-from dafoam_bc.inversion.driver import State
-from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.store.folder import FORMAT_VERSION
+from pydantic import BaseModel, ValidationError
 
+from dafoam_bc.errors import InputError
+from dafoam_bc.files import write_json
+from dafoam_bc.forward.ledger import Failure
+from dafoam_bc.study.store.folder import FORMAT_VERSION, RunFolder
 
-def first_summary(problem: Problem, workers: int) -> dict[str, Any]:
-    foam, settings = problem.case.foam, problem.settings.model_dump(mode="json")
-    settings["prior"] |= {
-        key: problem.prior_record[key] for key in ("length_scales", "region", "wall_layer")
-    }
-    return {
-        "format_version": FORMAT_VERSION,
-        "status": "running",
-        "cells": problem.case.mesh.cell_count,
-        "observations": len(problem.probes.measured),
-        "modes": len(problem.prior.variances),
-        "workers": workers,
-        "iterations": 0,
-        "converged": False,
-        "misfit": {},
-        "history": [],
-        "warnings": [],
-        "versions": {
-            "dafoam-bc": __version__,
-            "openfoam": f"{foam.version} ({foam.dialect.name})",
-            "python": platform.python_version(),
-            **{name: version(name) for name in ("numpy", "scipy", "foamlib")},
-        },
-        "settings": settings,
-    }
+Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
+"""The last is never written: it is "running" with no process at work."""
 
 
-def history_row(data: Data, state: State, outcomes: list[Outcome]) -> dict[str, Any]:
-    """Of the state that these outcomes led to."""
-    predictions, solved = state.predictions[state.good], [each for each in outcomes if each.solved]
-    return {
-        "iteration": state.rounds - 1,
-        "misfit": data.misfit(predictions),
-        "misfit_of_mean": data.misfit(predictions.mean(axis=0)),
-        "spread": rms(predictions.std(axis=0, ddof=1) / data.sigma),
-        "coefficient_spread": rms(state.coefficients[state.good].std(axis=0, ddof=1)),
-        "beyond_reach": int(beyond_reach(predictions, data.values, data.sigma).sum()),
-        "steps": float(np.mean([each.account.steps for each in solved])),
-        "lag": float(np.median([each.account.lag for each in solved])),
-        "solver_error": max(float(np.max(each.error / data.sigma)) for each in solved),
-    }
+class Misfit(BaseModel):
+    """Root mean square residuals, in sigmas. Each is None until its flow has been solved."""
+
+    baseline: float | None = None
+    posterior: float | None = None
+    ensemble_mean: float | None = None
+
+
+class HeldOut(BaseModel):
+    """Likewise for the measurements that were not fitted, with the share inside their band."""
+
+    baseline: float
+    posterior: float
+    ensemble_mean: float
+    within_90_percent_band: float
+
+
+class FieldError(BaseModel):
+    """A field's relative L2 error against the truth."""
+
+    baseline: float
+    posterior: float
+
+
+class Iteration(BaseModel):
+    """A row of the history: the posterior after an iteration, and how its solves went.
+
+    Attributes:
+        misfit, misfit_of_mean: of a typical sample, and of the samples' mean, in sigmas.
+        spread, coefficient_spread: of the predictions in sigmas, and of the coefficients.
+        beyond_reach: how many measurements lie far outside the predictions.
+        recipe: the relaxation's name. The others are as in `SolverStatistics`.
+    """
+
+    iteration: int
+    misfit: float
+    misfit_of_mean: float
+    spread: float
+    coefficient_spread: float
+    beyond_reach: int
+    steps: float
+    lag: float
+    solver_error: float
+    good: int
+    inflation: float
+    recipe: str
+
+
+class TrialRow(BaseModel):
+    """A `Trial`: `recipe` is its relaxation's name, and `interval` its `check_every`."""
+
+    recipe: str
+    steps: int
+    interval: int
+    shift: float
+
+
+class RunWarning(BaseModel):
+    """A reason to doubt the result. docs/troubleshooting.md lists the codes."""
+
+    code: str
+    message: str
+
+
+class Summary(BaseModel):
+    """How a run stands, and what it has found."""
+
+    format_version: int = FORMAT_VERSION
+    status: Status = "running"
+    message: str | None = None
+    cells: int
+    observations: int
+    modes: int
+    workers: int
+    iterations: int = 0
+    converged: bool = False
+    misfit: Misfit = Misfit()
+    held_out: HeldOut | None = None
+    errors: dict[str, FieldError] | None = None
+    history: list[Iteration] = []
+    warnings: list[RunWarning] = []
+    versions: dict[str, str]
+    settings: dict[str, Any]
+    validation_inputs: dict[str, Any]
+    solves: int = 0
+    failed_solves: int = 0
+    failures: list[Failure] = []
+    solver_seconds: float = 0.0
+    solver_steps: int = 0
+    seconds: float = 0.0
+    baseline_drift: float | None = None
+    solver_trial: list[TrialRow] | None = None
+    variance_share: float | None = None
+    members_done: int | None = None
+    """Never written: `status` counts them, for the iteration in hand."""
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> "Summary":
+        try:
+            return cls.model_validate(folder.summary_json())
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise InputError(
+                f"{folder / 'summary.json'} is damaged at '{key}'. Restore it, or delete it and "
+                "run the study again, which writes it anew."
+            ) from None
+
+    def write(self, folder: RunFolder) -> None:
+        write_json(folder / "summary.json", self.model_dump(exclude_none=True))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.directions import solved_directions, thin_axes
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.mesh.slicing import cut
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
@@ -13,14 +14,21 @@ from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
 
 _MOST_LINES = 6
+"""As many panels as fit across the page."""
 _LINE_POINTS = 241
+"""About one for every two pixels of a panel's height."""
+_TIE, _HAIR = 1e-9, 1e-6
+"""Shares of the mesh's width: to decide between equal cuts, and to move a cut off the faces."""
 
 
 def cuts(
-    case: Case, region: list[list[float]] | None, probes: np.ndarray | None = None
+    mesh: Mesh, region: list[list[float]] | None, probes: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """`cells` to draw, with `position` along a 1-D mesh or else the outlines of each cut."""
-    mesh = case.mesh
+    """Choose the cells to draw, within `region` and through the `probes` (n, 3).
+
+    Returns the arrays of `view.npz`: the `cells` and the `window` (2, 3); for a 1-D mesh their
+    `position` along its `axis`; else an `origin`, and each cut's `axes` (2, 3) and `outlinesN`.
+    """
     window = np.array(
         [mesh.points.min(axis=0), mesh.points.max(axis=0)] if region is None else region
     )
@@ -39,9 +47,9 @@ def cuts(
     if len(planes[0][1]) != 2:
         # Cut where the most probes lie, a hair off, as probes are often put on planes of faces.
         extent = np.ptp(mesh.points, axis=0)
-        spread = np.ptp(points, axis=0) / extent + 1e-9 * extent / extent.max()
+        spread = np.ptp(points, axis=0) / extent + _TIE * extent / extent.max()
         origin = np.array([_commonest(column) for column in points.T])
-        origin += 1e-6 * (mesh.centres.mean(axis=0) - origin + 0.1 * extent)
+        origin += _HAIR * (mesh.centres.mean(axis=0) - origin + 0.1 * extent)
         planes = [(origin, np.delete(np.eye(3), axis, axis=0)) for axis in np.argsort(spread)[:2]]
     view: dict[str, np.ndarray] = {"window": window, "origin": planes[0][0]}
     pieces = [cut(mesh, origin, axes) for origin, axes in planes]
@@ -51,7 +59,7 @@ def cuts(
 
 
 def _commonest(values: np.ndarray) -> float:
-    """Of equally common values, the middle one."""
+    """The commonest value; of equally common ones, the middle one."""
     unique, counts = np.unique(values, return_counts=True)
     return float(np.quantile(unique[counts == counts.max()], 0.5, method="lower"))
 
@@ -66,19 +74,21 @@ class Lines:
     kind: str
     operator: Operator
 
-    def __call__(self, flow: np.ndarray) -> np.ndarray:
+    def __call__(self, flow: Flow) -> np.ndarray:
+        """Read a flow along the lines, (lines, points), with NaN outside the fluid."""
         values = np.full(self.inside.shape, np.nan)
         values[self.inside] = self.operator(flow)
         return values
 
 
 def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) -> Lines:
-    """Lines across the flow, along the axis that puts the most probes on each."""
+    """Lay lines across the flow, along the axis that puts the most probes on each."""
     mesh, case = prober.mesh, prober.case
     speeds = mesh.volumes @ np.abs(case.values("U"))
     kinds = [kind for kind in VELOCITY if kind in measured.kinds] or [
         VELOCITY[int(speeds.argmax())]
     ]
+    # The main component, or else the speed, which outranks the minor ones.
     kind = max(kinds, key=lambda name: np.append(speeds, speeds.max() / 2)[VELOCITY.index(name)])
     points = measured.points[measured.kinds == kind] if kind in measured.kinds else measured.points
     points = np.where(np.isnan(prober.defaults), points, prober.defaults)

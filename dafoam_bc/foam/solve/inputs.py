@@ -1,0 +1,47 @@
+"""What sets one member's case apart from the others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.foam.io.dictionaries import header, render
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.io.lists import existing, read_bytes
+
+
+@dataclass
+class MemberInputs:
+    """Filled in by each unknown in turn, then written into the member's case.
+
+    Attributes:
+        nut: (cells,), in m2/s.
+        fields: more fields for the start time, by name, such as one that a source reads.
+        amendments: text for the end of each dictionary file. Use `amend`.
+    """
+
+    nut: np.ndarray
+    fields: dict[str, CellField] = field(default_factory=dict)
+    amendments: dict[str, str] = field(default_factory=dict)
+
+    def amend(self, name: str, entries: Mapping[str, Any]) -> None:
+        """Lay `entries` over those of a file such as "constant/fvOptions", which may be new.
+
+        OpenFOAM merges a repeated sub-dictionary, so only the entries that change are needed.
+        """
+        self.amendments[name] = self.amendments.get(name, "") + render(entries)
+
+    def write_amended(self, case: Path, name: str) -> None:
+        """Replace the file `name` of `case` by an amended one, never writing through a link."""
+        path = case / name
+        text = read_bytes(path) if existing(path) else header("dictionary", path.name)
+        if path.parent.is_symlink():
+            shared = path.parent.resolve()
+            path.parent.unlink()
+            path.parent.mkdir()
+            for each in shared.iterdir():
+                (path.parent / each.name).symlink_to(each)
+        path.unlink(missing_ok=True)
+        path.write_bytes(text + b"\n" + self.amendments[name].encode())

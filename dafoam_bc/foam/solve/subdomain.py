@@ -1,0 +1,109 @@
+"""Where the values in a time folder's files lie in a flow's vector, to write and to read them."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.foam.io.fields import Field, plain_conditions
+from dafoam_bc.foam.io.polymesh import read_patches
+from dafoam_bc.foam.solve.freezing import FLOW_FIELDS
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.mesh.polymesh import Patch
+
+_DRIVING_GRADIENT = re.compile(rb"(\bgradient\s+)([^;\s]+)(?=\s*;)")
+"""The pressure gradient that `meanVelocityForce` keeps in `uniform/`."""
+
+
+@dataclass(frozen=True)
+class _Block:
+    """List `number` of a field file, for `patch` or else the interior, is `vector[places]`."""
+
+    number: int
+    patch: Patch | None
+    places: np.ndarray
+
+
+class Subdomain:
+    """One processor's share of the frozen case or, in a serial one, all of it.
+
+    Args:
+        root: the frozen case.
+        name: "processor0" and so on, or "" for the case itself.
+        time: the name of the start time's folder.
+        cells: the numbers, in the whole mesh, of this subdomain's cells.
+        indices: `Flow.indices` of the whole mesh.
+        start: the first place in a flow's vector that is still free.
+
+    Attributes:
+        end: the first place that this subdomain leaves free.
+    """
+
+    def __init__(
+        self, root: Path, name: str, time: str, cells: np.ndarray, indices: Flow, start: int
+    ) -> None:
+        self.name, self.cells, self.end = name, cells, start
+        source = root / name / time
+        self._patches = list(read_patches(root / name / "constant/polyMesh/boundary"))
+        places = {
+            "U": indices.U[cells],
+            "p": indices.p[cells],
+            "phi": self._claim((min(patch.start for patch in self._patches),)),
+            "k": cells,  # places in nut, which k stands in for
+        }
+        self._fields = {
+            name: Field.read(source / name).with_internal_list(len(place))
+            for name, place in places.items()
+        }
+        self._blocks = {name: self._lay_out(name, place) for name, place in places.items()}
+        self._unchanging = [p for p in source.iterdir() if p.is_file() and p.name not in places]
+        self._gradients = {
+            path.name: (text, int(self._claim((1,))[0]))
+            for path in sorted(source.glob("uniform/*Properties"))
+            if _DRIVING_GRADIENT.search(text := path.read_bytes())
+        }
+
+    def _lay_out(self, name: str, interior: np.ndarray) -> list[_Block]:
+        field = self._fields[name]
+        blocks = [_Block(field.list_number(None) or 0, None, interior)]
+        for patch in self._patches if name in FLOW_FIELDS else ():
+            number = field.list_number(patch.name)
+            if number is not None and field.lists[number].size:
+                blocks.append(_Block(number, patch, self._claim(field.lists[number].shape)))
+        return blocks
+
+    def _claim(self, shape: tuple[int, ...]) -> np.ndarray:
+        start, self.end = self.end, self.end + int(np.prod(shape))
+        return np.arange(start, self.end).reshape(shape)
+
+    def write(self, time: Path, inputs: MemberInputs, flow: Flow) -> None:
+        """Make the time folder `time`, with this subdomain's share of the inputs and the flow."""
+        (time / "uniform").mkdir(parents=True)
+        for name, field in self._fields.items():
+            source = inputs.nut if name == "k" else flow.vector
+            values = {block.number: source[block.places] for block in self._blocks[name]}
+            field.with_values(values).write(time / name)
+        for name, (dimensions, cell_values) in inputs.fields.items():
+            conditions = plain_conditions(self._patches)
+            Field.build(name, dimensions, cell_values[self.cells], conditions).write(time / name)
+        for path in self._unchanging:
+            if path.name not in inputs.fields:
+                (time / path.name).symlink_to(path)
+        for name, (text, place) in self._gradients.items():
+            number = repr(float(flow.vector[place])).encode()
+            (time / "uniform" / name).write_bytes(_DRIVING_GRADIENT.sub(rb"\g<1>" + number, text))
+
+    def read(self, time: Path, flow: Flow) -> None:
+        """Fill this subdomain's share of `flow` from the time folder `time`."""
+        for name in FLOW_FIELDS:
+            field = Field.read(time / name)
+            for block in self._blocks[name]:
+                values = field.on(block.patch) if block.patch else field.internal(len(block.places))
+                unwritten = self._fields[name].lists[block.number]
+                flow.vector[block.places] = unwritten if values is None else values
+        for name, (text, place) in self._gradients.items():
+            path = time / "uniform" / name
+            latest = path.read_bytes() if path.exists() else text
+            flow.vector[place] = float(_DRIVING_GRADIENT.findall(latest)[0][1])

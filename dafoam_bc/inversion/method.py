@@ -1,0 +1,68 @@
+"""What a method of inversion consists of, and the list of them."""
+
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.model import ForwardModel, Members
+from dafoam_bc.inversion.posterior import Posterior
+
+METHODS = {
+    "enrml": "dafoam_bc.inversion.ensemble.enrml:METHOD",
+    "esmda": "dafoam_bc.inversion.ensemble.esmda:METHOD",
+    "enkf": "dafoam_bc.inversion.ensemble.enkf:METHOD",
+}
+"""Where each `Method` is. A line here offers it to `invert()` and to study files."""
+DEFAULT_METHOD = "enrml"
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """The user's choices. `members` is how many samples the posterior is to have."""
+
+    members: int
+    max_iterations: int
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that a method needs to go on. A run saves it after every iteration.
+
+    Attributes:
+        iteration: the one just done, counted from 0.
+        converged: whether the method has stopped by itself.
+        kept: the solves that the method still needs. The model may forget all others.
+        memory: any arrays of the method's own.
+    """
+
+    iteration: int
+    converged: bool
+    kept: Members
+    memory: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way from a model and data to a posterior.
+
+    Attributes:
+        step: does one iteration, from the last state or from None. Its random numbers must come
+            from the seed and the iteration alone, so that a resumed run gives the same result.
+        posterior: reads the answer so far from a state, without solving anything.
+        calibrated: whether the spread of its samples is meant as an error bar.
+    """
+
+    step: Callable[[ForwardModel, Data, State | None, MethodOptions], State]
+    posterior: Callable[[ForwardModel, State], Posterior]
+    calibrated: bool = True
+
+
+def method_named(name: str) -> Method:
+    """Look up one of `METHODS`, or raise a ValueError that lists them."""
+    if name not in METHODS:
+        raise ValueError(f"unknown method {name!r}: choose from {', '.join(METHODS)}")
+    return pkgutil.resolve_name(METHODS[name])

@@ -1,0 +1,35 @@
+"""Made-up measurements of a known flow, for twin experiments."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.files import write_text
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.probing import Prober
+
+
+def synthetic(
+    prober: Prober,
+    stations: Measurements,
+    relative: float,
+    absolute: float,
+    rng: np.random.Generator,
+) -> Measurements:
+    """Measure the prober's case at `stations`, with noise of the usual sigma for these errors."""
+    true = replace(stations, values=prober.operator(stations)(prober.case.flow))
+    sigma = true.usual_sigma(relative, absolute)
+    return replace(true, values=true.values + sigma * rng.standard_normal(len(true)), sigma=sigma)
+
+
+def write_measurements(path: Path, measured: Measurements) -> None:
+    """Write a CSV file with a row for each value."""
+    kinds = list(dict.fromkeys(measured.kinds))
+    lines = [",".join(["x", "y", "z", *kinds, "sigma"])]
+    for point, kind, value, sigma in zip(
+        measured.points, measured.kinds, measured.values, measured.sigma, strict=True
+    ):
+        cells = [f"{value:.10g}" if each == kind else "" for each in kinds]
+        lines.append(",".join([*(f"{x:.10g}" for x in point), *cells, f"{sigma:.4g}"]))
+    write_text(path, "\n".join(lines) + "\n")

@@ -1,0 +1,164 @@
+"""From a posterior, of any method, to the run folder's results and the summary's figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.files import write_arrays
+from dafoam_bc.foam.io.fields import VELOCITY, CellField
+from dafoam_bc.foam.solve.export import write_solved_case
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.relaxation import Relaxation
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.posterior import BAND, Moments, Posterior, streamed_moments
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
+from dafoam_bc.study.store.summary import FieldError, HeldOut, Misfit
+from dafoam_bc.study.store.views import cuts, lines_through
+from dafoam_bc.study.truth import relative_errors
+from dafoam_bc.unknowns.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class FlowMoments:
+    """Over the posterior's flows: U and p in the cells, the report's lines, the probes by use."""
+
+    mean: Flow
+    std: Flow
+    lines: Moments
+    probes: dict[str, Moments]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The baseline beside the posterior, as the summary has it."""
+
+    misfit: Misfit
+    held_out: HeldOut | None
+    errors: dict[str, FieldError] | None
+
+
+class Results:
+    """Writes a run's results. Making one writes `view.npz`, the geometry that they are drawn on."""
+
+    def __init__(self, problem: Problem, folder: RunFolder, baseline: Flow) -> None:
+        self._problem, self._folder, self._baseline = problem, folder, baseline
+        self._probes = {FITTED: problem.probes}
+        if problem.held_out:
+            self._probes[HELD_OUT] = problem.held_out
+        measured = problem.probes.measured
+        points = problem.prober.locator.flattened(measured.points)
+        view = cuts(problem.case.mesh, problem.prior_record["region"], points)
+        self._cells = view["cells"]
+        self._lines = lines = lines_through(problem.prober, measured, view["window"])
+        drawn = {"line_points": lines.points, "line_axis": lines.axis, "line_kind": lines.kind}
+        write_arrays(folder / "view.npz", view | drawn)
+
+    def moments(self, posterior: Posterior) -> FlowMoments:
+        """Take all that the results need from the posterior's flows, in one pass over them."""
+        cells = self._baseline.cell_count
+        in_cells, lines, *probes = streamed_moments(
+            (Flow(vector, cells) for vector in posterior.solutions),
+            lambda flow: flow.in_cells,
+            self._lines,
+            *(each.operator for each in self._probes.values()),
+        )
+        by_use = dict(zip(self._probes, probes, strict=True))
+        return FlowMoments(Flow(in_cells.mean, cells), Flow(in_cells.std, cells), lines, by_use)
+
+    def write(
+        self, posterior: Posterior, moments: FlowMoments, estimate: Estimate | None = None
+    ) -> Comparison:
+        """Write the arrays and the table. Until there is an `estimate`, the mean flow stands in."""
+        problem, unknowns = self._problem, self._problem.unknowns
+        coefficients = estimate.coefficients if estimate else posterior.estimate
+        flows = {
+            "baseline": self._baseline,
+            "posterior": estimate.flow if estimate else moments.mean,
+        }
+        nuts = {
+            "baseline": unknowns.nut.baseline,
+            "posterior": unknowns.nut.values(unknowns.of_nut(coefficients)),
+        }
+        samples = {"coefficients": posterior.coefficients, "predictions": posterior.predictions}
+        write_arrays(self._folder / "ensemble.npz", samples | {"estimate": coefficients})
+        predictions = {
+            use: Predictions(
+                measured=probes.measured,
+                baseline=probes.operator(flows["baseline"]),
+                posterior=probes.operator(flows["posterior"]),
+                mean=moments.probes[use].mean,
+                std=moments.probes[use].std,
+            )
+            for use, probes in self._probes.items()
+        }
+        write_predictions(self._folder / "predictions.csv", predictions)
+        self._write_fields(posterior, moments, flows, nuts)
+
+        held_out = errors = None
+        if problem.held_out:
+            data, predicted = problem.held_out.data, predictions[HELD_OUT]
+            reach = BAND * np.hypot(predicted.std, data.sigma)
+            inside = float(np.mean(np.abs(predicted.mean - data.values) <= reach))
+            held_out = HeldOut(**_misfits(data, predicted), within_90_percent_band=inside)
+        if problem.truth:
+            before, after = (
+                relative_errors(flows[name], nuts[name], problem.truth, problem.case.mesh.volumes)
+                for name in ("baseline", "posterior")
+            )
+            errors = {key: FieldError(baseline=before[key], posterior=after[key]) for key in before}
+        return Comparison(
+            Misfit(**_misfits(problem.probes.data, predictions[FITTED])), held_out, errors
+        )
+
+    def _write_fields(
+        self,
+        posterior: Posterior,
+        moments: FlowMoments,
+        flows: dict[str, Flow],
+        nuts: dict[str, np.ndarray],
+    ) -> None:
+        """Write `fields.npz`: what the report draws, on the cells and lines of `view.npz`."""
+        cells, truth, unknowns = self._cells, self._problem.truth, self._problem.unknowns
+        if truth:
+            flows = flows | {"truth": Flow.of(truth.U)}
+            nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
+        log_ratio = posterior.moments(lambda w: unknowns.nut.log_ratio(unknowns.of_nut(w), cells))
+        fields = {
+            "log_std": log_ratio.std,
+            "U_mean": moments.mean.U[cells],
+            "U_std": moments.std.U[cells],
+            "line_mean": moments.lines.mean,
+            "line_std": moments.lines.std,
+            **{f"U_{name}": flow.U[cells] for name, flow in flows.items()},
+            **{f"line_{name}": self._lines(flow) for name, flow in flows.items()},
+            **{f"nut_{name}": nut[cells] for name, nut in nuts.items()},
+        }
+        write_arrays(self._folder / "fields.npz", fields)
+
+    def write_case(
+        self,
+        posterior: Posterior,
+        moments: FlowMoments,
+        estimate: Estimate,
+        frozen: FrozenCase,
+        relaxation: Relaxation,
+    ) -> None:
+        """Write `posterior/`: the estimate as a case, with every field's mean and spread."""
+        case, unknowns = self._problem.case, self._problem.unknowns
+        fields = unknowns.fields(estimate.coefficients) | unknowns.moment_fields(posterior)
+        fields["UMean"] = CellField(VELOCITY, moments.mean.U)
+        fields["UStd"] = CellField(VELOCITY, moments.std.U)
+        inputs = unknowns.inputs(estimate.coefficients)
+        with self._folder.replacing("posterior") as path:
+            write_solved_case(case, frozen, path, inputs, estimate.flow, relaxation, fields)
+
+
+def _misfits(data: Data, predicted: Predictions) -> dict[str, float]:
+    return {
+        "baseline": data.misfit(predicted.baseline),
+        "posterior": data.misfit(predicted.posterior),
+        "ensemble_mean": data.misfit(predicted.mean),
+    }

@@ -1,0 +1,95 @@
+"""What a run reads back in order to go on: `state.npz`, and `carryover.json`."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.files import read_arrays, write_arrays, write_json
+from dafoam_bc.inversion.method import State
+from dafoam_bc.inversion.model import Members
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.summary import Iteration, Misfit, Summary
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A run as it stood after an iteration. `batches` counts the model's calls of `predict`."""
+
+    state: State
+    history: list[Iteration]
+    batches: int
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> "Checkpoint | None":
+        """Read `state.npz`, or return None if no iteration has been finished."""
+        if not (folder / "state.npz").exists():
+            return None
+        arrays = read_arrays(folder / "state.npz")
+        done, converged = int(arrays.pop("rounds")), bool(arrays.pop("converged"))
+        kept = Members(*(arrays.pop(key) for key in ("coefficients", "predictions", "solved_in")))
+        history = [Iteration(**row) for row in json.loads(arrays.pop("history").item())]
+        batches = int(arrays.pop("batches", done))  # without it, there was one an iteration
+        return cls(State(done - 1, converged, kept, memory=arrays), history, batches)
+
+    def write(self, folder: RunFolder) -> None:
+        state = self.state
+        own = {
+            "rounds": np.array(state.iteration + 1),
+            "converged": np.array(state.converged),
+            "coefficients": state.kept.coefficients,
+            "predictions": state.kept.predictions,
+            "solved_in": state.kept.batch,
+            "history": np.array(json.dumps([row.model_dump() for row in self.history])),
+            "batches": np.array(self.batches),
+        }
+        if taken := own.keys() & state.memory.keys():
+            raise ValueError(f"a method's memory cannot use the names {sorted(taken)}")
+        write_arrays(folder / "state.npz", {**own, **state.memory})
+
+
+class Delivery(BaseModel):
+    """What the results in the folder were finished for."""
+
+    iterations: int
+    converged: bool
+    validation_inputs: dict[str, Any]
+
+
+class Carryover(BaseModel):
+    """What one sitting of a run hands on to the next, beside the checkpoint.
+
+    Attributes:
+        seconds: the wall time so far.
+        misfit: the latest, to be shown until the next sitting has solved its own.
+        delivery: None unless the run is finished.
+    """
+
+    seconds: float = 0.0
+    misfit: Misfit = Misfit()
+    delivery: Delivery | None = None
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> "Carryover":
+        if (stored := folder.read("carryover.json")) is None:
+            return cls._migrated(folder)
+        try:
+            return cls.model_validate(stored)
+        except ValidationError:
+            raise InputError(f"{folder / 'carryover.json'} is damaged. Delete it.") from None
+
+    @classmethod
+    def _migrated(cls, folder: RunFolder) -> "Carryover":
+        """A run folder of format 1 may have these facts in its summary alone."""
+        if not (folder / "summary.json").exists():
+            return cls()
+        summary = Summary.read(folder)
+        finished = summary.status == "finished"
+        delivery = Delivery.model_validate(summary, from_attributes=True) if finished else None
+        return cls(seconds=summary.seconds, misfit=summary.misfit, delivery=delivery)
+
+    def write(self, folder: RunFolder) -> None:
+        write_json(folder / "carryover.json", self.model_dump())

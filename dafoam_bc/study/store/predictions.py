@@ -1,0 +1,57 @@
+"""`predictions.csv`: each measured value beside what the flows predict for it."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.files import write_text
+from dafoam_bc.observations.measurements import Measurements
+
+FITTED, HELD_OUT = "fitted", "held out"
+_COLUMNS = "use file row x y z quantity measured sigma baseline posterior mean std".split()
+_TEXT_COLUMNS = ("use", "file", "quantity")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Predictions:
+    """For each of `measured`: the two flows' values, and the moments over the posterior."""
+
+    measured: Measurements
+    baseline: np.ndarray
+    posterior: np.ndarray
+    mean: np.ndarray
+    std: np.ndarray
+
+
+def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
+    """Write a row for each value. The keys of `by_use` are FITTED and HELD_OUT."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(_COLUMNS)
+    for use, each in by_use.items():
+        measured = each.measured
+        names = {file: _as_text(Path(file).name) for file in set(measured.files)}
+        columns = [measured.rows, *measured.points.T, measured.kinds, measured.values]
+        columns += [measured.sigma, each.baseline, each.posterior, each.mean, each.std]
+        rows = zip(measured.files, *(column.tolist() for column in columns), strict=True)
+        table.writerows([use, names[file], *rest] for file, *rest in rows)
+    write_text(path, text.getvalue())
+
+
+def read_predictions(path: Path) -> dict[str, np.ndarray]:
+    """Read each column as an array, by its heading."""
+    with path.open(newline="", encoding="utf-8") as stream:
+        names, *rows = csv.reader(stream)
+    return {
+        name: np.array(column, str if name in _TEXT_COLUMNS else float)
+        for name, column in zip(names, zip(*rows, strict=True), strict=True)
+    }
+
+
+def _as_text(name: str) -> str:
+    """Keep a spreadsheet from running a name that starts like a formula."""
+    return "./" + name if name.lstrip().startswith(tuple("=+-@")) else name

@@ -1,0 +1,133 @@
+"""Keeping `summary.json` up to date as a run goes. The run tells, and asks nothing back."""
+
+import platform
+import time
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from dafoam_bc import __version__
+from dafoam_bc.forward.ledger import Ledger
+from dafoam_bc.forward.model import SolverStatistics
+from dafoam_bc.forward.tuning import Trial
+from dafoam_bc.inversion.data import Data, rms
+from dafoam_bc.inversion.diagnostics import beyond_reach
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.results import Comparison
+from dafoam_bc.study.store.checkpoint import Carryover, Delivery
+from dafoam_bc.study.store.summary import Iteration, RunWarning, Status, Summary, TrialRow
+from dafoam_bc.study.workspace import Workspace
+
+
+class SummaryWriter:
+    """Writes the summary of one sitting, and what is carried over to the next.
+
+    Args:
+        validation: the study's [validation] table, with hashes for its files.
+        before: what the last sitting carried over.
+        began: `time.monotonic()` at the start of this one.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        problem: Problem,
+        ledger: Ledger,
+        workers: int,
+        validation: dict[str, Any],
+        before: Carryover,
+        began: float,
+    ) -> None:
+        self._folder, self._ledger, self._began = workspace.folder, ledger, began - before.seconds
+        foam, record = problem.case.foam, problem.prior_record
+        settings = workspace.settings.model_dump(mode="json")
+        settings["prior"] |= {
+            "length_scales": record["length_scales"],
+            "region": record["region"],
+            "wall_layer": record["wall_layer"],
+        }
+        self._summary = Summary(
+            cells=problem.case.mesh.cell_count,
+            observations=len(problem.probes.measured),
+            modes=len(problem.unknowns.variances),
+            workers=workers,
+            misfit=before.misfit,
+            versions={
+                "dafoam-bc": __version__,
+                "openfoam": f"{foam.version} ({foam.dialect.name})",
+                "python": platform.python_version(),
+                **{name: version(name) for name in ("numpy", "scipy", "foamlib")},
+            },
+            settings=settings,
+            validation_inputs=validation,
+        )
+
+    def start(self, history: list[Iteration]) -> None:
+        """Say that the run is going, after these iterations."""
+        self.add_history(history)
+        self._write()
+
+    def add_baseline(self, misfit: float, drift: float) -> None:
+        self._summary.misfit.baseline, self._summary.baseline_drift = misfit, drift
+        self._write()
+
+    def add_trials(self, trials: Sequence[Trial]) -> None:
+        self._summary.solver_trial = [
+            TrialRow(recipe=t.relaxation.name, steps=t.steps, interval=t.check_every, shift=t.shift)
+            for t in trials
+        ]
+
+    def add_history(self, history: list[Iteration]) -> None:
+        self._summary.history = history
+        self._summary.iterations = history[-1].iteration if history else 0
+
+    def add_comparison(self, comparison: Comparison) -> None:
+        summary = self._summary
+        summary.misfit, summary.held_out = comparison.misfit, comparison.held_out
+        summary.errors = comparison.errors
+        self._write()
+
+    def end(self, status: Status, message: str) -> None:
+        """Say why the sitting ended before the run was finished."""
+        self._summary.status, self._summary.message = status, message
+        self._write()
+
+    def finish(self, converged: bool, variance_share: float, warnings: list[RunWarning]) -> None:
+        summary = self._summary
+        summary.status, summary.converged = "finished", converged
+        summary.variance_share, summary.warnings = variance_share, warnings
+        carryover = self._write()
+        # Last of all, so that a run which is cut off before this point is finished again.
+        carryover.delivery = Delivery.model_validate(summary, from_attributes=True)
+        carryover.write(self._folder)
+
+    def _write(self) -> Carryover:
+        summary, ledger = self._summary, self._ledger
+        summary.solves, summary.failures = ledger.launches, ledger.failures
+        summary.failed_solves = len(summary.failures)
+        summary.solver_seconds, summary.solver_steps = ledger.solver_seconds, ledger.steps
+        summary.seconds = time.monotonic() - self._began
+        carryover = Carryover(seconds=summary.seconds, misfit=summary.misfit)
+        carryover.write(self._folder)
+        summary.write(self._folder)
+        return carryover
+
+
+def history_row(data: Data, posterior: Posterior, solves: SolverStatistics) -> Iteration:
+    """Describe the posterior that an iteration's solves led to."""
+    predictions = posterior.predictions
+    return Iteration(
+        iteration=posterior.iterations,
+        misfit=data.misfit(predictions),
+        misfit_of_mean=data.misfit(predictions.mean(axis=0)),
+        spread=data.spread(predictions),
+        coefficient_spread=rms(posterior.coefficients.std(axis=0, ddof=1)),
+        beyond_reach=int(beyond_reach(predictions, data.values, data.sigma).sum()),
+        steps=solves.steps,
+        lag=solves.lag,
+        solver_error=solves.solver_error,
+        good=solves.good,
+        inflation=solves.inflation,
+        recipe=solves.relaxation,
+    )

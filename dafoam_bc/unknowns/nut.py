@@ -1,0 +1,50 @@
+"""The eddy viscosity as an unknown: nut = baseline exp(delta), with delta = mean + modes w."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.foam.io.fields import VISCOSITY, CellField
+from dafoam_bc.foam.solve.inputs import MemberInputs
+
+_ALL = slice(None)
+_CELLS_AT_ONCE = 20_000
+"""A thousand members' values in so many cells take 160 MB."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nut:
+    """An `Unknown`. `case_prior` builds its arrays, whose modes each meet the case's constraints.
+
+    Attributes:
+        baseline: (cells,), in m2/s.
+        mean: (cells,), that of delta. It is zero unless some values of nut are known.
+        modes: (cells, m).
+        variances: (m,), each mode's mean square, by volume.
+    """
+
+    baseline: np.ndarray
+    mean: np.ndarray
+    modes: np.ndarray
+    variances: np.ndarray
+
+    def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
+        """delta = log(nut / baseline), (..., cells), for coefficients (..., m)."""
+        return np.asarray(self.mean[cells] + coefficients @ self.modes[cells].T)
+
+    def values(self, coefficients: np.ndarray, cells: slice = _ALL) -> np.ndarray:
+        """nut, (..., cells), for coefficients (..., m). Where it overflows it is not finite."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return self.baseline[cells] * np.exp(self.log_ratio(coefficients, cells))
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        return {"nut": CellField(VISCOSITY, self.values(coefficients, cells))}
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        member.nut = self.values(coefficients)
+
+
+def cell_blocks(cell_count: int) -> Iterator[slice]:
+    """Split the cells into blocks in which all members' values fit in memory."""
+    return (slice(start, start + _CELLS_AT_ONCE) for start in range(0, cell_count, _CELLS_AT_ONCE))

@@ -1,0 +1,114 @@
+"""Whether a prior meets its constraints, and whether the mesh is fine enough to carry it.
+
+`lengths` (3,) are the prior's shortest length scales, and `sigma` its standard deviation.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypedDict
+
+import numpy as np
+
+from dafoam_bc.foam.case.conditions import PatchConstraint
+from dafoam_bc.mesh.directions import solved_directions, thin_axes
+from dafoam_bc.mesh.periodicity import Coupling
+from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.prior import RandomField
+from dafoam_bc.unknowns.boundaries import constraints_on
+
+_FACES_AT_ONCE = 5000
+"""With 2,000 modes, their values on so many faces take 80 MB."""
+_LARGEST_VIOLATION = 1e-3
+"""In sigmas. Conditioning leaves at most 1e-6, so this much has another cause."""
+_UNRESOLVED_SHARE = 0.05
+"""Of the prior's variance. Nearly every mesh has a few coarse cells, which do no harm."""
+
+
+class PatchRecord(TypedDict):
+    """A patch's row in `prior.json`. `violation` is None where nothing is constrained."""
+
+    patch: str
+    faces: int
+    constraint: str
+    source: str
+    violation: float | None
+
+
+def patch_records(
+    field: RandomField,
+    mesh: Mesh,
+    chosen: Mapping[Patch, PatchConstraint],
+    periodic: list[Coupling],
+    lengths: np.ndarray,
+    sigma: float,
+) -> list[PatchRecord]:
+    """Measure each patch's largest violation, over all modes and faces.
+
+    It is in sigmas or, for a derivative, in sigmas per length scale.
+    """
+
+    def violation(patch: Patch, kind: str) -> float | None:
+        worst = []
+        for start in range(0, patch.size, _FACES_AT_ONCE):
+            size = min(_FACES_AT_ONCE, patch.size - start)
+            part = replace(patch, start=patch.start + start, size=size)
+            for constraint in constraints_on(mesh, part, kind):
+                modes = field.at(constraint.points, constraint.direction)[1]
+                if constraint.direction is not None:
+                    modes /= np.linalg.norm(constraint.direction / lengths, axis=1, keepdims=True)
+                worst.append(np.abs(modes).max())
+            for coupling in (each for each in periodic if each.patch == patch):
+                here = mesh.face_centres[part.faces]
+                worst.append(np.abs(field.at(here)[1] - field.at(coupling.apply(here))[1]).max())
+        return float(max(worst)) / sigma if worst else None
+
+    return [
+        PatchRecord(
+            patch=patch.name,
+            faces=patch.size,
+            constraint=choice.constraint,
+            source=choice.source,
+            violation=violation(patch, choice.constraint),
+        )
+        for patch, choice in chosen.items()
+    ]
+
+
+def violation_warnings(patches: list[PatchRecord]) -> list[str]:
+    """Warn of each patch whose constraint is not met."""
+    return [
+        f"Patch {row['patch']}: a mode misses '{row['constraint']}' by {row['violation']:.1g} "
+        "sigma. Is the mesh, and any region, as symmetric as its patches say?"
+        for row in patches
+        if (row["violation"] or 0) > _LARGEST_VIOLATION
+    ]
+
+
+def coarseness_warnings(
+    field: RandomField, mesh: Mesh, chosen: Mapping[Patch, PatchConstraint], lengths: np.ndarray
+) -> list[str]:
+    """Warn of constrained faces, and of cells, that are wider than a length scale."""
+    axes, variance = solved_directions(mesh), np.einsum("cm,cm->c", field.modes, field.modes)
+    in_lengths = axes.T @ axes / lengths * ~thin_axes(mesh)
+    warnings = []
+    for patch, choice in chosen.items():
+        if constraints_on(mesh, patch, choice.constraint):
+            faces = mesh.faces_of([patch])
+            corners = mesh.outlines(faces[variance[mesh.owner[faces]] > 0])
+            edges = corners - np.roll(corners, 1, axis=1)
+            if (width := np.linalg.norm(edges @ in_lengths, axis=2).max(initial=0)) > 1:
+                warnings.append(
+                    f"Patch {patch.name}: faces are up to {width:.2g} length scales wide, so its "
+                    "constraint holds only near their centres. Lengthen the scales or refine the "
+                    "mesh."
+                )
+    owner, neighbour = mesh.owner[: len(mesh.neighbour)], mesh.neighbour
+    wide = np.linalg.norm((mesh.centres[neighbour] - mesh.centres[owner]) @ in_lengths, axis=1) > 1
+    coarse = np.union1d(neighbour[wide], owner[wide])
+    share = mesh.volumes[coarse] @ variance[coarse] / (mesh.volumes @ variance)
+    if share > _UNRESOLVED_SHARE:
+        warnings.append(
+            f"Cells coarser than the length scale hold {share:.0%} of the prior's variance, which "
+            "they cannot resolve. Lengthen the scales or refine the mesh."
+        )
+    return warnings

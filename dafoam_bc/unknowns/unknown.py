@@ -1,0 +1,54 @@
+"""What it takes to be inferred, and the list of the unknowns that a study may add to `nut`."""
+
+import pkgutil
+from typing import Any, Protocol
+
+import numpy as np
+
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.solve.inputs import MemberInputs
+
+OPTIONAL_UNKNOWNS: dict[str, str] = {
+    # "name": "module:class",
+}
+"""Where each `UnknownKind` is. A line here gives study files a table [name] that turns it on."""
+
+
+class Unknown(Protocol):
+    """Something inferred: a function of m coefficients, which the prior makes standard normal."""
+
+    @property
+    def variances(self) -> np.ndarray:
+        """How much of this unknown each coefficient stands for, (m,), in any unit."""
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        """Make its fields, by name, in some of the cells, for coefficients (..., m).
+
+        `posterior/` gets each of them, with its mean and standard deviation.
+        """
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        """Put what the coefficients (m,) stand for into one member's case."""
+
+
+class UnknownKind(Protocol):
+    """The class of an optional unknown.
+
+    Attributes:
+        Options: a dataclass whose fields are the keys of the unknown's table in a study file. A
+            ValueError from its `__post_init__` is shown to the user.
+    """
+
+    Options: type[Any]
+
+    def build(self, case: Case, options: Any) -> dict[str, np.ndarray]:
+        """Compute its prior, once for a run. The arrays are stored in `prior.npz`."""
+
+    def __call__(self, **arrays: np.ndarray) -> Unknown:
+        """Make the unknown from those arrays, as each worker does."""
+
+
+def unknown_named(name: str) -> UnknownKind:
+    """Look up one of `OPTIONAL_UNKNOWNS`."""
+    return pkgutil.resolve_name(OPTIONAL_UNKNOWNS[name])
