@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 
 FAULTS_SHOWN = 100
+"""Beyond a few screenfuls, faults are the same one over and over."""
 
 
 class InputError(Exception):
@@ -43,6 +44,7 @@ class Faults(list[str]):
 
     @contextmanager
     def gather(self) -> Iterator[None]:
+        """Add the faults of an InputError that is raised inside, and carry on."""
         try:
             yield
         except InputError as error:
@@ -51,6 +53,7 @@ class Faults(list[str]):
                 self.hint(cure)
 
     def raise_any(self) -> None:
+        """Raise one InputError with each distinct fault, if there are any."""
         if self:
             raise InputError(*dict.fromkeys(self), hints=self.hints)
 

@@ -4,9 +4,9 @@ import pytest
 
 from dafoam_bc import InputError
 from dafoam_bc.errors import Faults
-from dafoam_bc.observations.measurements import read_measurements
-from dafoam_bc.observations.reading import rows as tables
-from dafoam_bc.observations.reading.table import Source
+from dafoam_bc.observations.reading import limits
+from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.table import DataFile
 
 CLEAN = "x,y,Ux,Uy,sigma\n1.5,0.4,-0.125,0.09,0.01\n3,0.9,0.45,,0.02\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -69,7 +69,9 @@ def read(path, content=None, **options):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     faults = Faults()
-    measured = read_measurements(Source(path, **options), np.array([np.nan, np.nan, 0]), faults, [])
+    measured = read_measurements(
+        DataFile(path, **options), np.array([np.nan, np.nan, 0]), faults, []
+    )
     faults.raise_any()
     return measured
 
@@ -145,8 +147,8 @@ def test_a_components_usual_sigma_goes_with_the_speed(tmp_path):
 
 def test_files_past_the_limits_are_refused(tmp_path):
     with pytest.raises(InputError, match="1,000,000 rows"):
-        read(tmp_path / "long.csv", "x,y,Ux\n" + "1,2,3\n" * (tables.MAX_ROWS + 2000))
+        read(tmp_path / "long.csv", "x,y,Ux\n" + "1,2,3\n" * (limits.MAX_ROWS + 2000))
     with (tmp_path / "large.csv").open("wb") as stream:
-        stream.truncate(tables.MAX_BYTES + 1)
+        stream.truncate(limits.MAX_BYTES + 1)
     with pytest.raises(InputError, match="200 MB"):
         read(tmp_path / "large.csv")

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+_MINUTE, _HOUR = 60, 3600
+
 
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
@@ -21,6 +23,7 @@ class _Lines(logging.Handler):
 
 
 def show_messages() -> None:
+    """Print the package's log as plain lines, whatever the terminal can encode."""
     logger = logging.getLogger("dafoam_bc")
     logger.handlers = [_Lines()]
     logger.setLevel(logging.INFO)
@@ -30,9 +33,10 @@ def show_messages() -> None:
 
 
 def duration(seconds: float) -> str:
-    if seconds < 90:
+    """Write a time in the largest unit of which it is at least one and a half."""
+    if seconds < 1.5 * _MINUTE:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    return f"{seconds / _MINUTE:.0f} min" if seconds < 1.5 * _HOUR else f"{seconds / _HOUR:.1f} h"
 
 
 class Display:
@@ -88,7 +92,7 @@ class Display:
                 completed=self._done,
                 left=left,
             )
-        elif time.monotonic() - self._printed > 60:
+        elif time.monotonic() - self._printed > _MINUTE:
             print(f"{self._title}: {self._done} of {self._total} solved, {left}.", flush=True)
             self._printed = time.monotonic()
 

@@ -17,9 +17,9 @@ from dafoam_bc.files import digest, write_text
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
-from dafoam_bc.observations.measurements import read_measurements
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.reading.table import Source
+from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.table import DataFile
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.study.config.loading import load_settings
 from dafoam_bc.study.store.folder import RunFolder
@@ -51,7 +51,7 @@ def set_up_demo(name: str, output: Path) -> Path:
         settings = load_settings(BUNDLED / name / "study.toml")
         prober = Prober(Case(output / "truth", output / "truth", foam))
         stations = read_measurements(
-            Source(BUNDLED / name / "stations.csv"), prober.defaults, Faults(), []
+            DataFile(BUNDLED / name / "stations.csv"), prober.defaults, Faults(), []
         )
         errors = settings.observations.relative_error, settings.observations.absolute_error
         rng = np.random.default_rng(settings.seed)

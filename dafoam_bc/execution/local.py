@@ -13,6 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from dafoam_bc.execution.signals import stop_on_signals, stopping
 
+_WATCH_SECONDS, _TIDY_SECONDS = 0.2, 1
+"""How often a worker looks for its parent, and how long it then has to end its solver."""
+
 
 def available_cores() -> int:
     """The cores that this process may use, within any container's quota."""
@@ -26,6 +29,7 @@ def available_cores() -> int:
 
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
+    """Start `workers` processes, which end with this one however it ends."""
     # Forking spares users' scripts an `if __name__ == "__main__"`, and workers the imports.
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(workers, context, _become_worker, (os.getpid(),))
@@ -43,8 +47,8 @@ def _become_worker(parent: int) -> None:
 
 
 def _end_with(parent: int) -> None:
-    while os.getppid() == parent and not stopping.wait(0.2):
+    while os.getppid() == parent and not stopping.wait(_WATCH_SECONDS):
         pass
     stopping.set()
-    time.sleep(1)  # for the task at hand to end its solver
+    time.sleep(_TIDY_SECONDS)
     os._exit(1)

@@ -15,7 +15,9 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.execution.signals import stop_on_signals
 
 SMALL_JOB = 32
-"""Up to this many ranks, the coordinator's rank solves members too."""
+"""Up to this many ranks, the coordinator's rank solves members too. In a larger job it is busy."""
+_COORDINATOR_SECONDS = 5
+"""Ample for rank 0 to reach the same error, print it and exit."""
 
 
 def _number(*names: str) -> int | None:
@@ -30,18 +32,19 @@ def launched_ranks() -> int:
 
 
 def is_coordinator() -> bool:
+    """Whether this is rank 0, or the only process."""
     return launched_ranks() == 1 or not _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
 
 
 def wait_for_coordinator() -> None:
-    """Before reporting an error that all ranks share: its exit ends ours, so it is told once."""
+    """Hold back an error that all ranks share: rank 0's exit ends ours, so it is told once."""
     if not is_coordinator():
-        time.sleep(5)
+        time.sleep(_COORDINATOR_SECONDS)
 
 
 @contextmanager
 def mpi_pool() -> Iterator[Executor | None]:
-    """An executor on rank 0. The other ranks serve it, and get None once it is closed."""
+    """Give rank 0 an executor. The other ranks serve it, and get None once it is closed."""
     ranks = launched_ranks()
     try:
         from mpi4py import MPI

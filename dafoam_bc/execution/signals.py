@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 from dafoam_bc.errors import OutOfTime, Stopped
 
+_SOONEST = 0.01
+"""Seconds. A timer of zero would never go off."""
 stopping = threading.Event()
 """Set when this process should give up the solve at hand."""
 
@@ -35,7 +37,7 @@ def interruptible(seconds: float | None = None) -> Iterator[None]:
     before = {number: signal.signal(number, stop) for number in numbers}
     try:
         if seconds is not None:
-            signal.setitimer(signal.ITIMER_REAL, max(seconds, 0.01))
+            signal.setitimer(signal.ITIMER_REAL, max(seconds, _SOONEST))
         yield
     finally:
         if seconds is not None:

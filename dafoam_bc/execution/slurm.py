@@ -11,10 +11,12 @@ from dafoam_bc.errors import InputError, RunError
 
 OUT_OF_TIME = 75
 """The exit code of a run that stopped for its time limit: EX_TEMPFAIL."""
+_MARGIN_SECONDS, _MARGIN_SHARE = 300, 0.25
+"""A run stops by the less of these before its limit, to end its solvers and save in peace."""
 
 
 def seconds_of(limit: str) -> int:
-    """Slurm's forms: minutes, m:s, h:m:s, days-h, days-h:m and days-h:m:s."""
+    """Read a time limit in any of Slurm's forms: m, m:s, h:m:s, d-h, d-h:m and d-h:m:s."""
     match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", limit)
     if not match:
         raise ValueError('give it as Slurm does, such as "90", "02:00:00" or "1-12"')
@@ -28,6 +30,8 @@ def seconds_of(limit: str) -> int:
 
 @dataclass(frozen=True)
 class Job:
+    """A batch job. The fields are those of a study's [slurm] table, with defaults filled in."""
+
     name: str
     log: Path
     nodes: int
@@ -45,8 +49,9 @@ class Job:
     requeue: int
 
     def script(self, command: Sequence[str]) -> str:
-        """`command` must take --stop-after, and exit with OUT_OF_TIME when that passes."""
+        """Write the script. `command` must take --stop-after, and then exit with OUT_OF_TIME."""
         limit = seconds_of(self.time)
+        margin = min(_MARGIN_SECONDS, int(_MARGIN_SHARE * limit))
         directives = {
             "job-name": self.name,
             "nodes": self.nodes,
@@ -80,8 +85,7 @@ class Job:
             "",
             "# Stop a little before the time limit. Finished solves are kept, and the next run "
             "resumes.",
-            f"{shlex.join([*start, *command])} --stop-after $(({limit - min(300, limit // 4)} - "
-            "SECONDS))",
+            f"{shlex.join([*start, *command])} --stop-after $(({limit - margin} - SECONDS))",
             "status=$?",
         ]
         if self.requeue:
@@ -95,6 +99,7 @@ class Job:
 
 
 def _directive(key: str, value: object = None) -> str:
+    """Write an #SBATCH line, in which the value cannot be anything but text."""
     text = str(value)
     if not re.fullmatch(r"[a-z][a-z-]*", key) or not text.isprintable():
         raise InputError(
@@ -110,7 +115,7 @@ def _directive(key: str, value: object = None) -> str:
 
 
 def submit(script: Path) -> str:
-    """The job's id."""
+    """Hand a script to `sbatch`, and return the job's id."""
     try:
         done = subprocess.run(["sbatch", "--parsable", str(script)], capture_output=True, text=True)
     except FileNotFoundError:

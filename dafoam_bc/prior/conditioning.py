@@ -11,10 +11,26 @@ from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 _PIVOT_TOLERANCE = 2e-14
 _LEFT_OVER = 1e-12
 _BATCH = 2000
+"""Constraints taken in at once: their factorisation takes a fraction of a second."""
+_CONTRADICTION = 1e-4
+"""A miss of the mean, in sigmas, that is a hundred times what the pivots can leave."""
+_NEARLY_ALL = 0.999
+"""If this share of a large batch is independent, the rest will be too, and past the limit."""
+_NO_SPREAD = 1e-10
+"""A derivative along a dropped direction has only rounding for a spread."""
+_SAMPLE, _REDUNDANT, _STRETCHES = 1500, 0.9, 1.5 ** np.arange(1, 9)
+"""For the advice in a refusal: a quick look at length scales of up to 25 times those given."""
 
 
 def condition(kernel: Kernel, known: Known) -> tuple[Pivots, np.ndarray]:
-    """Pivots, and the weights (pivots,) of their features in the conditional mean."""
+    """Choose pivots t among the constraints, until they leave the others no variance.
+
+    With L L' = k(t, t) + noise, and the features phi(x) = L^-1 k(t, x):
+
+        mean(x) = phi(x)' L^-1 targets,    covariance(x, y) = k(x, y) - phi(x)' phi(y).
+
+    Returns the pivots, and the weights L^-1 targets, (pivots,).
+    """
     known = _normalised(kernel, known)
     count = len(known.sites)
     waiting = np.random.default_rng(0).permutation(count)
@@ -30,7 +46,7 @@ def condition(kernel: Kernel, known: Known) -> tuple[Pivots, np.ndarray]:
         chosen = pool[rows]
         pivots = Pivots(kernel, sites[rows], factor)
         weights = pivots.solve(known.targets[chosen])
-        crowded = count > MAX_PIVOTS and len(rows) > 0.999 * len(pool) > MAX_PIVOTS / 2
+        crowded = count > MAX_PIVOTS and len(rows) > _NEARLY_ALL * len(pool) > MAX_PIVOTS / 2
         if len(rows) > MAX_PIVOTS or crowded:
             raise _too_many(kernel, known)
         left, misses = _unexplained(pivots, weights, known, chosen)
@@ -38,7 +54,7 @@ def condition(kernel: Kernel, known: Known) -> tuple[Pivots, np.ndarray]:
         waiting = np.random.default_rng(0).permutation(np.flatnonzero(left > _LEFT_OVER))
         if not len(waiting):
             break
-    if misses.max(initial=0) > 1e-4 * max(1, np.abs(known.targets).max(initial=0)):
+    if misses.max(initial=0) > _CONTRADICTION * max(1, np.abs(known.targets).max(initial=0)):
         raise ValueError(
             "the exact constraints contradict one another, or vary too fast for this kernel. "
             "Give them an error, or use a shorter length scale or a Matern kernel"
@@ -47,11 +63,10 @@ def condition(kernel: Kernel, known: Known) -> tuple[Pivots, np.ndarray]:
 
 
 def _normalised(kernel: Kernel, known: Known) -> Known:
-    """Values and derivatives each brought to a variance of at most one, for one tolerance."""
+    """Bring values and derivatives each to a variance of at most one, for one tolerance."""
     spread, scale = np.sqrt(kernel.variance(known.sites)), np.ones(len(known.sites))
     for alike in (known.sites.weights != 0, known.sites.weights == 0):
-        # A derivative along a dropped direction has only rounding for a spread.
-        if (largest := spread[alike].max(initial=0)) > 1e-10 * spread.max(initial=0):
+        if (largest := spread[alike].max(initial=0)) > _NO_SPREAD * spread.max(initial=0):
             scale[alike] = 1 / largest
     noise = known.noise.multiply(scale[:, None]).multiply(scale).tocsr()
     return Known(known.sites.scaled(scale), known.targets * scale, noise)
@@ -75,10 +90,11 @@ def _unexplained(
 
 
 def _too_many(kernel: Kernel, known: Known) -> PriorTooLarge:
-    sample = known.sites[np.random.default_rng(0).permutation(len(known.sites))[:1500]]
+    """Make the refusal, with the stretch at which a sample of the constraints is redundant."""
+    sample = known.sites[np.random.default_rng(0).permutation(len(known.sites))[:_SAMPLE]]
     why = f"more than {MAX_PIVOTS} of the {len(known.sites)} constraints are independent"
-    for stretch in 1.5 ** np.arange(1, 9):
+    for stretch in _STRETCHES:
         matrix = cross(kernel.stretched(stretch), sample, sample)
-        if len(pivoted_cholesky(matrix, _PIVOT_TOLERANCE)[0]) < 0.9 * len(sample):
+        if len(pivoted_cholesky(matrix, _PIVOT_TOLERANCE)[0]) < _REDUNDANT * len(sample):
             return PriorTooLarge(why, float(stretch))
     return PriorTooLarge(f"{why}, as they are for a Matern kernel at any length scale", None)

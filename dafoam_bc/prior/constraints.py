@@ -10,6 +10,11 @@ from scipy import sparse
 from dafoam_bc.prior.sites import Sites, as_points
 from dafoam_bc.prior.transforms import Identity, Transform
 
+_STEP = 1e-5
+"""In delta, for a central difference: the cube root of rounding."""
+_ROUNDING = 1e-12
+"""How negative an eigenvalue of a singular covariance may come out, relative to its size."""
+
 
 @dataclass(frozen=True, eq=False)
 class Known:
@@ -49,7 +54,10 @@ class Constraint:
             raise ValueError("a derivative and its direction must be given together")
 
     def through(self, transform: Transform) -> Known:
-        """The constraint on delta, for a field G(delta). Errors are carried to first order."""
+        """Restate the constraint for delta, where the field is G(delta).
+
+        delta = G^-1(value), and delta' = derivative / G'(delta). Errors are carried to first order.
+        """
         points = as_points(self.points)
         count = len(points)
         sites, targets = [], []
@@ -71,8 +79,8 @@ class Constraint:
             sites.append(Sites.at(points, self.direction))
             targets.append(slope * gain)
             if self.value is not None:
-                up, down = (1 / transform.derivative(delta + step) for step in (1e-5, -1e-5))
-                cross = sparse.diags_array(slope * gain * (up - down) / 2e-5)
+                up, down = (1 / transform.derivative(delta + step) for step in (_STEP, -_STEP))
+                cross = sparse.diags_array(slope * gain * (up - down) / (2 * _STEP))
                 jacobian = sparse.block_array([[jacobian, None], [cross, jacobian]])
             elif not isinstance(transform, Identity) and (slope.any() or self.error is not None):
                 raise ValueError(
@@ -89,7 +97,7 @@ class Constraint:
                 raise ValueError("a standard deviation cannot be negative")
             return sparse.csr_array(sparse.diags_array(_each(error, size) ** 2))
         sound = error.shape == (size, size) and np.allclose(error, error.T, atol=0)
-        if not sound or np.linalg.eigvalsh(error)[0] < -1e-12 * error.max():
+        if not sound or np.linalg.eigvalsh(error)[0] < -_ROUNDING * error.max():
             raise ValueError(
                 f"the error covariance must be {size} by {size}, symmetric and positive"
             )

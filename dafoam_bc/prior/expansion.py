@@ -19,8 +19,19 @@ from dafoam_bc.prior.limits import (
 from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 from dafoam_bc.prior.sites import Sites
 
-_FIRST_SAMPLE = 2000
-_LARGEST_SAMPLE = 8000
+_FIRST_SAMPLE, _LARGEST_SAMPLE = 2000, 8000
+"""Points that the landmarks are picked from. The largest sample's covariance takes 0.5 GB."""
+_CROWDED = 0.6
+"""If more than this share of a sample become landmarks, it is too small to stand for the rest."""
+_MISSED_SHARE, _LEAST_SHARE = 0.2, 1e-3
+"""Of the variance that `coverage` gives up, what the landmarks may miss: it has to be made up for
+with more modes. Their tolerance starts at the first, and never goes below the second."""
+_ESTIMATE_ERROR = 1.5
+"""`estimate_modes` is rough, so a prior is refused unseen only if it is this far past the limit."""
+_ADVISED_SHARE, _ADVISED_MODES, _LEAST_STRETCH = 0.7, 2000, 1.2
+"""For the same reason, a refusal advises length scales that aim well under the limit."""
+_NO_FREEDOM, _ROUNDING, _SUM_ROUNDING = 1e-10, 1e-13, 1e-9
+"""Shares of the variance that are rounding: in all, at one point, and in a sum over the modes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +48,11 @@ class Expansion:
 def expand(
     constrained: Pivots, sites: Sites, weights: np.ndarray, coverage: float, max_modes: int
 ) -> Expansion:
-    """Modes that hold `coverage` of the variance that is left after conditioning."""
+    """Find the modes that hold `coverage` of the variance that conditioning leaves at `sites`.
+
+    With phi(x) the landmarks' features, the covariance is nearly phi(x)' phi(y). So for each
+    eigenvector v of G = sum_x weight(x) phi(x) phi(x)', phi(x)' v is a mode.
+    """
     kernel, known = constrained.kernel, len(constrained)
     prior_variance = kernel.variance(sites)
     order = ranked_sample(weights * prior_variance)
@@ -45,23 +60,25 @@ def expand(
         raise ValueError("the kernel has no variance at any point")
 
     def too_large(need: str) -> PriorTooLarge:
-        stretch = stretch_to_fit(kernel, sites, weights, coverage, 0.7 * min(max_modes, 2000))
-        return PriorTooLarge(f"the prior needs {need}", max(stretch, 1.2))
+        stretch = stretch_to_fit(
+            kernel, sites, weights, coverage, _ADVISED_SHARE * min(max_modes, _ADVISED_MODES)
+        )
+        return PriorTooLarge(f"the prior needs {need}", max(stretch, _LEAST_STRETCH))
 
-    size, share = _FIRST_SAMPLE, 0.2
+    size, share = _FIRST_SAMPLE, _MISSED_SHARE
     while True:
         sample = order[:size]
         pivots = _with_landmarks(
             constrained, sites[sample], weights[sample], share * (1 - coverage)
         )
-        if len(pivots) - known > 0.6 * size and size < min(len(order), _LARGEST_SAMPLE):
+        if len(pivots) - known > _CROWDED * size and size < min(len(order), _LARGEST_SAMPLE):
             estimate = estimate_modes(kernel, sites, weights, coverage)
-            if estimate > 1.5 * max_modes:
+            if estimate > _ESTIMATE_ERROR * max_modes:
                 raise too_large(f"about {estimate} modes, and the limit is {max_modes}")
             size *= 2
             continue
         gram, trace = _gather(pivots, known, sites, weights, prior_variance)
-        if trace <= 1e-10 * (weights @ prior_variance):
+        if trace <= _NO_FREEDOM * (weights @ prior_variance):
             raise ValueError(
                 "the constraints leave the field no freedom: shorten the length scales"
             )
@@ -69,10 +86,9 @@ def expand(
         variances, vectors = variances[::-1], vectors[:, ::-1]
         held = np.cumsum(variances) / trace
         exhausted = size >= min(len(order), _LARGEST_SAMPLE)
-        # What the landmarks miss has to be made up for with more modes, so it must be little.
-        if 1 - held[-1] <= (1 - coverage) * (1 if exhausted else 0.2) + 1e-9:
+        if 1 - held[-1] <= (1 - coverage) * (1 if exhausted else _MISSED_SHARE) + _SUM_ROUNDING:
             break
-        if share < 1e-3 or (exhausted and len(pivots) - known > MAX_PIVOTS):
+        if share < _LEAST_SHARE or (exhausted and len(pivots) - known > MAX_PIVOTS):
             raise too_large(f"more than {MAX_PIVOTS} landmarks")
         size, share = min(2 * size, _LARGEST_SAMPLE), share / 4
 
@@ -91,11 +107,11 @@ def expand(
 def _with_landmarks(
     constrained: Pivots, sample: Sites, weights: np.ndarray, share: float
 ) -> Pivots:
-    """The constraints' pivots, then landmarks that leave `share` of the mean variance at most."""
+    """Add landmarks to the pivots, until no point keeps `share` of the mean variance."""
     kernel = constrained.kernel
     explained = constrained.features(sample)
     matrix = cross(kernel, sample, sample)
-    rounding = 1e-13 * matrix.diagonal().max()
+    rounding = _ROUNDING * matrix.diagonal().max()
     if len(constrained):
         blas.dsyrk(-1.0, explained, 1.0, matrix.T, trans=1, lower=1, overwrite_c=1)
     tolerance = share * np.average(matrix.diagonal(), weights=weights)
@@ -108,7 +124,7 @@ def _with_landmarks(
 def _gather(
     pivots: Pivots, known: int, sites: Sites, weights: np.ndarray, prior_variance: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """The landmarks' Gram matrix, and the true trace that coverage is counted against."""
+    """Sum the landmarks' Gram matrix G, and the true trace that coverage is counted against."""
     gram, trace = np.zeros((len(pivots) - known,) * 2), 0.0
     for rows in sites.chunks(len(pivots) // 2):
         features = pivots.features(sites[rows])

@@ -71,7 +71,7 @@ class RandomField:
     def at(
         self, points: ArrayLike, direction: ArrayLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The mean (n,) and modes (n, M) anywhere, or their derivatives along `direction`."""
+        """Evaluate the mean (n,) and modes (n, M) anywhere, or their slopes along `direction`."""
         sites, pivots = Sites.at(points, direction), self._expansion.pivots
         mean, modes = np.empty(len(sites)), np.empty((len(sites), len(self.variances)))
         for rows in sites.chunks(len(pivots)):
@@ -81,9 +81,9 @@ class RandomField:
         return mean, modes
 
     def realise(self, coefficients: ArrayLike) -> np.ndarray:
-        """The field (..., n) for coefficients (..., M)."""
+        """Make the field (..., n) for coefficients (..., M)."""
         return self.transform.forward(self.mean + np.asarray(coefficients, float) @ self.modes.T)
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Shape (count, n)."""
+        """Draw `count` fields, (count, n)."""
         return self.realise(rng.standard_normal((count, len(self.variances))))

@@ -12,9 +12,18 @@ from dafoam_bc.prior.metric import Metric, Symmetry
 from dafoam_bc.prior.sites import Sites
 
 PointFunction = Callable[[np.ndarray], np.ndarray]
+_LARGEST_EXPONENT = 100.0
+"""Keeps products of correlations clear of subnormal numbers, which are a hundred times slower."""
+_COINCIDENT = 1e-12
+"""A distance, in length scales, that is rounding."""
+_STEP, _LONGEST_STEP = 1e-5, 1e6
+"""Of central differences: in length scales, the cube root of rounding. A longer step than the
+limit is along a dropped direction, which has no length scale."""
 
 
 class Kernel(ABC):
+    """The covariance k(x, y) of a Gaussian process. Kernels can be added, and scaled in space."""
+
     @abstractmethod
     def covariance(self, a: Sites, b: Sites) -> np.ndarray:
         """Shape (len(a), len(b))."""
@@ -40,7 +49,15 @@ class Kernel(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Stationary(Kernel):
-    """A kernel of the distance in length scales. A new one needs only `profile`."""
+    """k(x, y) = sigma^2 profile(d^2), with d the distance from x to y in length scales.
+
+    A new kernel needs only `profile`.
+
+    Args:
+        length_scales: one, or one for each coordinate.
+        sigma: the standard deviation.
+        symmetry: the periods and dropped directions that the distance respects.
+    """
 
     length_scales: ArrayLike = 1.0
     sigma: float = 1.0
@@ -60,6 +77,10 @@ class Stationary(Kernel):
         return metric.embed(sites.points, self.sigma * sites.directions)
 
     def covariance(self, a: Sites, b: Sites) -> np.ndarray:
+        # With u and v the embedded points, du and dv the embedded directions, and f the profile:
+        #   value, value:            f
+        #   derivative, value:       2 f' (u - v).du
+        #   derivative, derivative:  4 f'' ((u - v).du) ((v - u).dv) - 2 f' du.dv
         (u, du), (v, dv) = self._embedded(a), self._embedded(b)
         u, v = u - v[:1].sum(axis=0), v - v[:1].sum(axis=0)  # small numbers for the products below
         wa, wb = self.sigma * a.weights[:, None], self.sigma * b.weights
@@ -89,31 +110,38 @@ class Stationary(Kernel):
 
 
 class SquaredExponential(Stationary):
+    """k = sigma^2 exp(-d^2 / 2). Its samples are infinitely smooth, so it needs few modes."""
+
     def profile(self, squared: np.ndarray, order: int) -> np.ndarray:
-        # The floor keeps products clear of subnormal numbers, which are a hundred times slower.
-        values = np.minimum(squared, 200.0)
+        values = np.minimum(squared, 2 * _LARGEST_EXPONENT)
         values *= -0.5
         np.exp(values, out=values)
         return values * (-0.5) ** order if order else values
 
 
 class Matern52(Stationary):
+    """k = sigma^2 (1 + r + r^2 / 3) exp(-r), r = sqrt(5) d. Samples have two derivatives."""
+
     def profile(self, squared: np.ndarray, order: int) -> np.ndarray:
-        r = np.sqrt(np.minimum(5 * squared, 1e4))
+        r = np.sqrt(np.minimum(5 * squared, _LARGEST_EXPONENT**2))
         factor = 1 + r + r**2 / 3 if order == 0 else -5 / 6 * (1 + r) if order == 1 else 25 / 12
         return factor * np.exp(-r)
 
 
 class Matern32(Stationary):
+    """k = sigma^2 (1 + r) exp(-r), r = sqrt(3) d. Samples have one derivative."""
+
     def profile(self, squared: np.ndarray, order: int) -> np.ndarray:
-        r = np.sqrt(np.minimum(3 * squared, 1e4))
+        r = np.sqrt(np.minimum(3 * squared, _LARGEST_EXPONENT**2))
         if order == 2:  # infinite at zero, where it is multiplied by r squared
-            return np.divide(2.25 * np.exp(-r), r, out=np.zeros_like(r), where=r > 1e-12)
+            return np.divide(2.25 * np.exp(-r), r, out=np.zeros_like(r), where=r > _COINCIDENT)
         return (1 + r if order == 0 else -1.5) * np.exp(-r)
 
 
 @dataclass(frozen=True, eq=False)
 class Sum(Kernel):
+    """k = first + second: the sum of two independent fields."""
+
     first: Kernel
     second: Kernel
 
@@ -129,7 +157,7 @@ class Sum(Kernel):
 
 @dataclass(frozen=True, eq=False)
 class Scaled(Kernel):
-    """Scaling comes before conditioning, so the constraints hold for the product."""
+    """a(x) k(x, y) a(y), with a the amplitude. Constraints then hold for the scaled field."""
 
     kernel: Kernel
     amplitude: PointFunction
@@ -150,8 +178,10 @@ class Scaled(Kernel):
         spread = np.sqrt(
             self.kernel.variance(Sites(sites.points, 0 * sites.weights, sites.directions))
         )
-        step = 1e-5 * np.sqrt(self.kernel.variance(Sites.at(sites.points)))
-        step = np.divide(step, spread, out=np.full_like(step, 1e-5), where=step < 1e6 * spread)
+        step = _STEP * np.sqrt(self.kernel.variance(Sites.at(sites.points)))
+        step = np.divide(
+            step, spread, out=np.full_like(step, _STEP), where=step < _LONGEST_STEP * spread
+        )
         shift = step[:, None] * sites.directions
         return (self.amplitude(sites.points + shift) - self.amplitude(sites.points - shift)) / (
             2 * step

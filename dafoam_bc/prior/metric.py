@@ -11,6 +11,11 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
+_ROUNDING, _DEPENDENT = 1e-12, 1e-9
+"""Relative sizes below which a length is zero, and a period is a combination of the others."""
+_OFF_AXIS = 1e-6
+"""Radians by which a translation may miss a rotation's axis: six digits, as people write them."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
@@ -62,7 +67,7 @@ class Metric:
             if dimension != 3 or not 0 < abs(rotation.angle) <= 2 * np.pi:
                 raise ValueError("a rotation needs points in 3-D, and an angle of at most one turn")
             axis = rotation.frame[0]
-            if np.abs(np.cross(periods, axis)).max(initial=0) > 1e-6 * np.abs(periods).max(
+            if np.abs(np.cross(periods, axis)).max(initial=0) > _OFF_AXIS * np.abs(periods).max(
                 initial=0
             ):
                 raise ValueError("beside a rotation, a translation must lie along its axis")
@@ -71,18 +76,19 @@ class Metric:
             keep = keep @ np.outer(axis, axis)
         scale = keep / scales
         lattice = periods @ scale
-        lattice = lattice[np.linalg.norm(lattice, axis=1) > 1e-12]
-        if len(lattice) and np.linalg.matrix_rank(lattice, rtol=1e-9) < len(lattice):
+        lattice = lattice[np.linalg.norm(lattice, axis=1) > _ROUNDING]
+        if len(lattice) and np.linalg.matrix_rank(lattice, rtol=_DEPENDENT) < len(lattice):
             raise ValueError("the translations must be independent of one another")
         dual = np.linalg.pinv(lattice)
         open_part = scale @ (np.eye(dimension) - dual @ lattice)
         left, sizes, _ = np.linalg.svd(open_part)
-        self._straight = (left * sizes)[:, sizes > 1e-12 / scales.max()]
+        self._straight = (left * sizes)[:, sizes > _ROUNDING / scales.max()]
         windings, self._radii = _circles(lattice)
         self._phases = 2 * np.pi * scale @ dual @ windings.T
 
     def embed(self, points: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The images of points, and of directions at those points."""
+        """Map points (n, d), and directions (n, d) at them, to their images."""
+        # A coordinate x of period p goes to (p / 2 pi) (cos, sin)(2 pi x / p).
         phase, rate = points @ self._phases, directions @ self._phases
         cos, sin = self._radii * np.cos(phase), self._radii * np.sin(phase)
         images = [points @ self._straight, cos, sin, np.zeros((len(points), 1))]
@@ -94,7 +100,8 @@ class Metric:
     def _cone(
         self, rotation: Rotation, points: np.ndarray, directions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """A sector rolled up until its sides meet, which stretches nothing."""
+        """Roll a sector up until its sides meet, which stretches nothing."""
+        # With n sectors to a turn, (r, angle) goes to (r sqrt(1 - 1 / n^2), r exp(i n angle) / n).
         plane = (rotation.frame[1] + 1j * rotation.frame[2]) / self._radial
         place = (points - np.asarray(rotation.centre, float)) @ plane
         count = 2 * np.pi / abs(rotation.angle)
@@ -115,7 +122,7 @@ def _circles(lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     writes the Gram matrix as a positive sum of outer products of whole-number vectors.
     """
     count, gram = len(lattice), lattice @ lattice.T
-    if count < 2 or np.allclose(gram, np.diag(np.diag(gram)), atol=1e-12 * gram.max()):
+    if count < 2 or np.allclose(gram, np.diag(np.diag(gram)), atol=_ROUNDING * gram.max()):
         return np.eye(count), np.sqrt(np.diag(gram)) / (2 * np.pi)
     if count > 3:
         raise ValueError("more than three translations must be at right angles")
@@ -125,7 +132,7 @@ def _circles(lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for i, j in combinations(range(count + 1), 2)
     ]
     while acute := [
-        (i, j, rest) for i, j, rest in pairs if base[i] @ gram @ base[j] > 1e-12 * gram.max()
+        (i, j, rest) for i, j, rest in pairs if base[i] @ gram @ base[j] > _ROUNDING * gram.max()
     ]:
         i, _, rest = acute[0]
         base[rest] += base[i] * (2 if count == 2 else 1)

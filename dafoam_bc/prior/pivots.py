@@ -18,9 +18,9 @@ def cross(kernel: Kernel, a: Sites, b: Sites) -> np.ndarray:
 
 
 def pivoted_cholesky(matrix: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-    """Rows that leave no variance above `tolerance` unexplained, and their triangular factor.
+    """Pick rows of a covariance until they leave no variance above `tolerance` unexplained.
 
-    The matrix is overwritten.
+    Returns the rows, and the lower triangular factor of their block. The matrix is overwritten.
     """
     if not len(matrix) or matrix.diagonal().max() <= tolerance:
         return np.empty(0, int), np.empty((0, 0))
@@ -40,6 +40,7 @@ class Pivots:
         return len(self.sites)
 
     def solve(self, columns: np.ndarray, transposed: bool = False) -> np.ndarray:
+        """L^-1 columns, or L'^-1 columns, with L the `factor`."""
         if not len(self):
             return columns
         return solve_triangular(

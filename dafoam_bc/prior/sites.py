@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+_ENTRIES_AT_ONCE, _LEAST_ROWS = 2**20, 256
+"""A block of 8 MB stays in the processor's cache; one of fewer rows would slow BLAS down."""
+
 
 def as_points(points: ArrayLike) -> np.ndarray:
     """Shape (n, d); a flat array is n points on a line."""
@@ -53,6 +56,6 @@ class Sites:
         return Sites(self.points, self.weights * factors, self.directions * factors[:, None])
 
     def chunks(self, partners: int) -> Iterator[slice]:
-        """Rows few enough that their covariance with `partners` other sites stays small."""
-        step = max(256, 2**20 // max(partners, 1))
+        """Split the rows into blocks whose covariance with `partners` other sites stays small."""
+        step = max(_LEAST_ROWS, _ENTRIES_AT_ONCE // max(partners, 1))
         return (slice(start, start + step) for start in range(0, len(self), step))

@@ -18,14 +18,14 @@ class Transform:
 
 
 class Identity(Transform):
-    """A Gaussian field."""
+    """G(delta) = delta: a Gaussian field."""
 
     def __init__(self) -> None:
         super().__init__(np.asarray, np.asarray, np.ones_like)
 
 
 class Lognormal(Transform):
-    """A positive field with median 1, to multiply a baseline by."""
+    """G(delta) = exp(delta): a positive field with median 1, to multiply a baseline by."""
 
     def __init__(self) -> None:
         super().__init__(np.exp, np.log, np.exp)

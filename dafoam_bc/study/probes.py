@@ -8,11 +8,12 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.observations.kinds import PRESSURES
-from dafoam_bc.observations.measurements import Measurements, read_measurements
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.covariance import read_covariance
-from dafoam_bc.observations.reading.table import Source
+from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.table import DataFile
 from dafoam_bc.study.config.settings import FileSettings, ObservationSettings, Reading
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,10 @@ def read_files(
         with faults.gather():
             parts.append(
                 read_measurements(
-                    Source(each.file, density=settings.density, **reading), defaults, faults, notes
+                    DataFile(each.file, density=settings.density, **reading),
+                    defaults,
+                    faults,
+                    notes,
                 )
             )
     for note in notes:

@@ -7,10 +7,11 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
-from dafoam_bc.observations.measurements import Measurements, points_of, sigma_of
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.headings import DIRECTION, NUT_SLOPES
-from dafoam_bc.observations.reading.table import Sheet, Source, read_sheet
+from dafoam_bc.observations.reading.measured import points_of, sigma_of
+from dafoam_bc.observations.reading.table import DataFile, DataTable, read_table
 from dafoam_bc.prior import Constraint
 
 _NEAR_ZERO = 0.02
@@ -26,22 +27,22 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     zero, or if nut is known there too. Doubtful rows are added to `warnings`.
     """
     faults = Faults()
-    sheet = read_sheet(Source(path), ("nut", *NUT_SLOPES, *DIRECTION), faults)
-    names = [name for name in ("nut", *NUT_SLOPES) if name in sheet.numbers]
-    if not names or len(sheet.rows) > _MOST_ROWS:
+    table = read_table(DataFile(path), ("nut", *NUT_SLOPES, *DIRECTION), faults)
+    names = [name for name in ("nut", *NUT_SLOPES) if name in table.numbers]
+    if not names or len(table.rows) > _MOST_ROWS:
         raise InputError(
             f"{path} needs a column nut, or one of {', '.join(NUT_SLOPES)}, and at most "
             f"{_MOST_ROWS} rows."
         )
-    points = points_of(sheet, names, prober.defaults, faults)
+    points = points_of(table, names, prober.defaults, faults)
     sigma = {
-        name: np.nan_to_num(sigma_of(sheet, name, faults, zero_allowed=True)) for name in names
+        name: np.nan_to_num(sigma_of(table, name, faults, zero_allowed=True)) for name in names
     }
     faults.raise_any()
-    rows = np.flatnonzero(np.any([np.isfinite(sheet.numbers[name]) for name in names], axis=0))
+    rows = np.flatnonzero(np.any([np.isfinite(table.numbers[name]) for name in names], axis=0))
     files = np.full(len(rows), str(path))
     prober.misplaced(
-        replace(Measurements.at(points[rows], "nut"), files=files, rows=sheet.rows[rows]),
+        replace(Measurements.at(points[rows], "nut"), files=files, rows=table.rows[rows]),
         faults,
     )
     faults.raise_any()
@@ -51,16 +52,16 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     typical = np.average(nut, weights=mesh.volumes)
     constraints = []
     for row, baseline, slope in zip(rows, at @ nut, at @ midpoint_gradient(mesh)(nut), strict=True):
-        value = sheet.numbers["nut"][row] if "nut" in names else np.nan
+        value = table.numbers["nut"][row] if "nut" in names else np.nan
         if value <= 0 or baseline <= 0:
             faults.append(
-                f"{sheet.place(row)}: nut, and the baseline there ({baseline:.3g}), must be "
+                f"{table.place(row)}: nut, and the baseline there ({baseline:.3g}), must be "
                 "positive. Remove the row."
             )
             continue
         if baseline < _NEAR_ZERO * typical:
             warnings.append(
-                f"{sheet.place(row)}: the baseline nut is near zero there ({baseline:.2g}, "
+                f"{table.place(row)}: the baseline nut is near zero there ({baseline:.2g}, "
                 f"against a mean of {typical:.2g}), so a small difference bends the whole prior. "
                 "Move the point away from the wall."
             )
@@ -69,14 +70,14 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
                 Constraint(points[[row]], np.log(value / baseline), error=sigma["nut"][row] / value)
             )
         for name in (
-            name for name in names if name != "nut" and np.isfinite(sheet.numbers[name][row])
+            name for name in names if name != "nut" and np.isfinite(table.numbers[name][row])
         ):
-            given, error = sheet.numbers[name][row], sigma[name][row]
+            given, error = table.numbers[name][row], sigma[name][row]
             with faults.gather():
-                direction = _direction(sheet, row, name)
+                direction = _direction(table, row, name)
                 if np.isnan(value) and (given or error):
                     raise InputError(
-                        f"{sheet.place(row, name)}: a derivative that is not exactly zero needs "
+                        f"{table.place(row, name)}: a derivative that is not exactly zero needs "
                         "nut in the same row, because the slope of a lognormal field depends on "
                         "its value. Add it."
                     )
@@ -94,14 +95,14 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     return constraints
 
 
-def _direction(sheet: Sheet, row: np.integer, name: str) -> np.ndarray:
+def _direction(table: DataTable, row: np.integer, name: str) -> np.ndarray:
     if name != "dnut_dn":
         return np.eye(3)[NUT_SLOPES.index(name)]
     direction = np.nan_to_num(
-        [sheet.numbers[n][row] if n in sheet.numbers else 0.0 for n in DIRECTION]
+        [table.numbers[n][row] if n in table.numbers else 0.0 for n in DIRECTION]
     )
     if not direction.any():
         raise InputError(
-            f"{sheet.place(row, name)}: give its direction in the columns nx, ny and nz."
+            f"{table.place(row, name)}: give its direction in the columns nx, ny and nz."
         )
     return direction / np.linalg.norm(direction)

@@ -9,7 +9,7 @@ from dafoam_bc.observations.reading.rows import read_rows
 
 
 def read_covariance(path: Path, size: int) -> np.ndarray:
-    """A `.npy` array or a table of numbers, (size, size), in the case's units."""
+    """Read a `.npy` array or a table of numbers, (size, size), in the case's units."""
     try:
         if path.suffix == ".npy":
             matrix = np.asarray(np.load(path, allow_pickle=False, mmap_mode="r"), float)

@@ -7,16 +7,18 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.reading.headings import COORDINATES, canonical, heading, split_unit
-from dafoam_bc.observations.reading.numbers import is_number
-from dafoam_bc.observations.reading.rows import Row
+from dafoam_bc.observations.reading.numbers import Row, is_number
 
 _COMMENT = re.compile(r"#(?!N/A|DIV|VALUE|REF|NUM|NAME)")  # and not one of a spreadsheet's errors
 _ROWS_SEARCHED = 200
+"""For the header: more than any instrument's preamble."""
 ColumnMap = Mapping[str, str | int]
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column's place in its table, from 0, and its heading as the file has it."""
+
     index: int
     title: str
 
@@ -30,7 +32,7 @@ def _spellings(title: str) -> set[str]:
 
 
 def split_header(path: Path, rows: list[Row], given: ColumnMap) -> tuple[list[str], list[Row]]:
-    """The titles, from the row that names the most columns, and the rows of data below it."""
+    """Return the titles, from the row that names the most columns, and the data below it."""
     mapped = {title.lower() for title in given.values() if isinstance(title, str)}
     scores = [
         sum(bool(heading(cell) or _spellings(cell) & mapped) for cell in cells)
@@ -76,7 +78,7 @@ def find_columns(
     given: ColumnMap,
     constants: Collection[str],
 ) -> dict[str, Column]:
-    """The column for each of our names that the table has, from left to right."""
+    """Find the column for each of our names that the table has, from left to right."""
     columns = [Column(index, title) for index, title in enumerate(titles)]
     found = {}
     for name, key in given.items():

@@ -79,6 +79,7 @@ _ALIASES = _aliases()
 
 
 def canonical(name: str) -> str | None:
+    """Our name for a heading that has no unit in it, or None if it is unknown."""
     bare = _bare(name).replace("σ", "sigma").replace("τ", "tau")
     if bare == "sigma":
         return bare
@@ -106,6 +107,7 @@ def heading(text: str) -> str | None:
 
 
 def _unit_key(unit: str) -> str:
+    """Spell a unit as the tables do: `m s^-1`, `mps` and `m/sec` all give `m/s`."""
     key = unicodedata.normalize("NFKC", unit).lower().replace("\u2212", "-")
     key = re.sub(r"[\^*]|^\(|\)$", "", key).replace("sec", "s")
     key = re.sub(r"[\s·.]*(s|h)-([12])$", r"/\1\2", key)
@@ -114,7 +116,7 @@ def _unit_key(unit: str) -> str:
 
 
 def unit_factor(quantity: str, unit: str, density: float | None) -> float:
-    """What takes a number in `unit` to the case's SI, kinematic units. Else a ValueError."""
+    """The factor from `unit` to the case's SI, kinematic units. A ValueError is for the user."""
     key, units = _unit_key(unit), _UNITS.get(quantity, {})
     if key in ("-", "1"):
         return 1.0

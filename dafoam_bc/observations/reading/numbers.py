@@ -1,4 +1,4 @@
-"""The number in a cell of a table."""
+"""The cells of a table, and the number in one."""
 
 import math
 import re
@@ -7,6 +7,10 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 
+Row = tuple[int, list[str]]
+"""A row's number in its file, and its cells."""
+LARGEST = 1e100
+"""Squares and products of such numbers, or of their inverses, are still finite."""
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _NOT_MEASURED = {"", "nan", "na", "n/a", "#n/a", "-", "null"}
@@ -14,7 +18,7 @@ _FROM_WORKBOOK = re.compile(r"\.\d{17}e")
 
 
 def as_text(cell: object) -> str:
-    """A workbook's cell. Its numbers get a form that is read whatever the decimal mark is."""
+    """Write a workbook's cell as text, a number in a form that suits either decimal mark."""
     return "" if cell is None else f"{cell:.17e}" if isinstance(cell, float) else str(cell)
 
 
@@ -23,7 +27,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(path: Path, cells: Iterable[tuple[int, str]]) -> str:
-    """From a file's cells, each with its row."""
+    """Tell whether a file's cells, each given with its row, use "." or ",". Refuse if unclear."""
     numbers = [(row, cell) for row, cell in cells if is_number(cell)]
     commas = [(row, cell) for row, cell in numbers if "," in cell]
     if not commas:
@@ -38,7 +42,7 @@ def decimal_mark(path: Path, cells: Iterable[tuple[int, str]]) -> str:
 
 
 def number_in(cell: str, decimal: str) -> float:
-    """NaN if nothing was measured; a ValueError, worded for the user, if it is no number."""
+    """Read a cell: NaN if nothing was measured. A ValueError is worded for the user."""
     text = cell.split(" #")[0].strip().replace("\u2212", "-")
     if text.lower() in _NOT_MEASURED:
         return math.nan
@@ -49,6 +53,6 @@ def number_in(cell: str, decimal: str) -> float:
             f"'{cell}' does not use '{decimal}' as its decimal mark, as the rest do. Use one mark."
         )
     value = float(text.replace(",", ".").lower().replace("d", "e"))
-    if abs(value) > 1e100:
+    if abs(value) > LARGEST:
         raise ValueError(f"'{cell}' is too large to be a measurement. Correct it.")
     return value

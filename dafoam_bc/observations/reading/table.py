@@ -9,12 +9,12 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.observations.reading.headers import Column, find_columns, split_header
 from dafoam_bc.observations.reading.headings import COORDINATES, unit_factor
-from dafoam_bc.observations.reading.numbers import decimal_mark, is_number, number_in
-from dafoam_bc.observations.reading.rows import Row, read_rows
+from dafoam_bc.observations.reading.numbers import Row, decimal_mark, is_number, number_in
+from dafoam_bc.observations.reading.rows import read_rows
 
 
 @dataclass(frozen=True)
-class Source:
+class DataFile:
     """A file, and how to read it. The keys of the three maps are our names for columns."""
 
     path: Path
@@ -28,7 +28,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class DataTable:
     """`numbers[name]` has an entry for each of `rows`: NaN where the cell was empty or faulty."""
 
     path: Path
@@ -42,18 +42,22 @@ class Sheet:
     """Rows with a cell that is no number, which need no second complaint."""
 
     def place(self, index: int | np.integer, name: str | None = None) -> str:
+        """Name a row, or one of its cells, for a message."""
         column = f", column '{self.titles.get(name, name)}'" if name else ""
         return f"{self.path}, row {self.rows[index]}{column}"
 
 
-def read_sheet(source: Source, quantities: Collection[str], faults: Faults) -> Sheet:
-    """Faults in single cells are added to `faults`; any other is raised."""
+def read_table(source: DataFile, quantities: Collection[str], faults: Faults) -> DataTable:
+    """Read the columns for `quantities`, their sigmas and the coordinates.
+
+    Faults in single cells are added to `faults`; any other is raised.
+    """
     wanted = {*COORDINATES, *quantities, "sigma", *(f"sigma_{name}" for name in quantities)}
-    for table in ("columns", "constants", "scale"):
-        for key in getattr(source, table):
+    for setting in ("columns", "constants", "scale"):
+        for key in getattr(source, setting):
             if key not in wanted:
                 raise InputError(
-                    f"{source.path}: `{table}` has no key '{key}'. {nearest(key, sorted(wanted))}"
+                    f"{source.path}: `{setting}` has no key '{key}'. {nearest(key, sorted(wanted))}"
                 )
     path = source.path
     titles, rows = split_header(
@@ -79,7 +83,7 @@ def read_sheet(source: Source, quantities: Collection[str], faults: Faults) -> S
                 faulty[index] = True
                 faults.append(f"{path}, row {number}, column '{column.title}': {error}")
     used = {column.index for column in columns.values()}
-    return Sheet(
+    return DataTable(
         path,
         np.array([number for number, _ in rows]),
         {name: values * factors.get(name, 1) for name, values in numbers.items()},
@@ -93,7 +97,7 @@ def read_sheet(source: Source, quantities: Collection[str], faults: Faults) -> S
 def _misshapen(
     path: Path, rows: list[Row], width: int, columns: Mapping[str, Column], faults: Faults
 ) -> np.ndarray:
-    """Rows with cells beyond the header, or with too few to tell which is which."""
+    """Find the rows with cells beyond the header, or with too few to tell which is which."""
     needed = 1 + max(column.index for column in columns.values())
     wrong = np.zeros(len(rows), bool)
     for index, (number, cells) in enumerate(rows):
@@ -110,9 +114,9 @@ def _misshapen(
 
 
 def _factors(
-    source: Source, columns: Mapping[str, Column], quantities: Collection[str]
+    source: DataFile, columns: Mapping[str, Column], quantities: Collection[str]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """For each column, and for the common sigma as it applies to each quantity.
+    """Find the factors to the case's units: of each column, and of the common sigma by quantity.
 
     A sigma with no unit or scale of its own has that of its quantity.
     """
