@@ -1,6 +1,8 @@
 # Every target installs what it needs first. DATA is the folder of reference data (docs/results.md).
+# Benchmarks start afresh; RESUME=1 goes on from the runs that an earlier call left.
 PYTHON ?= python3
 DATA ?= ../shared/data
+AGAIN := $(if $(filter 1,$(RESUME)),--resume)
 BIN := .venv/bin
 INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
 
@@ -33,17 +35,17 @@ wheel: dev
 	sh .ci/wheel.sh
 
 examples: dev
-	$(BIN)/python -m benchmarks.examples
+	$(BIN)/python -m benchmarks.examples $(AGAIN)
 
 benchmark: dev
 	$(BIN)/python -m benchmarks.prior
 	$(BIN)/python -m benchmarks.calibration
-	$(BIN)/python -m benchmarks.accuracy "$(DATA)"
+	$(BIN)/python -m benchmarks.accuracy "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling
 
 paper: install
-	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.paper $(AGAIN)
 
 clean-root:
 	sh docker/clean-root.sh

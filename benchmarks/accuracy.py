@@ -1,15 +1,11 @@
-"""Accuracy with the default settings: against DNS, and on a backward-facing step twin.
+"""Accuracy with the default settings: against DNS, and on a backward-facing step twin."""
 
-Usage: python -m benchmarks.accuracy DATA [hills|channel|methods|step ...]
-"""
-
-import sys
 from pathlib import Path
 
 import numpy as np
 from scipy.interpolate import griddata
 
-from benchmarks.common import edit, run, table, unsolved_copy
+from benchmarks.common import edit, parser, run, start, table, unsolved_copy
 from benchmarks.examples import twin
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
@@ -93,7 +89,7 @@ def methods(data: Path) -> None:
 
 def step(data: Path) -> None:
     """pitzDaily is a backward-facing step in metres, at 10 m/s, with wall functions."""
-    cases = Path("runs/examples/pitzDaily").absolute()
+    cases = ROOT / "pitzDaily"
     twin("pitzDaily", cases)
     rake = [(x, y, 0) for x in (0.03, 0.08, 0.13, 0.19) for y in (-0.02, -0.01, 0, 0.01, 0.02)]
     truth = Case(cases / "truth", cases, find_openfoam())
@@ -119,7 +115,18 @@ def step(data: Path) -> None:
     table(["step twin", "baseline", "posterior"], rows)
 
 
-if __name__ == "__main__":
+def main(arguments: list[str] | None = None) -> None:
     parts = {part.__name__: part for part in (hills, channel, methods, step)}
-    for name in sys.argv[2:] or parts:
-        parts[name](Path(sys.argv[1]))
+    options = parser(__doc__)
+    options.add_argument("data", type=Path, help="the folder of reference data")
+    options.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    given = options.parse_intermixed_args(arguments)
+    if unknown := set(given.parts) - set(parts):
+        options.error(f"there is no part {min(unknown)}")
+    start(ROOT, given.resume)
+    for name in given.parts or parts:
+        parts[name](given.data)
+
+
+if __name__ == "__main__":
+    main()

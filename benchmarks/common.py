@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import argparse
 import json
 import shutil
 from pathlib import Path
@@ -20,8 +21,29 @@ def table(header, rows) -> None:
         )
 
 
+def parser(description: str) -> argparse.ArgumentParser:
+    """The command line of a benchmark that keeps its runs."""
+    options = argparse.ArgumentParser(description=description)
+    options.add_argument(
+        "--resume",
+        action="store_true",
+        help="go on from the runs that are there, whichever code made them",
+    )
+    return options
+
+
+def start(folder: Path, resume: bool) -> None:
+    """Delete what an earlier call left in `folder`: its figures may be those of other code."""
+    if not folder.exists():
+        return
+    if resume:
+        print(f"Resuming in {folder}. Finished runs are not made again.")
+    else:
+        shutil.rmtree(folder)
+
+
 def run(folder: Path, case: Path, probes: Path, **tables) -> dict:
-    """Run a study in `folder`, or take up where an earlier call left it."""
+    """Run a study in `folder`, or go on with the one that `start` left there."""
     settings = {"case": str(case.absolute()), "output": ".", **tables}
     settings["observations"] = {"file": str(probes.absolute()), **tables.get("observations", {})}
     Study.from_dict(settings, folder).run()

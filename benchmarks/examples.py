@@ -1,6 +1,6 @@
 """OpenFOAM's own examples, each taken through init, check and a short inversion of a twin truth.
 
-The cases are read from Debian's `openfoam-examples`. Name some as arguments to run only those.
+The cases are read from Debian's `openfoam-examples`.
 """
 
 import gzip
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import edit, table
+from benchmarks.common import edit, parser, start, table
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.io.polymesh import read_mesh
@@ -24,6 +24,7 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
+ROOT = Path("runs/examples").absolute()
 EXAMPLES = Path("/usr/share/doc/openfoam-examples/examples/incompressible/simpleFoam")
 
 
@@ -143,10 +144,15 @@ def invert_example(name: str, folder: Path, members: int = 10, iterations: int =
     return json.loads((folder / "run/summary.json").read_text())
 
 
-def main(names: list[str], root: Path = Path("runs/examples")) -> None:
-    rows = []
-    for name in names or CASES:
-        summary = invert_example(name, root.absolute() / name)
+def main(arguments: list[str] | None = None) -> None:
+    options = parser(__doc__)
+    options.add_argument("names", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    given, rows = options.parse_args(arguments), []
+    if unknown := set(given.names) - set(CASES):
+        options.error(f"there is no example {min(unknown)}")
+    for name in given.names or CASES:
+        start(ROOT / name, given.resume)
+        summary = invert_example(name, ROOT / name)
         misfit, error = summary["misfit"], summary["errors"]["Ux"]
         rows.append(
             [
@@ -169,4 +175,4 @@ def main(names: list[str], root: Path = Path("runs/examples")) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import run, table
+from benchmarks.common import parser, run, start, table
 from dafoam_bc.commands.demo import set_up_demo
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
@@ -202,7 +202,8 @@ def hills_inversions(case: Case, truth: Case, labels: list[str]) -> None:
     save(draw_maps(cuts(case.mesh, None), panels), ROOT / "hills_nut.png")
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
+    start(ROOT, parser(__doc__).parse_args(arguments).resume)
     channel, hills = cases("channel"), cases("hills")
     channel_prior(channel[0])
     hills_prior(hills[0])

@@ -1,0 +1,35 @@
+"""A benchmark must never print the figures of an earlier version of the code."""
+
+import pytest
+
+from benchmarks import accuracy, examples, paper
+
+
+class Reached(Exception):
+    pass
+
+
+@pytest.mark.parametrize("resume", [False, True])
+@pytest.mark.parametrize(
+    ("benchmark", "first_work", "arguments"),
+    [
+        (accuracy, "hills_run", ["data", "hills"]),
+        (examples, "invert_example", ["pipeCyclic"]),
+        (paper, "cases", []),
+    ],
+)
+def test_earlier_runs_are_gone_before_any_work_unless_resume_is_asked_for(
+    benchmark, first_work, arguments, resume, tmp_path, monkeypatch
+):
+    stale = tmp_path / "runs/pipeCyclic/summary.json"
+    stale.parent.mkdir(parents=True)
+    stale.write_text("{}")
+
+    def stop(*_):
+        raise Reached
+
+    monkeypatch.setattr(benchmark, "ROOT", tmp_path / "runs")
+    monkeypatch.setattr(benchmark, first_work, stop)
+    with pytest.raises(Reached):
+        benchmark.main(arguments + ["--resume"] * resume)
+    assert stale.exists() == resume
