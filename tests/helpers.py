@@ -17,6 +17,8 @@ from dafoam_bc.foam.io.polymesh import read_mesh
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "dafoam_bc"]
 MPIRUN = ["mpirun", "--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "-n"]
+SET_UP = 6
+"""Launches before the first member: one step, the baseline, and four trials."""
 STUDY = """\
 case = "case"
 output = "run"
@@ -87,6 +89,11 @@ def summary(folder):
 
 def coefficients(folder):
     return np.load(folder / "run/ensemble.npz")["coefficients"]
+
+
+def solved(folder):
+    """How many members have their result on disk."""
+    return len(list(folder.glob("run/work/solves/round*")))
 
 
 def processes_in(folder):

@@ -7,14 +7,14 @@ import shutil
 import pytest
 
 from benchmarks.common import edit
-from benchmarks.examples import checksum, invert_example
+from benchmarks.examples import checksum
 from dafoam_bc import InputError
 from dafoam_bc.commands.check import check
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.study.config.loading import load_settings
-from tests.helpers import CUBE, append, cli, coefficients, summary
+from tests.helpers import append, summary
 
 
 def binary(case, foam):
@@ -127,15 +127,6 @@ def test_each_form_of_a_case_gives_the_same_misfit_and_is_left_alone(change, stu
     assert checksum(study / "case") == before
 
 
-def test_spaces_colons_and_accents_in_paths_change_nothing(study, finished):
-    odd = study / "l'été: run $(1)"
-    odd.mkdir()
-    for name in ("case", "probes.csv", "study.toml"):
-        (study / name).rename(odd / name)
-    cli("run", cwd=odd)
-    assert (coefficients(odd) == coefficients(finished)).all()
-
-
 @pytest.mark.parametrize(
     ("name", "old", "new", "word"),
     [
@@ -160,69 +151,3 @@ def test_a_case_that_cannot_be_used_is_refused_by_name(study, foam, name, old, n
     with pytest.raises(InputError, match=word) as refusal:
         Case.stage(study / "case", study / "copy", foam)
     assert str(study / "case") in str(refusal.value)
-
-
-def test_a_wedge_is_inverted(study, foam):
-    """The channel's files, made into an annulus about the x axis."""
-    case = study / "case"
-    shutil.rmtree(case / "5000")
-    shutil.rmtree(case / "constant/polyMesh")
-    blocks = case / "system/blockMeshDict"
-    corners = (CUBE + [0, 1, -0.5]) * [0.1, 1, 0.05]
-    corners[:, 2] *= corners[:, 1]
-    vertices = " ".join("({} {} {})".format(*corner) for corner in corners)
-    blocks.write_text(
-        re.sub(r"vertices.*?;", f"vertices ({vertices});", blocks.read_text(), flags=re.S)
-    )
-    edit(
-        blocks,
-        "sides      { type empty; faces ((0 3 2 1) (4 5 6 7)); }",
-        "back { type wedge; faces ((0 3 2 1)); } front { type wedge; faces ((4 5 6 7)); }",
-    )
-    edit(case / "system/controlDict", "5000", "2000")
-    for path in (case / "0").iterdir():
-        edit(path, "sides        { type empty; }", "wedge { type wedge; }")
-    (study / "probes.csv").write_text("y,Ux,sigma\n1.1,0.85,0.004\n1.8,1.07,0.004\n")
-    cli("run", cwd=study)
-    assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
-
-
-def test_a_command_prefix_and_a_bashrc_are_used(study, foam, finished):
-    (study / "container").write_text(
-        f'#!/bin/sh\necho "$1" >> {study}/called\nWM_PROJECT_DIR=$HOME_OF_FOAM exec "$@"\n'
-    )
-    (study / "container").chmod(0o755)
-    (study / "bashrc").write_text("export HOME_OF_FOAM=" + foam.environment["WM_PROJECT_DIR"])
-    append(study / "study.toml", f'[openfoam]\nbashrc = "bashrc"\nprefix = ["{study}/container"]')
-    cli("run", cwd=study)
-    assert (study / "called").read_text().count("simpleFoam") == summary(study)["solves"]
-    assert (coefficients(study) == coefficients(finished)).all()
-
-
-def test_the_foundation_line_gets_its_own_files_and_commands(study):
-    """Stand-ins translate to openfoam.com, so this checks only our side of the seam."""
-    constant, tools = study / "case/constant", study / "bin"
-    (constant / "turbulenceProperties").rename(constant / "momentumTransport")
-    edit(constant / "momentumTransport", "RASModel", "model")
-    tools.mkdir()
-    scripts = {
-        "foamRun": '[ "$1 $2" = "-solver incompressibleFluid" ] || exit 9\n'
-        "grep -q nutMaxCoeff constant/momentumTransport || exit 8\n"
-        "sed 's/ model / RASModel /' constant/momentumTransport > constant/turbulenceProperties\n"
-        f"exec {shutil.which('simpleFoam')}",
-        "foamDictionary": f"exec {shutil.which('foamDictionary')} "
-        '"${@/-writePrecision/-precision}"',
-    }
-    for name, script in scripts.items():
-        (tools / name).write_text(f"#!/bin/bash\n{script}\n")
-        (tools / name).chmod(0o755)
-    assert "for openfoam.org, but the OpenFOAM found is from openfoam.com" in cli(
-        "check", cwd=study, code=2
-    )
-    assert "ready to run" in cli("check", cwd=study, env={"PATH": f"{tools}:/usr/bin:/bin"})
-
-
-@pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D"])
-def test_an_openfoam_example_goes_from_init_to_a_lower_misfit(name, tmp_path):
-    result = invert_example(name, tmp_path / name, members=8, iterations=1)
-    assert result["misfit"]["posterior"] < 0.95 * result["misfit"]["baseline"]

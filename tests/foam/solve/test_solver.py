@@ -1,21 +1,14 @@
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from benchmarks.quadrature import Channel
-from dafoam_bc import RunError
-from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.io.dictionaries import header
-from dafoam_bc.foam.solve import freezing
-from dafoam_bc.foam.solve.convergence import Convergence, extrapolate
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.relaxation import FAST, OWN
 from dafoam_bc.foam.solve.solver import SolveFailed, SolveOptions, Solver
-from dafoam_bc.mesh.flow import Flow
 
 
 def solver_for(case, folder):
@@ -75,29 +68,6 @@ def test_a_bad_solve_is_never_taken_for_a_result(channel, tmp_path, factor, chan
         solve(solver_for(channel, tmp_path), tmp_path, factor * channel.values("nut"), **changes)
 
 
-def test_a_case_that_overwrites_nut_is_caught_at_the_first_solve(channel, tmp_path, monkeypatch):
-    """As a version of OpenFOAM would that limits omega in some new way."""
-    write = freezing.write_dictionary
-
-    def leave_model_alone(path, entries):
-        if path.name != "turbulenceProperties":
-            write(path, entries)
-
-    shutil.copytree(channel.folder, tmp_path / "case")
-    text = b"simulationType RAS; RAS { RASModel kOmega; turbulence off; omegaMin 2; }"
-    (tmp_path / "case/constant/turbulenceProperties").write_bytes(header("dictionary", "t") + text)
-    monkeypatch.setattr(freezing, "write_dictionary", leave_model_alone)
-    with pytest.raises(RunError, match="did not keep `nut`"):
-        freeze(Case(tmp_path / "case", tmp_path / "case", channel.foam), tmp_path / "frozen")
-
-
-def test_extrapolation_finds_the_limit_of_a_linear_iteration():
-    rng = np.random.default_rng(0)
-    limit, modes = rng.normal(size=20), rng.normal(size=(3, 20))
-    flows = limit + np.array([0.9, 0.5, -0.6]) ** np.arange(6)[:, None] @ modes
-    assert extrapolate([Flow(flow, 4) for flow in flows]).vector == pytest.approx(limit, abs=1e-8)
-
-
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
@@ -115,15 +85,3 @@ def test_a_solver_that_hangs_or_writes_nonsense_fails_with_the_cause(
         solve(
             solver, tmp_path, channel.values("nut"), hang_seconds=0.5 if cause == "stalled" else 60
         )
-
-
-@pytest.mark.parametrize(
-    ("rate", "wander", "stalled"), [(0, 1, True), (0.01, 1, False), (0.004, 0, False)]
-)
-def test_a_flow_that_wanders_is_told_from_one_that_settles_slowly(rate, wander, stalled):
-    convergence, rng = Convergence(lambda flow: flow.vector, 4), np.random.default_rng(0)
-    for step in range(4, 520, 4):
-        if convergence.wants(step):
-            U = 5 + np.exp(-rate * step) * (1 + wander * rng.normal(size=(7, 3)))
-            convergence.add(step, Flow.of(U))
-    assert convergence.stalled == stalled

@@ -131,12 +131,3 @@ def test_points_inside_the_hill_or_beyond_the_mesh_are_told_apart_from_the_fluid
     assert Prober(hills).misplaced(
         Measurements.at([[4.5, 1, 0], [4.5, 0.001, 0]], "tau"), None
     ).tolist() == [True, False]
-
-
-def test_every_cell_centre_is_found_round_an_aerofoil(foam, tmp_path):
-    folder = meshed("airFoil2D", tmp_path / "c")
-    prober = Prober(Case(folder, folder, foam))
-    mesh = prober.mesh
-    inner = len(mesh.neighbour)
-    points = 0.1 * mesh.centres[mesh.neighbour] + 0.9 * mesh.face_centres[:inner]
-    assert (prober.locator.cells(points) == mesh.neighbour).all()

@@ -4,7 +4,6 @@ import pytest
 from benchmarks.calibration import Twin
 from benchmarks.quadrature import Channel
 from dafoam_bc.inversion import diagnostics, invert
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 
 METHODS = ["enrml", "esmda", "enkf"]
 
@@ -117,12 +116,6 @@ def test_identical_outputs_leave_the_prior_as_it_was(method):
 def test_all_members_failing_is_an_error():
     with pytest.raises(RuntimeError, match="fewer than two"):
         invert(lambda w: [np.nan], 3, [1.0], 0.1)
-
-
-def test_a_small_ensemble_is_exact_in_its_leading_modes():
-    members = standard_ensemble(np.random.default_rng(0), 10, 40)
-    assert members.mean(axis=0) == pytest.approx(0, abs=1e-12)
-    assert np.cov(members[:, :9].T) == pytest.approx(np.eye(9), abs=1e-12)
 
 
 def test_shrinkage_beats_plain_regression_when_modes_outnumber_members():

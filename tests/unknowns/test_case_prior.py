@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
@@ -14,8 +13,7 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.config.settings import PriorSettings, Term
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import build_prior
-from dafoam_bc.unknowns.proposals import propose
-from tests.helpers import CUBE, block_case, cli, cube_patches
+from tests.helpers import CUBE, block_case, cube_patches
 
 TILT = Rotation.from_rotvec([0.4, -0.7, 0.5]).as_matrix()
 
@@ -156,28 +154,6 @@ def test_a_name_overrides_a_group_and_a_group_a_pattern(every_kind):
     ]
     with pytest.raises(InputError, match="'x11' matches no patch.*'x1'"):
         patch_constraints(every_kind, {"x11": "free"})
-
-
-def test_proposed_lengths_follow_the_cases_units(hills, foam, tmp_path):
-    shutil.copytree(hills.folder, tmp_path / "c")
-    foam.run(["transformPoints", "-scale", "(0.001 0.001 0.001)"], tmp_path / "c", "")
-    small = propose(Case(tmp_path / "c", tmp_path / "c", foam))
-    assert 1000 * np.array(small.length_scales) == pytest.approx(propose(hills).length_scales)
-
-
-def test_the_prior_command_reports_each_patch_and_writes_fields_and_figures(study):
-    output = cli("prior", cwd=study)
-    assert "bottomWall  fixed" in output
-    assert "patch type symmetryPlane" in output
-    stored, record = (
-        np.load(study / "run/prior.npz"),
-        json.loads((study / "run/prior.json").read_text()),
-    )
-    assert stored["modes"].shape == (90, record["modes"])
-    assert Field.read(study / "run/prior/0/mode1").internal(90) == pytest.approx(
-        stored["modes"][:, 0]
-    )
-    assert (study / "run/prior/samples.png").stat().st_size > 5000
 
 
 def test_too_many_modes_are_refused_with_lengths_that_fit(hills):

@@ -1,0 +1,53 @@
+import shutil
+
+import numpy as np
+import pytest
+
+from benchmarks.quadrature import Channel
+from dafoam_bc.foam.case.case import Case
+from tests.helpers import cli, summary
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    return folder, cli("demo", "channel", "--output", "run", cwd=folder)
+
+
+def test_the_channel_demo_meets_the_papers_error_and_says_its_prior_is_narrow(demo):
+    folder, output = demo
+    result = summary(folder)
+    assert result["errors"]["Ux"]["posterior"] < 0.02 < 0.03 < result["errors"]["Ux"]["baseline"]
+    assert (result["status"], result["modes"], result["failed_solves"]) == ("finished", 9, 0)
+    assert [warning["code"] for warning in result["warnings"]] == ["prior-too-narrow"]
+    assert "The prior cannot reach the data" in output
+    assert "Iteration 1: misfit" in output
+    assert "\x1b" not in output
+    assert "already finished" in cli("demo", "channel", "--output", "run", cwd=folder)
+
+
+def test_the_run_folder_agrees_with_itself_and_with_the_exact_flow(demo, channel, foam):
+    run, exact = demo[0] / "run", Channel(channel, channel.viscosity)
+    prior, ensemble = np.load(run / "prior.npz"), np.load(run / "ensemble.npz")
+    posterior = Case(run / "posterior", run, foam)
+    nuts = channel.values("nut") * np.exp(
+        prior["mean"] + ensemble["coefficients"] @ prior["modes"].T
+    )
+    flows = exact.velocity(nuts)
+    assert posterior.values("nut") == pytest.approx(np.exp(np.log(nuts).mean(axis=0)), rel=1e-12)
+    assert posterior.values("nutStd") == pytest.approx(nuts.std(axis=0, ddof=1), rel=1e-9)
+    assert posterior.values("UMean")[:, 0] == pytest.approx(flows.mean(axis=0), abs=2e-4)
+    assert posterior.values("UStd")[:, 0] == pytest.approx(flows.std(axis=0, ddof=1), abs=2e-4)
+    # The solver's error stays under a quarter of the 0.1% sigma.
+    assert ensemble["predictions"] == pytest.approx(flows @ exact.probes([0.1, 0.8]), rel=2.5e-4)
+
+
+def test_plain_simplefoam_leaves_the_posterior_where_it_is(demo, foam, tmp_path):
+    assert not any(path.is_symlink() for path in (demo[0] / "run/posterior").rglob("*"))
+    shutil.copytree(demo[0] / "run/posterior", tmp_path / "moved")
+    before = Case(demo[0] / "run/posterior", tmp_path, foam)
+    foam.run(["simpleFoam"], tmp_path / "moved", "posterior")
+    after = Case(tmp_path / "moved", tmp_path, foam)
+    assert int(after.time.name) > int(before.time.name)
+    assert (after.values("nut") == before.values("nut")).all()
+    assert after.values("U") == pytest.approx(before.values("U"), abs=1e-4)

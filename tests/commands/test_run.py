@@ -1,0 +1,50 @@
+"""Whole runs, on cases of several kinds."""
+
+import re
+import shutil
+
+import pytest
+
+from benchmarks.common import edit
+from benchmarks.examples import invert_example
+from tests.helpers import CUBE, cli, coefficients, summary
+
+
+def test_spaces_colons_and_accents_in_paths_change_nothing(study, finished):
+    odd = study / "l'été: run $(1)"
+    odd.mkdir()
+    for name in ("case", "probes.csv", "study.toml"):
+        (study / name).rename(odd / name)
+    cli("run", cwd=odd)
+    assert (coefficients(odd) == coefficients(finished)).all()
+
+
+def test_a_wedge_is_inverted(study, foam):
+    """The channel's files, made into an annulus about the x axis."""
+    case = study / "case"
+    shutil.rmtree(case / "5000")
+    shutil.rmtree(case / "constant/polyMesh")
+    blocks = case / "system/blockMeshDict"
+    corners = (CUBE + [0, 1, -0.5]) * [0.1, 1, 0.05]
+    corners[:, 2] *= corners[:, 1]
+    vertices = " ".join("({} {} {})".format(*corner) for corner in corners)
+    blocks.write_text(
+        re.sub(r"vertices.*?;", f"vertices ({vertices});", blocks.read_text(), flags=re.S)
+    )
+    edit(
+        blocks,
+        "sides      { type empty; faces ((0 3 2 1) (4 5 6 7)); }",
+        "back { type wedge; faces ((0 3 2 1)); } front { type wedge; faces ((4 5 6 7)); }",
+    )
+    edit(case / "system/controlDict", "5000", "2000")
+    for path in (case / "0").iterdir():
+        edit(path, "sides        { type empty; }", "wedge { type wedge; }")
+    (study / "probes.csv").write_text("y,Ux,sigma\n1.1,0.85,0.004\n1.8,1.07,0.004\n")
+    cli("run", cwd=study)
+    assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
+
+
+@pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D"])
+def test_an_openfoam_example_goes_from_init_to_a_lower_misfit(name, tmp_path):
+    result = invert_example(name, tmp_path / name, members=8, iterations=1)
+    assert result["misfit"]["posterior"] < 0.95 * result["misfit"]["baseline"]

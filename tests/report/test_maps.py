@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from dafoam_bc.report.maps import Panel, cut_names, draw_maps
+from dafoam_bc.study.store.views import cuts
+from tests.helpers import CUBE, block_case, cube_patches
+
+
+def test_maps_leave_solids_blank_and_choose_colours_by_sign(hills):
+    ones = np.ones(3000)
+    figure = draw_maps(
+        cuts(hills.mesh, None), [Panel("positive", ones), Panel("signed", ones, signed=True)]
+    )
+    cells = [axes.collections[0] for axes in figure.axes]
+    assert [(each.cmap.name, each.get_clim()) for each in cells] == [
+        ("viridis", (0, 1)),
+        ("RdBu_r", (-1, 1)),
+    ]
+    covered = [
+        any(path.contains_point(point) for path in cells[0].get_paths())
+        for point in ((0.3, 0.5), (4.51, 0.5))
+    ]
+    assert covered == [False, True]
+
+
+def test_a_solid_mesh_is_cut_through_its_probes(foam, tmp_path):
+    case = block_case(tmp_path / "c", foam, CUBE, "4 5 6", cube_patches())
+    view = cuts(case.mesh, None, np.array([[0.1, 0.5, 0.3], [0.9, 0.5, 0.45], [0.5, 0.5, 0.3]]))
+    assert cut_names(view) == [", at y = 0.5", ", at z = 0.3"]
+    assert len(view["cells"]) == 4 * 6 + 4 * 5
+    assert case.mesh.centres[view["cells"][:24], 1] == pytest.approx(0.5)

@@ -1,0 +1,28 @@
+import json
+import re
+import shutil
+
+from benchmarks.common import edit
+from dafoam_bc.report.page import write_report
+from tests.helpers import summary
+
+
+def test_the_page_stands_alone_opens_with_the_answer_and_keeps_names_as_text(finished, tmp_path):
+    run = tmp_path / "<i>run"
+    shutil.copytree(
+        finished / "run", run, ignore=shutil.ignore_patterns("work", "posterior", "figures")
+    )
+    edit(run / "prior.json", "bottomWall", "<script>alert(1)</script>{{7*7}}")
+    page = write_report(run).read_text()
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;{{7*7}}" in page
+    assert not re.search(r'<script|<i>|(src|href)="(?!data:)', page)
+    assert page.index(f"<b>{summary(finished)['misfit']['posterior']:.3g}</b>") < page.index("<img")
+    assert len(list(run.glob("figures/*.png"))) == page.count("<img")
+
+
+def test_a_report_can_be_made_before_any_ensemble_is_solved(finished, tmp_path):
+    early = summary(finished) | {"status": "running", "history": [], "misfit": {}}
+    (tmp_path / "summary.json").write_text(json.dumps(early))
+    page = write_report(tmp_path).read_text()
+    assert "No ensemble has been solved yet" in page
+    assert "this run is interrupted" in page

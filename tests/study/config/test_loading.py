@@ -1,0 +1,34 @@
+import pytest
+
+from benchmarks.common import edit
+from benchmarks.examples import checksum
+from dafoam_bc import InputError, Study
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ('"case"', '"kase"', "kase is not an OpenFOAM case"),
+        ("probes.csv", "absent.csv", "absent.csv cannot be read"),
+        ("members", "membres", "unknown key 'inversion.membres'. Did you mean 'members'"),
+        ("sigma = 0.4", "members = 4", "It belongs under \\[inversion\\]"),
+        ("members = 6", "members = 1", "'inversion.members' is 1"),
+        ("members = 6", 'method = "kalman"', "'enrml', 'esmda' or 'enkf'"),
+        ("sigma = 0.4", "sigma = nan", "'prior.sigma' is nan"),
+        ("sigma = 0.4", "sigma = 0,4", "not valid TOML.*line 5"),
+        ('"run"', '"case/run"', "inside the case"),
+        ('"run"', '"."', "already holds files"),
+        (
+            "[inversion]",
+            "drop_outside = true\nconstants = { x = 7 }\n[inversion]",
+            "outside the mesh",
+        ),
+        ("[inversion]", "scale = { Y = 1 }\n[inversion]", "Did you mean 'y'"),
+    ],
+)
+def test_a_bad_study_is_refused_before_anything_is_left_behind(study, old, new, words):
+    edit(study / "study.toml", old, new)
+    before = checksum(study)
+    with pytest.raises(InputError, match=words):
+        Study.from_file(study / "study.toml").run()
+    assert checksum(study) == before

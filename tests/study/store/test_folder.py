@@ -1,0 +1,35 @@
+"""The stored runs that every later version must open."""
+
+import shutil
+
+import pytest
+
+from benchmarks.common import edit
+from dafoam_bc.foam.case.case import Case
+from tests.helpers import ROOT, cli, coefficients, summary
+
+
+@pytest.fixture(params=["format1"])
+def stored(request, tmp_path):
+    shutil.copytree(ROOT / "tests/stored" / request.param, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+def test_a_stored_run_opens_whole_and_goes_on(stored, foam):
+    before = summary(stored)
+    assert "finished" in cli("status", "run", cwd=stored)
+    assert "already finished" in cli("run", "study.toml", cwd=stored)
+    assert (stored / "run/report.html").read_text().count("<img") == 6
+    assert coefficients(stored).shape == (6, before["modes"])
+    assert Case(stored / "run/posterior", stored, foam).values("UStd").max() > 0
+    edit(stored / "study.toml", "max_iterations = 1", "max_iterations = 2")
+    cli("run", "study.toml", cwd=stored)
+    assert summary(stored)["history"][:2] == before["history"]
+    assert summary(stored)["history"][2]["misfit"] < before["history"][1]["misfit"]
+
+
+def test_a_later_format_or_a_strangers_folder_is_refused(stored):
+    edit(stored / "run/summary.json", '"format_version": 1', '"format_version": 99')
+    for command in (["status", "run"], ["report", "run"], ["run", "study.toml"]):
+        assert "Upgrade dafoam-bc" in cli(*command, cwd=stored, code=2)
+    assert "holds no run" in cli("report", "case", cwd=stored, code=2)

@@ -1,0 +1,58 @@
+"""The docs keep to the code."""
+
+import re
+import tomllib
+
+import pytest
+from pydantic import BaseModel
+
+import dafoam_bc
+from dafoam_bc import inversion, prior
+from dafoam_bc.study.config import settings
+from dafoam_bc.study.config.loading import settings_from
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    return [
+        text
+        for page in PAGES
+        for text in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code.split("\n")[1][:30])
+def test_the_docs_python_examples_run(code, study, monkeypatch):
+    assert "assert" in code
+    monkeypatch.chdir(study)
+    exec(code, {})
+
+
+def test_the_docs_toml_examples_are_valid_studies():
+    bare = {"case": "c", "output": "o", "observations": {"file": "f"}}
+    assert all(settings_from(bare | tomllib.loads(text), ROOT, "docs") for text in blocks("toml"))
+
+
+def test_every_study_key_and_public_name_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    tables = [
+        each
+        for each in vars(settings).values()
+        if isinstance(each, type) and issubclass(each, BaseModel)
+    ]
+    names = {key for table in tables for key in table.model_fields}
+    names |= {*dafoam_bc.__all__, *prior.__all__, *inversion.__all__}
+    assert [name for name in names if not re.search(rf"`\[?{name}\]?`", text)] == []
+
+
+def test_the_docs_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
+                ]
