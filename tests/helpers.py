@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import edit
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
@@ -119,6 +120,15 @@ def wrapped_solver(folder, script):
     )
     wrapper.chmod(0o755)
     return {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}
+
+
+def extended_package(folder, file, registry, after, line):
+    """An environment whose dafoam_bc has one more `file`, from tests/, and one more `line`."""
+    package = folder / "extended/dafoam_bc"
+    shutil.copytree(ROOT / "dafoam_bc", package)
+    shutil.copyfile(ROOT / "tests" / file, package / file)
+    edit(package / registry, f"\n{after}\n", f"\n{after}\n    {line}\n")
+    return {"PYTHONPATH": str(package.parent)}
 
 
 def launches(folder):

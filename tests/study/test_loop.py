@@ -112,3 +112,24 @@ def test_a_full_disk_loses_nothing_that_was_saved(study, finished, writes):
     assert not list((study / "run").rglob(".partial*"))
     cli("run", cwd=study)
     assert (coefficients(study) == coefficients(finished)).all()
+
+
+def test_a_run_reads_nothing_back_from_its_summary(study, finished):
+    def spoil():
+        (study / "run/summary.json").write_text('{"format_version": 1, "status": "finished"}')
+
+    edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
+    cli("run", cwd=study)
+    seconds = summary(study)["seconds"]
+    spoil()
+    assert "summary.json is damaged at 'cells'" in cli("status", "run", cwd=study, code=2)
+    edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
+    cli("run", cwd=study)
+    assert (coefficients(study) == coefficients(finished)).all()
+    assert summary(study)["history"] == summary(finished)["history"]
+    assert summary(study)["seconds"] > seconds
+
+    (study / "run/summary.json").unlink()
+    cli("run", cwd=study, env=wrapped_solver(study, "exit 1"))
+    for key in ("status", "misfit", "history", "warnings"):
+        assert summary(study)[key] == summary(finished)[key]

@@ -80,7 +80,7 @@ class RunWarning(BaseModel):
     message: str
 
 
-class Summary(BaseModel):
+class Summary(BaseModel, validate_assignment=True):
     """How a run stands, and what it has found."""
 
     format_version: int = FORMAT_VERSION

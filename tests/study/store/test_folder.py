@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.common import edit
 from dafoam_bc.foam.case.case import Case
-from tests.helpers import ROOT, cli, coefficients, summary
+from tests.helpers import ROOT, cli, coefficients, launches, summary, wrapped_solver
 
 
 @pytest.fixture(params=["format1"])
@@ -33,3 +33,17 @@ def test_a_later_format_or_a_strangers_folder_is_refused(stored):
     for command in (["status", "run"], ["report", "run"], ["run", "study.toml"]):
         assert "Upgrade dafoam-bc" in cli(*command, cwd=stored, code=2)
     assert "holds no run" in cli("report", "case", cwd=stored, code=2)
+
+
+def test_a_stored_run_that_was_stopped_part_way_opens_and_is_finished(stored):
+    shutil.rmtree(stored / "run")
+    shutil.copytree(ROOT / "tests/stored/format1-stopped", stored, dirs_exist_ok=True)
+    before = summary(stored)
+    assert "stopped" in cli("status", "run", cwd=stored)
+    cli("report", "run", cwd=stored)
+    assert "Not final: this run is stopped" in (stored / "run/report.html").read_text()
+    assert "Resuming after iteration 0" in cli("run", cwd=stored, env=wrapped_solver(stored, ""))
+    after, uninterrupted = summary(stored), ROOT / "tests/stored/format1"
+    assert (after["status"], after["history"][:1]) == ("finished", before["history"])
+    assert launches(stored) == after["solves"] - before["solves"] == 3 + 1
+    assert coefficients(stored) == pytest.approx(coefficients(uninterrupted), abs=0.02)

@@ -1,0 +1,157 @@
+"""This code beside the last release's, which is taken from git and run on the same machine."""
+
+import io
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tarfile
+
+import numpy as np
+import pytest
+
+from benchmarks.common import edit
+from dafoam_bc.commands.demo import solved_cases
+from tests.helpers import (
+    ROOT,
+    SET_UP,
+    channel_study,
+    cli,
+    coefficients,
+    launches,
+    processes_in,
+    solved,
+    start,
+    summary,
+    wait_until,
+    wrapped_solver,
+)
+
+pytestmark = pytest.mark.xdist_group("release")
+RELEASE = "040a21c"
+HILLS = """\
+case = "case"
+output = "run"
+seed = 3
+
+[observations]  # with no [prior], so that its length scales are proposed
+file = "probes.csv"
+
+[inversion]
+members = 6
+max_iterations = 1
+
+[validation]
+file = "probes.csv"
+truth_case = "truth"
+"""
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """An environment in which the commands are the release's."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    assert archive.returncode == 0, f"These tests need a clone that has the commit {RELEASE}."
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in files:
+            if member.isfile():
+                (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / member.name).write_bytes(files.extractfile(member).read())
+    return {"PYTHONPATH": str(folder)}
+
+
+@pytest.fixture(scope="module")
+def released_run(release, channel_cases, tmp_path_factory):
+    folder = channel_study(
+        channel_cases, tmp_path_factory.mktemp("run"), "[execution]\nworkers = 1"
+    )
+    cli("run", cwd=folder, env=release)
+    assert not (folder / "run/carryover.json").exists()  # so it was the release that ran
+    return folder
+
+
+def lost(old, new, place=""):
+    """Where `new` lacks, or differs from, what `old` has. It may have more."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            each for key in old for each in lost(old[key], new.get(key, "absent"), f"{place}/{key}")
+        ]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return lost(dict(enumerate(old)), dict(enumerate(new)), place)
+    return [] if old == new else [place]
+
+
+def assert_same_results(old, new):
+    for name in ("prior", "ensemble", "fields", "view"):
+        ours = np.load(new / f"run/{name}.npz")
+        for key, theirs in np.load(old / f"run/{name}.npz").items():
+            np.testing.assert_array_equal(ours[key], theirs, f"{name}: {key}")
+    for path in [old / "run/predictions.csv", *old.glob("run/posterior/[0-9]*/[a-zU]*")]:
+        assert path.is_dir() or (new / path.relative_to(old)).read_bytes() == path.read_bytes()
+    summaries = [
+        json.loads((each / "run/summary.json").read_text().replace(str(each), ""))
+        for each in (old, new)
+    ]
+    assert sorted(lost(*summaries)) == ["/seconds", "/solver_seconds"]
+    assert min(summaries[1]["seconds"], summaries[1]["solver_seconds"]) > 0
+
+
+def test_every_name_argument_flag_key_and_default_is_kept_and_invert_gives_the_same(release):
+    script = [sys.executable, ROOT / "tests/released_interface.py"]
+    old, new = (
+        json.loads(subprocess.check_output(script, env=os.environ | env)) for env in (release, {})
+    )
+    assert lost(old, new) == ["/source"]
+
+
+def test_the_channel_gives_the_releases_results(released_run, finished):
+    assert_same_results(released_run, finished)
+
+
+def test_the_hills_give_the_releases_results(release, foam, tmp_path):
+    for name, env in (("old", release), ("new", {})):
+        shutil.copytree(solved_cases("hills", foam), tmp_path / name)
+        (tmp_path / name / "study.toml").write_text(HILLS)
+        (tmp_path / name / "probes.csv").write_text(
+            "x,y,Ux,Uy,tau_x,sigma\n2,0.5,0,0,,0.01\n4,1,0.5,-0.03,,0.01\n4.5,0,,,-0.001,0.0005\n"
+        )
+        cli("run", cwd=tmp_path / name, env=env)
+    assert_same_results(tmp_path / "old", tmp_path / "new")
+
+
+def test_a_run_that_the_release_finished_is_left_alone_or_goes_on_as_it_would_have(
+    release, released_run, tmp_path
+):
+    old, new = (shutil.copytree(released_run, tmp_path / name) for name in ("old", "new"))
+    assert "already finished" in cli("run", cwd=new)
+    assert summary(new) == summary(old)
+    for folder, env in ((old, release), (new, {})):
+        edit(folder / "study.toml", "max_iterations = 2", "max_iterations = 3")
+        cli("run", cwd=folder, env=env)
+    assert summary(new)["iterations"] == 3
+    assert summary(new)["seconds"] > summary(released_run)["seconds"]
+    assert_same_results(old, new)
+
+
+@pytest.mark.parametrize("members", [2, 6 + 3])
+def test_a_run_that_was_killed_under_the_release_ends_as_it_would_have(
+    release, released_run, study, members
+):
+    env = wrapped_solver(study, f"[ $n -le {SET_UP + members} ] || exec yes")
+    shutil.copyfile(released_run / "study.toml", study / "study.toml")
+    process = start("run", cwd=study, env=release | env)
+    wait_until(lambda: solved(study) == members)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    wait_until(lambda: not processes_in(study))
+    assert f"{members % 6} of 6 members done" in cli("status", "run", cwd=study)
+    cli("report", "run", cwd=study)
+
+    (study / "launches").write_text("")
+    cli("run", cwd=study, env=wrapped_solver(study, ""))
+    assert launches(study) == summary(released_run)["solves"] - SET_UP - members
+    assert (coefficients(study) == coefficients(released_run)).all()
+    assert summary(study)["history"] == summary(released_run)["history"]
