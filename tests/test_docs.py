@@ -56,3 +56,11 @@ def test_the_docs_links_lead_somewhere():
                 assert anchor in [
                     re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings
                 ]
+
+
+def test_the_files_that_the_architecture_page_names_exist():
+    named = re.findall(r"`([\w/]+/\w+\.py)`", (ROOT / "docs/architecture.md").read_text())
+    assert len(named) > 20
+    assert [
+        n for n in named if not ((ROOT / n).exists() or (ROOT / "dafoam_bc" / n).exists())
+    ] == []

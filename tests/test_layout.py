@@ -6,17 +6,16 @@ from importlib.util import resolve_name
 
 import pytest
 
+from dafoam_bc.cli.app import app
 from tests.helpers import ROOT
 
+PACKAGE = ROOT / "dafoam_bc"
 ROWS = [
-    "cli", "commands", "report", "study", "forward", "unknowns", "observations", "execution",
-    "foam", "mesh", "inversion", "prior",
+    "cli", "api", "commands", "report", "study", "forward", "unknowns", "observations",
+    "execution", "foam", "mesh", "inversion", "prior",
 ]  # fmt: skip
-
-
+"""A layer may import those after it."""
 ARRAYS_ONLY = {"mesh", "inversion", "prior"}
-
-
 LIBRARIES = {
     "cli": {"typer", "rich"},
     "report": {"matplotlib", "jinja2"},
@@ -25,19 +24,22 @@ LIBRARIES = {
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
 }
-
-
 MAY_IMPORT = {
     layer: {"numpy", "scipy", *LIBRARIES.get(layer, ())}
     | (set() if layer in ARRAYS_ONLY else {"errors", "files", *ROWS[row + 1 :]})
     for row, layer in enumerate(ROWS)
-}
+} | {"files": {"numpy", "errors"}, "errors": set()}
+MOST_MODULES = 12
+
+
+def folders(root):
+    return {path.parent.relative_to(root) for path in root.rglob("__init__.py")}
 
 
 def imported_by(package, layer):
     """The layers and libraries that the modules of `layer` import, at any depth."""
     used = set()
-    for path in (package / layer).rglob("*.py"):
+    for path in [*package.glob(f"{layer}.py"), *package.glob(f"{layer}/**/*.py")]:
         for node in ast.walk(ast.parse(path.read_text())):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             if isinstance(node, ast.ImportFrom):
@@ -50,7 +52,7 @@ def imported_by(package, layer):
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_run_one_way(layer):
-    assert imported_by(ROOT / "dafoam_bc", layer) <= MAY_IMPORT[layer]
+    assert imported_by(PACKAGE, layer) <= MAY_IMPORT[layer]
 
 
 @pytest.mark.parametrize(
@@ -66,3 +68,20 @@ def test_the_import_check_sees_into_subfolders(tmp_path, line):
     (tmp_path / "dafoam_bc/foam/io").mkdir(parents=True)
     (tmp_path / "dafoam_bc/foam/io/deep.py").write_text(line)
     assert imported_by(tmp_path / "dafoam_bc", "foam") == {"cli"}
+
+
+def test_every_layer_has_its_rule_its_tests_and_its_row_in_the_docs():
+    assert {path.stem for path in PACKAGE.glob("[!_]*")} == set(MAY_IMPORT)
+    assert folders(ROOT / "tests") == folders(PACKAGE)
+    page = (ROOT / "docs/architecture.md").read_text()
+    assert [each for each in folders(PACKAGE) if each.name and f"`{each}/`" not in page] == []
+
+
+def test_no_folder_is_crowded():
+    for folder in folders(PACKAGE):
+        assert len(list((PACKAGE / folder).glob("[!_]*.py"))) <= MOST_MODULES, folder
+
+
+def test_the_commands_are_the_files_in_commands():
+    names = {command.callback.__name__ for command in app.registered_commands}
+    assert {path.stem for path in PACKAGE.glob("commands/[!_]*.py")} == names
