@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -75,6 +76,13 @@ def start(*arguments, cwd, env=None):
         text=True,
         start_new_session=True,
     )
+
+
+def kill(process, folder):
+    """End what `start` began, with no chance to tidy up, and wait for its solvers to go."""
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    wait_until(lambda: not processes_in(folder))
 
 
 def wait_until(condition, seconds=180):

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tarfile
@@ -20,8 +19,8 @@ from tests.helpers import (
     channel_study,
     cli,
     coefficients,
+    kill,
     launches,
-    processes_in,
     solved,
     start,
     summary,
@@ -144,9 +143,7 @@ def test_a_run_that_was_killed_under_the_release_ends_as_it_would_have(
     shutil.copyfile(released_run / "study.toml", study / "study.toml")
     process = start("run", cwd=study, env=release | env)
     wait_until(lambda: solved(study) == members)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
-    wait_until(lambda: not processes_in(study))
+    kill(process, study)
     assert f"{members % 6} of 6 members done" in cli("status", "run", cwd=study)
     cli("report", "run", cwd=study)
 

@@ -25,6 +25,9 @@ class Ledger:
         self._accounts: dict[str, dict[str, Any]] = read_json(path) or {}
         self._accounts["set-up"] = {"launches": set_up_launches, "failures": [], "label": "set-up"}
 
+    def __contains__(self, result: SolveResult) -> bool:
+        return result.key in self._accounts
+
     def add(self, result: SolveResult) -> None:
         self._accounts[result.key] = result.account() | {"label": result.label}
 

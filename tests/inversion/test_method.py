@@ -13,8 +13,11 @@ from tests.helpers import (
     cli,
     coefficients,
     extended_package,
+    kill,
     launches,
+    start,
     summary,
+    wait_until,
     wrapped_solver,
 )
 from tests.inversion.ensemble.test_update import linear_problem, whitened_errors
@@ -60,8 +63,11 @@ def test_a_study_runs_resumes_and_reports_with_the_new_method(study, channel, fo
     # It calls the model twice in each iteration. Cut it off in the second call of the second.
     (study / "launches").write_text("")
     last = SET_UP + (1 + 5) + (1 + 2)
-    failing = wrapped_solver(study, f"[ $n -le {last} ] || exit 1")
-    cli("run", "--restart", cwd=study, code=1, env=env | failing)
-    assert len(summary(study)["history"]) == 1
+    stalling = wrapped_solver(study, f"[ $n -le {last} ] || exec yes")
+    process = start("run", "--restart", cwd=study, env=env | stalling)
+    wait_until(lambda: len(list(study.glob("run/work/solves/round3-*"))) == 2)
+    kill(process, study)
+    shown = cli("status", "run", cwd=study)
+    assert "Iteration 1: 3 of" in shown and f"{last} solves so far" in shown
     assert "Resuming after iteration 0" in cli("run", cwd=study, env=env)
     assert (coefficients(study) == samples).all()

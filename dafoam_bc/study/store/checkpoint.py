@@ -32,8 +32,8 @@ class Checkpoint:
         done, converged = int(arrays.pop("rounds")), bool(arrays.pop("converged"))
         kept = Members(*(arrays.pop(key) for key in ("coefficients", "predictions", "solved_in")))
         history = [Iteration(**row) for row in json.loads(arrays.pop("history").item())]
-        batches = int(arrays.pop("batches", done))  # without it, there was one an iteration
-        return cls(State(done - 1, converged, kept, memory=arrays), history, batches)
+        arrays.pop("batches", None)
+        return cls(State(done - 1, converged, kept, memory=arrays), history, saved_batches(folder))
 
     def write(self, folder: RunFolder) -> None:
         state = self.state
@@ -49,6 +49,14 @@ class Checkpoint:
         if taken := own.keys() & state.memory.keys():
             raise ValueError(f"a method's memory cannot use the names {sorted(taken)}")
         write_arrays(folder / "state.npz", {**own, **state.memory})
+
+
+def saved_batches(folder: RunFolder) -> int:
+    """Read only the checkpoint's `batches`, which is the number of the next. 0 if there is none."""
+    if not (folder / "state.npz").exists():
+        return 0
+    with np.load(folder / "state.npz") as arrays:
+        return int(arrays.get("batches", arrays["rounds"]))  # without it, one an iteration
 
 
 class Delivery(BaseModel):

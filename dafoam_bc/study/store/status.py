@@ -1,7 +1,10 @@
 """How a run is doing, read without disturbing it."""
 
-from dafoam_bc.forward.ledger import Failure
+from itertools import chain, count, takewhile
+
+from dafoam_bc.forward.ledger import Failure, Ledger
 from dafoam_bc.forward.records import member_label
+from dafoam_bc.study.store.checkpoint import saved_batches
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.summary import Summary
 
@@ -13,10 +16,13 @@ def current_summary(folder: RunFolder) -> Summary:
         return summary
     if not folder.in_use:
         summary.status = "interrupted"
-    labels = folder.work.labels(member_label(len(summary.history), "*"))
+    batches = (folder.work.labels(member_label(n, "*")) for n in count(saved_batches(folder)))
+    labels = list(chain.from_iterable(takewhile(bool, batches)))
     summary.members_done = len(labels)
+    counted = Ledger(folder / "ledger.json", set_up_launches=0)  # by a sitting that failed
     for result in filter(None, map(folder.work.result, labels)):
-        summary.solves += result.launches
-        summary.failures += [Failure(result.label, **failure) for failure in result.failures]
+        if result not in counted:
+            summary.solves += result.launches
+            summary.failures += [Failure(result.label, **failure) for failure in result.failures]
     summary.failed_solves = len(summary.failures)
     return summary
