@@ -12,10 +12,10 @@ from tests.helpers import ROOT
 PACKAGE = ROOT / "dafoam_bc"
 ROWS = [
     "cli", "api", "commands", "report", "study", "forward", "unknowns", "observations",
-    "execution", "foam", "mesh", "inversion", "prior",
+    "execution", "foam", "linear_flow", "mesh", "inversion", "prior",
 ]  # fmt: skip
 """A layer may import those after it."""
-ARRAYS_ONLY = {"mesh", "inversion", "prior"}
+ARRAYS_ONLY = {"linear_flow", "mesh", "inversion", "prior"}
 LIBRARIES = {
     "cli": {"typer", "rich"},
     "report": {"matplotlib", "jinja2"},
@@ -23,6 +23,7 @@ LIBRARIES = {
     "observations": {"openpyxl"},
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
+    "linear_flow": {"rslab", "mesh"},
 }
 MAY_IMPORT = {
     layer: {"numpy", "scipy", *LIBRARIES.get(layer, ())}

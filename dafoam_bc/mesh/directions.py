@@ -32,9 +32,9 @@ def dropped_directions(mesh: Mesh, kinds: tuple[str, ...] = DROPPED) -> np.ndarr
     return np.where(np.abs(directions) < _ROUNDING, 0, directions).T[shares > _LEAST_SHARE]
 
 
-def solved_directions(mesh: Mesh) -> np.ndarray:
+def solved_directions(mesh: Mesh, kinds: tuple[str, ...] = DROPPED) -> np.ndarray:
     """Orthonormal directions (d, 3) that remain: the coordinate axes, where those will do."""
-    dropped = dropped_directions(mesh)
+    dropped = dropped_directions(mesh, kinds)
     projector = np.eye(3) - dropped.T @ dropped  # its eigenvalues are 0 or 1
     if np.allclose(projector, np.diag(np.diag(projector)), atol=_OFF_AXIS):
         return np.eye(3)[np.diag(projector) > 0.5]

@@ -1,0 +1,184 @@
+"""The finite-volume residual of steady flow, as SIMPLE leaves it once it has converged.
+
+    momentum:    sum_f phi (U_f - U) - sum_f (nuEff |S| snGrad U + S . nuEff dev2(grad U'))
+                 + V (grad p + drag U - force) = 0
+    continuity:  sum_f phi = 0
+    flux:        phi = (U + D grad p)_f . S - D_f |S| snGrad p,   D = relaxation V / a_P
+
+The last is Rhie and Chow's, with a_P the diagonal of the solver's momentum matrix. A *state* is one
+vector: U and p of the first cell, of the second and so on, then each drive's force. The residual
+has the equations in the same order.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from dafoam_bc.linear_flow.boundary import Boundary, FaceValues, Rule
+from dafoam_bc.linear_flow.dual import Array, Dual, dot, joined, product, value_of, where
+from dafoam_bc.linear_flow.grid import Grid
+from dafoam_bc.linear_flow.schemes import Schemes, cell_limited
+from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Equations:
+    """A flow problem, but for its nut.
+
+    Attributes:
+        viscosity: the laminar one, in m2/s.
+        reference: the cell in which p is held, if no face gives it a level.
+    """
+
+    grid: Grid
+    boundary: Boundary
+    viscosity: float
+    schemes: Schemes = Schemes()
+    rotors: tuple[Rotor, ...] = ()
+    porous: tuple[Porosity, ...] = ()
+    drives: tuple[Drive, ...] = ()
+    reference: int | None = None
+
+    @property
+    def zones(self) -> tuple[Rotor | Porosity, ...]:
+        """The sources that have a `drag`."""
+        return (*self.rotors, *self.porous)
+
+    def merged(self, groups: np.ndarray) -> "Equations":
+        """The same problem on merged cells. `groups` are as for `Grid.merged`."""
+        mean = self.grid.averaging(groups)
+        return replace(
+            self,
+            grid=self.grid.merged(groups),
+            schemes=self.schemes.steadied(mean.shape[0] / len(groups)),
+            rotors=tuple(replace(each, share=mean @ each.share) for each in self.rotors),
+            porous=tuple(replace(each, share=mean @ each.share) for each in self.porous),
+            drives=tuple(
+                replace(each, share=mean @ each.share, measured=np.bincount(groups, each.measured))
+                for each in self.drives
+            ),
+            reference=None if self.reference is None else int(groups[self.reference]),
+        )
+
+    def state(self, U: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Join U (cells, d) and p (cells,), with no driving forces."""
+        return np.concatenate([np.column_stack([U, p]).ravel(), np.zeros(len(self.drives))])
+
+    def parts(self, state: Array) -> tuple[Array, Array, Array]:
+        """Split a state into U (cells, d), p (cells,) and the driving forces."""
+        end = state.shape[0] - len(self.drives)
+        in_cells = state[:end].reshape(self.grid.cell_count, -1)
+        return in_cells[:, :-1], in_cells[:, -1], state[end:]
+
+    def linearised(
+        self, state: np.ndarray, nut: np.ndarray
+    ) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
+        """The residual, and its exact Jacobians by the state and by nut (cells,)."""
+        size, count = len(state), len(state) + len(nut)
+        found = self.residual(Dual.variable(state, 0, count), Dual.variable(nut, size, count))
+        return found.value, found.jacobian[:, :size], found.jacobian[:, size:]
+
+    def residual(self, state: Array, nut: Array) -> Array:
+        """The residual of a state, for nut (cells,) in m2/s."""
+        grid, schemes = self.grid, self.schemes
+        U, p, forces = self.parts(state)
+        faces = self.boundary.values(grid, U, p)
+        nu_eff = self.viscosity + joined(grid.linear(nut), self.boundary.eddy_viscosity(grid, nut))
+        grad_p, plain = grid.gradient(p, faces.p), grid.gradient(U, faces.U)
+        limited = {
+            k: cell_limited(grid, U, faces.U, plain, k)
+            for k in {schemes.gradient_limit, schemes.extrapolation_limit}
+        }
+
+        plain_flux = self.flux(U, faces.U)
+        D = self._mobility(U, plain_flux, nu_eff)
+        phi = plain_flux + self._pressure_flux(D, p, faces.p, grad_p)
+        outward = value_of(phi)[grid.links] >= 0
+        carried = schemes.carried(grid, U, limited[schemes.extrapolation_limit], outward)
+        stress = self._viscous_flux(U, nut, nu_eff, faces, limited[schemes.gradient_limit])
+        through = phi[:, None] * joined(carried, faces.U) - stress
+
+        continuity, in_cells = grid.outflow(phi), grad_p
+        for zone in self.zones:
+            in_cells = in_cells + product("cij,cj->ci", zone.drag(U), U)
+        speeds = []
+        for number, drive in enumerate(self.drives):
+            in_cells = in_cells - forces[[number]] * np.outer(drive.share, drive.direction)
+            weights = np.outer(drive.measured, drive.direction)
+            speeds.append(product("nci,ci->n", weights[None], U) - drive.speed)
+        momentum = grid.outflow(through) - continuity[:, None] * U
+        momentum = momentum + grid.volumes[:, None] * in_cells
+        if self.reference is not None:
+            # The cells' balances add up to zero, so one of them is free to hold p instead.
+            held = np.arange(grid.cell_count) == self.reference
+            continuity = where(held, p, continuity)
+
+        # Each cell's equations side by side, as its unknowns are.
+        stacked = joined(momentum.reshape(-1), continuity, *speeds)
+        rows = np.arange(stacked.shape[0])
+        size, cells = value_of(momentum).size, grid.cell_count
+        by_cell = np.column_stack([rows[:size].reshape(cells, -1), rows[size : size + cells]])
+        return stacked[np.concatenate([by_cell.ravel(), rows[size + cells :]])]
+
+    def flux(self, U: Array, U_boundary: Array) -> Array:
+        """The flux (faces,) of the interpolated velocity, relative to any rotating frame."""
+        grid = self.grid
+        beyond = where(self.boundary.is_open[:, None], grid.beside(U), U_boundary)
+        on_faces, passable = joined(grid.linear(U), beyond), np.ones(len(grid.owner))
+        for rotor in self.rotors:
+            on_faces = on_faces - rotor.velocity(grid)
+            passable[grid.boundary] *= ~rotor.carried_faces(grid)
+        return dot(on_faces, grid.areas * passable[:, None])
+
+    def mesh_flux(self, U: np.ndarray) -> np.ndarray:
+        """Likewise for U (cells, 3) on the mesh's own cells, by the mesh's own face numbers."""
+        grid, U = self.grid, U @ self.grid.axes.T
+        flux = self.flux(U, self.boundary.values(grid, U, np.zeros(len(U))).U)
+        return np.bincount(np.concatenate([np.arange(len(grid.neighbour)), grid.outer]), flux)
+
+    def _mobility(self, U: Array, phi: Array, nu_eff: Array) -> Array:
+        """D (cells,), in seconds. Relaxation raises a_P to the sum of its row's other sizes."""
+        grid, outward = self.grid, value_of(phi)[self.grid.links] >= 0
+        given = np.isin(self.boundary.U_rule, [Rule.GIVEN, Rule.FREESTREAM])
+        far = np.concatenate([self.schemes.far_shares(grid, outward), 1.0 * given])
+        conducts = np.concatenate([np.ones(len(outward)), given])
+        conductance = nu_eff * (conducts * grid.sizes / grid.depths)
+        of_owner, of_neighbour = conductance - far * phi, conductance + (1 - far) * phi
+        own = grid.to_owner(of_owner) + grid.to_neighbour(of_neighbour)
+        for zone in self.porous:
+            own = own + grid.volumes * product("cij,ij->c", zone.drag(U), np.eye(U.shape[1]))
+        is_link = np.arange(len(far)) < len(outward)
+        others = grid.to_owner(abs(of_owner) * is_link) + grid.to_neighbour(abs(of_neighbour))
+        a_P = where(np.abs(value_of(own)) > value_of(others), abs(own), others)
+        return self.schemes.relaxation * grid.volumes / a_P
+
+    def _pressure_flux(self, D: Array, p: Array, p_boundary: Array, grad_p: Array) -> Array:
+        """Rhie and Chow's addition to the flux, (faces,)."""
+        grid, pushed = self.grid, D[:, None] * grad_p
+        on_faces = joined(grid.linear(pushed), grid.beside(pushed) * self.boundary.is_open[:, None])
+        slope = joined(grid.far(p) - grid.near(p), p_boundary - grid.beside(p)) / grid.depths
+        if self.schemes.corrected:
+            slanted = dot(grid.slants, grid.linear(grad_p))
+            slope = slope + joined(slanted, np.zeros(p_boundary.shape))
+        return dot(on_faces, grid.areas) - joined(grid.linear(D), grid.beside(D)) * (
+            slope * grid.sizes
+        )
+
+    def _viscous_flux(
+        self, U: Array, nut: Array, nu_eff: Array, faces: FaceValues, gradient: Array
+    ) -> Array:
+        """nuEff |S| snGrad U + S . (nuEff dev2(grad U'))_f on each face, (faces, d)."""
+        grid, unit = self.grid, np.eye(U.shape[1])
+        slope = (grid.far(U) - grid.near(U)) / grid.depths[grid.links, None]
+        if self.schemes.corrected:
+            slope = slope + product("fi,fij->fj", grid.slants, grid.linear(gradient))
+        normal = (nu_eff * grid.sizes)[:, None] * joined(slope, faces.U_slope)
+
+        # The solver interpolates the product of nuEff and the gradient, not each by itself.
+        in_cells = (self.viscosity + nut)[:, None, None] * gradient
+        outer = self.boundary.gradient(grid, gradient, faces.U_slope)
+        on_faces = joined(grid.linear(in_cells), nu_eff[grid.boundary][:, None, None] * outer)
+        levers = np.einsum("fj,ki->fkij", grid.areas, unit)
+        levers -= 2 / 3 * np.einsum("fk,ij->fkij", grid.areas, unit)
+        return normal + product("fkij,fij->fk", levers, on_faces)

@@ -1,0 +1,70 @@
+"""A sparse LU factorisation: rslab's where that is installed, and else SciPy's SuperLU.
+
+docs/architecture.md has the measurements behind that choice.
+"""
+
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+_LEAST_PIVOT = 1e-6
+"""Of its column's largest entry. Leaving the diagonal more readily would spoil the ordering."""
+_LARGEST_ERROR = 1e-3
+"""Of a solution. Sound factors give 1e-8 or less."""
+
+
+class Singular(ArithmeticError):
+    """The matrix has no inverse."""
+
+
+def has_fast_library() -> bool:
+    return find_spec("rslab") is not None
+
+
+class LU:
+    """The factors of a square `matrix`. They are made on one thread, so that they repeat."""
+
+    _factors: Any
+
+    def __init__(self, matrix: sparse.csr_array) -> None:
+        # Rows differ in their units, and by their cells' sizes.
+        diagonal = np.abs(matrix.diagonal())
+        self._scales = 1 / np.where(diagonal > 0, diagonal, 1)
+        scaled = sparse.csc_array(sparse.diags_array(self._scales) @ matrix)
+        # Neither library says when its pivots were too small, so each must solve a known problem.
+        known = np.random.default_rng(0).standard_normal(len(diagonal))
+        for self._fast in (True, False) if has_fast_library() else (False,):
+            with suppress(RuntimeError):
+                self._factors = (_rslab if self._fast else _superlu)(scaled)
+                error = self.solve((matrix @ known)[None])[0] - known
+                if np.linalg.norm(error) <= _LARGEST_ERROR * np.linalg.norm(known):
+                    return
+            self._factors = None
+        raise Singular("the linearised equations have no single solution")
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        """Solve matrix @ x = b for each b among `rows` (k, n). Returns the x, (k, n)."""
+        solve = self._factors.solve_many if self._fast else self._factors.solve
+        return solve((rows * self._scales).T).T
+
+    def solve_transposed(self, rows: np.ndarray) -> np.ndarray:
+        """Likewise for matrix' @ x = b."""
+        if not self._fast:
+            return self._factors.solve(rows.T, "T").T * self._scales
+        rows = np.ascontiguousarray(rows)
+        return np.array([self._factors.solve_transpose(row) for row in rows]) * self._scales
+
+
+def _rslab(matrix: sparse.csc_array) -> Any:
+    import rslab
+
+    # Matching would move a drive's full row onto a cell, and the answers would then be wrong.
+    return rslab.lu(matrix, ordering="metis", matching=False, threads=1)
+
+
+def _superlu(matrix: sparse.csc_array) -> Any:
+    return splu(matrix, "MMD_AT_PLUS_A", _LEAST_PIVOT, options={"SymmetricMode": True})

@@ -1,0 +1,70 @@
+"""What acts on the fluid in zones of cells: a rotating frame, a porous medium, a driving force.
+
+Each has a `share` (cells,): how much of each cell lies in its zone. Only merged cells are split.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.linear_flow.dual import Array, length, product
+from dafoam_bc.linear_flow.grid import Grid
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rotor:
+    """A frame that turns about `origin` (d,). `spin` (d, d) takes x to Omega cross x.
+
+    Attributes:
+        carries: (boundary faces,), whether a face turns with the zone if its cell lies in it.
+    """
+
+    share: np.ndarray
+    spin: np.ndarray
+    origin: np.ndarray
+    carries: np.ndarray
+
+    def velocity(self, grid: Grid) -> np.ndarray:
+        """That of the frame on each face that touches the zone, and else zero, (faces, d)."""
+        inside = self.share > 0.5
+        touches = inside[grid.owner]
+        touches[: len(grid.neighbour)] |= inside[grid.neighbour]
+        return (grid.face_centres - self.origin) @ self.spin.T * touches[:, None]
+
+    def carried_faces(self, grid: Grid) -> np.ndarray:
+        """Which boundary faces turn with the frame, so that nothing passes through them."""
+        return self.carries & (self.share[grid.owner[grid.boundary]] > 0.5)
+
+    def drag(self, U: Array) -> Array:
+        """The matrices (cells, d, d) that give Omega cross U."""
+        return self.share[:, None, None] * self.spin
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Porosity:
+    """A resistance (linear + |U|^power nonlinear) U for each unit of mass, with matrices (d, d)."""
+
+    share: np.ndarray
+    linear: np.ndarray
+    nonlinear: np.ndarray
+    power: float = 1.0
+
+    def drag(self, U: Array) -> Array:
+        """The bracket above in each cell, (cells, d, d), in 1/s."""
+        growth = product("c,ij->cij", self.share * length(U) ** self.power, self.nonlinear)
+        return growth + self.share[:, None, None] * self.linear
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Drive:
+    """A uniform force along `direction` (d,), as large as holds the mean of U along it at `speed`.
+
+    Attributes:
+        measured: (cells,), adding up to one: each cell's weight in that mean.
+    """
+
+    name: str
+    share: np.ndarray
+    measured: np.ndarray
+    direction: np.ndarray
+    speed: float

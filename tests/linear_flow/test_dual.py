@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from dafoam_bc.linear_flow.dual import Dual, clipped, joined, length, mapped, product, where
+
+
+def every_operation(x):
+    a, b = x[:6].reshape(3, 2), x[6:].reshape(3, 2, 2)
+    matrix = sparse.csr_array(np.arange(36.0).reshape(6, 6) % 5 - 2)
+    turned = product("nij,nj->ni", b, a) / (2 + abs(a)) - mapped(matrix, a, (3, 2))
+    chosen = where(np.array([[True], [False], [True]]), turned, 1 - a * length(a)[:, None])
+    return joined(-chosen, np.ones((1, 2)), clipped(a[[2, 0]], -0.5, 0.5), 3 / (a * a + 1) ** 0.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_dual_has_the_plain_value_and_the_jacobian_of_central_differences(seed):
+    x = np.random.default_rng(seed).normal(size=18)
+    found = every_operation(Dual.variable(x, 0, 18))
+    nudges = 1e-6 * np.eye(18)
+    slopes = [(every_operation(x + h) - every_operation(x - h)).ravel() / 2e-6 for h in nudges]
+    assert found.value == pytest.approx(every_operation(x), abs=1e-14)
+    assert found.jacobian.toarray() == pytest.approx(np.transpose(slopes), abs=1e-7)
