@@ -15,6 +15,8 @@ class Dialect:
     precision_flag: str
     reconstruct_mesh: tuple[str, ...] | None
     """The command that rebuilds a mesh from `processor*`, if `reconstructPar` does not."""
+    zones_turn_walls: bool
+    """Whether walls turn with their MRF zone, unless it lists them as `nonRotatingPatches`."""
 
 
 COM = Dialect(
@@ -25,6 +27,7 @@ COM = Dialect(
     viscosity_file="transportProperties",
     precision_flag="-precision",
     reconstruct_mesh=("reconstructParMesh", "-constant"),
+    zones_turn_walls=True,
 )
 ORG = Dialect(
     name="openfoam.org",
@@ -34,4 +37,5 @@ ORG = Dialect(
     viscosity_file="physicalProperties",
     precision_flag="-writePrecision",
     reconstruct_mesh=None,
+    zones_turn_walls=False,
 )

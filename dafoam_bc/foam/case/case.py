@@ -14,7 +14,7 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import physics, staging
 from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.installation import Installation
-from dafoam_bc.foam.io.dictionaries import expand, read_dictionary, write_dictionary
+from dafoam_bc.foam.io.dictionaries import bare, expand, read_dictionary, write_dictionary
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, without_header
 from dafoam_bc.foam.io.polymesh import read_mesh
@@ -100,16 +100,19 @@ class Case:
     @property
     def viscosity(self) -> float:
         """The laminar `nu`, in m2/s."""
+        return self.constant_viscosity("wall shear stress", " Leave those measurements out.")
+
+    def constant_viscosity(self, user: str, cure: str = "") -> float:
+        """Likewise, or an InputError which says that `user` needs it."""
         name = f"constant/{self.foam.dialect.viscosity_file}"
         entries = self.dictionary(name)
         law = entries.get("transportModel", entries.get("viscosityModel", "Newtonian"))
         if law not in ("Newtonian", "constant") or "nu" not in entries:
             raise InputError(
-                f"{self.original / name}: wall shear stress needs a constant `nu`, and this fluid "
-                f"is {law}. Leave those measurements out."
+                f"{self.original / name}: {user} needs a constant `nu`, and this fluid is "
+                f"{law}.{cure}"
             )
-        value = entries["nu"][-1] if isinstance(entries["nu"], tuple) else entries["nu"]
-        return float(value.value if hasattr(value, "value") else value)
+        return float(bare(entries["nu"]))
 
     def dictionary(self, name: str) -> dict[str, Any]:
         """Read a file such as "system/fvSchemes", with its macros expanded."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.staging import TURBULENCE_FIELDS
+from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
 
 FIXED, ZERO_GRADIENT, BOTH, FREE = "fixed", "zero-gradient", "fixed-and-zero-gradient", "free"
@@ -71,3 +72,9 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
         f"{unknown or 'nut is calculated'}, and the flow {'enters' if enters else 'does not enter'}"
     )
     return PatchConstraint(FIXED if enters else ZERO_GRADIENT, source, assumed=True)
+
+
+def frozen_nut(case: Case, patch: Patch) -> np.ndarray | None:
+    """The baseline's nut on a patch, if every member keeps it; None if it follows the cells."""
+    follows = implied_constraint(case, patch).constraint == ZERO_GRADIENT and not patch.is_wall
+    return None if follows or is_constraint_type(patch) else case.field("nut").on(patch)

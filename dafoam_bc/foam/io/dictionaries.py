@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from foamlib import FoamFile
 
 from dafoam_bc.errors import InputError
@@ -107,6 +108,18 @@ def lookup(entries: Mapping[str, Any], name: str, groups: Sequence[str] = ()) ->
     matches = [key for key in keys if key.strip('"') in (name, *groups)]
     matches += [key for key in keys if key.startswith('"') and _matches(key[1:-1], name)]
     return entries[matches[0]] if matches else None
+
+
+def bare(entry: Any) -> np.ndarray:
+    """An entry's number or vector, without the name, dimensions or `constant` before it."""
+    if isinstance(entry, tuple):
+        entry = entry[-1]
+    return np.asarray(getattr(entry, "value", entry), float)
+
+
+def algorithm_key(solution: Mapping[str, Any]) -> str:
+    """The name of the table of an fvSolution that steers the steady solver."""
+    return "SIMPLE" if "SIMPLE" in solution else "PIMPLE"
 
 
 def _matches(pattern: str, name: str) -> bool:

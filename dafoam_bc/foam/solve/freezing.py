@@ -14,10 +14,10 @@ import numpy as np
 from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.conditions import ZERO_GRADIENT, implied_constraint
+from dafoam_bc.foam.case.conditions import frozen_nut
 from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.io.dictionaries import render, write_dictionary
-from dafoam_bc.foam.io.fields import VISCOSITY, Field, is_constraint_type, plain_conditions
+from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
 
@@ -137,9 +137,7 @@ def _nut_conditions(case: Case) -> dict[str, dict[str, Any]]:
     """Wall functions and `calculated` would see the made-up k, so the baseline's values stay."""
     conditions = plain_conditions(case.mesh.patches)
     for patch in case.mesh.patches:
-        values = case.field("nut").on(patch)
-        follows = implied_constraint(case, patch).constraint == ZERO_GRADIENT and not patch.is_wall
-        if values is not None and not is_constraint_type(patch) and not follows:
+        if (values := frozen_nut(case, patch)) is not None:
             conditions[patch.name] = {"type": "fixedValue", "value": values}
     return conditions
 

@@ -1,5 +1,6 @@
 """The frozen case: writing a member's case folder from it, and reading the member's flow back."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,16 @@ class FrozenCase:
         for subdomain, time in zip(self._subdomains, times, strict=True):
             subdomain.read(time, flow)
         return flow
+
+    def moved(
+        self, flow: Flow, change: Flow, fluxes: np.ndarray, forces: Mapping[str, float]
+    ) -> Flow:
+        """Add to a flow: `change` in its cells, `fluxes` by face, and `forces` by their sources."""
+        moved = Flow(np.array(flow.vector), self.cell_count)
+        moved.in_cells[:] += change.in_cells
+        for subdomain in self._subdomains:
+            subdomain.add(moved, fluxes, forces)
+        return moved
 
     def read_nut(self, member: Path, step: int) -> np.ndarray:
         """Read the nut (cells,) that the solver used."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dafoam_bc.foam.io.dictionaries import lookup
+from dafoam_bc.foam.io.dictionaries import algorithm_key, lookup
 
 _ABSOLUTE_TOLERANCE = 1e-14
 """For the linear solvers. A warm start is often within the case's own, and would never move."""
@@ -22,7 +22,7 @@ class Relaxation:
 
     def applied(self, solution: Mapping[str, Any]) -> dict[str, Any]:
         """Return the entries of an fvSolution with these factors, and with no stopping rule."""
-        key = "SIMPLE" if "SIMPLE" in solution else "PIMPLE"
+        key = algorithm_key(solution)
         algorithm = {k: v for k, v in solution.get(key, {}).items() if k != "residualControl"}
         solvers = dict(solution.get("solvers", {}))
         changed = {**solution, "solvers": solvers, key: algorithm}

@@ -1,12 +1,15 @@
 """Where the values in a time folder's files lie in a flow's vector, to write and to read them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from dafoam_bc.foam.io.fields import Field, plain_conditions
+from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.foam.io.polymesh import read_patches
 from dafoam_bc.foam.solve.freezing import FLOW_FIELDS
 from dafoam_bc.foam.solve.inputs import MemberInputs
@@ -45,8 +48,8 @@ class Subdomain:
         self, root: Path, name: str, time: str, cells: np.ndarray, indices: Flow, start: int
     ) -> None:
         self.name, self.cells, self.end = name, cells, start
-        source = root / name / time
-        self._patches = list(read_patches(root / name / "constant/polyMesh/boundary"))
+        source, self._mesh = root / name / time, root / name / "constant/polyMesh"
+        self._patches = list(read_patches(self._mesh / "boundary"))
         places = {
             "U": indices.U[cells],
             "p": indices.p[cells],
@@ -107,3 +110,19 @@ class Subdomain:
             path = time / "uniform" / name
             latest = path.read_bytes() if path.exists() else text
             flow.vector[place] = float(_DRIVING_GRADIENT.findall(latest)[0][1])
+
+    def add(self, flow: Flow, fluxes: np.ndarray, forces: Mapping[str, float]) -> None:
+        """Add this subdomain's share of the changes that `FrozenCase.moved` is given to `flow`."""
+        for block in self._blocks["phi"]:
+            faces = np.arange(len(block.places)) + (block.patch.start if block.patch else 0)
+            signed = faces + 1 if self._face_addresses is None else self._face_addresses[faces]
+            flow.vector[block.places] += np.sign(signed) * fluxes[np.abs(signed) - 1]
+        for name, (_, place) in self._gradients.items():
+            flow.vector[place] += forces.get(name.removesuffix("Properties"), 0.0)
+
+    @cached_property
+    def _face_addresses(self) -> np.ndarray | None:
+        """Each face's number in the whole mesh, counted from 1, and negative if it is flipped."""
+        if not self.name:
+            return None
+        return ListReader.open(self._mesh / "faceProcAddressing").numbers("label")
