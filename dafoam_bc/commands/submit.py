@@ -18,7 +18,7 @@ def batch_script(study: Path, settings: Settings) -> str:
     with faults.gather():
         RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
     inputs_of(settings, faults)
-    tasks = slurm.tasks or max(settings.inversion.members * ranks, slurm.nodes)
+    tasks = slurm.tasks or max(settings.inversion.solves_at_once * ranks, slurm.nodes)
     if tasks < max(ranks, slurm.nodes):
         faults.append(
             f"{study}: slurm.tasks is {tasks}, fewer than the nodes or than ranks_per_member. "

@@ -1,19 +1,26 @@
 """The forward model of a study: each member is a solve of stock `simpleFoam`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from dafoam_bc.foam.solve.solver import SolveOptions
+from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
 from dafoam_bc.forward.pool import SolverPool
-from dafoam_bc.forward.records import SolveRequest, SolveResult, WorkFolder, member_label
-from dafoam_bc.forward.starts import start_weights, write_starts
+from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, member_label
+from dafoam_bc.forward.shifts import Shifts
+from dafoam_bc.forward.starts import start_weights, write_each_start, write_starts
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
+from dafoam_bc.mesh.flow import Flow
 
 _WILD = "its predictions were wildly far from the other members'"
+_FAILED_STEPS = 2
+"""In a row, that are put down to their length. One more stops the run."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +54,9 @@ class FoamModel:
         max_iterations: for the progress display.
         iteration, batches, lag: the iteration in hand, the calls of `predict` so far, and the
             slowest that any iteration's solves have been.
+        linear: needed for `linearise`, and for `linear_starts`.
+        linear_starts: whether a first ensemble starts from the flows that the baseline's
+            linearisation predicts.
     """
 
     pool: SolverPool
@@ -54,12 +64,20 @@ class FoamModel:
     variances: np.ndarray
     min_good_share: float
     max_iterations: int
+    linear: LinearSetup | None = None
+    linear_starts: bool = False
     iteration: int = 0
     batches: int = 0
     lag: float = 0.0
     _converged: list[SolveResult] = field(default_factory=list)
     _asked: int = 0
     _inflation: float = 1.0
+    _linearised: tuple[str, FoamLinearisation] | None = None
+    _failed_steps: int = 0
+
+    @cached_property
+    def shifts(self) -> Shifts:
+        return Shifts(self.pool.work, self.tuning.trials)
 
     @property
     def prior_spread(self) -> float:
@@ -68,36 +86,41 @@ class FoamModel:
     @property
     def title(self) -> str:
         """What to call the iteration in hand."""
-        return f"Iteration {self.iteration}" if self.iteration else "Prior ensemble"
+        return f"Iteration {self.iteration}" if self.iteration else "Prior"
 
     def predict(
         self, coefficients: np.ndarray, near: Members | None = None, inflation: float = 1.0
     ) -> Members:
         pool, count = self.pool, len(coefficients)
-        if near is not None:
-            weights = start_weights(coefficients, near, self.variances)
-            write_starts(pool.work.starts, weights, self.solutions(near))
         attempts = self.tuning.attempts(inflation, self.lag)
+        is_step = self._is_linearised(near)
+        has_starts = self._write_starts(coefficients, near, attempts[0])
+        if count == 1 and self._is_baseline(coefficients[0]):
+            trial = next(t for t in self.tuning.trials if t.relaxation == attempts[0].relaxation)
+            pool.copy(trial.labels[0], member_label(self.batches, 0))
         requests = [
-            SolveRequest(
-                member_label(self.batches, row), w, attempts, None if near is None else row
-            )
+            SolveRequest(member_label(self.batches, row), w, attempts, row if has_starts else None)
             for row, w in enumerate(coefficients)
         ]
         results = pool.solve(requests, self.title, count * (self.max_iterations - self.iteration))
-        predictions = np.array([result.predictions for result in results])
+        predictions = np.array([self.shifts.predictions(result) for result in results])
         members = Members.judged(self.batches, coefficients, predictions, self.tuning.sigma)
         self._converged += [result for result in results if result.solved]
         for result, good in zip(results, members.good, strict=True):
             if result.solved and not good:
                 pool.reject(result, _WILD)
-        pool.require(results, max(math.ceil(self.min_good_share * count), min(count, 2)))
+        self._failed_steps = self._failed_steps + 1 if not members.good.any() else 0
+        if not is_step or self._failed_steps > _FAILED_STEPS:
+            pool.require(results, max(math.ceil(self.min_good_share * count), min(count, 2)))
         self.batches += 1
         self._asked, self._inflation = self._asked + count, inflation
         return members
 
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
-        return _StoredFlows(self.pool.work, _labels(members))
+        return _StoredFlows(self.shifts, _labels(members))
+
+    def linearise(self, members: Members) -> FoamLinearisation:
+        return self._linearise(_labels(members)[0], members.coefficients[0])
 
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
@@ -139,8 +162,81 @@ class FoamModel:
     def solve_for_delivery(self, number: int, coefficients: np.ndarray) -> SolveResult:
         """Solve coefficients (M,) tightly, as one of the numbered tries for the user's flow."""
         label = f"posterior{self.iteration}-{number}"
-        request = SolveRequest(label, coefficients, self.tuning.careful_attempts(self.lag))
-        return self.pool.solve([request], "Posterior")[0]
+        attempts = self.tuning.careful_attempts(self.lag)
+        solved = self._linearised and self.pool.work.result(self._linearised[0])
+        if solved and self._linearised and self._linearised[1].is_about(coefficients):
+            if _is_within(solved, attempts):
+                return solved
+            self._write_flows([self.shifts.flow_vector(solved.label)], 1, attempts[0])
+            return self.pool.solve([SolveRequest(label, coefficients, attempts, 0)], "Posterior")[0]
+        return self.pool.solve([SolveRequest(label, coefficients, attempts)], "Posterior")[0]
+
+    def solve_samples(self, coefficients: np.ndarray) -> list[SolveResult]:
+        """Solve `coefficients` (members, M) about the latest linearisation. Some may fail."""
+        assert self._linearised
+        attempts = self.tuning.attempts(1.0, self.lag)
+        self._write_predicted(self._linearised[1], coefficients, attempts[0])
+        requests = [
+            SolveRequest(f"posterior{self.iteration}-sample{row}", w, attempts, row)
+            for row, w in enumerate(coefficients)
+        ]
+        return self.pool.solve(requests, "Samples")
+
+    def _linearise(self, label: str, coefficients: np.ndarray) -> FoamLinearisation:
+        assert self.linear is not None
+        if self._linearised is None or self._linearised[0] != label:
+            self._linearised = None  # there may be room for only one
+            flow = Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
+            self._linearised = label, FoamLinearisation(self.linear, coefficients, flow)
+        self._linearised[1].forget()
+        return self._linearised[1]
+
+    def _is_linearised(self, members: Members | None) -> bool:
+        return bool(members and self._linearised and _labels(members) == [self._linearised[0]])
+
+    def _is_baseline(self, coefficients: np.ndarray) -> bool:
+        """Whether a linearising method asks for the flow that has been solved already."""
+        if self.linear is None or self.linear_starts:
+            return False
+        return not (coefficients.any() or self.linear.unknowns.nut.mean.any())
+
+    def _write_starts(
+        self, coefficients: np.ndarray, near: Members | None, options: SolveOptions
+    ) -> bool:
+        """Write the best warm starts that there are. False if that is the baseline's flow."""
+        if self._linearised and self._is_linearised(near):
+            self._write_predicted(self._linearised[1], coefficients, options)
+        elif near is not None:
+            weights = start_weights(coefficients, near, self.variances)
+            shift = self.shifts.of(options.relaxation.name).flow
+            write_starts(self.pool.work.starts, weights, self.solutions(near), shift)
+        elif self.linear_starts:
+            self._write_predicted(
+                self._linearise(BASELINE, 0 * coefficients[0]), coefficients, options
+            )
+            self._linearised = None
+        return near is not None or self.linear_starts
+
+    def _write_predicted(
+        self, linear: FoamLinearisation, coefficients: np.ndarray, options: SolveOptions
+    ) -> None:
+        flows = (linear.start(w).vector for w in coefficients)
+        self._write_flows(flows, len(coefficients), options)
+
+    def _write_flows(self, flows: Iterable[np.ndarray], count: int, options: SolveOptions) -> None:
+        shift = self.shifts.of(options.relaxation.name).flow
+        starts = (flow + shift for flow in flows)
+        write_each_start(self.pool.work.starts, count, self.pool.frozen.flow_size, starts)
+
+
+def _is_within(result: SolveResult, attempts: Sequence[SolveOptions]) -> bool:
+    """Whether a solve that was asked for less is as good as one of these attempts would be."""
+    return any(
+        result.relaxation == each.relaxation.name
+        and result.field_error <= each.field_tolerance
+        and (result.probe_error <= each.probe_tolerance).all()
+        for each in attempts
+    )
 
 
 def _labels(members: Members) -> list[str]:
@@ -151,7 +247,7 @@ def _labels(members: Members) -> list[str]:
 class _StoredFlows(Sequence[np.ndarray]):
     """Opens each flow only when it is asked for, as there may be more than a process can hold."""
 
-    work: WorkFolder
+    shifts: Shifts
     labels: list[str]
 
     def __len__(self) -> int:
@@ -159,5 +255,5 @@ class _StoredFlows(Sequence[np.ndarray]):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return _StoredFlows(self.work, self.labels[index])
-        return self.work.flow_vector(self.labels[index])
+            return _StoredFlows(self.shifts, self.labels[index])
+        return self.shifts.flow_vector(self.labels[index])

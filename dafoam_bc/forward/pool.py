@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import contextmanager
-from typing import Protocol
+from dataclasses import replace
+from typing import Any, Protocol
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.files import write_arrays
@@ -90,6 +91,19 @@ class SolverPool:
     def flow(self, label: str) -> Flow:
         """The flow of a solve that succeeded."""
         return Flow(self.work.flow_vector(label), self.frozen.cell_count)
+
+    def copy(self, source: str, label: str) -> None:
+        """Store a solve's result under another label too, as one that cost nothing."""
+        result = self.work.result(source)
+        if result and not self.work.result(label):
+            free: dict[str, Any] = {
+                "launches": 0,
+                "steps": 0,
+                "seconds": 0.0,
+                "solver_seconds": 0.0,
+            }
+            twin = replace(result, label=label, key=f"{result.key}-{label}", failures=[], **free)
+            self.work.store(twin, self.work.flow_vector(source))
 
     def reject(self, result: SolveResult, cause: str) -> None:
         """Count as failed a solve that the solver itself was content with."""

@@ -1,7 +1,9 @@
 """Each member's first guess at its flow, predicted from the flows already solved."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -39,17 +41,33 @@ def start_weights(coefficients: np.ndarray, near: Members, variances: np.ndarray
     return weights
 
 
-def write_starts(path: Path, weights: np.ndarray, flows: Sequence[np.ndarray]) -> None:
-    """Write `weights @ flows` as a .npy file, holding only a block of the flows at a time."""
+def write_starts(
+    path: Path, weights: np.ndarray, flows: Sequence[np.ndarray], shift: np.ndarray | float = 0.0
+) -> None:
+    """Write `weights @ flows + shift` as a .npy file, holding a block of the flows at a time."""
     size, block = len(flows[0]), max(_VALUES_AT_ONCE // len(flows), 1)
-    with whole(path) as stream:
-        np.lib.format.write_array_header_1_0(
-            stream, {"descr": _DOUBLE.str, "fortran_order": False, "shape": (len(weights), size)}
-        )
+    shift = np.broadcast_to(shift, size)
+    with _table(path, len(weights), size) as stream:
         origin = stream.tell()
         for first in range(0, size, block):
             # Each piece is copied at once, as a view would keep its file open.
             pieces = np.array([flow[first : first + block].copy() for flow in flows])
-            for member, row in enumerate(weights @ pieces):
+            for member, row in enumerate(weights @ pieces + shift[first : first + block]):
                 stream.seek(origin + _DOUBLE.itemsize * (member * size + first))
                 stream.write(row.astype(_DOUBLE).tobytes())
+
+
+def write_each_start(path: Path, count: int, size: int, starts: Iterable[np.ndarray]) -> None:
+    """Write `count` flows' vectors of this `size` as a .npy file, one at a time."""
+    with _table(path, count, size) as stream:
+        for start in starts:
+            stream.write(start.astype(_DOUBLE).tobytes())
+
+
+@contextmanager
+def _table(path: Path, rows: int, columns: int) -> Iterator[IO[bytes]]:
+    with whole(path) as stream:
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": _DOUBLE.str, "fortran_order": False, "shape": (rows, columns)}
+        )
+        yield stream

@@ -21,6 +21,8 @@ _CAREFUL = 0.5
 """The share of that for the baseline, the trial and the delivered flow, which others build on."""
 _SHIFT_SHARE = 0.6
 """Of the allowed error, the most that a relaxation's shift may take. Convergence gets the rest."""
+_SHIFT_LEFT = 0.25
+"""Of a shift, what is left once that measured with another nut has been taken off."""
 
 # Errors in the whole of U, relative to its norm.
 _MEMBER_TOLERANCE = 2e-3
@@ -63,12 +65,19 @@ class Trial:
     Attributes:
         check_every: the steps between checks that suit it.
         shift: how far its converged answer is from that of the case's own settings, in sigmas.
+        labels: of the two solves which showed that, its own first.
     """
 
     relaxation: Relaxation
     steps: int
     check_every: int
     shift: float = 0.0
+    labels: tuple[str, str] = (BASELINE, BASELINE)
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether the shift is too large to put up with, and so is taken off each member."""
+        return self.shift > _SHIFT_SHARE * SOLVER_ERROR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,22 +99,29 @@ class Tuning:
     hang_seconds: float
     prior_spread: float = 0.0
 
-    def attempts(self, inflation: float, lag: float) -> tuple[SolveOptions, ...]:
+    def attempts(
+        self, inflation: float, lag: float, corrected: bool = True
+    ) -> tuple[SolveOptions, ...]:
         """The quickest relaxation that is accurate enough, then two safer ones.
 
         Args:
             inflation: the solve need only be accurate for a noise of this many sigmas.
             lag: the slowest that members have been. They may stir modes that the trial did not.
+            corrected: whether large shifts will be taken off the results.
         """
+
+        def error(trial: Trial) -> float:
+            return trial.shift * (_SHIFT_LEFT if corrected and trial.is_corrected else 1)
+
         allowed, own = SOLVER_ERROR * inflation, self.trials[0]
-        accurate = (trial for trial in self.trials if trial.shift <= _SHIFT_SHARE * allowed)
+        accurate = (trial for trial in self.trials if error(trial) <= _SHIFT_SHARE * allowed)
         safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
 
         def options(trial: Trial) -> SolveOptions:
             check_every = max(trial.check_every, _check_every(lag, steps=0))
             return SolveOptions(
                 relaxation=trial.relaxation,
-                probe_tolerance=np.maximum((allowed - trial.shift) * self.sigma, self.probe_floor),
+                probe_tolerance=np.maximum((allowed - error(trial)) * self.sigma, self.probe_floor),
                 field_tolerance=max(_MEMBER_TOLERANCE * min(inflation, _LOOSEST), self.field_floor),
                 check_every=check_every,
                 max_steps=max(
@@ -123,7 +139,7 @@ class Tuning:
         field_tolerance = max(_DELIVERED_TOLERANCE, self.field_floor)
         return 2 * tuple(
             replace(options, field_tolerance=field_tolerance, unsteady_allowance=np.inf)
-            for options in self.attempts(_CAREFUL, lag)
+            for options in self.attempts(_CAREFUL, lag, corrected=False)
         )
 
 
@@ -178,15 +194,7 @@ def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: 
     """Solve one sample of the prior with the baseline's relaxation, and with each of FAST."""
     sigma, probe_floor, field_floor = tuning.sigma, tuning.probe_floor, tuning.field_floor
     sample = _TRIAL_SIZE * np.random.default_rng(0).standard_normal(modes)
-    options = SolveOptions(
-        relaxation=tuning.trials[0].relaxation,
-        probe_tolerance=np.maximum(_CAREFUL * SOLVER_ERROR * sigma, probe_floor),
-        field_tolerance=max(_TRIAL_TOLERANCE, field_floor),
-        check_every=_TRIAL_CHECK,
-        max_steps=_TRIAL_STEPS,
-        timeout=tuning.timeout,
-        hang_seconds=tuning.hang_seconds,
-    )
+    options = _trial_options(tuning, _TRIAL_TOLERANCE)
     attempts: dict[str, tuple[SolveOptions, ...]] = {
         "trial-own": 2 * (replace(options, unsteady_allowance=np.inf),)
     }
@@ -199,20 +207,52 @@ def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: 
     if own.field_error > options.field_tolerance:  # it never settled, and nor will members
         probe_floor = np.maximum(probe_floor, min(np.max(own.probe_error / sigma), 1) * sigma)
         field_floor = max(field_floor, min(2 * own.field_error, _LOOSEST * _MEMBER_TOLERANCE))
-
-    def trial(result: SolveResult) -> Trial:
-        shift = np.maximum(np.abs(result.predictions - own.predictions) - probe_floor, 0) / sigma
-        return Trial(
-            RELAXATIONS[str(result.relaxation)],
-            steps=result.steps,
-            check_every=_check_every(result.lag, result.steps),
-            shift=float(shift.max()),
-        )
-
+    tuning = replace(tuning, probe_floor=probe_floor, field_floor=field_floor)
     return replace(
         tuning,
-        probe_floor=probe_floor,
-        field_floor=field_floor,
-        trials=tuple(trial(result) for result in (own, *others) if result.solved),
+        trials=tuple(_trial(tuning, result, own) for result in (own, *others) if result.solved),
         prior_spread=rms((own.predictions - baseline.predictions) / sigma),
+    )
+
+
+def with_one_trial(
+    tuning: Tuning, pool: SolverPool, baseline: SolveResult, factor: float, consistent: bool
+) -> Tuning:
+    """For a method of few solves: solve the baseline again, with the likeliest of FAST.
+
+    That would not pay if the case's own `factor` for U and `consistent` are as bold as any of
+    FAST, nor work if its flow does not settle.
+    """
+    if tuning.field_floor or (consistent and factor >= float(FAST[0].velocity or 0)):
+        return tuning
+    options = _trial_options(tuning, _BASELINE_TOLERANCE)
+    attempt = replace(options, relaxation=FAST[1], max_steps=_UNTUNED_STEPS)
+    request = SolveRequest("trial-baseline", None, (attempt,), is_trial=True)
+    (fast,) = pool.solve([request], "Trying solver settings")
+    if not fast.solved:
+        return tuning
+    return replace(tuning, trials=(*tuning.trials, _trial(tuning, fast, baseline)))
+
+
+def _trial_options(tuning: Tuning, field_tolerance: float) -> SolveOptions:
+    return SolveOptions(
+        relaxation=tuning.trials[0].relaxation,
+        probe_tolerance=np.maximum(_CAREFUL * SOLVER_ERROR * tuning.sigma, tuning.probe_floor),
+        field_tolerance=max(field_tolerance, tuning.field_floor),
+        check_every=_TRIAL_CHECK,
+        max_steps=_TRIAL_STEPS,
+        timeout=tuning.timeout,
+        hang_seconds=tuning.hang_seconds,
+    )
+
+
+def _trial(tuning: Tuning, result: SolveResult, own: SolveResult) -> Trial:
+    """Describe a solve beside `own`, that of the same member with the baseline's relaxation."""
+    shift = np.maximum(np.abs(result.predictions - own.predictions) - tuning.probe_floor, 0)
+    return Trial(
+        RELAXATIONS[str(result.relaxation)],
+        steps=result.steps,
+        check_every=_check_every(result.lag, result.steps),
+        shift=float((shift / tuning.sigma).max()),
+        labels=(result.label, own.label),
     )

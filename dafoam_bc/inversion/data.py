@@ -36,8 +36,12 @@ class Data:
 
     def residuals(self, predictions: np.ndarray) -> np.ndarray:
         """Scale the errors of predictions (..., K) so that they are independent and of size 1."""
-        # r = L^-1 (predictions - values) / sigma, with L L' the errors' correlation.
-        scaled = (predictions - self.values) / self.sigma
+        return self.whitened(predictions - self.values)
+
+    def whitened(self, changes: np.ndarray) -> np.ndarray:
+        """Scale changes in the predictions (..., K) likewise."""
+        # L^-1 changes / sigma, with L L' the errors' correlation.
+        scaled = changes / self.sigma
         if self._factor is None:
             return scaled
         return solve_triangular(self._factor, scaled.T, lower=True, check_finite=False).T

@@ -25,7 +25,7 @@ def iterate(
         state = method.step(model, data, state, options)
         if on_iteration:
             on_iteration(state)
-    return method.posterior(model, state)
+    return method.posterior(model, data, state, options)
 
 
 def invert(
@@ -39,6 +39,7 @@ def invert(
     max_iterations: int = 10,
     seed: int = 0,
     executor: Executor | None = None,
+    jacobian: Callable[[np.ndarray], ArrayLike] | None = None,
 ) -> Posterior:
     """Find the posterior of standard normal coefficients, given measurements.
 
@@ -47,16 +48,20 @@ def invert(
         modes: M, or better a field's `variances` (M,), which say which modes matter most.
         values: the measurements, (K,).
         error: their standard deviations, one or (K,), or their covariance, (K, K).
-        method: "enrml", "esmda" or "enkf".
-        members: how many are solved in each iteration.
-        max_iterations: updates after the prior ensemble.
+        method: "enrml", "esmda", "enkf" or "gauss-newton".
+        members: how many samples the posterior has. The first three solve them in each iteration.
+        max_iterations: updates after the prior.
         seed: the same one gives the same result.
         executor: runs the members; by default they run one after another.
+        jacobian: for "gauss-newton": coefficients (M,) in, the derivatives of `forward` (K, M) out.
     """
     chosen = method_named(method)
     if members < 2 or max_iterations < 1:
         raise ValueError("an inversion needs at least two members and one iteration")
+    if chosen.linearises and jacobian is None:
+        raise ValueError(f"the method {method!r} needs the `jacobian` of the model")
     variances = np.ones(modes) if isinstance(modes, int | np.integer) else np.asarray(modes, float)
     data = Data(values, error)
     options = MethodOptions(members=members, max_iterations=max_iterations, seed=seed)
-    return iterate(chosen, FunctionModel(forward, variances, data.sigma, executor), data, options)
+    model = FunctionModel(forward, variances, data.sigma, executor, jacobian)
+    return iterate(chosen, model, data, options)

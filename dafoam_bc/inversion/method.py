@@ -14,6 +14,7 @@ METHODS = {
     "enrml": "dafoam_bc.inversion.ensemble.enrml:METHOD",
     "esmda": "dafoam_bc.inversion.ensemble.esmda:METHOD",
     "enkf": "dafoam_bc.inversion.ensemble.enkf:METHOD",
+    "gauss-newton": "dafoam_bc.inversion.gauss_newton:METHOD",
 }
 """Where each `Method` is. A line here offers it to `invert()` and to study files."""
 DEFAULT_METHOD = "enrml"
@@ -37,12 +38,14 @@ class State:
         converged: whether the method has stopped by itself.
         kept: the solves that the method still needs. The model may forget all others.
         memory: any arrays of the method's own.
+        figures: how the iteration went, for a run's history. They are not handed back.
     """
 
     iteration: int
     converged: bool
     kept: Members
     memory: Mapping[str, np.ndarray] = field(default_factory=dict)
+    figures: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,13 @@ class Method:
             from the seed and the iteration alone, so that a resumed run gives the same result.
         posterior: reads the answer so far from a state, without solving anything.
         calibrated: whether the spread of its samples is meant as an error bar.
+        linearises: whether it solves one member at a time, and takes the rest from `linearise`.
     """
 
     step: Callable[[ForwardModel, Data, State | None, MethodOptions], State]
-    posterior: Callable[[ForwardModel, State], Posterior]
+    posterior: Callable[[ForwardModel, Data, State, MethodOptions], Posterior]
     calibrated: bool = True
+    linearises: bool = False
 
 
 def method_named(name: str) -> Method:

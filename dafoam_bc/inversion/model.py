@@ -55,6 +55,20 @@ class Members:
         )
 
 
+class Linearisation(Protocol):
+    """What can be said, with no solve, of coefficients that are a step from a solved member's."""
+
+    @property
+    def jacobian(self) -> np.ndarray:
+        """That of the predictions by the coefficients, (K, M)."""
+
+    def change(self, step: np.ndarray) -> np.ndarray:
+        """Guess how a step (M,) changes the predictions: better than linearly if it can, or NaN."""
+
+    def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
+        """The whole solutions after `steps` (members, M), to first order."""
+
+
 class ForwardModel(Protocol):
     """From coefficients, which the prior makes standard normal, to predictions of the data."""
 
@@ -79,6 +93,23 @@ class ForwardModel(Protocol):
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
         """The whole solution behind the predictions, as a vector, for each of the good members."""
 
+    def linearise(self, members: Members) -> Linearisation:
+        """Linearise about the first of `members`. Asking again for the same one costs nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Tangent:
+    """A `Linearisation` of which only the `predictions` (K,) and their `jacobian` are known."""
+
+    predictions: np.ndarray
+    jacobian: np.ndarray
+
+    def change(self, step: np.ndarray) -> np.ndarray:
+        return self.jacobian @ step
+
+    def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
+        return list(self.predictions + steps @ self.jacobian.T)
+
 
 @dataclass
 class FunctionModel:
@@ -88,8 +119,10 @@ class FunctionModel:
     variances: np.ndarray
     sigma: np.ndarray
     executor: Executor | None = None
+    jacobian: Callable[[np.ndarray], ArrayLike] | None = None
     prior_spread: float = 0.0
     batches: int = 0
+    _tangent: tuple[int, _Tangent] | None = None
 
     def predict(
         self, coefficients: np.ndarray, near: Members | None = None, inflation: float = 1.0
@@ -103,3 +136,13 @@ class FunctionModel:
 
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
         return list(members.predictions[members.good])
+
+    def linearise(self, members: Members) -> Linearisation:
+        if self._tangent is None or self._tangent[0] != members.batch[0]:
+            assert self.jacobian is not None
+            shape = len(self.sigma), len(self.variances)
+            J = np.atleast_2d(np.asarray(self.jacobian(members.coefficients[0]), float))
+            if J.shape != shape or not np.isfinite(J).all():
+                raise ValueError(f"the jacobian must be finite, and have the shape {shape}")
+            self._tangent = members.batch[0], _Tangent(members.predictions[0], J)
+        return self._tangent[1]

@@ -31,6 +31,18 @@ class Operator:
         values[self.is_norm] = np.linalg.norm(triples, axis=1)
         return values
 
+    def jacobian(self, flow: Flow) -> sparse.csr_array:
+        """The derivatives (values, 4 cells) of those readings by `flow.in_cells`."""
+        # A norm |c| has the gradient c / |c|.
+        channels, plain = self.matrix @ flow.in_cells + self.offset, np.flatnonzero(~self.is_norm)
+        triples = self.channel[self.is_norm, None] + np.arange(3)
+        norms = np.linalg.norm(channels[triples], axis=1, keepdims=True)
+        slopes = channels[triples] / np.where(norms > 0, norms, 1)
+        rows = np.concatenate([plain, np.repeat(np.flatnonzero(self.is_norm), 3)])
+        columns = np.concatenate([self.channel[plain], triples.ravel()])
+        entries = np.concatenate([np.ones(len(plain)), slopes.ravel()]), (rows, columns)
+        return sparse.csr_array(entries, (len(self.channel), len(channels))) @ self.matrix
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The operator as plain arrays, for `from_arrays`."""
         parts = ("data", "indices", "indptr", "shape")

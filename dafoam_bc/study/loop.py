@@ -6,30 +6,43 @@ It resumes from any moment. What it needs for that is in `store/checkpoint.py` a
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from dafoam_bc.errors import Faults, Stopped
 from dafoam_bc.execution.placement import Placement
+from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
-from dafoam_bc.forward.model import FoamModel
+from dafoam_bc.forward.model import FoamModel, SolverStatistics
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.records import BASELINE, SolveResult
-from dafoam_bc.forward.tuning import SOLVER_ERROR, from_baseline, solve_baseline, with_trials
+from dafoam_bc.forward.tuning import (
+    SOLVER_ERROR,
+    from_baseline,
+    solve_baseline,
+    with_one_trial,
+    with_trials,
+)
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.study.bands import solve_samples
+from dafoam_bc.study.linearising import linear_setup, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
 from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
 from dafoam_bc.study.store.inputs import described
 from dafoam_bc.study.store.summary import Iteration
 from dafoam_bc.study.summarising import SummaryWriter, history_row
-from dafoam_bc.study.warnings import warnings_for
+from dafoam_bc.study.warnings import linearisation_warnings, warnings_for
 from dafoam_bc.study.workspace import Workspace, solver_pool
-from dafoam_bc.unknowns.estimate import reported_estimate
+from dafoam_bc.unknowns.estimate import Estimate, reported_estimate
 
+_SAMPLES_ON_THE_WAY = 20
+"""A linearised posterior's flows cost a tangent solve each, so only the last has them all."""
 log = logging.getLogger(__name__)
 
 
@@ -41,12 +54,14 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
         (done := carryover.delivery)
         and (done.converged or done.iterations >= settings.inversion.max_iterations)
         and done.validation_inputs == validation
+        and done.samples_asked == settings.inversion.solved_samples
         and (folder / "posterior").is_dir()
         and (folder / "summary.json").exists()
     ):
         log.info(f"The run in {folder.path} is already finished, so there is nothing to solve.")
         return
     problem = load_problem(workspace)
+    equations = needed_equations(settings, problem)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator, progress)
     summary = SummaryWriter(
         workspace, problem, pool.ledger, workers.count, validation, carryover, began
@@ -55,7 +70,7 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     try:
         with pool.running():
             summary.start(checkpoint.history if checkpoint else [])
-            _Run(workspace, problem, pool, summary, workers.count).go(checkpoint)
+            _Run(workspace, problem, equations, pool, summary, workers.count).go(checkpoint)
     except BaseException as error:
         with suppress(OSError):  # the disk may be the trouble
             summary.end("stopped" if isinstance(error, Stopped) else "failed", str(error))
@@ -69,6 +84,7 @@ class _Run:
         self,
         workspace: Workspace,
         problem: Problem,
+        equations: Equations | None,
         pool: SolverPool,
         summary: SummaryWriter,
         workers: int,
@@ -86,6 +102,7 @@ class _Run:
             members=wanted.members, max_iterations=wanted.max_iterations, seed=settings.seed
         )
         self.history: list[Iteration] = []
+        self.samples_to_solve = wanted.solved_samples
 
         baseline = solve_baseline(pool, data.sigma, settings.execution.timeout)
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
@@ -95,15 +112,23 @@ class _Run:
         )
         summary.add_baseline(misfit, self.drift)
         tuning = from_baseline(baseline, data.sigma, settings.execution.timeout)
-        if settings.execution.tune:
+        if settings.execution.tune and not self.method.linearises:
             tuning = with_trials(tuning, pool, baseline, modes)
+        elif settings.execution.tune:
+            tuning = with_one_trial(tuning, pool, baseline, *own_relaxation(problem.case))
         summary.add_trials(tuning.trials)
+        linear = None
+        if equations:
+            linear = linear_setup(settings, problem, equations, pool.frozen, pool.flow(BASELINE))
+            summary.add_linear_cells(int(linear.groups.max()) + 1)
         self.model = FoamModel(
             pool=pool,
             tuning=tuning,
             variances=problem.unknowns.variances,
             min_good_share=wanted.min_good_share,
             max_iterations=wanted.max_iterations,
+            linear=linear,
+            linear_starts=settings.execution.linear_starts and not self.method.linearises,
         )
         self.results = Results(problem, self.folder, pool.flow(BASELINE))
 
@@ -120,16 +145,17 @@ class _Run:
 
     def _save(self, state: State) -> None:
         """Make an iteration safe, free the flows that it no longer needs, and show its results."""
-        model, title = self.model, self.model.title
-        solves, posterior = model.end_iteration(), self.method.posterior(model, state)
-        row = history_row(self.problem.probes.data, posterior, solves)
+        model, title, data = self.model, self.model.title, self.problem.probes.data
+        few = replace(self.options, members=_SAMPLES_ON_THE_WAY)
+        solves, posterior = model.end_iteration(), self.method.posterior(model, data, state, few)
+        row = history_row(data, posterior, solves, state.figures)
         self.history = [*self.history, row]
         Checkpoint(state, self.history, model.batches).write(self.folder)
         self.summary.add_history(self.history)
         model.keep(state.kept)
         log.info(
-            f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}, "
-            f"{solves.good} of {solves.asked} members solved in {solves.steps:.0f} steps each."
+            f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}"
+            + (_about_step(row) if self.method.linearises else _about_members(solves))
         )
         self.summary.add_comparison(self.results.write(posterior, self.results.moments(posterior)))
 
@@ -144,23 +170,44 @@ class _Run:
             tries[number] = result = self.model.solve_for_delivery(number, coefficients)
             return pool.flow(result.label) if result.solved else None
 
-        estimate = reported_estimate(
-            posterior,
-            problem.unknowns,
-            problem.probes.data,
-            plain_flow=pool.flow(tries[0].label),
-            mean_velocity=moments.mean.U,
-            volumes=problem.case.mesh.volumes,
-            measure=problem.probes.operator,
-            solve=solve,
-            solver_error=SOLVER_ERROR,
-        )
+        data, volumes, samples = problem.probes.data, problem.case.mesh.volumes, None
+        estimate = Estimate(0, posterior.estimate, 0.0, pool.flow(tries[0].label))
+        if not self.method.linearises:  # whose mean flow is the estimate's
+            estimate = reported_estimate(
+                posterior,
+                problem.unknowns,
+                data,
+                plain_flow=estimate.flow,
+                mean_velocity=moments.mean.U,
+                volumes=volumes,
+                measure=problem.probes.operator,
+                solve=solve,
+                solver_error=SOLVER_ERROR,
+            )
         comparison = results.write(posterior, moments, estimate)
         self.summary.add_comparison(comparison)
         relaxation = RELAXATIONS[str(tries[estimate.number].relaxation)]
         results.write_case(posterior, moments, estimate, pool.frozen, relaxation)
+        if count := self.samples_to_solve:
+            samples = solve_samples(self.model, data, posterior, moments, volumes, count)
+            self.summary.add_solved_samples(samples)
         pool.ledger.save()
         warnings = warnings_for(
             problem, self.method_name, posterior, self.history, comparison, self.drift
         )
+        if (linear := self.model.linear) and self.method.linearises:
+            warnings += linearisation_warnings(linear, self.history, samples)
         self.summary.finish(posterior.converged, estimate.variance_share, warnings)
+
+
+def _about_members(solves: SolverStatistics) -> str:
+    return f", {solves.good} of {solves.asked} members solved in {solves.steps:.0f} steps each."
+
+
+def _about_step(row: Iteration) -> str:
+    if row.mismatch is None:
+        return "." if row.taken is None else ". Its solve failed, so a shorter step is next."
+    return (
+        f". The step was {'taken' if row.taken else 'declined'}, after {row.steps:.0f} solver "
+        f"steps; its predicted effect was off by {row.mismatch:.0%}."
+    )

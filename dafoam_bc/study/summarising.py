@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -16,7 +16,16 @@ from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison
 from dafoam_bc.study.store.checkpoint import Carryover, Delivery
-from dafoam_bc.study.store.summary import Iteration, RunWarning, Status, Summary, TrialRow
+from dafoam_bc.study.store.summary import (
+    Iteration,
+    Linearisation,
+    RunWarning,
+    SolvedSamples,
+    Status,
+    Summary,
+    TrialRow,
+    typical_mismatch,
+)
 from dafoam_bc.study.workspace import Workspace
 
 
@@ -78,9 +87,18 @@ class SummaryWriter:
             for t in trials
         ]
 
+    def add_linear_cells(self, cells: int) -> None:
+        self._summary.linearisation = Linearisation(cells=cells)
+        self.add_history(self._summary.history)
+
+    def add_solved_samples(self, samples: SolvedSamples) -> None:
+        self._summary.solved_samples = samples
+
     def add_history(self, history: list[Iteration]) -> None:
         self._summary.history = history
         self._summary.iterations = history[-1].iteration if history else 0
+        if self._summary.linearisation:
+            self._summary.linearisation.mismatch = typical_mismatch(history)
 
     def add_comparison(self, comparison: Comparison) -> None:
         summary = self._summary
@@ -100,6 +118,7 @@ class SummaryWriter:
         carryover = self._write()
         # Last of all, so that a run which is cut off before this point is finished again.
         carryover.delivery = Delivery.model_validate(summary, from_attributes=True)
+        carryover.delivery.samples_asked = summary.settings["inversion"]["solved_samples"]
         carryover.write(self._folder)
 
     def _write(self) -> Carryover:
@@ -114,7 +133,9 @@ class SummaryWriter:
         return carryover
 
 
-def history_row(data: Data, posterior: Posterior, solves: SolverStatistics) -> Iteration:
+def history_row(
+    data: Data, posterior: Posterior, solves: SolverStatistics, figures: Mapping[str, Any]
+) -> Iteration:
     """Describe the posterior that an iteration's solves led to."""
     predictions = posterior.predictions
     return Iteration(
@@ -130,4 +151,5 @@ def history_row(data: Data, posterior: Posterior, solves: SolverStatistics) -> I
         good=solves.good,
         inflation=solves.inflation,
         recipe=solves.relaxation,
+        **figures,
     )

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion import diagnostics
+from dafoam_bc.inversion.gauss_newton import STALLED
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison
-from dafoam_bc.study.store.summary import Iteration, RunWarning
+from dafoam_bc.study.store.summary import Iteration, RunWarning, SolvedSamples, typical_mismatch
 
 _DRIFT_LIMIT = 0.01
 """Of U. A baseline that moves more is off by as much as an inversion hopes to gain."""
@@ -27,6 +29,10 @@ _LOOSE_SOLVES = 2
 """An inflation above this means that the last solves were loose on purpose."""
 _PLACES_NAMED = 5
 """Enough to see a pattern in one line."""
+_POOR_MATCH = 0.35
+"""Bands from sensitivities that are off by so much may be off by as much."""
+_FEW_INSIDE = 0.75
+"""Of the volume. A few samples scatter round 90%, but seldom so far."""
 
 _Found = Iterator[tuple[str, str]]
 
@@ -48,6 +54,28 @@ def warnings_for(
         *(("baseline-moved", message) for message in drift_warnings(drift)),
     ]
     return [RunWarning(code=code, message=message) for code, message in found]
+
+
+def linearisation_warnings(
+    linear: LinearSetup, history: Sequence[Iteration], samples: SolvedSamples | None
+) -> list[RunWarning]:
+    """List the further reasons to doubt a run whose error bars come from a linearisation."""
+    found, ensemble = {}, f'use method = "{DEFAULT_METHOD}"'
+    if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
+        merged = linear.groups.max() + 1 < len(linear.groups)
+        cure = "Raise inversion.linear_memory_gb to merge fewer cells" if merged else None
+        found["poor-linearisation"] = (
+            f"The linearisation mispredicted the steps' effect at the probes by {mismatch:.0%}, "
+            "so the error bars may be off by as much. "
+            f"{cure or 'Set inversion.solved_samples to test them'}, or {ensemble}."
+        )
+    if samples and (samples.within_90_percent_band or 0) < _FEW_INSIDE:
+        found["linear-bands"] = (
+            f"{samples.solved} of {samples.asked} samples could be solved, and the 90% band held "
+            f"only {samples.within_90_percent_band or 0:.0%} of their flows: the flow is far from "
+            f"linear over the posterior. Add measurements, lower prior.sigma, or {ensemble}."
+        )
+    return [RunWarning(code=code, message=message) for code, message in found.items()]
 
 
 def drift_warnings(drift: float) -> Iterator[str]:
@@ -127,7 +155,15 @@ def _about_iterations(posterior: Posterior, last: Iteration) -> _Found:
             f"The solver's error is not small beside sigma: up to {last.solver_error:.2g} sigmas "
             f"at the probes. {cure}",
         )
-    if not posterior.converged and last.misfit > _POOR_FIT:
+    if last.remaining is not None and not posterior.converged:
+        if last.remaining > STALLED:
+            yield (
+                "unconverged",
+                f"The steps ended {last.remaining:.2g} standard deviations short of the most "
+                "probable nut. If the run reached max_iterations, raise it and run again; if it "
+                f'stopped sooner, raise the sigmas or use method = "{DEFAULT_METHOD}".',
+            )
+    elif not posterior.converged and last.misfit > _POOR_FIT:
         yield (
             "unconverged",
             "The run reached max_iterations before the members fitted the data. Raise it and run "

@@ -23,7 +23,7 @@ def step(model, data, state, options):
     return State(state.iteration + 1 if state else 0, np.abs(move).max() < 0.02, star, memory)
 
 
-def posterior(model, state):
+def posterior(model, data, state, options):
     def linear(at_star):
         at_star = np.array(list(at_star))
         return at_star[0] + state.memory["offsets"] @ (at_star[1:] - at_star[0]) / NUDGE

@@ -105,7 +105,7 @@ def _step(
     return State(iteration, proposal.converged, kept, memory)
 
 
-def _posterior(model: ForwardModel, state: State) -> Posterior:
+def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOptions) -> Posterior:
     kept = state.kept
     return Posterior(
         kept.coefficients[kept.good],

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from dafoam_bc.execution.slurm import seconds_of
-from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS
+from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS, method_named
 from dafoam_bc.unknowns.case_prior import KERNELS, KernelTerm, PriorOptions
 from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
@@ -144,6 +144,21 @@ class InversionSettings(Table):
     members: Annotated[int, Field(ge=2, le=100_000)] = 50
     max_iterations: Count = 10
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    linear_memory_gb: Annotated[float, Field(ge=1e-4, lt=1e100)] = 4.0
+    solved_samples: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _samples_to_solve(self) -> "InversionSettings":
+        if self.solved_samples and not method_named(self.method).linearises:
+            raise ValueError(f"{self.method} solves all its members: remove `solved_samples`")
+        if self.solved_samples > self.members:
+            raise ValueError("`solved_samples` is more than `members`: lower it")
+        return self
+
+    @property
+    def solves_at_once(self) -> int:
+        """The most members that a run can solve at the same time."""
+        return max(self.solved_samples, 1) if method_named(self.method).linearises else self.members
 
 
 class ExecutionSettings(Table):
@@ -152,6 +167,7 @@ class ExecutionSettings(Table):
     scratch: str | None = None
     timeout: Positive | None = None
     tune: bool = True
+    linear_starts: bool = False
 
 
 class FoamSettings(Table):

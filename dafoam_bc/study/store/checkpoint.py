@@ -65,6 +65,7 @@ class Delivery(BaseModel):
     iterations: int
     converged: bool
     validation_inputs: dict[str, Any]
+    samples_asked: int = 0
 
 
 class Carryover(BaseModel):

@@ -50,6 +50,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "members": settings.inversion.members,
             "ranks_per_member": settings.execution.ranks_per_member,
             "tune": settings.execution.tune,
+            "linear_starts": settings.execution.linear_starts,
         }
     return inputs
 

@@ -3,6 +3,8 @@
 The fields are the file's keys, which docs/run-folder.md explains. Those that are None are left out.
 """
 
+from collections.abc import Sequence
+from statistics import median
 from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
@@ -48,6 +50,9 @@ class Iteration(BaseModel):
         spread, coefficient_spread: of the predictions in sigmas, and of the coefficients.
         beyond_reach: how many measurements lie far outside the predictions.
         recipe: the relaxation's name. The others are as in `SolverStatistics`.
+        taken, mismatch, remaining: only for a method that linearises. Whether its step was kept;
+            the error in the predicted change at the probes, over the real change; and the way
+            left to the minimum, in standard deviations of the posterior.
     """
 
     iteration: int
@@ -62,6 +67,37 @@ class Iteration(BaseModel):
     good: int
     inflation: float
     recipe: str
+    taken: bool | None = None
+    mismatch: float | None = None
+    remaining: float | None = None
+
+
+def typical_mismatch(history: Sequence[Iteration]) -> float | None:
+    """The median over the steps that were solved, if there were any."""
+    mismatches = [row.mismatch for row in history if row.mismatch is not None]
+    return median(mismatches) if mismatches else None
+
+
+class SolvedSamples(BaseModel):
+    """Samples of a linearised posterior, solved for real. The figures need one that was solved.
+
+    Attributes:
+        within_90_percent_band: the share of the volume where their U lies in the linear band.
+        misfit, linear_misfit: at the probes, in sigmas: as solved, and as it was predicted.
+    """
+
+    asked: int
+    solved: int
+    within_90_percent_band: float | None = None
+    misfit: float | None = None
+    linear_misfit: float | None = None
+
+
+class Linearisation(BaseModel):
+    """The `cells` that it was made on, and the median `mismatch` of the history's steps."""
+
+    cells: int
+    mismatch: float | None = None
 
 
 class TrialRow(BaseModel):
@@ -109,6 +145,8 @@ class Summary(BaseModel, validate_assignment=True):
     baseline_drift: float | None = None
     solver_trial: list[TrialRow] | None = None
     variance_share: float | None = None
+    linearisation: Linearisation | None = None
+    solved_samples: SolvedSamples | None = None
     members_done: int | None = None
     """Never written: `status` counts them, for the iteration in hand."""
 

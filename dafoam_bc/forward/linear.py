@@ -1,0 +1,126 @@
+"""The forward model's linearisation: `linear_flow`, between the unknowns and the probes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.errors import RunError
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.linear_flow.lu import Singular
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.unknowns.joint import Unknowns
+
+_ADJOINT_COST = 2
+"""Tangent solves that one adjoint solve is worth, as only the former are made in blocks."""
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
+"""The most solves in a block, and the most values in their flows: 128 MB."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearSetup:
+    """What all of a run's linearisations share. `groups` are as for `LinearisedFlow`."""
+
+    equations: Equations
+    groups: np.ndarray
+    unknowns: Unknowns
+    operator: Operator
+    frozen: FrozenCase
+
+
+class FoamLinearisation:
+    """A `Linearisation` about `coefficients` (M,), whose solved `flow` is given."""
+
+    def __init__(self, setup: LinearSetup, coefficients: np.ndarray, flow: Flow) -> None:
+        self._setup, self._coefficients, self._flow = setup, coefficients, flow
+        self._nut = setup.unknowns.inputs(coefficients).nut
+        self._rows = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
+        self._latest: tuple[np.ndarray, np.ndarray] | None = None
+        try:
+            self._linear = LinearisedFlow(setup.equations, setup.groups, flow, self._nut)
+        except Singular as error:
+            raise RunError(
+                f"The flow cannot be linearised: {error}. Is part of the mesh cut off from the "
+                'rest? Set inversion.method = "enrml", and run with --restart.'
+            ) from None
+
+    @cached_property
+    def jacobian(self) -> np.ndarray:
+        probes, modes = self._setup.operator.jacobian(self._flow), self._setup.unknowns.nut.modes
+        if _ADJOINT_COST * probes.shape[0] < modes.shape[1]:
+            blocks = (probes[rows] for rows in self._blocks(probes.shape[0]))
+            return np.vstack([(self._linear.adjoint(each) * self._nut) @ modes for each in blocks])
+        return np.hstack([probes @ each.T for each in self.tangents(np.eye(modes.shape[1]))])
+
+    def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
+        """The linear changes in `Flow.in_cells` for `steps` (k, M), a block of rows at a time."""
+        modes, size = self._setup.unknowns.nut.modes, len(self._flow.in_cells)
+        for rows in self._blocks(len(steps)):
+            yield self._linear.tangent(steps[rows] @ modes.T * self._nut)[:, :size]
+
+    def change(self, step: np.ndarray) -> np.ndarray:
+        operator, flow = self._setup.operator, self._flow
+        if (change := self._nearby(step)) is None:
+            return np.full(len(operator.channel), np.nan)
+        moved = Flow(flow.in_cells + change[: len(flow.in_cells)], flow.cell_count)
+        return operator(moved) - operator(flow)
+
+    def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
+        return _LinearFlows(self, self._flow, steps)
+
+    def start(self, coefficients: np.ndarray) -> Flow:
+        """Predict the whole flow of other coefficients (M,), for a solve to start from."""
+        equations, flow = self._setup.equations, self._flow
+        if (change := self._nearby(coefficients - self._coefficients)) is None:
+            return flow
+        moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
+        fluxes = equations.mesh_flux(flow.U + moved.U) - equations.mesh_flux(flow.U)
+        names = [drive.name for drive in equations.drives]
+        return self._setup.frozen.moved(flow, moved, fluxes, dict(zip(names, forces, strict=True)))
+
+    def is_about(self, coefficients: np.ndarray) -> bool:
+        return np.array_equal(coefficients, self._coefficients)
+
+    def forget(self) -> None:
+        """Let no earlier call steer the next `change`, so that a resumed run gives the same."""
+        self._latest = None
+
+    def _nearby(self, step: np.ndarray) -> np.ndarray | None:
+        """The change, as `LinearisedFlow` has it. The search for it begins at the latest one."""
+        before, moved = self._latest or (None, None)
+        if before is None or not np.allclose(before, step, rtol=0, atol=1e-12):
+            is_near = before is not None and np.linalg.norm(step - before) < np.linalg.norm(step)
+            nut = self._setup.unknowns.inputs(self._coefficients + step).nut
+            moved = self._linear.nearby(nut, moved if is_near else None)
+        if moved is None:
+            return None
+        self._latest = step, moved
+        return self._linear.change(moved)
+
+    def _blocks(self, count: int) -> Iterator[slice]:
+        return (slice(start, start + self._rows) for start in range(0, count, self._rows))
+
+
+@dataclass(frozen=True)
+class _LinearFlows(Sequence[np.ndarray]):
+    """Makes each sample's `Flow.in_cells` only when it is asked for."""
+
+    linear: FoamLinearisation
+    flow: Flow
+    steps: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for block in self.linear.tangents(self.steps):
+            yield from np.ascontiguousarray(block) + self.flow.in_cells
+
+    def __getitem__(self, index: Any) -> Any:
+        some = _LinearFlows(self.linear, self.flow, np.atleast_2d(self.steps[index]))
+        return some if isinstance(index, slice) else next(iter(some))

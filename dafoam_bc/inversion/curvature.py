@@ -1,0 +1,33 @@
+"""The Gauss-Newton Hessian I + J'J of a posterior, which is diagonal along J's singular vectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """J = U diag(s) Vt, for the Jacobian J (K, M) of the residuals in sigmas. U is never formed."""
+
+    s: np.ndarray
+    Vt: np.ndarray
+
+    @classmethod
+    def of(cls, J: np.ndarray) -> "Curvature":
+        square = np.linalg.qr(J, mode="r") if J.shape[0] > J.shape[1] else J
+        return cls(*np.linalg.svd(square, full_matrices=False)[1:])
+
+    @property
+    def informed(self) -> float:
+        """How many directions the data decide rather than the prior: the sum of s^2 / (1 + s^2)."""
+        return float(np.sum(self.s**2 / (1 + self.s**2)))
+
+    def step(self, gradient: np.ndarray, damping: float = 0.0) -> np.ndarray:
+        """Levenberg-Marquardt: solve ((1 + damping) I + J'J) step = -gradient, (M,)."""
+        along = self.Vt @ gradient
+        across = gradient - along @ self.Vt  # only the prior acts there
+        return -(along / (1 + damping + self.s**2)) @ self.Vt - across / (1 + damping)
+
+    def narrowed(self, draws: np.ndarray) -> np.ndarray:
+        """Give standard normal `draws` (members, M) the covariance (I + J'J)^-1."""
+        return draws + (draws @ self.Vt.T * ((1 + self.s**2) ** -0.5 - 1)) @ self.Vt

@@ -1,0 +1,58 @@
+"""Whether a study can be linearised, and on how many cells."""
+
+import logging
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.forward.linear import LinearSetup
+from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
+from dafoam_bc.linear_flow.coarsening import cells_that_fit, merged_groups
+from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.problem import Problem
+
+log = logging.getLogger(__name__)
+
+
+def study_equations(settings: Settings, problem: Problem) -> Equations:
+    """Read the case's equations, or raise an InputError with each reason why not."""
+    if names := list(settings.optional_unknowns):
+        raise InputError(*(f"The study's [{name}] cannot be linearised." for name in names))
+    return read_equations(problem.case)
+
+
+def needed_equations(settings: Settings, problem: Problem) -> Equations | None:
+    """Likewise, with the cure. None if the study has no use for them."""
+    if method_named(settings.inversion.method).linearises:
+        cure = f'Set inversion.method = "{DEFAULT_METHOD}", which works on any case.'
+    elif settings.execution.linear_starts:
+        cure = "Remove execution.linear_starts from the study."
+    else:
+        return None
+    try:
+        return study_equations(settings, problem)
+    except InputError as error:
+        raise InputError(*error.faults, hints=[cure]) from None
+
+
+def linear_cells(settings: Settings, equations: Equations) -> int:
+    """The most cells that the study's memory limit lets it linearise on."""
+    return cells_that_fit(equations, 1e9 * settings.inversion.linear_memory_gb)
+
+
+def linear_setup(
+    settings: Settings, problem: Problem, equations: Equations, frozen: FrozenCase, baseline: Flow
+) -> LinearSetup:
+    """Merge cells as far as need be, by the baseline's flow."""
+    groups = merged_groups(equations, baseline, linear_cells(settings, equations))
+    if (count := groups.max() + 1) < len(groups):
+        log.info(f"Linearising on {count:,} merged cells, to fit inversion.linear_memory_gb.")
+    return LinearSetup(
+        equations=equations,
+        groups=groups,
+        unknowns=problem.unknowns,
+        operator=problem.probes.operator,
+        frozen=frozen,
+    )
