@@ -26,7 +26,7 @@ def history(run: StoredRun) -> Figure:
         column["iteration"], column["misfit"], "o-", color=HELD_OUT, label="a typical member"
     )
     left.semilogy(
-        column["iteration"], column["misfit_of_mean"], "o-", color=POSTERIOR, label="ensemble mean"
+        column["iteration"], column["misfit_of_mean"], "o-", color=POSTERIOR, label="their mean"
     )
     left.axhline(1, color=MEASURED, lw=0.8, ls=":", label="the noise")
     left.set(ylabel="misfit (sigmas)")

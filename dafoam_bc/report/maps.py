@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from dafoam_bc.report.stored import Arrays
@@ -57,6 +57,7 @@ def draw_maps(
     cells = first + np.flatnonzero(seen)
     shape = float((high - low)[1] / (high - low)[0])
     figure = new_figure(11, rows * (4.1 * np.clip(shape, _FLATTEST, 1) + 0.8))
+    paths = PolyCollection(outlines[seen]).get_paths()  # type: ignore[arg-type]
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(
             rows, 2, number, title=panel.title, xlim=(low[0], high[0]), ylim=(low[1], high[1])
@@ -65,8 +66,8 @@ def draw_maps(
             p.values[cells] for p in panels if p is panel or (p.scale and p.scale == panel.scale)
         ]
         top = float(np.quantile(np.abs(np.concatenate([*alike, [0]])), _COLOURED_SHARE)) or 1.0
-        patches = PolyCollection(
-            outlines[seen],  # type: ignore[arg-type]
+        patches = PathCollection(
+            paths,
             array=panel.values[cells],
             cmap="RdBu_r" if panel.signed else "viridis",
             clim=(-top if panel.signed else 0, top),

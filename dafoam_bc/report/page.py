@@ -2,13 +2,17 @@
 
 import base64
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from dafoam_bc.execution.local import available_cores, local_pool
+from dafoam_bc.execution.mpi import launched_ranks
 from dafoam_bc.files import write_text
 from dafoam_bc.inversion.data import TINY
 from dafoam_bc.report import charts
@@ -21,14 +25,18 @@ def write_report(folder: Path) -> Path:
     """Write `report.html` and `figures/` in a run folder. Returns the page's path."""
     run = StoredRun.read(folder)
     (folder / "figures").mkdir(exist_ok=True)
-    figures = [
-        {
-            "title": title,
-            "caption": caption,
-            "png": base64.b64encode(save(figure, folder / "figures" / f"{name}.png")).decode(),
-        }
-        for name, title, caption, figure in _figures(run)
-    ]
+    listed = list(_figures(run))
+    # Forking beside MPI is not safe everywhere. The maps come last, and take longest.
+    workers = min(available_cores(), len(listed)) if launched_ranks() == 1 else 1
+    with local_pool(workers) if workers > 1 else ThreadPoolExecutor(1) as pool:
+        images = [
+            pool.submit(_drawn, draw, folder / "figures" / f"{name}.png")
+            for name, _, _, draw in reversed(listed)
+        ]
+        figures = [
+            {"title": title, "caption": caption, "png": image.result()}
+            for (_, title, caption, _), image in zip(listed, reversed(images), strict=True)
+        ]
     pages = Environment(
         loader=PackageLoader("dafoam_bc.report"), autoescape=True, undefined=StrictUndefined
     )
@@ -43,6 +51,11 @@ def write_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
+def _drawn(draw: Callable[[], Figure], path: Path) -> str:
+    """Draw a figure into a PNG file, and return that in base 64."""
+    return base64.b64encode(save(draw(), path)).decode()
+
+
 def _flattened(table: dict, prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in table.items():
         if isinstance(value, dict):
@@ -54,34 +67,34 @@ def _flattened(table: dict, prefix: str = "") -> Iterator[tuple[str, str]]:
             )
 
 
-def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Figure]]:
-    """Each figure's file name, heading and caption."""
+def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Callable[[], Figure]]]:
+    """Each figure's file name, heading and caption, and how to draw it."""
     if not run.fields or not run.summary.history:
         return
     yield (
         "history",
         "Misfit and spread",
         "Root mean squares. A misfit near 1 is a fit to within the noise.",
-        charts.history(run),
+        partial(charts.history, run),
     )
     yield (
         "agreement",
         "Measured against predicted",
-        "The ensemble's mean, with 90% bars for it and for the measurement.",
-        charts.agreement(run),
+        "The posterior's mean, with 90% bars for it and for the measurement.",
+        partial(charts.agreement, run),
     )
     yield (
         "profiles",
         "Profiles through the probes",
-        "The ensemble's mean and its 90% band.",
-        charts.profiles(run),
+        "The posterior's mean and its 90% band.",
+        partial(charts.profiles, run),
     )
     if "position" in run.view:
         yield (
             "nut_profile",
             "Eddy viscosity",
             "That of the posterior case, with the 90% band.",
-            charts.viscosity_profile(run),
+            partial(charts.viscosity_profile, run),
         )
 
     fields, dots = (
@@ -139,11 +152,11 @@ def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Figure]]:
             f"nut{suffix}",
             f"Eddy viscosity and its uncertainty{where}",
             caption,
-            draw_maps(run.view, viscosity, dots, cut),
+            partial(draw_maps, run.view, viscosity, dots, cut),
         )
         yield (
             f"velocity{suffix}",
             f"Velocity and its uncertainty{where}",
             caption,
-            draw_maps(run.view, velocity, dots, cut),
+            partial(draw_maps, run.view, velocity, dots, cut),
         )

@@ -24,6 +24,9 @@ def new_figure(width: float, height: float) -> Figure:
 def save(figure: Figure, path: Path) -> bytes:
     """Write a figure as PNG, and return the file's contents."""
     image = io.BytesIO()
+    if engine := figure.get_layout_engine():  # left on, it has `savefig` draw everything twice
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(image, format="png")
     with whole(path) as stream:
         stream.write(image.getvalue())
