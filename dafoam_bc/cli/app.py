@@ -75,7 +75,7 @@ def init(
 
 @app.command()
 def check(study: StudyFile = Path("study.toml")) -> None:
-    """Find problems early, and estimate the time and disk that a run needs."""
+    """Find problems early, and estimate the time, memory and disk that a run needs."""
     from dafoam_bc.cli.messages import show_check
     from dafoam_bc.commands.check import check
     from dafoam_bc.study.config.loading import load_settings

@@ -7,6 +7,7 @@ from pathlib import Path
 from dafoam_bc.cli.terminal import duration
 from dafoam_bc.commands.check import Forecast
 from dafoam_bc.commands.doctor import Finding
+from dafoam_bc.inversion.method import method_named
 from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
@@ -31,7 +32,16 @@ def show_environment(findings: list[Finding]) -> None:
 
 def show_check(forecast: Forecast) -> None:
     print("The study is ready to run.")
-    low, high = map(duration, forecast.seconds)
+    costs = [
+        (
+            label,
+            f"{cost.method}: {duration(cost.seconds[0])} to {duration(cost.seconds[1])} and "
+            f"{cost.memory_bytes / 1e9:.1f} GB of memory, for at most {cost.solves:,} solves, "
+            f"{cost.at_once} at a time{_merged(cost.linear_cells, forecast.cells)}",
+        )
+        for label, cost in zip(("Time", "Instead"), forecast.costs, strict=False)
+    ]
+    costs += [("Instead", f"not gauss-newton. {reason}") for reason in forecast.obstacles]
     _table(
         [
             (
@@ -41,14 +51,14 @@ def show_check(forecast: Forecast) -> None:
             ),
             ("Baseline", f"U moved by {100 * forecast.drift:.2g}% with nut frozen"),
             ("Misfit", f"{forecast.misfit:.4g} sigmas (RMS)"),
-            (
-                "Time",
-                f"{low} to {high} for at most {forecast.solves:,} solves on {forecast.workers} "
-                "workers",
-            ),
+            *costs,
             ("Disk", f"about {forecast.disk_bytes / 1e6:,.0f} MB"),
         ]
     )
+
+
+def _merged(linear_cells: int | None, cells: int) -> str:
+    return f", on {linear_cells:,} merged cells" if (linear_cells or cells) < cells else ""
 
 
 def show_prior(record: PriorRecord, folder: Path) -> None:
@@ -76,6 +86,11 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, error in (summary.errors or {}).items():
         rows.append((f"{name} error", f"{error.baseline:.2%}", f"{error.posterior:.2%}"))
     _table(rows)
+    if (samples := summary.solved_samples) and samples.solved:
+        print(
+            f"The 90% band held {samples.within_90_percent_band:.0%} of the flow in "
+            f"{samples.solved} solved samples."
+        )
     _show_failures(summary, folder)
     for warning in summary.warnings:
         print(f"warning: {warning.message}")
@@ -96,8 +111,9 @@ def show_status(summary: Summary | str, folder: Path) -> None:
     if summary.status == "finished":
         show_result(summary, folder)
         return
-    if summary.members_done is not None:
-        members = summary.settings["inversion"]["members"]
+    inversion = summary.settings["inversion"]
+    if summary.members_done is not None and not method_named(inversion["method"]).linearises:
+        members = inversion["members"]
         print(
             f"Iteration {len(summary.history)}: {summary.members_done} of {members} members done."
         )

@@ -1,23 +1,52 @@
 """`check`: read all that a study names, solve its baseline, and say what a run will cost."""
 
 import logging
+import math
 from dataclasses import dataclass
 
+from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.problem import load_problem
+from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
+from dafoam_bc.linear_flow.coarsening import bytes_needed
+from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.study.config.settings import InversionSettings, Settings
+from dafoam_bc.study.linearising import linear_cells, needed_equations, study_equations
+from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.warnings import drift_warnings
 from dafoam_bc.study.workspace import Workspace, open_with_workers, solver_pool
 
 _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
-_OTHER_SOLVES = 7
-"""The freezing step, the baseline, four trials, and the delivered flow."""
+_OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 7, 4
+"""The freezing step, the baseline, four trials or one, and the delivered flow."""
+_SECONDS_FOR_A_GB, _GROWTH = 10, 1.2
+"""An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
+_PROCESS_BYTES, _BYTES_A_CELL = 200e6, 2000
+"""Python with a solver beside it, and their mesh and fields."""
 _FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
 """On disk at once: two iterations' and a start; a solver's own output; the rest and the results."""
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """What a run by one method should take.
+
+    Attributes:
+        solves, at_once: at most, in all and at the same time.
+        seconds: the least and the most.
+        memory_bytes: over all processes.
+        linear_cells: how many it linearises on, if it does.
+    """
+
+    method: str
+    solves: int
+    at_once: int
+    seconds: tuple[float, ...]
+    memory_bytes: float
+    linear_cells: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +55,8 @@ class Forecast:
 
     Attributes:
         drift, misfit: the baseline's, relative to U and in sigmas.
-        solves: at most.
-        seconds: the least and the most that they should take.
+        costs: by the study's own method, then by one of the other kind.
+        obstacles: why the case cannot be linearised, if it cannot.
     """
 
     cells: int
@@ -35,9 +64,8 @@ class Forecast:
     modes: int
     drift: float
     misfit: float
-    solves: int
-    workers: int
-    seconds: tuple[float, ...]
+    costs: list[Cost]
+    obstacles: list[str]
     disk_bytes: int
 
 
@@ -49,10 +77,8 @@ def check(settings: Settings) -> Forecast | None:
 
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings, problem = workspace.settings, load_problem(workspace)
-    data, pool = (
-        problem.probes.data,
-        solver_pool(workspace, workers, problem.case, problem.probes.operator),
-    )
+    data, equations = problem.probes.data, needed_equations(settings, problem)
+    pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
         baseline = solve_baseline(pool, data.sigma, settings.execution.timeout)
     drift = problem.drift(pool.flow(BASELINE))
@@ -63,9 +89,15 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
             "sigmas, or use steadier schemes."
         )
-    members = settings.inversion.members
-    solves = members * (settings.inversion.max_iterations + 1) + _OTHER_SOLVES
-    step_seconds = baseline.solver_seconds / baseline.steps / min(workers.count, members)
+    step_seconds, obstacles = baseline.solver_seconds / baseline.steps, []
+    costs = [_ensemble_cost(settings, problem, workers.count, step_seconds)]
+    try:
+        equations = equations or study_equations(settings, problem)
+        costs.append(_linear_cost(settings, problem, equations, workers.count, step_seconds))
+    except InputError as error:
+        obstacles = list(error.faults)
+    costs.sort(key=lambda cost: cost.method != settings.inversion.method)
+    members = settings.inversion.solves_at_once
     flows = _FLOWS_A_MEMBER * members + _FLOWS_A_WORKER * workers.count + _OTHER_FLOWS
     stored = sum(path.stat().st_size for path in workspace.folder.path.rglob("*") if path.is_file())
     return Forecast(
@@ -74,9 +106,51 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         modes=len(problem.unknowns.variances),
         drift=drift,
         misfit=data.misfit(baseline.predictions),
-        solves=solves,
-        workers=workers.count,
-        seconds=tuple(solves * steps * step_seconds for steps in _STEPS_A_SOLVE),
+        costs=costs,
+        obstacles=obstacles,
         # posterior/ is another copy of the case, about as large as what is there now.
         disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
     )
+
+
+def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seconds: float) -> Cost:
+    """That of the study's method if it is an ensemble's, and else of the default one."""
+    wanted = settings.inversion
+    if method_named(wanted.method).linearises:
+        wanted = InversionSettings(max_iterations=wanted.max_iterations)
+    solves = wanted.members * (wanted.max_iterations + 1) + _OTHER_SOLVES
+    at_once = min(workers, wanted.members)
+    return Cost(
+        method=wanted.method,
+        solves=solves,
+        at_once=at_once,
+        seconds=tuple(solves * steps * step_seconds / at_once for steps in _STEPS_A_SOLVE),
+        memory_bytes=_memory(problem, at_once),
+    )
+
+
+def _linear_cost(
+    settings: Settings, problem: Problem, equations: Equations, workers: int, step_seconds: float
+) -> Cost:
+    wanted, cells = settings.inversion, linear_cells(settings, equations)
+    memory = bytes_needed(equations, cells)
+    algebra = _SECONDS_FOR_A_GB * (memory / 1e9) ** _GROWTH
+    at_once = min(workers, max(wanted.solved_samples, 1))
+    further = _OTHER_LINEAR_SOLVES + math.ceil(wanted.solved_samples / at_once)
+    return Cost(
+        method=QUICKEST_METHOD,
+        solves=wanted.max_iterations + _OTHER_LINEAR_SOLVES + wanted.solved_samples,
+        at_once=at_once,
+        seconds=tuple(
+            (iterations + 1) * algebra + (iterations + further) * steps * step_seconds
+            for iterations, steps in zip((1, wanted.max_iterations), _STEPS_A_SOLVE, strict=True)
+        ),
+        memory_bytes=_memory(problem, at_once) + memory,
+        linear_cells=cells,
+    )
+
+
+def _memory(problem: Problem, solvers: int) -> float:
+    """Bytes for the coordinator, the prior's modes, and so many workers with their solvers."""
+    each = _PROCESS_BYTES + _BYTES_A_CELL * problem.case.mesh.cell_count
+    return (solvers + 1) * each + problem.unknowns.nut.modes.nbytes

@@ -9,6 +9,8 @@ from pathlib import Path
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.config.settings import Settings
@@ -43,10 +45,17 @@ absolute_error = {errors.absolute_error}
 # drop_outside = true  # leave out probes inside solids
 
 [inversion]
-method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
-members = {inversion.members}
+{method}
 max_iterations = {inversion.max_iterations}
 {openfoam}"""
+_LINEARISED = f"""\
+method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
+members = 200  # samples of the posterior, which cost no solve
+# solved_samples = 10  # solve so many of them, to test the error bars"""
+_ENSEMBLE = """\
+# "{quickest}" would take far fewer solves, but:
+{reasons}method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
+members = {inversion.members}"""
 
 
 def quoted(text: object) -> str:
@@ -130,5 +139,19 @@ def _text(path: Path, settings: Settings, case: Case, names: list[str]) -> str:
         boundaries=boundaries,
         errors=settings.observations,
         inversion=settings.inversion,
+        method=_method(settings, case),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
+
+
+def _method(settings: Settings, case: Case) -> str:
+    """The lines that choose the method: the quickest if the case allows it, or else why not."""
+    try:
+        read_equations(case)
+    except InputError as error:
+        log.info(f"Choosing {DEFAULT_METHOD}, as {QUICKEST_METHOD} is ruled out:\n{error}")
+        reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in error.faults)
+        return _ENSEMBLE.format(
+            quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion
+        )
+    return _LINEARISED

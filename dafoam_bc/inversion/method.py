@@ -18,6 +18,9 @@ METHODS = {
 }
 """Where each `Method` is. A line here offers it to `invert()` and to study files."""
 DEFAULT_METHOD = "enrml"
+"""For a study that names none. It works on any model."""
+QUICKEST_METHOD = "gauss-newton"
+"""For a model that can be linearised."""
 
 
 @dataclass(frozen=True, kw_only=True)

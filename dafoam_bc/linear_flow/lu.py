@@ -26,7 +26,7 @@ def has_fast_library() -> bool:
 
 
 class LU:
-    """The factors of a square `matrix`. They are made on one thread, so that they repeat."""
+    """The factors of a square `matrix`. They do not depend on how many threads made them."""
 
     _factors: Any
 
@@ -63,7 +63,7 @@ def _rslab(matrix: sparse.csc_array) -> Any:
     import rslab
 
     # Matching would move a drive's full row onto a cell, and the answers would then be wrong.
-    return rslab.lu(matrix, ordering="metis", matching=False, threads=1)
+    return rslab.lu(matrix, ordering="metis", matching=False)
 
 
 def _superlu(matrix: sparse.csc_array) -> Any:

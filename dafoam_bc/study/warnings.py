@@ -89,7 +89,9 @@ def drift_warnings(drift: float) -> Iterator[str]:
 
 def _about_spread(problem: Problem, method: str, posterior: Posterior, first: Iteration) -> _Found:
     coefficients, data = posterior.coefficients, problem.probes.data
-    if (norm := diagnostics.too_far_for_prior(coefficients)) or first.beyond_reach:
+    # A linearised prior has none of the real one's long tails, so it says little of its reach.
+    beyond_reach = first.beyond_reach and not method_named(method).linearises
+    if (norm := diagnostics.too_far_for_prior(coefficients)) or beyond_reach:
         evidence = (
             f"the mean coefficients have norm {norm:.1f}, where the prior expects about "
             f"{coefficients.shape[1] ** 0.5:.1f}"
