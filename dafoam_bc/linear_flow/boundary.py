@@ -69,6 +69,9 @@ class Boundary:
         leaving = dot(U_cell, normals) / length(U_cell)  # the cosine of the flow's angle
         enters = value_of(leaving) < 0
         turn = self._turn(grid, self.U_rule == Rule.SLIP, enters & (self.U_rule == Rule.NORMAL_IN))
+        # A freestream goes by the angle on the face itself, which one round of blending gives.
+        blend = U_cell + (self.U - U_cell) * ((1 - leaving) / 2)[:, None]
+        leaving = dot(blend, normals) / length(blend)
         given = _given_share(self.U_rule, enters, (1 - leaving) / 2)[:, None]
         U_face = given * self.U + (1 - given) * product("fij,fj->fi", turn, U_cell)
 

@@ -88,14 +88,14 @@ class Equations:
         grad_p, plain = grid.gradient(p, faces.p), grid.gradient(U, faces.U)
         limited = {
             k: cell_limited(grid, U, faces.U, plain, k)
-            for k in {schemes.gradient_limit, schemes.extrapolation_limit}
+            for k in {schemes.gradient_limit, schemes.convection_limit}
         }
 
         plain_flux = self.flux(U, faces.U)
         D = self._mobility(U, plain_flux, nu_eff)
         phi = plain_flux + self._pressure_flux(D, p, faces.p, grad_p)
         outward = value_of(phi)[grid.links] >= 0
-        carried = schemes.carried(grid, U, limited[schemes.extrapolation_limit], outward)
+        carried = schemes.carried(grid, U, limited[schemes.convection_limit], outward)
         stress = self._viscous_flux(U, nut, nu_eff, faces, limited[schemes.gradient_limit])
         through = phi[:, None] * joined(carried, faces.U) - stress
 
@@ -142,12 +142,18 @@ class Equations:
         grid, outward = self.grid, value_of(phi)[self.grid.links] >= 0
         given = np.isin(self.boundary.U_rule, [Rule.GIVEN, Rule.FREESTREAM])
         far = np.concatenate([self.schemes.far_shares(grid, outward), 1.0 * given])
-        conducts = np.concatenate([np.ones(len(outward)), given])
-        conductance = nu_eff * (conducts * grid.sizes / grid.depths)
+        conducts = np.concatenate([np.ones(len(outward)), 1.0 * given])
+        # A face that slips holds back one component of three, which the relaxation counts whole.
+        slips = np.isin(self.boundary.U_rule, [Rule.SLIP, Rule.SYMMETRY])
+        holds = np.concatenate([np.zeros(len(outward)), slips * (1 + self.schemes.relaxation / 3)])
+        conductance = nu_eff * ((conducts + holds) * grid.sizes / grid.depths)
         of_owner, of_neighbour = conductance - far * phi, conductance + (1 - far) * phi
-        own = grid.to_owner(of_owner) + grid.to_neighbour(of_neighbour)
+        # Relaxation also counts, by its size, what flows in through a face that copies its cell.
+        own = grid.to_owner(of_owner + (abs(phi) - phi) * (1 - conducts)) + grid.to_neighbour(
+            of_neighbour
+        )
         for zone in self.porous:
-            own = own + grid.volumes * product("cij,ij->c", zone.drag(U), np.eye(U.shape[1]))
+            own = own + grid.volumes * zone.diagonal(U)
         is_link = np.arange(len(far)) < len(outward)
         others = grid.to_owner(abs(of_owner) * is_link) + grid.to_neighbour(abs(of_neighbour))
         a_P = where(np.abs(value_of(own)) > value_of(others), abs(own), others)

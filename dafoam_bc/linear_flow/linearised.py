@@ -5,6 +5,8 @@ With A and B the residual's Jacobians by the state and by nut, a change in nut m
 ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -13,10 +15,25 @@ from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.lu import LU
 from dafoam_bc.mesh.flow import Flow
 
-_MOST_SWEEPS = 30
-"""A nearby flow takes under ten. One that needs more is too far for these factors."""
-_SETTLED, _USABLE = 3e-3, 0.05
-"""The last sweep's change in U over the whole change: where to stop, and the most to accept."""
+
+class Sweeps(NamedTuple):
+    """How hard to look for a nearby flow.
+
+    Attributes:
+        most: sweeps to make.
+        settled, usable: the last one's change in U over the whole change at which to stop, and
+            the most that may be left in the end.
+    """
+
+    most: int
+    settled: float
+    usable: float
+
+
+THOROUGH = Sweeps(most=30, settled=3e-3, usable=0.05)
+"""A nearby flow takes under ten. One that needs more than these is too far for the factors."""
+ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
+"""For the starts of many loose solves, where more sweeps would cost what they save."""
 
 
 class LinearisedFlow:
@@ -46,7 +63,9 @@ class LinearisedFlow:
         by_state = (outputs @ self._lift[: outputs.shape[1]]).toarray()
         return -self._lu.solve_transposed(by_state) @ self._by_nut @ self._mean
 
-    def nearby(self, nut: np.ndarray, guess: np.ndarray | None = None) -> np.ndarray | None:
+    def nearby(
+        self, nut: np.ndarray, guess: np.ndarray | None = None, sweeps: Sweeps = THOROUGH
+    ) -> np.ndarray | None:
         """Solve for the flow with another `nut` (cells,), without linearising anew.
 
         The residual is not zero at the solver's flow, so it is held at its value there.
@@ -57,7 +76,7 @@ class LinearisedFlow:
         equations, nut = self._equations, self._mean @ nut
         moved = np.zeros_like(self._state) if guess is None else guess
         ends, updates, left = [], [], np.inf
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
                 residual = equations.residual(self._state + moved, nut) - self._residual
             if not np.isfinite(residual).all():
@@ -71,9 +90,9 @@ class LinearisedFlow:
             moved = ends[-1] + blend @ (np.array(ends)[:-1] - ends[-1])
             size = np.linalg.norm(equations.parts(moved)[0])
             left = float(np.linalg.norm(updates[-1] + blend @ others) / size) if size else 0.0
-            if left <= _SETTLED:
+            if left <= sweeps.settled:
                 break
-        return moved if left <= _USABLE else None
+        return moved if left <= sweeps.usable else None
 
     def change(self, moved: np.ndarray) -> np.ndarray:
         """The change that a move of the state stands for."""

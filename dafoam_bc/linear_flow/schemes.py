@@ -24,8 +24,8 @@ class Schemes:
     Attributes:
         central, extrapolated: (0, 0) is upwind, (1, 0) linear, and (0, 1) linear upwind.
         flux_limit: k in the limiter 2 r / k, which scales `central` by 0 to 1. 0 is no limiter.
-        extrapolation_limit, gradient_limit: k of a cell limiter, on the gradient above and on
-            all others of U. 0 is no limiter, and 1 keeps faces within the neighbours' range.
+        convection_limit, gradient_limit: k of a cell limiter, on the gradient that these use, and
+            on all others of U. 0 is no limiter, and 1 keeps faces within the neighbours' range.
         corrected: whether normal gradients allow for a mesh that is not orthogonal.
         relaxation: the solver's, for U. It enters the flux, and so the converged flow.
     """
@@ -33,7 +33,7 @@ class Schemes:
     central: float = 0.0
     extrapolated: float = 1.0
     flux_limit: float = 0.0
-    extrapolation_limit: float = 0.0
+    convection_limit: float = 0.0
     gradient_limit: float = 0.0
     corrected: bool = True
     relaxation: float = 1.0

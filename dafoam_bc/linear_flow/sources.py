@@ -42,17 +42,26 @@ class Rotor:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Porosity:
-    """A resistance (linear + |U|^power nonlinear) U for each unit of mass, with matrices (d, d)."""
+    """A resistance (linear + |U|^power nonlinear) U for each unit of mass, with matrices (d, d).
+
+    Attributes:
+        implicit: what the solver puts on its matrix's diagonal in place of those two.
+    """
 
     share: np.ndarray
     linear: np.ndarray
     nonlinear: np.ndarray
+    implicit: tuple[float, float]
     power: float = 1.0
 
     def drag(self, U: Array) -> Array:
         """The bracket above in each cell, (cells, d, d), in 1/s."""
         growth = product("c,ij->cij", self.share * length(U) ** self.power, self.nonlinear)
         return growth + self.share[:, None, None] * self.linear
+
+    def diagonal(self, U: Array) -> Array:
+        """Likewise with `implicit`, (cells,)."""
+        return self.share * (self.implicit[0] + self.implicit[1] * length(U) ** self.power)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -37,7 +37,7 @@ def read_schemes(case: Case) -> Schemes:
         central=central,
         extrapolated=extrapolated,
         flux_limit=flux_limit,
-        extrapolation_limit=cell_limit(str(argument)) if extrapolated else 0.0,
+        convection_limit=cell_limit(str(argument) if extrapolated else "grad(U)"),
         gradient_limit=cell_limit("grad(U)"),
         corrected=diffusion[-1] not in ("uncorrected", "orthogonal", 0),
         relaxation=own_relaxation(case)[0],

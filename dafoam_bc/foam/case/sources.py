@@ -115,14 +115,22 @@ class Sources:
     def _porosity(self, name: str, entry: _Entry) -> None:
         kind, share = entry["type"], self._share(entry)
         if kind == "powerLaw":
-            factor, power = self._in_plane(bare(entry["C0"]) * np.eye(3)), float(entry["C1"]) - 1
-            zone = Porosity(share=share, linear=0 * factor, nonlinear=factor, power=power)
+            factor, power = float(entry["C0"]), float(entry["C1"]) - 1
+            linear, nonlinear, implicit = np.zeros((3, 3)), factor * np.eye(3), (0.0, factor)
         elif kind == "DarcyForchheimer":
             axes = _local_axes(entry["coordinateSystem"])
-            d, f = (self._in_plane(axes.T * _resistances(entry[key]) @ axes) for key in "df")
-            zone = Porosity(share=share, linear=self._case.viscosity * d, nonlinear=f / 2)
+            d, f = (axes.T * _resistances(entry[key]) @ axes for key in "df")
+            linear, nonlinear, power = self._case.viscosity * d, f / 2, 1.0
+            implicit = np.trace(linear), np.trace(nonlinear)
         else:
             raise _Unknown(f"its porosity model is {kind}")
+        zone = Porosity(
+            share=share,
+            linear=self._in_plane(linear),
+            nonlinear=self._in_plane(nonlinear),
+            implicit=implicit,
+            power=power,
+        )
         self.porous.append(zone)
 
 

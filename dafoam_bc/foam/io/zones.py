@@ -24,4 +24,6 @@ def read_zone(mesh_folder: Path, name: str) -> np.ndarray:
 
 def read_set(mesh_folder: Path, name: str) -> np.ndarray:
     """The numbers of the cells in the cellSet `name`."""
-    return ListReader.open(mesh_folder / "sets" / name).numbers("label")
+    reader = ListReader.open(mesh_folder / "sets" / name)
+    reader.header.pop("format", None)  # its numbers are text, even if it says binary
+    return reader.numbers("label")
