@@ -45,6 +45,13 @@ def channel_study(cases, folder, more=""):
     return folder
 
 
+def linearising(folder):
+    """Turn a `channel_study` into one by Gauss-Newton, with [inversion] still its last table."""
+    edit(folder / "study.toml", "members = 6", 'method = "gauss-newton"\nmembers = 100')
+    edit(folder / "study.toml", "max_iterations = 2", "max_iterations = 10")
+    return folder
+
+
 def append(path, text):
     with path.open("a") as stream:
         stream.write(f"\n{text}\n")

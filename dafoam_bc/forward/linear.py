@@ -9,10 +9,12 @@ import numpy as np
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.linear_flow.linearised import THOROUGH, LinearisedFlow, Sweeps
 from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
 
@@ -26,6 +28,7 @@ _ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
 class LinearSetup:
     """What all of a run's linearisations share. `groups` are as for `LinearisedFlow`."""
 
+    mesh: Mesh
     equations: Equations
     groups: np.ndarray
     unknowns: Unknowns
@@ -34,10 +37,17 @@ class LinearSetup:
 
 
 class FoamLinearisation:
-    """A `Linearisation` about `coefficients` (M,), whose solved `flow` is given."""
+    """A `Linearisation` about the solved `flow` of `coefficients` (M,), or of the baseline."""
 
-    def __init__(self, setup: LinearSetup, coefficients: np.ndarray, flow: Flow) -> None:
-        self._setup, self._coefficients, self._flow = setup, coefficients, flow
+    def __init__(
+        self,
+        setup: LinearSetup,
+        coefficients: np.ndarray | None,
+        flow: Flow,
+        sweeps: Sweeps = THOROUGH,
+    ) -> None:
+        self._setup, self._flow, self._sweeps = setup, flow, sweeps
+        self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._nut = setup.unknowns.inputs(coefficients).nut
         self._rows = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
@@ -80,11 +90,15 @@ class FoamLinearisation:
             return flow
         moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
         fluxes = equations.mesh_flux(flow.U + moved.U) - equations.mesh_flux(flow.U)
-        names = [drive.name for drive in equations.drives]
-        return self._setup.frozen.moved(flow, moved, fluxes, dict(zip(names, forces, strict=True)))
+        by_name = {drive.name: force for drive, force in zip(equations.drives, forces, strict=True)}
+        return self._setup.frozen.moved(flow, FlowChange(moved, fluxes, by_name), self._setup.mesh)
 
     def is_about(self, coefficients: np.ndarray) -> bool:
         return np.array_equal(coefficients, self._coefficients)
+
+    def close(self) -> None:
+        """Free the factors, after which nothing more can be asked."""
+        del self._linear
 
     def forget(self) -> None:
         """Let no earlier call steer the next `change`, so that a resumed run gives the same."""
@@ -96,7 +110,7 @@ class FoamLinearisation:
         if before is None or not np.allclose(before, step, rtol=0, atol=1e-12):
             is_near = before is not None and np.linalg.norm(step - before) < np.linalg.norm(step)
             nut = self._setup.unknowns.inputs(self._coefficients + step).nut
-            moved = self._linear.nearby(nut, moved if is_near else None)
+            moved = self._linear.nearby(nut, moved if is_near else None, self._sweeps)
         if moved is None:
             return None
         self._latest = step, moved

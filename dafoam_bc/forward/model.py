@@ -16,6 +16,7 @@ from dafoam_bc.forward.shifts import Shifts
 from dafoam_bc.forward.starts import start_weights, write_each_start, write_starts
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
+from dafoam_bc.linear_flow.linearised import ROUGH
 from dafoam_bc.mesh.flow import Flow
 
 _WILD = "its predictions were wildly far from the other members'"
@@ -120,7 +121,15 @@ class FoamModel:
         return _StoredFlows(self.shifts, _labels(members))
 
     def linearise(self, members: Members) -> FoamLinearisation:
-        return self._linearise(_labels(members)[0], members.coefficients[0])
+        assert self.linear is not None
+        label, coefficients = _labels(members)[0], members.coefficients[0]
+        if self._linearised is None or self._linearised[0] != label:
+            if self._linearised:
+                self._linearised[1].close()  # there may be room for only one
+            flow = Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
+            self._linearised = label, FoamLinearisation(self.linear, coefficients, flow)
+        self._linearised[1].forget()
+        return self._linearised[1]
 
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
@@ -182,15 +191,6 @@ class FoamModel:
         ]
         return self.pool.solve(requests, "Samples")
 
-    def _linearise(self, label: str, coefficients: np.ndarray) -> FoamLinearisation:
-        assert self.linear is not None
-        if self._linearised is None or self._linearised[0] != label:
-            self._linearised = None  # there may be room for only one
-            flow = Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
-            self._linearised = label, FoamLinearisation(self.linear, coefficients, flow)
-        self._linearised[1].forget()
-        return self._linearised[1]
-
     def _is_linearised(self, members: Members | None) -> bool:
         return bool(members and self._linearised and _labels(members) == [self._linearised[0]])
 
@@ -210,11 +210,9 @@ class FoamModel:
             weights = start_weights(coefficients, near, self.variances)
             shift = self.shifts.of(options.relaxation.name).flow
             write_starts(self.pool.work.starts, weights, self.solutions(near), shift)
-        elif self.linear_starts:
-            self._write_predicted(
-                self._linearise(BASELINE, 0 * coefficients[0]), coefficients, options
-            )
-            self._linearised = None
+        elif self.linear and self.linear_starts:
+            linear = FoamLinearisation(self.linear, None, self.pool.flow(BASELINE), ROUGH)
+            self._write_predicted(linear, coefficients, options)
         return near is not None or self.linear_starts
 
     def _write_predicted(

@@ -21,8 +21,9 @@ _CAREFUL = 0.5
 """The share of that for the baseline, the trial and the delivered flow, which others build on."""
 _SHIFT_SHARE = 0.6
 """Of the allowed error, the most that a relaxation's shift may take. Convergence gets the rest."""
-_SHIFT_LEFT = 0.25
-"""Of a shift, what is left once that measured with another nut has been taken off."""
+_SHIFT_LEFT = 0.5
+"""Of a shift, what is left at the worst probe once that measured with another nut is taken off.
+Over samples of the prior on the hills, a step and an aerofoil it was 0.13 to 0.77."""
 
 # Errors in the whole of U, relative to its norm.
 _MEMBER_TOLERANCE = 2e-3
@@ -111,10 +112,13 @@ class Tuning:
         """
 
         def error(trial: Trial) -> float:
-            return trial.shift * (_SHIFT_LEFT if corrected and trial.is_corrected else 1)
+            """What its shift takes of the allowed error; infinity if that is too much."""
+            if corrected and trial.is_corrected and (left := _SHIFT_LEFT * trial.shift) <= allowed:
+                return min(left, _SHIFT_SHARE * allowed)
+            return trial.shift if trial.shift <= _SHIFT_SHARE * allowed else np.inf
 
         allowed, own = SOLVER_ERROR * inflation, self.trials[0]
-        accurate = (trial for trial in self.trials if error(trial) <= _SHIFT_SHARE * allowed)
+        accurate = (trial for trial in self.trials if error(trial) < np.inf)
         safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
 
         def options(trial: Trial) -> SolveOptions:
@@ -231,7 +235,9 @@ def with_one_trial(
     (fast,) = pool.solve([request], "Trying solver settings")
     if not fast.solved:
         return tuning
-    return replace(tuning, trials=(*tuning.trials, _trial(tuning, fast, baseline)))
+    # A solve that begins converged does not show its slow modes, so keep the wider spacing.
+    trial = replace(_trial(tuning, fast, baseline), check_every=tuning.trials[0].check_every)
+    return replace(tuning, trials=(*tuning.trials, trial))
 
 
 def _trial_options(tuning: Tuning, field_tolerance: float) -> SolveOptions:

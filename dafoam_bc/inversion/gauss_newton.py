@@ -66,24 +66,29 @@ def _step(model: ForwardModel, data: Data, state: State | None, options: MethodO
             lessons = lessons.after_declined(step, surprise, expected)
 
     kept = tried if taken else here
-    remaining, next_step = _distances(_search(model, data, kept, lessons), radius)
+    gained = search.gain(step, real) if taken else np.inf
+    remaining, settled = _outlook(_search(model, data, kept, lessons), radius, gained)
     memory = {"radius": np.array(radius), "remaining": np.array(remaining), **vars(lessons)}
     figures["remaining"] = remaining
-    return State(state.iteration + 1, next_step < _SETTLED, kept, memory, figures)
+    return State(state.iteration + 1, settled, kept, memory, figures)
 
 
-def _distances(search: Search, radius: float) -> list[float]:
-    """How far the minimum is, and how far the next step would go; 0 if a solver could not tell.
+def _outlook(search: Search, radius: float, gained: float) -> tuple[float, bool]:
+    """How far the minimum is, and whether to stop: the next step, or the last, is too small.
 
-    Both are in standard deviations of the posterior, for each direction that the data inform.
+    Distances are in standard deviations of the posterior, for each direction that the data
+    inform. A step of d such lowers the objective by d^2 for each. `gained` is what the last did.
     """
     curvature, distances = Curvature.of(search.J), []
+    informed = max(curvature.informed, 1)
     for step, _ in (search.damped(curvature, limit) for limit in (np.inf, radius)):
         change = search.J @ step
-        squared = (step @ step + change @ change) / max(curvature.informed, 1)
+        squared = (step @ step + change @ change) / informed
         tells = rms(change) > _RESOLVED or search.size(step) > _SETTLED
         distances.append(float(np.sqrt(squared)) if tells else 0.0)
-    return distances
+    remaining, next_step = distances
+    fruitless = gained < _SETTLED**2 * informed and remaining <= STALLED
+    return remaining, next_step < _SETTLED or fruitless
 
 
 def _search(model: ForwardModel, data: Data, about: Members, lessons: Lessons) -> Search:

@@ -94,7 +94,10 @@ class ForwardModel(Protocol):
         """The whole solution behind the predictions, as a vector, for each of the good members."""
 
     def linearise(self, members: Members) -> Linearisation:
-        """Linearise about the first of `members`. Asking again for the same one costs nothing."""
+        """Linearise about the first of `members`. Only the latest linearisation may be used.
+
+        Asking again for the same member costs nothing.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,7 @@ def linear_setup(
     if (count := groups.max() + 1) < len(groups):
         log.info(f"Linearising on {count:,} merged cells, to fit inversion.linear_memory_gb.")
     return LinearSetup(
+        mesh=problem.case.mesh,
         equations=equations,
         groups=groups,
         unknowns=problem.unknowns,

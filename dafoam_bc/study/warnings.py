@@ -63,7 +63,7 @@ def linearisation_warnings(
     found, ensemble = {}, f'use method = "{DEFAULT_METHOD}"'
     if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
         merged = linear.groups.max() + 1 < len(linear.groups)
-        cure = "Raise inversion.linear_memory_gb to merge fewer cells" if merged else None
+        cure = "Raise inversion.linear_memory_gb and run with --restart" if merged else None
         found["poor-linearisation"] = (
             f"The linearisation mispredicted the steps' effect at the probes by {mismatch:.0%}, "
             "so the error bars may be off by as much. "

@@ -1,10 +1,11 @@
+import re
 import tomllib
 
 import numpy as np
 
 from dafoam_bc import Study
 from dafoam_bc.commands.check import check
-from tests.helpers import cli
+from tests.helpers import append, cli
 
 
 def test_init_writes_the_defaults_and_never_overwrites(study):
@@ -17,10 +18,30 @@ def test_init_writes_the_defaults_and_never_overwrites(study):
     assert {path.name for path in study.iterdir()} == {"case", 'pro"bes.csv', "study.toml"}
     output = cli("check", "study.toml", cwd=study)
     assert all(word in output for word in ("moved by", "Misfit", "Time", "Disk"))
+    assert re.search(r"Time +gauss-newton: .* GB .*\n +Instead +enrml: .* GB ", output)
     written = tomllib.loads((study / "study.toml").read_text())
     bare = {"case": "case", "output": "bare", "observations": {"file": 'pro"bes.csv'}}
     check(Study.from_dict(bare, study)._settings)
-    assert written["output"] == "run"
+    assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
     assert (
         np.load(study / "run/prior.npz")["modes"] == np.load(study / "bare/prior.npz")["modes"]
     ).all()
+
+
+def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
+    (study / "study.toml").unlink()
+    (study / "case").rename(study / "odd\ncase")
+    append(
+        study / "odd\ncase/constant/fvOptions",
+        "cap { type limitVelocity; selectionMode all; max 9; }",
+    )
+    reason = "constant/fvOptions: cap cannot be linearised: its type is limitVelocity"
+    assert reason in cli("init", "odd\ncase", "--observations", "probes.csv", cwd=study)
+    text = (study / "study.toml").read_text()
+    assert reason in text and tomllib.loads(text)["inversion"]["method"] == "enrml"
+    assert reason in cli("check", cwd=study)
+
+    (study / "study.toml").write_text(text.replace('method = "enrml"', 'method = "gauss-newton"'))
+    for command in ("check", "run"):
+        output = cli(command, cwd=study, code=2)
+        assert reason in output and 'Set inversion.method = "enrml"' in output

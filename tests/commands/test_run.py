@@ -44,7 +44,18 @@ def test_a_wedge_is_inverted(study, foam):
     assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
 
 
-@pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D"])
-def test_an_openfoam_example_goes_from_init_to_a_lower_misfit(name, tmp_path):
-    result = invert_example(name, tmp_path / name, members=8, iterations=1)
+@pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D", "wedgePipe"])
+def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, tmp_path):
+    result = invert_example(name, tmp_path / name)
+    assert result["misfit"]["posterior"] < 0.35 * result["misfit"]["baseline"]
+    assert result["solves"] <= 12
+
+
+def test_an_ensemble_lowers_the_misfit_across_an_ami(tmp_path):
+    small = {
+        'method = "gauss-newton"': 'method = "enrml"',
+        "members = 200": "members = 8",
+        "max_iterations = 10": "max_iterations = 1",
+    }
+    result = invert_example("pipeCyclic", tmp_path / "pipeCyclic", small)
     assert result["misfit"]["posterior"] < 0.95 * result["misfit"]["baseline"]

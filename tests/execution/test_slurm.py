@@ -9,7 +9,15 @@ import time
 import pytest
 
 from dafoam_bc.execution.slurm import seconds_of
-from tests.helpers import append, cli, coefficients, summary, wait_until, wrapped_solver
+from tests.helpers import (
+    append,
+    cli,
+    coefficients,
+    linearising,
+    summary,
+    wait_until,
+    wrapped_solver,
+)
 
 pytestmark = pytest.mark.xdist_group("slurm")
 CONFIGURATION = """\
@@ -143,6 +151,18 @@ def test_members_on_several_ranks_run_as_job_steps(slurm, study, finished):
     slurm.finish(study)
     assert summary(study)["failed_solves"] == 0
     assert len(set((study / "steps").read_text().split())) == summary(study)["solves"] - 1
+
+
+def test_gauss_newton_asks_for_one_members_ranks_and_runs_as_job_steps(slurm, study):
+    append(
+        linearising(study) / "study.toml",
+        '[execution]\nranks_per_member = 2\n[slurm]\nmpi = "pmix"',
+    )
+    slurm.submit(study)
+    slurm.finish(study)
+    assert "#SBATCH --ntasks=2\n" in (study / "run/job.sh").read_text()
+    assert (summary(study)["converged"], summary(study)["failed_solves"]) == (True, 0)
+    assert summary(study)["misfit"]["posterior"] < 1
 
 
 def test_slurms_refusal_is_passed_on(slurm, study):

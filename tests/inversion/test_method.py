@@ -45,7 +45,7 @@ def test_a_study_runs_resumes_and_reports_with_the_new_method(study, channel, fo
     )
     edit(study / "study.toml", "members = 6", 'method = "toy"\nmembers = 200')
     edit(study / "study.toml", "max_iterations = 2", "max_iterations = 6")
-    assert "'enrml', 'esmda' or 'enkf'" in cli("run", cwd=study, code=2)
+    assert "'enrml', 'esmda', 'enkf' or 'gauss-newton'" in cli("run", cwd=study, code=2)
     cli("run", cwd=study, env=env | wrapped_solver(study, ""))
     result, samples = summary(study), coefficients(study)
     assert (result["converged"], result["warnings"]) == (True, [])

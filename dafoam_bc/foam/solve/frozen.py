@@ -1,6 +1,5 @@
 """The frozen case: writing a member's case folder from it, and reading the member's flow back."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,9 @@ from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.foam.solve.freezing import MEMBER_CONTROLS, solution_file
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.relaxation import Relaxation
-from dafoam_bc.foam.solve.subdomain import Subdomain
+from dafoam_bc.foam.solve.subdomain import FlowChange, Subdomain
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.mesh.polymesh import Mesh
 
 
 class FrozenCase:
@@ -86,14 +86,12 @@ class FrozenCase:
             subdomain.read(time, flow)
         return flow
 
-    def moved(
-        self, flow: Flow, change: Flow, fluxes: np.ndarray, forces: Mapping[str, float]
-    ) -> Flow:
-        """Add to a flow: `change` in its cells, `fluxes` by face, and `forces` by their sources."""
+    def moved(self, flow: Flow, change: FlowChange, mesh: Mesh) -> Flow:
+        """Add a change to a flow on the whole `mesh`, with all that a warm start needs."""
         moved = Flow(np.array(flow.vector), self.cell_count)
-        moved.in_cells[:] += change.in_cells
+        moved.in_cells[:] += change.cells.in_cells
         for subdomain in self._subdomains:
-            subdomain.add(moved, fluxes, forces)
+            subdomain.add(moved, change, mesh)
         return moved
 
     def read_nut(self, member: Path, step: int) -> np.ndarray:

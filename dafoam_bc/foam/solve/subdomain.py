@@ -14,10 +14,19 @@ from dafoam_bc.foam.io.polymesh import read_patches
 from dafoam_bc.foam.solve.freezing import FLOW_FIELDS
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.mesh.polymesh import Mesh, Patch
 
 _DRIVING_GRADIENT = re.compile(rb"(\bgradient\s+)([^;\s]+)(?=\s*;)")
 """The pressure gradient that `meanVelocityForce` keeps in `uniform/`."""
+
+
+@dataclass(frozen=True)
+class FlowChange:
+    """A change in a flow: in its `cells`, its `fluxes` (faces,), and its sources' `forces`."""
+
+    cells: Flow
+    fluxes: np.ndarray
+    forces: Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -111,14 +120,27 @@ class Subdomain:
             latest = path.read_bytes() if path.exists() else text
             flow.vector[place] = float(_DRIVING_GRADIENT.findall(latest)[0][1])
 
-    def add(self, flow: Flow, fluxes: np.ndarray, forces: Mapping[str, float]) -> None:
-        """Add this subdomain's share of the changes that `FrozenCase.moved` is given to `flow`."""
+    def add(self, flow: Flow, change: FlowChange, mesh: Mesh) -> None:
+        """Add to `flow` what a change means for this subdomain's faces and forces."""
         for block in self._blocks["phi"]:
-            faces = np.arange(len(block.places)) + (block.patch.start if block.patch else 0)
-            signed = faces + 1 if self._face_addresses is None else self._face_addresses[faces]
-            flow.vector[block.places] += np.sign(signed) * fluxes[np.abs(signed) - 1]
+            faces, signs = self._whole_faces(block)
+            flow.vector[block.places] += signs * change.fluxes[faces]
+        for name, in_cells in (("U", change.cells.U), ("p", change.cells.p)):
+            for block in self._blocks[name]:
+                if block.patch and block.patch.kind.startswith("processor"):
+                    # It holds the values of the cells across, or for a periodic pair, like ones.
+                    faces, signs = self._whole_faces(block)
+                    cells, ahead = mesh.owner[faces], (signs > 0) & (faces < len(mesh.neighbour))
+                    cells[ahead] = mesh.neighbour[faces[ahead]]
+                    flow.vector[block.places] += in_cells[cells]
         for name, (_, place) in self._gradients.items():
-            flow.vector[place] += forces.get(name.removesuffix("Properties"), 0.0)
+            flow.vector[place] += change.forces.get(name.removesuffix("Properties"), 0.0)
+
+    def _whole_faces(self, block: _Block) -> tuple[np.ndarray, np.ndarray]:
+        """The whole mesh's numbers for a block's faces, and -1 for each that is flipped, else 1."""
+        faces = np.arange(len(block.places)) + (block.patch.start if block.patch else 0)
+        signed = faces + 1 if self._face_addresses is None else self._face_addresses[faces]
+        return np.abs(signed) - 1, np.sign(signed)
 
     @cached_property
     def _face_addresses(self) -> np.ndarray | None:

@@ -144,7 +144,7 @@ class InversionSettings(Table):
     members: Annotated[int, Field(ge=2, le=100_000)] = 50
     max_iterations: Count = 10
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
-    linear_memory_gb: Annotated[float, Field(ge=1e-4, lt=1e100)] = 4.0
+    linear_memory_gb: Positive = 2.0
     solved_samples: Annotated[int, Field(ge=0)] = 0
 
     @model_validator(mode="after")
