@@ -41,6 +41,8 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.prior
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.accuracy "$(DATA)" $(AGAIN)
+	$(BIN)/python -m benchmarks.sensitivities $(AGAIN)
+	$(BIN)/python -m benchmarks.gauss_newton "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling
 

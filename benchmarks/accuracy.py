@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import griddata
 
-from benchmarks.common import edit, parser, run, start, table, unsolved_copy
+from benchmarks.common import edit, run, run_parts, table, unsolved_copy
 from benchmarks.examples import twin
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
@@ -28,16 +28,18 @@ def errors(folder: Path, reference) -> np.ndarray:
     return np.sqrt([volumes @ gap**2 / (volumes @ true**2) for gap in gaps])
 
 
-def hills_run(data: Path, seed: int, method: str = "enrml") -> tuple[dict, np.ndarray]:
+def hills_errors(data: Path, folder: Path) -> np.ndarray:
     dns = np.loadtxt(data / "hills_dns_field.csv", delimiter=",", skiprows=1)
     points = np.vstack([dns[:, :2] + [shift, 0] for shift in (-9, 0, 9)])
+    return errors(folder, lambda x: griddata(points, np.tile(dns[:, 2:], (3, 1)), x[:, :2]))
+
+
+def hills_run(data: Path, seed: int, method: str = "enrml") -> tuple[dict, np.ndarray]:
     folder, case = ROOT / f"hills-{method}-{seed}", solved_cases("hills", find_openfoam()) / "case"
     summary = run(
         folder, case, data / "hills_dns_probes.csv", seed=seed, inversion={"method": method}
     )
-    return summary, errors(
-        folder, lambda x: griddata(points, np.tile(dns[:, 2:], (3, 1)), x[:, :2])
-    )
+    return summary, hills_errors(data, folder)
 
 
 def channel_run(data: Path, seed: int) -> tuple[dict, np.ndarray]:
@@ -116,16 +118,7 @@ def step(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parts = {part.__name__: part for part in (hills, channel, methods, step)}
-    options = parser(__doc__)
-    options.add_argument("data", type=Path, help="the folder of reference data")
-    options.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    given = options.parse_intermixed_args(arguments)
-    if unknown := set(given.parts) - set(parts):
-        options.error(f"there is no part {min(unknown)}")
-    start(ROOT, given.resume)
-    for name in given.parts or parts:
-        parts[name](given.data)
+    run_parts(__doc__, ROOT, [hills, channel, methods, step], arguments)
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ import numpy as np
 from benchmarks.common import table
 from benchmarks.quadrature import Channel
 from dafoam_bc.inversion import invert
+from dafoam_bc.inversion.method import method_named
 from dafoam_bc.inversion.posterior import BAND
 
-METHODS = ("enrml", "esmda", "enkf")
+METHODS = ("enrml", "esmda", "enkf", "gauss-newton")
 SETUPS = {
     "paper's prior, 2 probes, 0.1%": (0.1, 0.1, [0.1, 0.8], 0.001),
     "sigma 0.5, 5 probes, 0.5%": (0.5, 0.15, [0.02, 0.05, 0.15, 0.4, 0.8], 0.005),
@@ -34,6 +35,10 @@ class Twin:
     def forward(self, coefficients):
         return self.fields(coefficients)[0] @ self.at
 
+    def jacobian(self, coefficients):
+        """By the complex step, which is exact."""
+        return self.forward(coefficients + 1e-30j * np.eye(len(coefficients))).imag.T / 1e-30
+
     def draw(self, seed):
         rng = np.random.default_rng([99, seed])
         truth = rng.standard_normal(len(self.field.variances))
@@ -48,6 +53,7 @@ class Twin:
             method=method,
             seed=seed,
             members=members,
+            jacobian=self.jacobian,
         )
 
     def scores(self, method, truths):
@@ -63,7 +69,8 @@ class Twin:
             ]
             gap = self.fields(posterior.coefficients.mean(axis=0))[0] - pairs[0][1]
             error = np.sqrt(np.average(gap**2, weights=self.channel.case.mesh.volumes))
-            rows.append([*inside, error, 50 * (posterior.iterations + 1)])
+            each = 1 if method_named(method).linearises else 50
+            rows.append([*inside, error, each * (posterior.iterations + 1)])
         return np.mean(rows, axis=0)
 
     def mcmc(self, values, steps=30_000, chains=64):

@@ -42,6 +42,21 @@ def start(folder: Path, resume: bool) -> None:
         shutil.rmtree(folder)
 
 
+def run_parts(description: str, root: Path, functions, arguments: list[str] | None) -> None:
+    """The command line of a benchmark whose parts are functions of the reference data's folder."""
+    parts = {part.__name__: part for part in functions}
+    options = parser(description)
+    options.add_argument("data", type=Path, help="the folder of reference data")
+    options.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    given = options.parse_intermixed_args(arguments)
+    if unknown := set(given.parts) - set(parts):
+        options.error(f"there is no part {min(unknown)}")
+    start(root, given.resume)
+    root.mkdir(parents=True, exist_ok=True)
+    for name in given.parts or parts:
+        parts[name](given.data)
+
+
 def run(folder: Path, case: Path, probes: Path, **tables) -> dict:
     """Run a study in `folder`, or go on with the one that `start` left there."""
     settings = {"case": str(case.absolute()), "output": ".", **tables}

@@ -1,4 +1,4 @@
-"""OpenFOAM's own examples, each taken through init, check and a short inversion of a twin truth.
+"""OpenFOAM's own examples, each taken through init, check and an inversion of a twin truth.
 
 The cases are read from Debian's `openfoam-examples`.
 """
@@ -10,11 +10,13 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import shapes
 from benchmarks.common import edit, parser, start, table
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
@@ -51,10 +53,15 @@ CASES = {
         "kEpsilonCoeffs { Cmu 0.05; }",
     ),
 }
+OWN_CASES = {"wedgePipe": shapes.wedge_pipe, "walledHills": shapes.walled_hills}
+NAMES = [*CASES, "wedgePipe"]
+OWN_TRUTH = "kOmegaCoeffs { betaStar 0.07; }"
 
 
 def meshed(name: str, folder: Path) -> Path:
     """A copy of an example, meshed and ready to solve."""
+    if name in OWN_CASES:
+        return OWN_CASES[name](folder)
     shutil.copytree(EXAMPLES / name, folder)
     for packed in folder.rglob("*.gz"):
         if packed.parent.name != "polyMesh":
@@ -87,7 +94,7 @@ def twin(name: str, folder: Path, probes: int = 20) -> None:
     foam, case, truth = find_openfoam(), meshed(name, folder / "case"), folder / "truth"
     shutil.copytree(case, truth)
     with (truth / "constant/turbulenceProperties").open("a") as stream:
-        stream.write(f"\nRAS {{ {CASES[name].truth} }}\n")
+        stream.write(f"\nRAS {{ {CASES[name].truth if name in CASES else OWN_TRUTH} }}\n")
     solve = ["simpleFoam", "-noFunctionObjects"]
     quiet = {"env": foam.environment, "stdout": subprocess.DEVNULL}
     for solver in [subprocess.Popen(solve, cwd=each, **quiet) for each in (case, truth)]:
@@ -115,8 +122,8 @@ def checksum(folder: Path) -> dict[str, str]:
     }
 
 
-def invert_example(name: str, folder: Path, members: int = 10, iterations: int = 2) -> dict:
-    """As a user would, from the command line. Returns the summary."""
+def invert_example(name: str, folder: Path, changes: Mapping[str, str] | None = None) -> dict:
+    """As a user would, with these `changes` to the text that `init` writes. Returns the summary."""
     twin(name, folder)
     before = checksum(folder / "case")
 
@@ -131,12 +138,9 @@ def invert_example(name: str, folder: Path, members: int = 10, iterations: int =
     study = folder / "study.toml"
     if not study.exists():
         command("init", "case", "--observations", "probes.csv")
-        edit(study, "members = 50", f"members = {members}")
-        edit(
-            study,
-            "max_iterations = 10",
-            f'max_iterations = {iterations}\n\n[validation]\ntruth_case = "truth"',
-        )
+        study.write_text(study.read_text() + '\n[validation]\ntruth_case = "truth"\n')
+        for old, new in (changes or {}).items():
+            edit(study, old, new)
     command("check", "study.toml")
     command("run", "study.toml")
     if checksum(folder / "case") != before:
@@ -146,11 +150,11 @@ def invert_example(name: str, folder: Path, members: int = 10, iterations: int =
 
 def main(arguments: list[str] | None = None) -> None:
     options = parser(__doc__)
-    options.add_argument("names", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    options.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all")
     given, rows = options.parse_args(arguments), []
-    if unknown := set(given.names) - set(CASES):
+    if unknown := set(given.names) - set(NAMES):
         options.error(f"there is no example {min(unknown)}")
-    for name in given.names or CASES:
+    for name in given.names or NAMES:
         start(ROOT / name, given.resume)
         summary = invert_example(name, ROOT / name)
         misfit, error = summary["misfit"], summary["errors"]["Ux"]
@@ -162,6 +166,7 @@ def main(arguments: list[str] | None = None) -> None:
                 f"{misfit['baseline']:.3g} → {misfit['posterior']:.3g}",
                 f"{error['baseline']:.2%} → {error['posterior']:.2%}",
                 f"{summary['solves']} ({summary['failed_solves']})",
+                f"{summary['linearisation']['mismatch']:.1%}",
                 round(summary["seconds"]),
                 ", ".join(warning["code"] for warning in summary["warnings"]),
             ]
@@ -169,7 +174,17 @@ def main(arguments: list[str] | None = None) -> None:
         if misfit["posterior"] >= misfit["baseline"]:
             raise RuntimeError(f"{name}: the misfit did not fall")
     table(
-        ["case", "cells", "modes", "misfit", "Ux error", "solves (failed)", "seconds", "warnings"],
+        [
+            "case",
+            "cells",
+            "modes",
+            "misfit",
+            "Ux error",
+            "solves (failed)",
+            "mismatch",
+            "seconds",
+            "warnings",
+        ],
         rows,
     )
 

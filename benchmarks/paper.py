@@ -9,7 +9,9 @@ from dafoam_bc.commands.demo import set_up_demo
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH, new_figure, save
 from dafoam_bc.study.config.settings import PriorSettings
@@ -127,9 +129,10 @@ def inversions(name: str, studies: dict[str, dict]) -> None:
             "inversion": tables["inversion"],
             "validation": {"truth_case": str(source / "truth")},
         }
-        errors[label] = run(
-            ROOT / f"{name}-{label}", source / "case", source / "probes.csv", **settings
-        )["errors"]
+        probes = tables.get("probes", source / "probes.csv")
+        summary = run(ROOT / f"{name}-{label}", source / "case", probes, **settings)
+        errors[label] = summary["errors"]
+        print(f"{label}: {summary['solves']} solves, misfit {summary['misfit']['posterior']:.2g}")
     first = next(iter(errors.values()))
     table(
         [name, "baseline", *errors],
@@ -202,6 +205,21 @@ def hills_inversions(case: Case, truth: Case, labels: list[str]) -> None:
     save(draw_maps(cuts(case.mesh, None), panels), ROOT / "hills_nut.png")
 
 
+def what_limits(truth: Case, inversion: dict) -> None:
+    """The same method and truth, with more probes than the paper's one, or a longer prior."""
+    grid = [(x, y, 0.05) for x in (1.5, 3, 4.5, 6, 7.5) for y in (0.5, 1, 1.5, 2.5)]
+    stations = Measurements.at(np.repeat(grid, 2, axis=0), ["Ux", "Uy"] * len(grid))
+    measured = synthetic(Prober(truth), stations, 0.001, 1e-5, np.random.default_rng(0))
+    write_measurements(ROOT / "twenty.csv", measured)
+    longer = {"inversion": inversion, "prior": {"length_scales": [2.0] * 3}}
+    studies = {
+        "20-probes": {"inversion": inversion, "probes": ROOT / "twenty.csv"},
+        "length-2": longer,
+        "both": longer | {"probes": ROOT / "twenty.csv"},
+    }
+    inversions("hills", studies)
+
+
 def main(arguments: list[str] | None = None) -> None:
     start(ROOT, parser(__doc__).parse_args(arguments).resume)
     channel, hills = cases("channel"), cases("hills")
@@ -215,15 +233,18 @@ def main(arguments: list[str] | None = None) -> None:
     studies["enrml"] = {"inversion": {"members": 30}}
     inversions("channel", studies)
     channel_inversions(list(studies))
+    linearised = {"method": "gauss-newton", "members": 400}
     size = {"members": 100, "max_iterations": 7}
     inversions(
         "hills",
         {
             "enkf": {"inversion": size | {"method": "enkf", "members": 40}},
             "enrml": {"inversion": size},
+            "gauss-newton": {"inversion": linearised},
         },
     )
     hills_inversions(*hills, ["enkf", "enrml"])
+    what_limits(hills[1], linearised)
     print(f"\nFigures are in {ROOT}.")
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import accuracy, examples, paper
+from benchmarks import accuracy, examples, gauss_newton, paper, sensitivities
 
 
 class Reached(Exception):
@@ -15,6 +15,8 @@ class Reached(Exception):
     [
         (accuracy, "hills_run", ["data", "hills"]),
         (examples, "invert_example", ["pipeCyclic"]),
+        (gauss_newton, "Truths", ["data", "coverage"]),
+        (sensitivities, "row", ["hills"]),
         (paper, "cases", []),
     ],
 )

@@ -1,0 +1,66 @@
+"""Cases of our own, made from the hills' files, for what OpenFOAM's examples lack."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import edit
+from benchmarks.prior import make_mesh
+from dafoam_bc.commands.demo import BUNDLED, solved_cases
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.io.fields import Field
+
+
+def wedge_pipe(folder: Path) -> Path:
+    """A pipe that widens from radius 1 to 1.5, whose wall turns and so makes the flow swirl."""
+    shutil.copytree(BUNDLED / "hills/case", folder, ignore=shutil.ignore_patterns("fvOptions"))
+    rims = [(x, r, side * 0.04 * r) for side in (-1, 1) for x, r in ((0, 1), (8, 1.5))]
+    vertices = " ".join("({} {} {})".format(*corner) for corner in [(0, 0, 0), (8, 0, 0), *rims])
+    (folder / "system/blockMeshDict").write_bytes(
+        header("dictionary", "blockMeshDict")
+        + f"""vertices ({vertices});
+        blocks (hex (0 1 3 2 0 1 5 4) (48 20 1) simpleGrading (1 0.1 1));
+        boundary (
+            upstream {{ type patch; faces ((0 4 2 0)); }}
+            downstream {{ type patch; faces ((1 3 5 1)); }}
+            pipeWall {{ type wall; faces ((2 4 5 3)); }}
+            back {{ type wedge; faces ((0 2 3 1)); }}
+            front {{ type wedge; faces ((0 1 5 4)); }}
+            axis {{ type empty; faces ((0 1 1 0)); }}
+        );""".encode()
+    )
+    given, copied = "fixedValue; value $internalField", "zeroGradient"
+    ends = {"p": (copied, given), "nut": 2 * ("calculated; value $internalField",)}
+    for path in (folder / "0").iterdir():
+        inlet, outlet = ends.get(path.name, (given, copied))
+        open_ends = f"upstream {{ type {inlet}; }} downstream {{ type {outlet}; }}"
+        edit(path, '".*stream"   { type cyclic; }', open_ends + " wedge { type wedge; }")
+        edit(path, "sides ", "axis ")
+    turning = "rotatingWallVelocity; origin (0 0 0); axis (1 0 0); omega 0.2; value uniform (0 0 0)"
+    edit(folder / "0/U", "noSlip", turning)
+    edit(folder / "system/controlDict", "20000", "1000")
+    find_openfoam().run(["blockMesh"], folder, folder)
+    return folder
+
+
+def walled_hills(folder: Path, layers: int = 50) -> Path:
+    """The hills, 4.5 heights wide between a wall and a symmetry plane, from their 2-D solution."""
+    foam = find_openfoam()
+    make_mesh(f"100 30 {layers}", folder)
+    blocks = folder / "system/blockMeshDict"
+    sides = "sideWall { type wall; faces ((0 3 2 1)); } sides { type symmetry; faces ((4 5 6 7)); }"
+    blocks.write_text(re.sub(r"sides +\{.*\}", sides, blocks.read_text()))
+    edit(blocks, "0.0666667)) 1)", "0.0666667)) 15)")
+    foam.run(["blockMesh"], folder, folder)
+    flat = Case(solved_cases("hills", foam) / "case", folder, foam)
+    for path in (folder / "0").iterdir():
+        edit(path, "empty", "symmetry")
+        values = np.concatenate([flat.values(path.name)] * layers)
+        field = Field.read(path).with_internal_list(len(values))
+        field.with_values({field.list_number(None): values}).write(path)
+    edit(folder / "system/controlDict", "20000", "600")
+    return folder
