@@ -7,7 +7,7 @@ from pathlib import Path
 from dafoam_bc.cli.terminal import duration
 from dafoam_bc.commands.check import Forecast
 from dafoam_bc.commands.doctor import Finding
-from dafoam_bc.inversion.method import method_named
+from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
@@ -41,7 +41,7 @@ def show_check(forecast: Forecast) -> None:
         )
         for label, cost in zip(("Time", "Instead"), forecast.costs, strict=False)
     ]
-    costs += [("Instead", f"not gauss-newton. {reason}") for reason in forecast.obstacles]
+    costs += [("Instead", f"not {QUICKEST_METHOD}. {reason}") for reason in forecast.obstacles]
     _table(
         [
             (
@@ -112,7 +112,7 @@ def show_status(summary: Summary | str, folder: Path) -> None:
         show_result(summary, folder)
         return
     inversion = summary.settings["inversion"]
-    if summary.members_done is not None and not method_named(inversion["method"]).linearises:
+    if summary.members_done is not None and inversion["method"] != QUICKEST_METHOD:
         members = inversion["members"]
         print(
             f"Iteration {len(summary.history)}: {summary.members_done} of {members} members done."

@@ -1,6 +1,6 @@
 """A sparse LU factorisation: rslab's where that is installed, and else SciPy's SuperLU.
 
-docs/architecture.md has the measurements behind that choice.
+docs/linearisation.md has the measurements behind that choice.
 """
 
 from contextlib import suppress
