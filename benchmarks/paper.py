@@ -206,18 +206,12 @@ def hills_inversions(case: Case, truth: Case, labels: list[str]) -> None:
 
 
 def what_limits(truth: Case, inversion: dict) -> None:
-    """The same method and truth, with more probes than the paper's one, or a longer prior."""
+    """The same method and truth, with twenty probes in place of the paper's one."""
     grid = [(x, y, 0.05) for x in (1.5, 3, 4.5, 6, 7.5) for y in (0.5, 1, 1.5, 2.5)]
     stations = Measurements.at(np.repeat(grid, 2, axis=0), ["Ux", "Uy"] * len(grid))
     measured = synthetic(Prober(truth), stations, 0.001, 1e-5, np.random.default_rng(0))
     write_measurements(ROOT / "twenty.csv", measured)
-    longer = {"inversion": inversion, "prior": {"length_scales": [2.0] * 3}}
-    studies = {
-        "20-probes": {"inversion": inversion, "probes": ROOT / "twenty.csv"},
-        "length-2": longer,
-        "both": longer | {"probes": ROOT / "twenty.csv"},
-    }
-    inversions("hills", studies)
+    inversions("hills", {"20-probes": {"inversion": inversion, "probes": ROOT / "twenty.csv"}})
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -21,10 +21,12 @@ _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
 _OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 7, 4
 """The freezing step, the baseline, four trials or one, and the delivered flow."""
-_SECONDS_FOR_A_GB, _GROWTH = 10, 1.2
+_SECONDS_FOR_A_GB, _GROWTH = 15, 1.2
 """An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
 _PROCESS_BYTES, _BYTES_A_CELL = 200e6, 2000
 """Python with a solver beside it, and their mesh and fields."""
+_LINEAR_BYTES_A_CELL = 12_000
+"""What a linearising run took for each of 150,000 real cells, beyond its merged cells' estimate."""
 _FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
 """On disk at once: two iterations' and a start; a solver's own output; the rest and the results."""
 log = logging.getLogger(__name__)
@@ -145,7 +147,9 @@ def _linear_cost(
             (iterations + 1) * algebra + (iterations + further) * steps * step_seconds
             for iterations, steps in zip((1, wanted.max_iterations), _STEPS_A_SOLVE, strict=True)
         ),
-        memory_bytes=_memory(problem, at_once) + memory,
+        memory_bytes=_memory(problem, at_once)
+        + memory
+        + _LINEAR_BYTES_A_CELL * equations.grid.cell_count,
         linear_cells=cells,
     )
 
