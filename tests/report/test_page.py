@@ -24,5 +24,5 @@ def test_a_report_can_be_made_before_any_ensemble_is_solved(finished, tmp_path):
     early = summary(finished) | {"status": "running", "history": [], "misfit": {}}
     (tmp_path / "summary.json").write_text(json.dumps(early))
     page = write_report(tmp_path).read_text()
-    assert "No ensemble has been solved yet" in page
+    assert "No iteration has been finished yet" in page
     assert "this run is interrupted" in page
