@@ -4,6 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+DAMPINGS = np.concatenate([[0], np.logspace(-1, 24, 151)])
+"""Six to a decade, up to what data a trillion times more precise than the prior would need."""
+
+
+def informed_directions(s: np.ndarray) -> float:
+    """How many directions the data decide rather than the prior: the sum of s^2 / (1 + s^2)."""
+    return float(np.sum(s**2 / (1 + s**2)))
+
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
@@ -16,11 +24,6 @@ class Curvature:
     def of(cls, J: np.ndarray) -> "Curvature":
         square = np.linalg.qr(J, mode="r") if J.shape[0] > J.shape[1] else J
         return cls(*np.linalg.svd(square, full_matrices=False)[1:])
-
-    @property
-    def informed(self) -> float:
-        """How many directions the data decide rather than the prior: the sum of s^2 / (1 + s^2)."""
-        return float(np.sum(self.s**2 / (1 + self.s**2)))
 
     def step(self, gradient: np.ndarray, damping: float = 0.0) -> np.ndarray:
         """Levenberg-Marquardt: solve ((1 + damping) I + J'J) step = -gradient, (M,)."""

@@ -7,7 +7,7 @@ that was kept, with the covariance (I + J'J)^-1, for the Jacobian J of the resid
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
+from dafoam_bc.inversion.curvature import Curvature, informed_directions
 from dafoam_bc.inversion.data import TINY, Data, rms
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.lessons import Lessons
@@ -80,7 +80,7 @@ def _outlook(search: Search, radius: float, gained: float) -> tuple[float, bool]
     inform. A step of d such lowers the objective by d^2 for each. `gained` is what the last did.
     """
     curvature, distances = Curvature.of(search.J), []
-    informed = max(curvature.informed, 1)
+    informed = max(informed_directions(curvature.s), 1)
     for step, _ in (search.damped(curvature, limit) for limit in (np.inf, radius)):
         change = search.J @ step
         squared = (step @ step + change @ change) / informed

@@ -8,10 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
+from dafoam_bc.inversion.curvature import DAMPINGS, Curvature
 
-_DAMPINGS = np.concatenate([[0], np.logspace(-1, 24, 151)])
-"""Six to a decade, up to what data a trillion times more precise than the prior would need."""
 _HALVINGS = 8
 """Of a step that the model's own guess does not bear out."""
 _REFINEMENTS, _WORTH_REFINING = 6, 0.01
@@ -54,7 +52,7 @@ class Search:
     def damped(self, curvature: Curvature, radius: float) -> tuple[np.ndarray, float]:
         """The Levenberg-Marquardt step of size `radius` or less, and the least damping for it."""
         gradient = self.gradient
-        for damping in _DAMPINGS:
+        for damping in DAMPINGS:
             if self.size(step := curvature.step(gradient, damping)) <= radius:
                 break
         return step, float(damping)

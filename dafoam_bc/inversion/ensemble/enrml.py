@@ -7,6 +7,7 @@ step.
 
 import numpy as np
 
+from dafoam_bc.inversion.curvature import DAMPINGS, informed_directions
 from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
@@ -18,8 +19,6 @@ _LONGEST_STEP = 2.0
 """In standard deviations of the prior, over the whole field. Beyond it the model may not solve."""
 _SETTLED = 0.25
 """Members within this squared distance, in posterior variances, of their minima are done."""
-_DAMPINGS = np.concatenate([[0], np.logspace(-1, 24, 151)])
-"""Six to a decade, up to what data a trillion times more precise than the prior would need."""
 _SOLVER_FLOOR = 0.01
 """Of the members' mean squared spread. In a smaller change, the solver's error outweighs J's."""
 
@@ -60,7 +59,7 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
     stride = np.where(taken | ~known, np.minimum(2 * memory["stride"], 1), memory["stride"] / 2)
 
     # The objective can still fall by g' (I + S^2)^-1 g, with g the gradient.
-    informed = max(_informed_directions(J.s), 1.0)
+    informed = max(informed_directions(J.s), 1.0)
     to_gain = np.mean(np.sum(gradient[known] ** 2 / (1 + J.s**2), axis=1)) / informed
     both = np.isfinite(before)
     gained = np.mean(before[both] - objective[both]) / informed if both.any() else np.inf
@@ -116,21 +115,16 @@ def _refitted(
     return earlier.refitted(weights * inputs, weights * outputs, solved.variances)
 
 
-def _informed_directions(s: np.ndarray) -> float:
-    """How many directions the data decide rather than the prior: the sum of s^2 / (1 + s^2)."""
-    return float(np.sum(s**2 / (1 + s**2)))
-
-
 def _damping(gradient: np.ndarray, s: np.ndarray) -> float:
     """Find the least damping whose step leaves `_LARGEST_FALL` of what can be removed."""
     # Along each direction, a step leaves (damping / (1 + damping + s^2))^2 of it.
     removable = np.mean(gradient**2, axis=0) / (1 + s**2)
-    left = (_DAMPINGS[:, None] / (1 + _DAMPINGS[:, None] + s**2)) ** 2 @ removable
-    informed = _informed_directions(s)
+    left = (DAMPINGS[:, None] / (1 + DAMPINGS[:, None] + s**2)) ** 2 @ removable
+    informed = informed_directions(s)
     wanted = _LARGEST_FALL * removable.sum() - informed
     if wanted < informed:  # as little as the noise: go all the way
         return 0.0
-    return float(_DAMPINGS[min(np.searchsorted(left, wanted), len(_DAMPINGS) - 1)])
+    return float(DAMPINGS[min(np.searchsorted(left, wanted), len(DAMPINGS) - 1)])
 
 
 METHOD = ensemble_method(enrml)
