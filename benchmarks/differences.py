@@ -52,7 +52,7 @@ class Reference:
 
     def linearised(self, flow: Flow, groups: np.ndarray | None = None) -> LinearisedFlow:
         groups = np.arange(len(self.nut)) if groups is None else groups
-        return LinearisedFlow(read_equations(self.case), groups, flow, self.nut)
+        return LinearisedFlow(read_equations(self.case), groups, flow, {"nut": self.nut})
 
     def tangent(self, linear: LinearisedFlow, direction: np.ndarray) -> Flow:
-        return Flow(linear.tangent((self.nut * direction)[None])[0], len(direction))
+        return Flow(linear.tangent({"nut": (self.nut * direction)[None]})[0], len(direction))

@@ -188,9 +188,9 @@ def algebra(folder: Path, limit: float) -> dict:
     flow, equations, rng = Flow.of(U, p), read_equations(case), np.random.default_rng(0)
     began = time.perf_counter()
     groups = merged_groups(equations, flow, cells_that_fit(equations, limit))
-    linear = LinearisedFlow(equations, groups, flow, nut)
+    linear = LinearisedFlow(equations, groups, flow, {"nut": nut})
     linear.adjoint(sparse.eye_array(40, len(flow.vector), format="csr"))
-    linear.tangent(nut * rng.standard_normal((20, len(nut))))
+    linear.tangent({"nut": nut * rng.standard_normal((20, len(nut)))})
     cells = int(groups.max()) + 1
     estimate = bytes_needed(equations, cells) / 1e9
     return {"seconds": time.perf_counter() - began, "cells": cells, "estimate": estimate}

@@ -64,3 +64,29 @@ def walled_hills(folder: Path, layers: int = 50) -> Path:
         field.with_values({field.list_number(None): values}).write(path)
     edit(folder / "system/controlDict", "20000", "600")
     return folder
+
+
+def square_duct(folder: Path, cells: int = 40) -> Path:
+    """A quarter of a square duct at Re 3500: walls at y = 0 and z = 0, one cell along the flow."""
+    shutil.copytree(BUNDLED / "hills/case", folder)
+    corners = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (0.1, 0), (0.1, 1), (0, 1))]
+    vertices = " ".join("({} {} {})".format(*corner) for corner in corners)
+    (folder / "system/blockMeshDict").write_bytes(
+        header("dictionary", "blockMeshDict")
+        + f"""vertices ({vertices});
+        blocks (hex (0 1 2 3 4 5 6 7) (1 {cells} {cells}) simpleGrading (1 12 12));
+        boundary (
+            ductWall {{ type wall; faces ((0 1 5 4) (0 3 2 1)); }}
+            upstream {{ type cyclic; neighbourPatch downstream; faces ((0 4 7 3)); }}
+            downstream {{ type cyclic; neighbourPatch upstream; faces ((1 2 6 5)); }}
+            sides {{ type symmetry; faces ((3 7 6 2) (4 5 6 7)); }}
+        );""".encode()
+    )
+    for path in (folder / "0").iterdir():
+        edit(path, "empty", "symmetry")
+    edit(folder / "constant/fvOptions", "(0.721 0 0)", "(1 0 0)")
+    viscosity = folder / "constant/transportProperties"
+    viscosity.write_text(re.sub(r"(?m)^nu .*", f"nu {1 / 3500};", viscosity.read_text()))
+    edit(folder / "system/controlDict", "20000", "4000")
+    find_openfoam().run(["blockMesh"], folder, folder)
+    return folder

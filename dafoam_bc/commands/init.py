@@ -107,7 +107,7 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
 def _faults_in_measurements(settings: Settings, case: Case) -> Faults:
     faults, observations = Faults(), settings.observations
     with faults.gather():
-        if load_probes(observations.all_files, observations, Prober(case)).assumed_sigmas:
+        if load_probes(observations, Prober(case)).assumed_sigmas:
             log.warning(
                 f"{observations.file}: some values have no sigma, so "
                 f"{observations.relative_error:.1%} is assumed. Few instruments are that good: "

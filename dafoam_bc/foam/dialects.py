@@ -17,6 +17,8 @@ class Dialect:
     """The command that rebuilds a mesh from `processor*`, if `reconstructPar` does not."""
     zones_turn_walls: bool
     """Whether walls turn with their MRF zone, unless it lists them as `nonRotatingPatches`."""
+    force_by_cloud: bool
+    """Whether a body force enters through a particle cloud, or else through a damping source."""
 
 
 COM = Dialect(
@@ -28,6 +30,7 @@ COM = Dialect(
     precision_flag="-precision",
     reconstruct_mesh=("reconstructParMesh", "-constant"),
     zones_turn_walls=True,
+    force_by_cloud=False,
 )
 ORG = Dialect(
     name="openfoam.org",
@@ -38,4 +41,5 @@ ORG = Dialect(
     precision_flag="-writePrecision",
     reconstruct_mesh=None,
     zones_turn_walls=False,
+    force_by_cloud=True,
 )

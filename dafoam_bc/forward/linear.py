@@ -48,11 +48,11 @@ class FoamLinearisation:
     ) -> None:
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
-        self._nut = setup.unknowns.inputs(coefficients).nut
+        self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._rows = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         try:
-            self._linear = LinearisedFlow(setup.equations, setup.groups, flow, self._nut)
+            self._linear = LinearisedFlow(setup.equations, setup.groups, flow, self._inputs)
         except Singular as error:
             raise RunError(
                 f"The flow cannot be linearised: {error}. Is part of the mesh cut off from the "
@@ -61,17 +61,23 @@ class FoamLinearisation:
 
     @cached_property
     def jacobian(self) -> np.ndarray:
-        probes, modes = self._setup.operator.jacobian(self._flow), self._setup.unknowns.nut.modes
-        if _ADJOINT_COST * probes.shape[0] < modes.shape[1]:
-            blocks = (probes[rows] for rows in self._blocks(probes.shape[0]))
-            return np.vstack([(self._linear.adjoint(each) * self._nut) @ modes for each in blocks])
-        return np.hstack([probes @ each.T for each in self.tangents(np.eye(modes.shape[1]))])
+        probes, w = self._setup.operator.jacobian(self._flow), self._coefficients
+        jacobian = np.empty((probes.shape[0], len(w)))
+        if _ADJOINT_COST * len(jacobian) < len(w):
+            for rows in self._blocks(len(jacobian)):
+                jacobian[rows] = self._setup.unknowns.adjoint(w, self._linear.adjoint(probes[rows]))
+        else:
+            for columns, each in zip(
+                self._blocks(len(w)), self.tangents(np.eye(len(w))), strict=True
+            ):
+                jacobian[:, columns] = probes @ each.T
+        return jacobian
 
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
         """The linear changes in `Flow.in_cells` for `steps` (k, M), a block of rows at a time."""
-        modes, size = self._setup.unknowns.nut.modes, len(self._flow.in_cells)
         for rows in self._blocks(len(steps)):
-            yield self._linear.tangent(steps[rows] @ modes.T * self._nut)[:, :size]
+            changes = self._setup.unknowns.tangent(self._coefficients, steps[rows])
+            yield self._linear.tangent(changes)[:, : len(self._flow.in_cells)]
 
     def change(self, step: np.ndarray) -> np.ndarray:
         operator, flow = self._setup.operator, self._flow
@@ -89,7 +95,9 @@ class FoamLinearisation:
         if (change := self._nearby(coefficients - self._coefficients)) is None:
             return flow
         moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
-        fluxes = equations.mesh_flux(flow.U + moved.U) - equations.mesh_flux(flow.U)
+        inflow = self._setup.unknowns.linear_inputs(coefficients).get("inflow")
+        fluxes = equations.mesh_flux(flow.U + moved.U, inflow)
+        fluxes -= equations.mesh_flux(flow.U, self._inputs.get("inflow"))
         by_name = {drive.name: force for drive, force in zip(equations.drives, forces, strict=True)}
         return self._setup.frozen.moved(flow, FlowChange(moved, fluxes, by_name), self._setup.mesh)
 
@@ -109,8 +117,8 @@ class FoamLinearisation:
         before, moved = self._latest or (None, None)
         if before is None or not np.allclose(before, step, rtol=0, atol=1e-12):
             is_near = before is not None and np.linalg.norm(step - before) < np.linalg.norm(step)
-            nut = self._setup.unknowns.inputs(self._coefficients + step).nut
-            moved = self._linear.nearby(nut, moved if is_near else None, self._sweeps)
+            inputs = self._setup.unknowns.linear_inputs(self._coefficients + step)
+            moved = self._linear.nearby(inputs, moved if is_near else None, self._sweeps)
         if moved is None:
             return None
         self._latest = step, moved

@@ -25,6 +25,12 @@ class Curvature:
         square = np.linalg.qr(J, mode="r") if J.shape[0] > J.shape[1] else J
         return cls(*np.linalg.svd(square, full_matrices=False)[1:])
 
+    @classmethod
+    def of_gram(cls, gram: np.ndarray) -> "Curvature":
+        """From J'J (M, M), which is quicker, but loses any s below 1e-8 of the largest."""
+        squares, V = np.linalg.eigh(gram)
+        return cls(np.sqrt(np.maximum(squares[::-1], 0)), V.T[::-1].copy())
+
     def step(self, gradient: np.ndarray, damping: float = 0.0) -> np.ndarray:
         """Levenberg-Marquardt: solve ((1 + damping) I + J'J) step = -gradient, (M,)."""
         along = self.Vt @ gradient

@@ -1,19 +1,39 @@
-"""Measurements and their errors."""
+"""Measurements and their errors.
+
+The errors' covariance is R = diag(sigma) C diag(sigma) + B B'. The first term is the noise, with a
+correlation C. Each column of B is an error that values share, such as an offset.
+"""
+
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 TINY = 1e-300
 """Stands in for a zero divisor."""
 _ASYMMETRY = 1e-6
 """Allowed in the correlations, for a covariance that was written out with six digits."""
+_FEW_VALUES = 100
+"""Up to so many, an error of a share of each one's sigma moves the answer by about that share."""
 
 
 class Data:
-    """`values` (K,), with standard deviations (one, or K) or a covariance (K, K) as `error`."""
+    """`values` (K,), with standard deviations (one, or K) or a covariance (K, K) as `error`.
 
-    def __init__(self, values: ArrayLike, error: ArrayLike) -> None:
+    Args:
+        decorrelator: beside standard deviations, a matrix S (K, K) with S C S' = I.
+        shared: B, (K, errors).
+    """
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        error: ArrayLike,
+        decorrelator: sparse.csr_array | None = None,
+        shared: sparse.csr_array | None = None,
+    ) -> None:
         self.values = np.atleast_1d(np.asarray(values, float))
         given, count = np.asarray(error, float), len(self.values)
         if self.values.ndim != 1 or not count or not np.isfinite(self.values).all():
@@ -33,6 +53,21 @@ class Data:
                 self._factor = cholesky(correlation, lower=True)
             except LinAlgError:
                 raise ValueError("the covariance is not positive definite") from None
+        self._decorrelator = decorrelator
+        self.shared = sparse.csr_array((count, 0)) if shared is None else shared
+
+    @property
+    def total_sigma(self) -> np.ndarray:
+        """The standard deviation of each value's whole error, (K,)."""
+        return np.sqrt(self.sigma**2 + self.shared.power(2).sum(axis=1))
+
+    @property
+    def resolution(self) -> float:
+        """The share of sigma that a smooth error in all the predictions must be measured against.
+
+        Noise averages out over many values, and such an error does not.
+        """
+        return min(1.0, (_FEW_VALUES / len(self.values)) ** 0.5)
 
     def residuals(self, predictions: np.ndarray) -> np.ndarray:
         """Scale the errors of predictions (..., K) so that they are independent and of size 1."""
@@ -42,9 +77,44 @@ class Data:
         """Scale changes in the predictions (..., K) likewise."""
         # L^-1 changes / sigma, with L L' the errors' correlation.
         scaled = changes / self.sigma
-        if self._factor is None:
+        if self._factor is not None:
+            scaled = solve_triangular(self._factor, scaled.T, lower=True, check_finite=False).T
+        elif self._decorrelator is not None:
+            scaled = (self._decorrelator @ scaled.T).T
+        if not self.shared.shape[1]:
             return scaled
-        return solve_triangular(self._factor, scaled.T, lower=True, check_finite=False).T
+        # (I + E E')^-1/2 = I - E V diag(1 / (g + sqrt(g))) V' E', with I + E'E = V diag(g) V'.
+        E, g, V = self._shared_parts
+        return scaled - (E @ (scaled @ E @ (V / (g + np.sqrt(g))) @ V.T).T).T
+
+    def shared_errors(self, predictions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Estimate each shared error, in its own sigmas, if predictions (..., K) are the truth.
+
+        Returns the estimates (..., errors), and their variances (errors,).
+        """
+        E, g, V = self._shared_parts
+        gaps = (self._root @ (self.values - predictions).T).T
+        return gaps @ E @ (V / g) @ V.T, V**2 @ (1 / g)
+
+    def precision(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Give R^-1 as N - P P', with N (K, K) the noise's own inverse and P (K, errors)."""
+        E, g, V = self._shared_parts
+        return sparse.csr_array(self._root.T @ self._root), (self._root.T @ E) @ (V / np.sqrt(g))
+
+    @cached_property
+    def _root(self) -> sparse.csr_array | np.ndarray:
+        """The matrix that whitens the noise alone."""
+        scaling = sparse.diags_array(1 / self.sigma, format="csr")
+        if self._factor is not None:
+            return solve_triangular(self._factor, scaling.toarray(), lower=True)
+        return scaling if self._decorrelator is None else self._decorrelator @ scaling
+
+    @cached_property
+    def _shared_parts(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        """E, which is B whitened so, and the eigenvalues and eigenvectors of I + E'E."""
+        E = sparse.csr_array(self._root @ self.shared)
+        extra, V = np.linalg.eigh((E.T @ E).toarray())
+        return E, 1 + np.maximum(extra, 0), V
 
     def misfit(self, predictions: np.ndarray) -> float:
         """The root mean square residual, in sigmas."""

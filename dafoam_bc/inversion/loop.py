@@ -21,7 +21,7 @@ def iterate(
     on_iteration: Callable[[State], None] | None = None,
 ) -> Posterior:
     """Step the method until it or its iterations end, from a saved `state` if there is one."""
-    while state is None or not (state.converged or state.iteration >= options.max_iterations):
+    while state is None or not state.is_last(options.max_iterations):
         state = method.step(model, data, state, options)
         if on_iteration:
             on_iteration(state)

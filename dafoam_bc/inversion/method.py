@@ -3,6 +3,7 @@
 import pkgutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ METHODS = {
     "enrml": "dafoam_bc.inversion.ensemble.enrml:METHOD",
     "esmda": "dafoam_bc.inversion.ensemble.esmda:METHOD",
     "enkf": "dafoam_bc.inversion.ensemble.enkf:METHOD",
-    "gauss-newton": "dafoam_bc.inversion.gauss_newton:METHOD",
+    "gauss-newton": "dafoam_bc.inversion.newton.gauss_newton:METHOD",
 }
 """Where each `Method` is. A line here offers it to `invert()` and to study files."""
 DEFAULT_METHOD = "enrml"
@@ -25,11 +26,15 @@ QUICKEST_METHOD = "gauss-newton"
 
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:
-    """The user's choices. `members` is how many samples the posterior is to have."""
+    """The user's choices. `members` is how many samples the posterior is to have.
+
+    With `widen`, a method that linearises may widen the prior or the noise.
+    """
 
     members: int
     max_iterations: int
     seed: int
+    widen: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +43,12 @@ class State:
 
     Attributes:
         iteration: the one just done, counted from 0.
-        converged: whether the method has stopped by itself.
+        converged: whether the method has reached its answer.
         kept: the solves that the method still needs. The model may forget all others.
         memory: any arrays of the method's own.
         figures: how the iteration went, for a run's history. They are not handed back.
+        stalled_under: if its steps have stopped helping, the `max_iterations` of then; else 0. With
+            a higher limit the method is asked to try again.
     """
 
     iteration: int
@@ -49,6 +56,18 @@ class State:
     kept: Members
     memory: Mapping[str, np.ndarray] = field(default_factory=dict)
     figures: Mapping[str, float] = field(default_factory=dict)
+    stalled_under: int = 0
+
+    def is_last(self, max_iterations: int) -> bool:
+        return self.converged or max(self.iteration, self.stalled_under) >= max_iterations
+
+
+class LinearFit(NamedTuple):
+    """The model as predictions + jacobian (w - coefficients), near a posterior."""
+
+    coefficients: np.ndarray
+    predictions: np.ndarray
+    jacobian: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -61,12 +80,14 @@ class Method:
         posterior: reads the answer so far from a state, without solving anything.
         calibrated: whether the spread of its samples is meant as an error bar.
         linearises: whether it solves one member at a time, and takes the rest from `linearise`.
+        linear_fit: reads one from a state, if it can, to tell how unseen data would be predicted.
     """
 
     step: Callable[[ForwardModel, Data, State | None, MethodOptions], State]
     posterior: Callable[[ForwardModel, Data, State, MethodOptions], Posterior]
     calibrated: bool = True
     linearises: bool = False
+    linear_fit: Callable[[ForwardModel, State], LinearFit | None] = lambda model, state: None
 
 
 def method_named(name: str) -> Method:

@@ -23,6 +23,13 @@ class Moments(NamedTuple):
         return cls(values.mean(axis=0), values.std(axis=0, ddof=1))
 
 
+class Widening(NamedTuple):
+    """The factors on the standard deviations of the prior, and of the measurements' errors."""
+
+    prior: float = 1.0
+    noise: float = 1.0
+
+
 @dataclass(frozen=True)
 class Posterior:
     """Samples of the coefficients, and one estimate of them.
@@ -33,7 +40,9 @@ class Posterior:
         coefficients: the samples, (members, M).
         predictions: those of each sample, (members, K).
         iterations: the updates that were made.
-        converged: whether the method stopped by itself.
+        converged: whether the method reached its answer.
+        stalled: whether it stopped short of that, as its steps no longer helped.
+        widening: what the method made of the stated prior and errors.
         estimate: the method's best coefficients, (M,). By default, the samples' mean.
         solutions: the model's whole solution for each sample, as a vector: in a run, its flow.
             They may be read, or made, only when asked for.
@@ -44,6 +53,8 @@ class Posterior:
     iterations: int
     converged: bool
     _: KW_ONLY
+    stalled: bool = False
+    widening: Widening = Widening()
     estimate: np.ndarray = None  # type: ignore[assignment]
     solutions: Sequence[np.ndarray] = field(default=(), repr=False, compare=False)
 

@@ -104,14 +104,18 @@ class Boundary:
         flat = (self.U_rule == Rule.SYMMETRY) | slips
         turn[flat] -= n[flat, :, None] * n[flat, None, :]
         turn[normal_only] = n[normal_only, :, None] * n[normal_only, None, :]
-
-        # The rotation from m to n is I + K + K^2 / (1 + m.n), with K = n m' - m n'.
         wedge = self.U_rule == Rule.WEDGE
-        cosine = n[wedge] @ self.middle
-        K = n[wedge, :, None] * (np.sign(cosine)[:, None] * self.middle)[:, None, :]
-        K = K - K.transpose(0, 2, 1)
-        turn[wedge] += K + K @ K / (1 + np.abs(cosine))[:, None, None]
+        turn[wedge] = wedge_turns(n[wedge], self.middle)
         return turn
+
+
+def wedge_turns(n: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """The rotations (faces, d, d) from a wedge's `middle` plane to faces with the normals `n`."""
+    # The rotation from m to n is I + K + K^2 / (1 + m.n), with K = n m' - m n'.
+    cosine = n @ middle
+    K = n[:, :, None] * (np.sign(cosine)[:, None] * middle)[:, None, :]
+    K = K - K.transpose(0, 2, 1)
+    return np.eye(len(middle)) + K + K @ K / (1 + np.abs(cosine))[:, None, None]
 
 
 def _given_share(rule: np.ndarray, enters: np.ndarray, in_freestream: Array) -> Array:

@@ -8,8 +8,12 @@
 The last is Rhie and Chow's, with a_P the diagonal of the solver's momentum matrix. A *state* is one
 vector: U and p of the first cell, of the second and so on, then each drive's force. The residual
 has the equations in the same order.
+
+The *inputs* are what an unknown may set: "nut" (cells,), in m2/s; a body "force" (cells, 3), in
+m/s2; and "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M) U.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,11 +28,12 @@ from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Equations:
-    """A flow problem, but for its nut.
+    """A flow problem, but for its inputs.
 
     Attributes:
         viscosity: the laminar one, in m2/s.
         reference: the cell in which p is held, if no face gives it a level.
+        inflow_faces: (boundary faces,) booleans: where the input "inflow" acts, beside the drives.
     """
 
     grid: Grid
@@ -39,6 +44,7 @@ class Equations:
     porous: tuple[Porosity, ...] = ()
     drives: tuple[Drive, ...] = ()
     reference: int | None = None
+    inflow_faces: np.ndarray | bool = False
 
     @property
     def zones(self) -> tuple[Rotor | Porosity, ...]:
@@ -72,18 +78,25 @@ class Equations:
         return in_cells[:, :-1], in_cells[:, -1], state[end:]
 
     def linearised(
-        self, state: np.ndarray, nut: np.ndarray
-    ) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
-        """The residual, and its exact Jacobians by the state and by nut (cells,)."""
-        size, count = len(state), len(state) + len(nut)
-        found = self.residual(Dual.variable(state, 0, count), Dual.variable(nut, size, count))
-        return found.value, found.jacobian[:, :size], found.jacobian[:, size:]
+        self, state: np.ndarray, inputs: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, sparse.csr_array, dict[str, sparse.csr_array]]:
+        """The residual, and its exact Jacobians by the state and by each input, flattened."""
+        ends = np.cumsum([len(state), *(each.size for each in inputs.values())]).tolist()
+        columns = dict(zip(inputs, map(slice, ends, ends[1:]), strict=True))
+        found = self.residual(
+            Dual.variable(state, 0, ends[-1]),
+            **{key: Dual.variable(inputs[key], columns[key].start, ends[-1]) for key in inputs},
+        )
+        by_input = {key: found.jacobian[:, own] for key, own in columns.items()}
+        return found.value, found.jacobian[:, : len(state)], by_input
 
-    def residual(self, state: Array, nut: Array) -> Array:
-        """The residual of a state, for nut (cells,) in m2/s."""
+    def residual(
+        self, state: Array, nut: Array, force: Array | None = None, inflow: Array | None = None
+    ) -> Array:
+        """The residual of a state, for these inputs."""
         grid, schemes = self.grid, self.schemes
         U, p, forces = self.parts(state)
-        faces = self.boundary.values(grid, U, p)
+        faces = self._with_inflow(inflow).values(grid, U, p)
         nu_eff = self.viscosity + joined(grid.linear(nut), self.boundary.eddy_viscosity(grid, nut))
         grad_p, plain = grid.gradient(p, faces.p), grid.gradient(U, faces.U)
         limited = {
@@ -100,13 +113,16 @@ class Equations:
         through = phi[:, None] * joined(carried, faces.U) - stress
 
         continuity, in_cells = grid.outflow(phi), grad_p
+        if force is not None:
+            in_cells = in_cells - product("cj,ij->ci", force, grid.axes)
         for zone in self.zones:
             in_cells = in_cells + product("cij,cj->ci", zone.drag(U), U)
         speeds = []
         for number, drive in enumerate(self.drives):
             in_cells = in_cells - forces[[number]] * np.outer(drive.share, drive.direction)
             weights = np.outer(drive.measured, drive.direction)
-            speeds.append(product("nci,ci->n", weights[None], U) - drive.speed)
+            gain = 0.0 if inflow is None else self._along(drive.direction, inflow)
+            speeds.append(product("nci,ci->n", weights[None], U) - drive.speed * (1 + gain))
         momentum = grid.outflow(through) - continuity[:, None] * U
         momentum = momentum + grid.volumes[:, None] * in_cells
         if self.reference is not None:
@@ -131,11 +147,24 @@ class Equations:
             passable[grid.boundary] *= ~rotor.carried_faces(grid)
         return dot(on_faces, grid.areas * passable[:, None])
 
-    def mesh_flux(self, U: np.ndarray) -> np.ndarray:
+    def mesh_flux(self, U: np.ndarray, inflow: np.ndarray | None = None) -> np.ndarray:
         """Likewise for U (cells, 3) on the mesh's own cells, by the mesh's own face numbers."""
         grid, U = self.grid, U @ self.grid.axes.T
-        flux = self.flux(U, self.boundary.values(grid, U, np.zeros(len(U))).U)
+        flux = self.flux(U, self._with_inflow(inflow).values(grid, U, np.zeros(len(U))).U)
         return np.bincount(np.concatenate([np.arange(len(grid.neighbour)), grid.outer]), flux)
+
+    def _with_inflow(self, inflow: Array | None) -> Boundary:
+        if inflow is None:
+            return self.boundary
+        axes, given = self.grid.axes, self.boundary.U
+        entering = given * np.reshape(self.inflow_faces, (-1, 1)) @ axes
+        added = product("fi,di->fd", product("ij,fj->fi", inflow, entering), axes)
+        return replace(self.boundary, U=given + added)
+
+    def _along(self, direction: np.ndarray, inflow: Array) -> Array:
+        """The share (1,) that `inflow` adds to a speed along `direction` (d,)."""
+        unit = direction @ self.grid.axes
+        return product("nij,ij->n", np.outer(unit, unit)[None], inflow)
 
     def _mobility(self, U: Array, phi: Array, nu_eff: Array) -> Array:
         """D (cells,), in seconds. Relaxation raises a_P to the sum of its row's other sizes."""

@@ -1,10 +1,11 @@
 """The equations linearised about one solved flow: tangent and adjoint solves, and nearby flows.
 
-With A and B the residual's Jacobians by the state and by nut, a change in nut moves the state by
--A^-1 B d_nut. All that goes in and comes out is on the mesh's own cells, even if A is on merged
-ones.
+With A and B the residual's Jacobians by the state and by an input, a change d in that input moves
+the state by -A^-1 B d. All that goes in and comes out is on the mesh's own cells, even if A is on
+merged ones.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from dafoam_bc.linear_flow.dual import Dual, joined, product
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.lu import LU
 from dafoam_bc.mesh.flow import Flow
+
+Inputs = Mapping[str, np.ndarray]
+"""As in `equations.py`. Only those that the flow is linearised about can be changed later."""
 
 
 class Sweeps(NamedTuple):
@@ -37,48 +41,58 @@ ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
 
 
 class LinearisedFlow:
-    """`equations`, on the cells merged by `groups` (cells,), about a `flow` and its `nut`.
+    """`equations`, on the cells merged by `groups` (cells,), about a `flow` and its `inputs`.
 
     A *change* is the flow's `in_cells`, (4 cells,), followed by each drive's force.
     """
 
     def __init__(
-        self, equations: Equations, groups: np.ndarray, flow: Flow, nut: np.ndarray
+        self, equations: Equations, groups: np.ndarray, flow: Flow, inputs: Inputs
     ) -> None:
         fine, is_merged = equations.grid, groups.max() + 1 < len(groups)
         self._equations = equations.merged(groups) if is_merged else equations
         self._mean = mean = fine.averaging(groups)
         self._state = self._equations.state(mean @ flow.U @ fine.axes.T, mean @ flow.p)
         self._lift = _lift(self._equations, self._state, fine.centres, groups)
-        self._residual, by_state, by_nut = self._equations.linearised(self._state, mean @ nut)
-        self._by_nut, self._lu = by_nut, LU(by_state)
+        self._residual, by_state, by_input = self._equations.linearised(
+            self._state, self._merged(inputs)
+        )
+        averaging = {"nut": mean, "inflow": sparse.eye_array(9)}
+        if "force" in inputs:
+            averaging["force"] = sparse.kron(mean, sparse.eye_array(3), format="csr")
+        self._by_input = {key: each @ averaging[key] for key, each in by_input.items()}
+        self._lu = LU(by_state)
 
-    def tangent(self, nut_changes: np.ndarray) -> np.ndarray:
-        """The changes (k, change) that small `nut_changes` (k, cells) make."""
-        forcing = self._by_nut @ (self._mean @ nut_changes.T)
+    def tangent(self, changes: Inputs) -> np.ndarray:
+        """The changes (k, change) that small `changes` (k, ...) of the inputs make."""
+        forcing = np.sum(
+            [self._by_input[key] @ each.reshape(len(each), -1).T for key, each in changes.items()],
+            axis=0,
+        )
         return (self._lift @ self._lu.solve(-forcing.T).T).T
 
-    def adjoint(self, outputs: sparse.csr_array) -> np.ndarray:
-        """The gradients (k, cells), by nut, of `outputs` (k, 4 cells) @ flow.in_cells."""
+    def adjoint(self, outputs: sparse.csr_array) -> Inputs:
+        """The gradients (k, size) of `outputs` (k, 4 cells) @ flow.in_cells, by each flat input."""
         by_state = (outputs @ self._lift[: outputs.shape[1]]).toarray()
-        return -self._lu.solve_transposed(by_state) @ self._by_nut @ self._mean
+        multipliers = -self._lu.solve_transposed(by_state)
+        return {key: multipliers @ each for key, each in self._by_input.items()}
 
     def nearby(
-        self, nut: np.ndarray, guess: np.ndarray | None = None, sweeps: Sweeps = THOROUGH
+        self, inputs: Inputs, guess: np.ndarray | None = None, sweeps: Sweeps = THOROUGH
     ) -> np.ndarray | None:
-        """Solve for the flow with another `nut` (cells,), without linearising anew.
+        """Solve for the flow with other `inputs`, without linearising anew.
 
         The residual is not zero at the solver's flow, so it is held at its value there.
 
         Returns:
             How far the state moves, for `change` or as a later `guess`. None if that is too far.
         """
-        equations, nut = self._equations, self._mean @ nut
+        equations, inputs = self._equations, self._merged(inputs)
         moved = np.zeros_like(self._state) if guess is None else guess
         ends, updates, left = [], [], np.inf
         for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
-                residual = equations.residual(self._state + moved, nut) - self._residual
+                residual = equations.residual(self._state + moved, **inputs) - self._residual
             if not np.isfinite(residual).all():
                 return None
             update = -self._lu.solve(residual[None])[0]
@@ -97,6 +111,9 @@ class LinearisedFlow:
     def change(self, moved: np.ndarray) -> np.ndarray:
         """The change that a move of the state stands for."""
         return self._lift @ moved
+
+    def _merged(self, inputs: Inputs) -> Inputs:
+        return {key: each if key == "inflow" else self._mean @ each for key, each in inputs.items()}
 
 
 def _lift(

@@ -71,3 +71,10 @@ def midpoint_gradient(mesh: Mesh) -> Gradient:
     weights would give an unchanged study file another prior.
     """
     return gauss_gradient(Nodes(mesh), share=0.5)
+
+
+def strain_rate(mesh: Mesh, U: np.ndarray) -> np.ndarray:
+    """S = |grad U + grad U'| / sqrt(2), (cells,), by that gradient."""
+    gradient = midpoint_gradient(mesh)
+    grad_U = np.stack([gradient(component) for component in U.T], axis=1)
+    return np.sqrt(np.sum((grad_U + grad_U.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2)

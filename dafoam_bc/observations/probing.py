@@ -1,5 +1,6 @@
 """Placing measurements in a case, and building their operator."""
 
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
@@ -31,10 +32,13 @@ _PRESCRIBING = (
 
 
 class Prober:
-    """Places measurements in one case's mesh, with the boundary values that its files give."""
+    """Places measurements in one case's mesh, with the boundary values that its files give.
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.mesh = case, case.mesh
+    Those of U on the patches named in `varying` are not used, as they differ between members.
+    """
+
+    def __init__(self, case: Case, varying: Collection[str] = ()) -> None:
+        self.case, self.mesh, self._varying = case, case.mesh, varying
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
         """The coordinates that a file may leave out, and NaN for the others."""
@@ -144,7 +148,8 @@ class Prober:
         if condition == "noSlip":  # in a rotating zone it moves, at a speed that is not written
             turning = existing(self.case.folder / "constant/MRFProperties")
             return field.on(patch) if turning else np.zeros((patch.size, 3))
-        return field.on(patch) if condition in _PRESCRIBING else None
+        is_fixed = condition in _PRESCRIBING and patch.name not in self._varying
+        return field.on(patch) if is_fixed else None
 
     def _weights(self, nodes: Nodes, points: np.ndarray) -> sparse.coo_array:
         return cell_weights(nodes, points, self.locator.cells(points))

@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 
 def study_equations(settings: Settings, problem: Problem) -> Equations:
     """Read the case's equations, or raise an InputError with each reason why not."""
-    if names := list(settings.optional_unknowns):
+    if names := problem.unknowns.nonlinearisable:
         raise InputError(*(f"The study's [{name}] cannot be linearised." for name in names))
-    return read_equations(problem.case)
+    return read_equations(problem.case, problem.inflow_patches)
 
 
 def needed_equations(settings: Settings, problem: Problem) -> Equations | None:

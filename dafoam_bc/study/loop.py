@@ -34,7 +34,7 @@ from dafoam_bc.study.linearising import linear_setup, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
 from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
-from dafoam_bc.study.store.inputs import described
+from dafoam_bc.study.store.inputs import described, is_same
 from dafoam_bc.study.store.summary import Iteration
 from dafoam_bc.study.summarising import SummaryWriter, history_row
 from dafoam_bc.study.warnings import linearisation_warnings, warnings_for
@@ -52,8 +52,8 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     carryover, validation = Carryover.read(folder), described(settings.validation, Faults())
     if (
         (done := carryover.delivery)
-        and (done.converged or done.iterations >= settings.inversion.max_iterations)
-        and done.validation_inputs == validation
+        and done.is_last(settings.inversion.max_iterations)
+        and is_same(done.validation_inputs, validation)
         and done.samples_asked == settings.inversion.solved_samples
         and (folder / "posterior").is_dir()
         and (folder / "summary.json").exists()
@@ -99,19 +99,22 @@ class _Run:
         wanted, modes = settings.inversion, len(problem.unknowns.variances)
         self.method_name, self.method = wanted.method, method_named(wanted.method)
         self.options = MethodOptions(
-            members=wanted.members, max_iterations=wanted.max_iterations, seed=settings.seed
+            members=wanted.members,
+            max_iterations=wanted.max_iterations,
+            seed=settings.seed,
+            widen=wanted.widen,
         )
         self.history: list[Iteration] = []
         self.samples_to_solve = wanted.solved_samples
 
-        baseline = solve_baseline(pool, data.sigma, settings.execution.timeout)
+        baseline = solve_baseline(pool, data.resolution * data.sigma, settings.execution.timeout)
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
             f"{workers} workers. The baseline's misfit is {misfit:.3g} sigmas."
         )
         summary.add_baseline(misfit, self.drift)
-        tuning = from_baseline(baseline, data.sigma, settings.execution.timeout)
+        tuning = from_baseline(baseline, data.resolution * data.sigma, settings.execution.timeout)
         if settings.execution.tune and not self.method.linearises:
             tuning = with_trials(tuning, pool, baseline, modes)
         elif settings.execution.tune:

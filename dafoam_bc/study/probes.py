@@ -14,7 +14,19 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.covariance import read_covariance
 from dafoam_bc.observations.reading.measured import read_measurements
 from dafoam_bc.observations.reading.table import DataFile
-from dafoam_bc.study.config.settings import FileSettings, ObservationSettings, Reading
+from dafoam_bc.study.config.settings import (
+    UNKNOWN,
+    Files,
+    FileSettings,
+    ObservationSettings,
+    Reading,
+)
+from dafoam_bc.study.shared_errors import (
+    SharedError,
+    noise_decorrelator,
+    shared_errors,
+    shared_matrix,
+)
 
 log = logging.getLogger(__name__)
 
@@ -23,19 +35,21 @@ log = logging.getLogger(__name__)
 class Probes:
     """The values `measured`, as `data` to be fitted, and the `operator` that predicts them.
 
-    `assumed_sigmas` says whether any value had no sigma of its own, and got the study's.
+    `assumed_sigmas` says whether any value had no sigma of its own, and got the study's. `shared`
+    are the columns of `data.shared`.
     """
 
     measured: Measurements
     data: Data
     operator: Operator
     assumed_sigmas: bool
+    shared: list[SharedError]
 
 
 def read_files(
     files: list[FileSettings], settings: ObservationSettings, defaults: np.ndarray, faults: Faults
-) -> Measurements | None:
-    """Read and join the files that can be read. `defaults` are as for `read_measurements`."""
+) -> list[Measurements]:
+    """Read those of the files that can be read. `defaults` are as for `read_measurements`."""
     notes: list[str] = []
     parts = []
     for each in files:
@@ -51,17 +65,18 @@ def read_files(
             )
     for note in notes:
         log.info(note)
-    return Measurements.joined(parts) if parts else None
+    return parts
 
 
 def load_probes(
-    files: list[FileSettings], settings: ObservationSettings, prober: Prober, held_out: bool = False
+    settings: ObservationSettings, prober: Prober, held_out: Files | None = None
 ) -> Probes:
-    """Read, place and weigh measurements. The study's covariance is not for `held_out` ones."""
-    faults = Faults()
-    measured = read_files(files, settings, prober.defaults, faults)
-    if measured is None:
+    """Read, place and weigh the measurements, or else those `held_out`, which get no covariance."""
+    table, faults = held_out or settings, Faults()
+    parts = read_files(table.all_files, settings, prober.defaults, faults)
+    if not parts:
         raise InputError(*faults)
+    measured = Measurements.joined(parts)
     keep = ~prober.misplaced(measured, None if settings.drop_outside else faults)
     reference = _reference(settings, prober, measured, faults)
     covariance = None
@@ -84,15 +99,35 @@ def load_probes(
             f"Left out {np.count_nonzero(~keep)} of {len(keep)} values, which lie outside the "
             "fluid."
         )
-    try:
-        error = (
-            np.where(unstated, usual, measured.sigma)[keep] if covariance is None else covariance
+    sigma = np.where(unstated, usual, measured.sigma)[keep]
+    measured, error = measured[keep], sigma if covariance is None else covariance
+    origins = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[keep]
+    sources = [
+        (file.over(table, settings), rows)
+        for number, file in enumerate(table.all_files)
+        if len(rows := np.flatnonzero(origins == number))
+    ]
+    if covariance is not None and any(errors.correlation_length for errors, _ in sources):
+        raise InputError(
+            f"{settings.covariance} already says how the noise is correlated. Remove "
+            "observations.covariance, or each correlation_length."
         )
-        data = Data(measured.values[keep], error)
+    try:
+        measured = replace(measured, sigma=Data(measured.values, error).sigma)
     except ValueError as flaw:
         raise InputError(f"{settings.covariance}: {flaw}. Correct the matrix.") from None
-    measured = replace(measured[keep], sigma=data.sigma)
-    return Probes(measured, data, prober.operator(measured, reference), bool(unstated.any()))
+    operator, unknown_level = (
+        prober.operator(measured, reference),
+        settings.pressure_reference == UNKNOWN,
+    )
+    shared = shared_errors(measured, operator(prober.case.flow), sources, unknown_level)
+    data = Data(
+        measured.values,
+        error,
+        noise_decorrelator(measured, sources),
+        shared_matrix(shared, len(measured)),
+    )
+    return Probes(measured, data, operator, bool(unstated.any()), shared)
 
 
 def _reference(
@@ -100,12 +135,15 @@ def _reference(
 ) -> np.ndarray | None:
     """Check the point (3,) that pressures are relative to, or warn if one is lacking."""
     pressures = np.flatnonzero(np.isin(measured.kinds, PRESSURES))
+    if settings.pressure_reference == UNKNOWN:
+        return None
     if settings.pressure_reference is None:
         if len(pressures) and not prober.fixes_level_of_pressure():
             log.warning(
                 f"{measured.files[pressures[0]]}: no patch fixes the level of p, so these "
                 "pressures are taken as relative to the solver's reference cell. Set "
-                "observations.pressure_reference to the point where yours is zero."
+                "observations.pressure_reference to the point where yours is zero, or to "
+                f'"{UNKNOWN}".'
             )
         return None
     point = np.array(settings.pressure_reference)

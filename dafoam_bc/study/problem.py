@@ -17,8 +17,9 @@ from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
+from dafoam_bc.unknowns.inflow import inflow_patches
 from dafoam_bc.unknowns.joint import NUT, Unknowns, write_priors
-from dafoam_bc.unknowns.unknown import unknown_named
+from dafoam_bc.unknowns.unknown import NutPrior, unknown_named
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,7 @@ class Problem:
     truth: Truth | None
     unknowns: Unknowns
     prior_record: PriorRecord
+    inflow_patches: list[str]
 
     def drift(self, baseline: Flow) -> float:
         """How far U moved from the case's own, relative to its norm, once nut was frozen."""
@@ -53,12 +55,16 @@ def load_problem(workspace: Workspace) -> Problem:
         faults.extend(error.faults)
         read_files(observations.all_files, observations, np.zeros(3), faults)
         raise InputError(*faults) from None
-    prober, held_out, truth = Prober(case), None, None
+    inflow, held_out, truth = [], None, None
+    if table := settings.optional_unknowns.get("inflow"):
+        with faults.gather():
+            inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
+    prober = Prober(case, inflow)
     with faults.gather():
-        probes = load_probes(observations.all_files, observations, prober)
+        probes = load_probes(observations, prober)
     if validation.all_files:
         with faults.gather():
-            held_out = load_probes(validation.all_files, observations, prober, held_out=True)
+            held_out = load_probes(observations, prober, held_out=validation)
     if validation.truth_case:
         with faults.gather():
             truth = read_truth(validation.truth_case, case)
@@ -74,6 +80,7 @@ def load_problem(workspace: Workspace) -> Problem:
         truth=truth,
         unknowns=unknowns,
         prior_record=record,
+        inflow_patches=inflow,
     )
 
 
@@ -97,11 +104,12 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
     record = folder.read("prior.json")
     if record is None or not (folder / "prior.npz").exists():
         log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
-        field, record = build_prior(case, settings.prior.options())
+        options = settings.prior.options()
+        field, record = built = build_prior(case, options)
         priors = {NUT: {"mean": field.mean, "modes": field.modes, "variances": field.variances}}
         for name, table in settings.optional_unknowns.items():
             kind = unknown_named(name)
-            priors[name] = kind.build(case, kind.Options(**dict(table)))
+            priors[name] = kind.build(case, kind.Options(**dict(table)), NutPrior(options, built))
         write_priors(folder / "prior.npz", priors)
         write_json(folder / "prior.json", record)
     for warning in record["warnings"]:

@@ -100,7 +100,7 @@ class Results:
         held_out = errors = None
         if problem.held_out:
             data, predicted = problem.held_out.data, predictions[HELD_OUT]
-            reach = BAND * np.hypot(predicted.std, data.sigma)
+            reach = BAND * np.hypot(predicted.std, posterior.widening.noise * data.total_sigma)
             inside = float(np.mean(np.abs(predicted.mean - data.values) <= reach))
             held_out = HeldOut(**_misfits(data, predicted), within_90_percent_band=inside)
         if problem.truth:

@@ -8,8 +8,8 @@ import numpy as np
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion import diagnostics
-from dafoam_bc.inversion.gauss_newton import STALLED
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
+from dafoam_bc.inversion.newton.gauss_newton import STALLED
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison

@@ -12,6 +12,7 @@ from dafoam_bc.errors import Faults, InputError, RunError
 from dafoam_bc.execution.placement import Placement, placement
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.solve.force import prove_force
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.forward.ledger import Ledger
 from dafoam_bc.forward.pool import Progress, SolverPool
@@ -100,6 +101,12 @@ def solver_pool(
         key=[workspace.inputs["case"], ranks],
         build=lambda path: freeze(case, path, ranks),
     )
+    if "stress" in settings.optional_unknowns:
+        launches += folder.build_once(
+            "force",
+            key=[workspace.inputs["case"], case.foam.version],
+            build=lambda path: prove_force(case, folder.work.frozen, path),
+        )
     setup = WorkerSetup(
         work=folder.work,
         priors=folder / "prior.npz",

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.inversion.posterior import Moments, Posterior
 from dafoam_bc.unknowns.nut import Nut, cell_blocks
-from dafoam_bc.unknowns.unknown import Unknown, unknown_named
+from dafoam_bc.unknowns.unknown import Linearisable, Unknown, unknown_named
 
 NUT = "nut"
+_WIDEST_FIELD = 6
+"""Values in a cell: a symmetric tensor's."""
 
 
 class Unknowns:
@@ -43,6 +46,42 @@ class Unknowns:
         nut = Nut(baseline_nut, **stored.pop(NUT))
         return cls(nut, {name: unknown_named(name)(**arrays) for name, arrays in stored.items()})
 
+    def get(self, name: str) -> Unknown | None:
+        return self._all.get(name)
+
+    @property
+    def nonlinearisable(self) -> list[str]:
+        """The names of those that `linear_flow` knows nothing of."""
+        return [name for name, each in self._all.items() if not isinstance(each, Linearisable)]
+
+    def linear_inputs(self, coefficients: np.ndarray | None) -> dict[str, np.ndarray]:
+        """Make the inputs of `linear_flow` from coefficients (M,), or the baseline's from None."""
+        w = 0 * self.variances if coefficients is None else coefficients
+        inputs = {each.input_name: each.input(w[own]) for each, own in self._linearisable}
+        return inputs | {NUT: self.nut.baseline} if coefficients is None else inputs
+
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> dict[str, np.ndarray]:
+        """The changes in those inputs, each (k, ...), for small `steps` (k, M)."""
+        return {
+            each.input_name: each.tangent(coefficients[own], steps[:, own])
+            for each, own in self._linearisable
+            if each is self.nut or steps[:, own].any()
+        }
+
+    def adjoint(self, coefficients: np.ndarray, gradients: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Turn gradients by those inputs into gradients (k, M) by the coefficients."""
+        return np.hstack(
+            [
+                each.adjoint(coefficients[own], gradients[each.input_name])
+                for each, own in self._linearisable
+            ]
+        )
+
+    @cached_property
+    def _linearisable(self) -> list[tuple[Linearisable, slice]]:
+        pairs = ((each, self.shares[name]) for name, each in self._all.items())
+        return [(each, own) for each, own in pairs if isinstance(each, Linearisable)]
+
     def of_nut(self, coefficients: np.ndarray) -> np.ndarray:
         """Take nut's share out of coefficients (..., M)."""
         return coefficients[..., self.shares[NUT]]
@@ -66,7 +105,7 @@ class Unknowns:
     def moment_fields(self, posterior: Posterior) -> dict[str, CellField]:
         """The mean and standard deviation of each field, as `nutMean`, `nutStd` and so on."""
         blocks: dict[str, list[CellField]] = defaultdict(list)
-        for cells in cell_blocks(len(self.nut.baseline)):
+        for cells in cell_blocks(len(self.nut.baseline), _WIDEST_FIELD):
             for name, (dimensions, values) in self.fields(posterior.coefficients, cells).items():
                 mean, std = Moments.of(values)
                 blocks[f"{name}Mean"].append(CellField(dimensions, mean))

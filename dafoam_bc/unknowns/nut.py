@@ -15,7 +15,7 @@ _CELLS_AT_ONCE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Nut:
-    """An `Unknown`. `case_prior` builds its arrays, whose modes each meet the case's constraints.
+    """A `Linearisable` unknown. `case_prior` builds its modes, which each meet the constraints.
 
     Attributes:
         baseline: (cells,), in m2/s.
@@ -28,6 +28,7 @@ class Nut:
     mean: np.ndarray
     modes: np.ndarray
     variances: np.ndarray
+    input_name = "nut"
 
     def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         """delta = log(nut / baseline), (..., cells), for coefficients (..., m)."""
@@ -44,7 +45,17 @@ class Nut:
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
         member.nut = self.values(coefficients)
 
+    def input(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.values(coefficients)
 
-def cell_blocks(cell_count: int) -> Iterator[slice]:
-    """Split the cells into blocks in which all members' values fit in memory."""
-    return (slice(start, start + _CELLS_AT_ONCE) for start in range(0, cell_count, _CELLS_AT_ONCE))
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return steps @ self.modes.T * self.values(coefficients)
+
+    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        return (gradients * self.values(coefficients)) @ self.modes
+
+
+def cell_blocks(cell_count: int, width: int = 1) -> Iterator[slice]:
+    """Split the cells into blocks in which all members' values fit in memory, `width` to a cell."""
+    size = _CELLS_AT_ONCE // width
+    return (slice(start, start + size) for start in range(0, cell_count, size))

@@ -11,7 +11,7 @@ import numpy as np
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.mesh.geometry import TINY
-from dafoam_bc.mesh.gradient import midpoint_gradient
+from dafoam_bc.mesh.gradient import midpoint_gradient, strain_rate
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.prior import Identity, SquaredExponential
@@ -61,10 +61,8 @@ def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrio
     """Apply the rules of docs/method.md, inside `region` if the user has given one."""
     mesh, nut = case.mesh, case.values("nut")
     gradient = midpoint_gradient(mesh)
-    # The strain rate is S = |grad U + grad U'| / sqrt(2), and turbulence is produced at nut S^2.
-    grad_U = np.stack([gradient(component) for component in case.values("U").T], axis=1)
-    strain = np.sqrt(np.sum((grad_U + grad_U.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2)
-    strain += _NEARLY_ZERO
+    # Turbulence is produced at nut S^2, with S the strain rate.
+    strain = strain_rate(mesh, case.values("U")) + _NEARLY_ZERO
     production = mesh.volumes * nut * strain**2 + TINY
     region = region or _region(mesh, production)
     inside: np.ndarray | np.bool = np.ones(mesh.cell_count, bool)

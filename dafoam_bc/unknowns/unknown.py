@@ -1,16 +1,18 @@
 """What it takes to be inferred, and the list of the unknowns that a study may add to `nut`."""
 
 import pkgutil
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.unknowns.case_prior import CasePrior, PriorOptions
 
 OPTIONAL_UNKNOWNS: dict[str, str] = {
-    # "name": "module:class",
+    "stress": "dafoam_bc.unknowns.stress:Stress",
+    "inflow": "dafoam_bc.unknowns.inflow:Inflow",
 }
 """Where each `UnknownKind` is. A line here gives study files a table [name] that turns it on."""
 
@@ -32,6 +34,31 @@ class Unknown(Protocol):
         """Put what the coefficients (m,) stand for into one member's case."""
 
 
+@runtime_checkable
+class Linearisable(Protocol):
+    """An unknown that sets one of the inputs of `linear_flow`, for methods that linearise."""
+
+    @property
+    def input_name(self) -> str:
+        """Which one."""
+
+    def input(self, coefficients: np.ndarray) -> np.ndarray:
+        """Its value for coefficients (m,)."""
+
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Its changes (k, ...) for small `steps` (k, m) from there."""
+
+    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """Turn `gradients` (k, size) by the flattened input into gradients (k, m)."""
+
+
+class NutPrior(NamedTuple):
+    """The study's [prior], and what was built from it. Another unknown may take after it."""
+
+    options: PriorOptions
+    built: CasePrior
+
+
 class UnknownKind(Protocol):
     """The class of an optional unknown.
 
@@ -42,7 +69,7 @@ class UnknownKind(Protocol):
 
     Options: type[Any]
 
-    def build(self, case: Case, options: Any) -> dict[str, np.ndarray]:
+    def build(self, case: Case, options: Any, nut: NutPrior) -> dict[str, np.ndarray]:
         """Compute its prior, once for a run. The arrays are stored in `prior.npz`."""
 
     def __call__(self, **arrays: np.ndarray) -> Unknown:

@@ -19,7 +19,12 @@ def test_merged_hills_are_closed_cells_with_nearly_the_same_sensitivities(hills,
 
     change = nut * np.cos(hills.mesh.centres @ [2 * np.pi / 9, 2, 0])
     fine, merged = (
-        Flow(LinearisedFlow(equations, each, hills.flow, nut).tangent(change[None])[0], 3000)
+        Flow(
+            LinearisedFlow(equations, each, hills.flow, {"nut": nut}).tangent(
+                {"nut": change[None]}
+            )[0],
+            3000,
+        )
         for each in (np.arange(3000), groups)
     )
     assert 0 < relative_difference(merged.U, fine.U, volumes) < allowed
@@ -31,5 +36,7 @@ def test_the_cells_chosen_are_the_most_that_fit_and_their_factors_do_fit(hills):
     assert bytes_needed(equations, cells) <= 2e7 < bytes_needed(equations, cells + 1)
     assert cells_that_fit(equations, 1e9) == 3000
     groups = merged_groups(equations, hills.flow, cells)
-    factors = LinearisedFlow(equations, groups, hills.flow, hills.values("nut"))._lu._factors
+    factors = LinearisedFlow(
+        equations, groups, hills.flow, {"nut": hills.values("nut")}
+    )._lu._factors
     assert 2e7 / 5 < 8 * factors.factor_nnz < 2e7

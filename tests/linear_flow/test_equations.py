@@ -24,8 +24,8 @@ def test_the_jacobian_is_exact_and_its_sensitivities_are_the_solvers(name, foam,
     state = equations.state(flow.U @ equations.grid.axes.T, flow.p)
     state, step = state + 0.01 * rng.normal(size=len(state)), rng.normal(size=len(state))
     nut_step = nut * rng.normal(size=len(nut))
-    residual, by_state, by_nut = equations.linearised(state, nut)
-    slope = by_state @ step + by_nut @ nut_step
+    residual, by_state, by_input = equations.linearised(state, {"nut": nut})
+    slope = by_state @ step + by_input["nut"] @ nut_step
     left = [
         np.linalg.norm(
             equations.residual(state + h * step, nut + h * nut_step) - residual - h * slope
@@ -41,12 +41,12 @@ def test_the_jacobian_is_exact_and_its_sensitivities_are_the_solvers(name, foam,
     assert np.linalg.norm(tangent.p - true.p) < 2 * allowed * np.linalg.norm(true.p)
 
     outputs = sparse.random_array((3, len(flow.in_cells)), density=0.1, rng=rng, format="csr")
-    assert linear.adjoint(outputs) @ (nut * direction) == pytest.approx(
+    assert linear.adjoint(outputs)["nut"] @ (nut * direction) == pytest.approx(
         outputs @ tangent.in_cells, rel=1e-9
     )
 
     # For a factor of e the tangent is far off, and the nearby flow is not.
-    change = Flow(linear.change(linear.nearby(nut * np.exp(direction))), len(nut)).U
+    change = Flow(linear.change(linear.nearby({"nut": nut * np.exp(direction)})), len(nut)).U
     real = reference.solve(direction, flow).U - flow.U
     errors = [relative_difference(each, real, case.mesh.volumes) for each in (change, tangent.U)]
     assert errors[0] < min(allowed, errors[1] / 2)

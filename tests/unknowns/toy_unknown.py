@@ -40,7 +40,7 @@ class Force:
                 raise ValueError("sigma must be positive")
 
     @staticmethod
-    def build(case, options):
+    def build(case, options, nut):
         modes = options.sigma * np.cos(np.pi * np.outer(case.mesh.centres[:, 1], [1, 2]))
         return {"modes": modes, "variances": np.mean(modes**2, axis=0)}
 

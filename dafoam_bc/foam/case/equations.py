@@ -3,7 +3,8 @@
 Only what is known here is accepted: nothing is linearised as if it were absent.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -60,13 +61,17 @@ _UNKNOWN_OPTIONS = ("extrapolateProfile", "tangentialVelocity", "supersonic", "p
 """Keys that turn one of the conditions above into another."""
 
 
-def read_equations(case: Case) -> Equations:
-    """Raise an InputError with a fault for each thing in the case that cannot be linearised."""
+def read_equations(case: Case, inflow: Collection[str] = ()) -> Equations:
+    """Raise an InputError with a fault for each thing in the case that cannot be linearised.
+
+    `inflow` names the patches whose velocity is unknown.
+    """
     faults, grid = Faults(), Grid.of(case.mesh)
     with faults.gather():
         viscosity = case.constant_viscosity("the linearisation")
     boundary, sources = _boundary(case, grid, faults), Sources(case, grid, faults)
     faults.raise_any()
+    patches = boundary_patches(case.mesh)
     for rotor in sources.rotors:
         carried = rotor.carried_faces(grid)
         boundary.U[carried] = rotor.velocity(grid)[grid.boundary][carried]
@@ -79,7 +84,25 @@ def read_equations(case: Case) -> Equations:
         porous=tuple(sources.porous),
         drives=tuple(sources.drives),
         reference=_reference_cell(case) if (boundary.p_rule == Rule.COPIED).all() else None,
+        inflow_faces=np.repeat(
+            [patch.name in inflow for patch in patches], [patch.size for patch in patches]
+        ),
     )
+
+
+def given_velocities(case: Case) -> dict[Patch, tuple[str, np.ndarray]]:
+    """The patches, other than walls, where the case gives U: the key, and its values (faces, 3)."""
+    found = {}
+    for patch in (each for each in boundary_patches(case.mesh) if not each.is_wall):
+        kind = _type(case, "U", patch)
+        with suppress(InputError):  # a condition that depends on the flow, for all we know
+            rule, values = _condition(case, "U", patch)
+            if np.any(values):
+                found[patch] = (
+                    "value" if rule == Rule.GIVEN else str(_CONDITIONS["U"][kind][1]),
+                    values,
+                )
+    return found
 
 
 def _boundary(case: Case, grid: Grid, faults: Faults) -> Boundary:

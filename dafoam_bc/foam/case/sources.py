@@ -21,6 +21,7 @@ _FILES = (
     (_ROTORS,),
 )
 """The solver reads the first of each group that is there."""
+_DRIVES = ("meanVelocityForce", "patchMeanVelocityForce")
 _Entry = Mapping[str, Any]
 
 
@@ -38,12 +39,11 @@ class Sources:
         self.drives: list[Drive] = []
         readers = {
             "MRF": self._rotor,
-            "meanVelocityForce": self._drive,
-            "patchMeanVelocityForce": self._drive,
+            **dict.fromkeys(_DRIVES, self._drive),
             "explicitPorositySource": self._porosity,
             "porosityForce": self._porosity,
         }
-        for file, name, entry in self._active():
+        for file, name, entry in _active(case):
             kind = "MRF" if file == _ROTORS else str(entry.get("type"))
             try:
                 if kind not in readers:
@@ -53,14 +53,6 @@ class Sources:
                 why = f"it has no {error.args[0]}" if isinstance(error, KeyError) else str(error)
                 why = why if isinstance(error, _Unknown | KeyError) else "its form is not known"
                 faults.append(f"{case.original / file}: {name} cannot be linearised: {why}.")
-
-    def _active(self) -> Iterator[tuple[str, str, _Entry]]:
-        for group in _FILES:
-            for file in [name for name in group if existing(self._case.folder / name)][:1]:
-                entries = self._case.dictionary(file)
-                for name, entry in entries.get("options", entries).items():
-                    if isinstance(entry, Mapping) and entry.get("active", True) is not False:
-                        yield file, name, entry
 
     def _share(self, entry: _Entry) -> np.ndarray:
         """1 in the cells that an entry selects, and 0 elsewhere."""
@@ -132,6 +124,36 @@ class Sources:
             power=power,
         )
         self.porous.append(zone)
+
+
+def _active(case: Case) -> Iterator[tuple[str, str, _Entry]]:
+    """Each source that the solver will use: its file, its name and its entry."""
+    for group in _FILES:
+        for file in [name for name in group if existing(case.folder / name)][:1]:
+            entries = case.dictionary(file)
+            for name, entry in entries.get("options", entries).items():
+                if isinstance(entry, Mapping) and entry.get("active", True) is not False:
+                    yield file, name, entry
+
+
+def source_entry(case: Case, name: str, entry: _Entry) -> tuple[str, _Entry]:
+    """Where to add an fvOption so that the solver reads it: a file, and the entries for it."""
+    found = [each for each in _FILES[0] if existing(case.folder / each)]
+    is_wrapped = found and "options" in case.dictionary(found[0])
+    return [*found, _FILES[0][0]][0], {"options": {name: entry}} if is_wrapped else {name: entry}
+
+
+def driven_velocities(case: Case) -> Iterator[tuple[str, list[str], np.ndarray]]:
+    """Each `Ubar` that a source holds: its file, the keys that lead to it there, and its value."""
+    for file, name, entry in _active(case):
+        if entry.get("type") in _DRIVES:
+            inner = f"{entry['type']}Coeffs"
+            keys = [*["options"] * ("options" in case.dictionary(file)), name]
+            yield (
+                file,
+                [*keys, *[inner] * (inner in entry), "Ubar"],
+                bare(_with_coefficients(entry)["Ubar"]),
+            )
 
 
 def _with_coefficients(entry: _Entry) -> _Entry:

@@ -32,7 +32,10 @@ DIMENSIONLESS, VELOCITY, VISCOSITY = "[0 0 0 0 0 0 0]", "[0 1 -1 0 0 0 0]", "[0 
 
 
 class CellField(NamedTuple):
-    """A field to be written: its OpenFOAM `dimensions`, and its values, (cells,) or (cells, 3)."""
+    """A field to be written: its OpenFOAM `dimensions`, and its values, (cells, ...).
+
+    A symmetric tensor has six components: xx, xy, xz, yy, yz, zz.
+    """
 
     dimensions: str
     values: np.ndarray
@@ -79,8 +82,13 @@ class Field:
                 for patch, entry in patches.items()
             },
         }
-        kind = "volScalarField" if values.ndim == 1 else "volVectorField"
-        return cls(Path(name), kind, render(entries).encode(), tuple(lists))
+        return cls(Path(name), _class_of(values), render(entries).encode(), tuple(lists))
+
+    @classmethod
+    def build_internal(cls, name: str, dimensions: str, values: np.ndarray) -> "Field":
+        """Make a field that has no boundary."""
+        text = render({"dimensions": dimensions, "value": "nonuniform listNumber0"})
+        return cls(Path(name), f"{_class_of(values)}::Internal", text.encode(), (values,))
 
     @property
     def entries(self) -> Mapping[str, Any]:
@@ -118,6 +126,24 @@ class Field:
     def with_values(self, values: Mapping[int, np.ndarray]) -> "Field":
         """The same field, with the lists of these numbers replaced."""
         return replace(self, lists=tuple(values.get(i, old) for i, old in enumerate(self.lists)))
+
+    def with_patch_values(self, patch: str, key: str, values: np.ndarray) -> "Field":
+        """Give a patch other values under `key`, in a file that is laid out as the solver's are.
+
+        For the key "value", the patch becomes a plain `fixedValue`.
+        """
+        line = b"\n        %s nonuniform listNumber%d;" % (key.encode(), len(self.lists))
+
+        def changed(match: re.Match[bytes]) -> bytes:
+            if key == "value":
+                return match[1] + b"\n        type fixedValue;" + line
+            return match[1] + re.sub(rb"\n +%s\s[^;]*;" % key.encode(), b"", match[2]) + line
+
+        entry = rb"(\n    %s\n    \{)(.*?)(?=\n    \})" % re.escape(patch.encode())
+        text, count = re.subn(entry, changed, self.text, flags=re.S)
+        if count != 1:
+            raise InputError(f"{self.path}: the entry of the patch {patch} cannot be found.")
+        return replace(self, text=text, lists=(*self.lists, values))
 
     def with_internal_list(self, size: int) -> "Field":
         """The same field, with its internal values as a list even if they are all alike."""
@@ -181,10 +207,18 @@ def _list_number(entry: Any) -> int | None:
     return int(match[1]) if match else None
 
 
-def _binary_list(values: np.ndarray) -> bytes:
+def _type_of(values: np.ndarray) -> str:
     width = values.shape[1] if values.ndim == 2 else 1
-    name = next(name for name, each in _WIDTHS.items() if each == width)
-    opening = f"List<{name}>\n{len(values)}\n".encode()
+    return next(name for name, each in _WIDTHS.items() if each == width)
+
+
+def _class_of(values: np.ndarray) -> str:
+    name = _type_of(values)
+    return f"vol{name[0].upper()}{name[1:]}Field"
+
+
+def _binary_list(values: np.ndarray) -> bytes:
+    opening = f"List<{_type_of(values)}>\n{len(values)}\n".encode()
     return opening + (b"(" + values.astype("<f8").tobytes() + b")" if len(values) else b"")
 
 

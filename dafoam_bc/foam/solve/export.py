@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from dafoam_bc.foam.case.case import Case
@@ -43,9 +44,16 @@ def write_solved_case(
     time = folder / str(frozen.start_time)
     nut = Field.read(frozen.folder / time.name / "nut")
     nut.with_values({nut.list_number(None) or 0: inputs.nut}).write(time / "nut")
+    for name, (dimensions, values) in inputs.internal_fields.items():
+        Field.build_internal(name, dimensions, values).write(time / name)
     read_by_solver = ("nut", *inputs.fields)
     _finish(case, time, {name: each for name, each in fields.items() if name not in read_by_solver})
     if _CONTROL_DICT in inputs.amendments:
+        # The solver would not write the fields that it only reads, and could not go on again.
+        writer = {"type": "writeObjects", "libs": '("libutilityFunctionObjects.so")'}
+        writer |= {"objects": f"({' '.join(inputs.fields)})", "writeControl": "writeTime"}
+        inputs = replace(inputs, amendments=dict(inputs.amendments))
+        inputs.amend(_CONTROL_DICT, {"functions": {"keepFields": writer}})
         inputs.write_amended(folder, _CONTROL_DICT)
 
 

@@ -48,7 +48,7 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     kept = _write_fields(case, first)
 
     # One step has the solver rewrite U, p and phi patch by patch, whatever form they came in.
-    launches = _take_one_step(case, folder)
+    launches = take_one_step(case, folder)
     nut = case.values("nut")
     verify_frozen(Field.read(second / "nut").internal(len(nut)), nut, case.original)
     for name in kept:
@@ -120,7 +120,7 @@ def start_up_seconds(cells: int) -> float:
     return _START_UP_SECONDS + cells / _CELLS_A_SECOND
 
 
-def _take_one_step(case: Case, folder: Path) -> int:
+def take_one_step(case: Case, folder: Path) -> int:
     """Run the solver, again if it fails. Returns how often it was launched."""
     seconds = start_up_seconds(case.mesh.cell_count)
     for launches in range(1, _LAUNCHES):

@@ -17,20 +17,20 @@ from dafoam_bc.mesh.polymesh import Mesh
 
 
 class FrozenCase:
-    """The case that `freeze` wrote in `folder`.
+    """The case that `freeze` wrote in `folder`. With `whole`, as it was before it was split.
 
     Attributes:
         baseline_nut: (cells,), in m2/s.
         flow_size: the length of a flow's vector, with all that a warm start needs.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, whole: bool = False) -> None:
         self.folder = folder = folder.resolve()
         time = staging.times(folder)[-1].name
         self.start_time = int(time)
         self.baseline_nut = Field.read(folder / time / "k").lists[0]
         self.cell_count = len(self.baseline_nut)
-        self.ranks = len(list(folder.glob("processor*"))) or 1
+        self.ranks = 1 if whole else len(list(folder.glob("processor*"))) or 1
         self._controls = (folder / MEMBER_CONTROLS).read_bytes()
         indices = Flow.indices(self.cell_count)
         self.flow_size = len(indices.vector)

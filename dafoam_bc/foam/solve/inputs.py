@@ -3,13 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dafoam_bc.foam.io.dictionaries import header, render
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.io.lists import existing, read_bytes
+
+
+class PatchVelocity(NamedTuple):
+    """U (faces, 3) for the `key` of a patch's condition. `start` numbers its first face."""
+
+    key: str
+    start: int
+    values: np.ndarray
 
 
 @dataclass
@@ -19,11 +27,15 @@ class MemberInputs:
     Attributes:
         nut: (cells,), in m2/s.
         fields: more fields for the start time, by name, such as one that a source reads.
+        internal_fields: likewise, of the kind that has no boundary.
+        inflow: other given velocities, by patch.
         amendments: text for the end of each dictionary file. Use `amend`.
     """
 
     nut: np.ndarray
     fields: dict[str, CellField] = field(default_factory=dict)
+    internal_fields: dict[str, CellField] = field(default_factory=dict)
+    inflow: dict[str, PatchVelocity] = field(default_factory=dict)
     amendments: dict[str, str] = field(default_factory=dict)
 
     def amend(self, name: str, entries: Mapping[str, Any]) -> None:

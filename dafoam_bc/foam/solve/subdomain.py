@@ -96,7 +96,10 @@ class Subdomain:
         for name, field in self._fields.items():
             source = inputs.nut if name == "k" else flow.vector
             values = {block.number: source[block.places] for block in self._blocks[name]}
-            field.with_values(values).write(time / name)
+            field = field.with_values(values)
+            (self._with_inflow(field, inputs) if name == "U" else field).write(time / name)
+        for name, (dimensions, cell_values) in inputs.internal_fields.items():
+            Field.build_internal(name, dimensions, cell_values[self.cells]).write(time / name)
         for name, (dimensions, cell_values) in inputs.fields.items():
             conditions = plain_conditions(self._patches)
             Field.build(name, dimensions, cell_values[self.cells], conditions).write(time / name)
@@ -106,6 +109,13 @@ class Subdomain:
         for name, (text, place) in self._gradients.items():
             number = repr(float(flow.vector[place])).encode()
             (time / "uniform" / name).write_bytes(_DRIVING_GRADIENT.sub(rb"\g<1>" + number, text))
+
+    def _with_inflow(self, U: Field, inputs: MemberInputs) -> Field:
+        for patch in self._patches:
+            if patch.size and (given := inputs.inflow.get(patch.name)):
+                faces = self._whole_faces(_Block(0, patch, np.empty(patch.size)))[0]
+                U = U.with_patch_values(patch.name, given.key, given.values[faces - given.start])
+        return U
 
     def read(self, time: Path, flow: Flow) -> None:
         """Fill this subdomain's share of `flow` from the time folder `time`."""

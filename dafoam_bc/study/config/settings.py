@@ -12,15 +12,22 @@ from pydantic import (
     ConfigDict,
     Field,
     GetPydanticSchema,
+    PlainSerializer,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     create_model,
     model_validator,
 )
 
 from dafoam_bc.execution.slurm import seconds_of
 from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS, method_named
+from dafoam_bc.observations.kinds import KINDS
 from dafoam_bc.unknowns.case_prior import KERNELS, KernelTerm, PriorOptions
 from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
+
+UNKNOWN = "unknown"
+"""As a `pressure_reference`."""
 
 
 def _beside_study(text: Any, info: ValidationInfo) -> Path:
@@ -31,6 +38,16 @@ def _beside_study(text: Any, info: ValidationInfo) -> Path:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+def _for_each_kind(value: Any) -> Any:
+    return dict.fromkeys(KINDS, value) if type(value) in (int, float) else value
+
+
+def _point_or_unknown(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    if isinstance(value, str) and value != UNKNOWN:
+        raise ValueError(f'it must be a point [x, y, z], or "{UNKNOWN}"')
+    return value if value == UNKNOWN else check(value)
 
 
 def _one_of(names: Iterable[str]) -> GetPydanticSchema:
@@ -45,12 +62,14 @@ def _time_limit(text: str) -> str:
 
 FilePath = Annotated[Path, BeforeValidator(_beside_study)]
 Positive = Annotated[float, Field(gt=0, lt=1e100)]
+Size = Annotated[float, Field(ge=0, lt=1e100)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
 Lengths = Annotated[list[Positive], BeforeValidator(_as_list), Field(min_length=1, max_length=3)]
 Sigma = Annotated[float, Field(gt=0, le=10)]
 """Of log nut. The limit, a factor of 20,000, catches a percentage given by mistake."""
 KernelName = Annotated[str, _one_of(KERNELS)]
+KindName = Annotated[str, _one_of(KINDS)]
 MethodName = Annotated[str, _one_of(METHODS)]
 ConstraintName = Literal["fixed", "zero-gradient", "fixed-and-zero-gradient", "free"]
 
@@ -98,11 +117,33 @@ class Reading(Table):
     sheet: str | None = None
 
 
-class FileSettings(Reading):
+class Errors(Table):
+    """The errors that a file's values share. Beside `files`, they hold for those that give none."""
+
+    offset_sigma: Annotated[dict[KindName, Size] | None, BeforeValidator(_for_each_kind)] = None
+    gain_sigma: Annotated[float, Field(ge=0, le=0.5)] | None = None
+    shared_by: Literal["file", "profile"] | None = None
+    correlation_length: Size | None = None
+
+    def offset_of(self, kind: str) -> float:
+        return (self.offset_sigma or {}).get(kind, 0.0)
+
+    def over(self, *defaults: "Errors") -> "Errors":
+        """These keys, with each absent one from the first of `defaults` that has it."""
+        values = {
+            key: [getattr(each, key) for each in (self, *defaults)] for key in Errors.model_fields
+        }
+        given = {
+            key: next((v for v in each if v is not None), None) for key, each in values.items()
+        }
+        return Errors.model_construct(None, **given)
+
+
+class FileSettings(Reading, Errors):
     file: FilePath
 
 
-class Files(Reading):
+class Files(Reading, Errors):
     """One `file` with its keys beside it, a list of `files`, or both."""
 
     file: FilePath | None = None
@@ -126,7 +167,9 @@ class ObservationSettings(Files):
     covariance: FilePath | None = None
     drop_outside: bool = False
     density: Positive | None = None
-    pressure_reference: Point | None = None
+    pressure_reference: Annotated[
+        Point | None, WrapValidator(_point_or_unknown), PlainSerializer(lambda v: v)
+    ] = None
 
     @model_validator(mode="after")
     def _needs_a_file(self) -> "ObservationSettings":
@@ -146,11 +189,14 @@ class InversionSettings(Table):
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
     linear_memory_gb: Positive = 2.0
     solved_samples: Annotated[int, Field(ge=0)] = 0
+    widen: bool = False
 
     @model_validator(mode="after")
-    def _samples_to_solve(self) -> "InversionSettings":
+    def _suits_the_method(self) -> "InversionSettings":
         if self.solved_samples and not method_named(self.method).linearises:
             raise ValueError(f"{self.method} solves all its members: remove `solved_samples`")
+        if self.widen and not method_named(self.method).linearises:
+            raise ValueError(f"{self.method} cannot widen the prior or the noise: remove `widen`")
         if self.solved_samples > self.members:
             raise ValueError("`solved_samples` is more than `members`: lower it")
         return self

@@ -33,13 +33,16 @@ class Checkpoint:
         kept = Members(*(arrays.pop(key) for key in ("coefficients", "predictions", "solved_in")))
         history = [Iteration(**row) for row in json.loads(arrays.pop("history").item())]
         arrays.pop("batches", None)
-        return cls(State(done - 1, converged, kept, memory=arrays), history, saved_batches(folder))
+        stalled_under = int(arrays.pop("stalled_under", 0))
+        state = State(done - 1, converged, kept, memory=arrays, stalled_under=stalled_under)
+        return cls(state, history, saved_batches(folder))
 
     def write(self, folder: RunFolder) -> None:
         state = self.state
         own = {
             "rounds": np.array(state.iteration + 1),
             "converged": np.array(state.converged),
+            "stalled_under": np.array(state.stalled_under),
             "coefficients": state.kept.coefficients,
             "predictions": state.kept.predictions,
             "solved_in": state.kept.batch,
@@ -60,12 +63,16 @@ def saved_batches(folder: RunFolder) -> int:
 
 
 class Delivery(BaseModel):
-    """What the results in the folder were finished for."""
+    """What the results in the folder were finished for. `stalled_under` is as in `State`."""
 
     iterations: int
     converged: bool
     validation_inputs: dict[str, Any]
     samples_asked: int = 0
+    stalled_under: int = 0
+
+    def is_last(self, max_iterations: int) -> bool:
+        return self.converged or max(self.iterations, self.stalled_under) >= max_iterations
 
 
 class Carryover(BaseModel):

@@ -11,8 +11,6 @@ from dafoam_bc.study.store.folder import RunFolder
 
 Inputs = dict[str, dict[str, Any]]
 """What `inputs.json` holds: for each group of inputs, its settings and its files' hashes."""
-_COMPLETE = ("case", "unknowns")
-"""In these groups a new key is a new file or unknown. In the others, a later version's setting."""
 _CHANGES_NAMED = 12
 """A new mesh changes many files, and so many make the point."""
 
@@ -30,6 +28,15 @@ def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> 
         return [plain(each) for each in value] if isinstance(value, list) else value
 
     return {key: plain(value) for key, value in table.model_dump().items() if key not in leave_out}
+
+
+def is_same(before: Any, now: Any) -> bool:
+    """Compare two descriptions. A key that one lacks, as a later version added it, is off there."""
+    if isinstance(before, dict) and isinstance(now, dict):
+        return all(is_same(before.get(key), now.get(key)) for key in before | now)
+    if isinstance(before, list) and isinstance(now, list):
+        return len(before) == len(now) and all(map(is_same, before, now))
+    return before == now or all(each is None or each is False for each in (before, now))
 
 
 def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True) -> Inputs:
@@ -51,6 +58,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "ranks_per_member": settings.execution.ranks_per_member,
             "tune": settings.execution.tune,
             "linear_starts": settings.execution.linear_starts,
+            "widen": settings.inversion.widen,
         }
     return inputs
 
@@ -64,8 +72,7 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
         group: [
             key
             for key in {**before.get(group, {}), **now}
-            if before.get(group, {}).get(key) != now.get(key)
-            and (group in _COMPLETE or key in before.get(group, {}))
+            if not is_same(before.get(group, {}).get(key), now.get(key))
         ]
         for group, now in inputs.items()
     }

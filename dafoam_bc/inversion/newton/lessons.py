@@ -31,12 +31,13 @@ class Lessons:
         return cls(arrays["steps"], arrays["surprises"], arrays["passing"])
 
     @property
-    def correction(self) -> np.ndarray:
-        """The least addition (K, M) to the Jacobian that explains them: a multi-secant update."""
+    def correction(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least addition to the Jacobian that explains them, as factors (K, n) and (n, M)."""
+        # A multi-secant update:
         # C = E' (S S' + ridge I)^-1 S, for the steps S as unit rows and their surprises E.
         sizes = np.linalg.norm(self.steps, axis=1, keepdims=True)
         S, E = self.steps / sizes, self.surprises / sizes
-        return E.T @ np.linalg.solve(S @ S.T + _RIDGE * np.eye(len(S)), S)
+        return E.T, np.linalg.solve(S @ S.T + _RIDGE * np.eye(len(S)), S)
 
     def lasting(self) -> "Lessons":
         return Lessons(*(each[~self.passing] for each in vars(self).values()))

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import DAMPINGS, Curvature
+from dafoam_bc.inversion.curvature import DAMPINGS
+from dafoam_bc.inversion.newton.slopes import Slopes
 
 _HALVINGS = 8
 """Of a step that the model's own guess does not bear out."""
@@ -28,7 +29,7 @@ class Search:
 
     w: np.ndarray
     r: np.ndarray
-    J: np.ndarray
+    J: Slopes
     change: Callable[[np.ndarray], np.ndarray]
     variances: np.ndarray
 
@@ -47,11 +48,11 @@ class Search:
     @property
     def gradient(self) -> np.ndarray:
         """Half that of the objective, (M,)."""
-        return self.w + self.r @ self.J
+        return self.w + self.J.pull(self.r)
 
-    def damped(self, curvature: Curvature, radius: float) -> tuple[np.ndarray, float]:
+    def damped(self, radius: float) -> tuple[np.ndarray, float]:
         """The Levenberg-Marquardt step of size `radius` or less, and the least damping for it."""
-        gradient = self.gradient
+        gradient, curvature = self.gradient, self.J.curvature
         for damping in DAMPINGS:
             if self.size(step := curvature.step(gradient, damping)) <= radius:
                 break
@@ -59,9 +60,8 @@ class Search:
 
     def best(self, radius: float) -> tuple[np.ndarray, np.ndarray]:
         """Find a step of about `radius` or less, and the change in r that it should make."""
-        curvature = Curvature.of(self.J)
         for _ in range(_HALVINGS):
-            step, damping = self.damped(curvature, radius)
+            step, damping = self.damped(radius)
             if self.gain(step, change := self.change(step)) > 0:
                 return self._refined(step, change, damping)
             radius = self.size(step) / 2
@@ -73,10 +73,10 @@ class Search:
         """Go on minimising the damped objective, along the curve of the model's own guess."""
         J, nudge, surprise = self.J, step, change - self.J @ step
         for _ in range(_REFINEMENTS):
-            J = J + np.outer(surprise, nudge / (nudge @ nudge))  # Broyden's update
+            J = J.plus(surprise[:, None], nudge[None] / (nudge @ nudge))  # Broyden's update
             now = self.objective(step, change, damping)
-            gradient = self.w + (1 + damping) * step + (self.r + change) @ J
-            nudge = Curvature.of(J).step(gradient, damping)
+            gradient = self.w + (1 + damping) * step + J.pull(self.r + change)
+            nudge = J.curvature.step(gradient, damping)
             if -nudge @ gradient < _WORTH_REFINING * now:
                 break
             if not np.isfinite(further := self.change(step + nudge)).all():

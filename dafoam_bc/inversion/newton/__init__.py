@@ -1,0 +1,1 @@
+"""Gauss-Newton, which asks the model to `linearise`."""

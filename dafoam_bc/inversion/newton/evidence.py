@@ -1,0 +1,42 @@
+"""Widening the prior or the noise, where the data show that they are too narrow.
+
+For a linear model, d = J w - r is the same at every w. If the prior is a times as wide as stated,
+and the noise b times, then d is normal with the covariance a^2 J J' + b^2 I. The factors are those
+that make d likeliest, but never below 1: probes say little of the places where there are none, and
+narrowing would spoil the bands there.
+"""
+
+import numpy as np
+
+from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.posterior import Widening
+
+MOST = 3.0
+"""A larger factor would hide a wrong unit or a wrong case, which should end in a warning."""
+_FACTORS = np.concatenate([[1], np.geomspace(1.1, MOST, 41)])
+"""Steps of 2.5%. Less than a tenth is not worth a line."""
+_PRICE = 4.0
+"""In twice the log likelihood, for each factor used. Chance pays it in one run of forty."""
+_UNSEEN = 1e-3
+"""A singular value that adds nothing to the noise, even with the widest prior."""
+
+
+def widening(J: Slopes, w: np.ndarray, r: np.ndarray, before: Widening) -> Widening:
+    """Choose the factors, from coefficients `w` (M,) and their residuals `r` (K,).
+
+    One that was in use `before` costs half, so that it does not come and go between iterations.
+    """
+    d, curvature = J @ w - r, J.curvature
+    seen = curvature.s > _UNSEEN
+    s = curvature.s[seen]
+    along = (curvature.Vt[seen] @ J.pull(d) / s) ** 2
+    rest = max(d @ d - along.sum(), 0)
+
+    a, b = np.meshgrid(_FACTORS, _FACTORS, indexing="ij")
+    variances = (a[..., None] * s) ** 2 + b[..., None] ** 2
+    cost = np.sum(np.log(variances) + along / variances, axis=-1)
+    cost += (len(d) - len(s)) * np.log(b**2) + rest / b**2
+    for factors, was in zip((a, b), before, strict=True):
+        cost += (factors > 1) * (_PRICE / 2 if was > 1 else _PRICE)
+    best = np.argmin(cost)
+    return Widening(float(a.flat[best]), float(b.flat[best]))

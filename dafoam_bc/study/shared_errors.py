@@ -1,0 +1,111 @@
+"""The errors that a study's measurements share: offsets, gains, a pressure level, smooth noise."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.inversion.correlation import decorrelator
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.profiles import profile_numbers
+from dafoam_bc.study.config.settings import Errors
+
+LEVEL = "pressure level"
+_FAMILIES = {"velocity": VELOCITY, "pressure": PRESSURES, "shear": SHEAR}
+"""One instrument measures all the kinds of a family, so they have one gain."""
+_WIDE = 10
+"""Times the gap between the pressures and the baseline's: a level that is as good as unknown."""
+_MOST_ERRORS = 2000
+"""Their matrix is dense."""
+
+
+class SharedError(NamedTuple):
+    """An error of this `sigma`, which adds itself times `pattern` to the values in `rows`."""
+
+    name: str
+    where: str
+    sigma: float
+    rows: np.ndarray
+    pattern: np.ndarray
+
+
+Sources = Sequence[tuple[Errors, np.ndarray]]
+"""For each file: its keys, and the numbers of its values."""
+
+
+def shared_errors(
+    measured: Measurements, baseline: np.ndarray, sources: Sources, unknown_level: bool
+) -> list[SharedError]:
+    """List them. `baseline` (values,) has the case's own predictions.
+
+    A gain multiplies those. If it multiplied the measured values, their noise would bias it.
+    """
+    found = []
+    for errors, rows in sources:
+        file = Path(measured.files[rows[0]]).name
+        for where, own in _parts(measured, rows, file, errors.shared_by == "profile"):
+            kinds = measured.kinds[own]
+            for kind in dict.fromkeys(kinds):
+                if sigma := errors.offset_of(kind):
+                    these = own[kinds == kind]
+                    found.append(
+                        SharedError(f"{kind} offset", where, sigma, these, np.ones(len(these)))
+                    )
+            for family, members in _FAMILIES.items():
+                if errors.gain_sigma and len(these := own[np.isin(kinds, members)]):
+                    name = f"{family} gain"
+                    found.append(
+                        SharedError(name, where, errors.gain_sigma, these, baseline[these])
+                    )
+        if unknown_level and len(these := rows[np.isin(measured.kinds[rows], PRESSURES)]):
+            gaps = np.abs(measured.values - baseline)[these] + measured.sigma[these]
+            sigma = _WIDE * float(gaps.max() + np.ptp(baseline[these]))
+            found.append(SharedError(LEVEL, file, sigma, these, np.ones(len(these))))
+    if len(found) > _MOST_ERRORS:
+        raise InputError(
+            f"[observations] has {len(found):,} offsets and gains, and the limit is "
+            f'{_MOST_ERRORS:,}. Join files, or set shared_by = "file".'
+        )
+    return found
+
+
+def shared_matrix(errors: Sequence[SharedError], count: int) -> sparse.csr_array | None:
+    """The matrix (values, errors) with each error of one sigma as a column, if there are any."""
+    if not errors:
+        return None
+    columns = np.repeat(np.arange(len(errors)), [len(each.rows) for each in errors])
+    entries = np.concatenate([each.sigma * each.pattern for each in errors])
+    rows = np.concatenate([each.rows for each in errors])
+    return sparse.csr_array((entries, (rows, columns)), (count, len(errors)))
+
+
+def noise_decorrelator(measured: Measurements, sources: Sources) -> sparse.csr_array | None:
+    """That of `Data`, if any noise is correlated. It is so within one file, and one kind."""
+    if not any(errors.correlation_length for errors, _ in sources):
+        return None
+    order, blocks = [], []
+    for errors, rows in sources:
+        for kind in dict.fromkeys(measured.kinds[rows]):
+            order.append(these := rows[measured.kinds[rows] == kind])
+            length = errors.correlation_length
+            blocks.append(
+                decorrelator(measured.points[these] / length)
+                if length
+                else sparse.eye_array(len(these))
+            )
+    places = np.argsort(np.concatenate(order))
+    return sparse.csr_array(sparse.block_diag(blocks))[places][:, places]
+
+
+def _parts(
+    measured: Measurements, rows: np.ndarray, file: str, by_profile: bool
+) -> Iterator[tuple[str, np.ndarray]]:
+    """The name and the rows of a whole file, or of each of its profiles."""
+    numbers = profile_numbers(measured[rows]) if by_profile else 0 * rows
+    for number in range(numbers.max() + 1):
+        own = rows[numbers == number]
+        yield f"{file}, from row {measured.rows[own[0]]}" if numbers.any() else file, own

@@ -1,0 +1,189 @@
+"""The inflow as an unknown: each given velocity U becomes exp(speed_sigma w) R U.
+
+R turns it by angle_sigma w about each axis that the mesh leaves room for: one in 2-D, two in 3-D.
+Given velocities are those of the patches that are no walls, and the `Ubar` of a driving force.
+"""
+
+import json
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from dafoam_bc.errors import InputError, nearest
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.equations import given_velocities
+from dafoam_bc.foam.case.sources import driven_velocities
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
+from dafoam_bc.mesh.directions import dropped_directions
+from dafoam_bc.mesh.periodicity import couplings
+from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.unknowns.unknown import NutPrior
+
+_ONE_WAY = 0.5
+"""The least length of the inflow's mean direction. With less, it has no angle to speak of."""
+_STEP = 1e-6
+"""In a coefficient, for central differences of a 3 by 3 matrix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inflow:
+    """A `Linearisable` unknown.
+
+    Attributes:
+        rates: (m, 4). Row i is what coefficient i adds to log speed, and to the rotation vector.
+        speed: (1,), the baseline's mean, in m/s.
+        velocities: (faces, 3), the baseline's on the patches, one after another.
+        entries: (1,), JSON. "patches" has each one's name, key, first face and size; and
+            "drives" each `Ubar`'s file, keys and value.
+    """
+
+    rates: np.ndarray
+    speed: np.ndarray
+    velocities: np.ndarray
+    entries: np.ndarray
+    input_name = "inflow"
+
+    @dataclass(frozen=True)
+    class Options:
+        speed_sigma: float = 0.05
+        angle_sigma: float | None = None
+        patches: list[str] | None = None
+
+        def __post_init__(self) -> None:
+            if not 0 <= self.speed_sigma <= 0.5:
+                raise ValueError("`speed_sigma` is a share, from 0 to 0.5: write 5% as 0.05")
+            if not 0 <= (self.angle_sigma or 0) <= 30:
+                raise ValueError("`angle_sigma` is in degrees, from 0 to 30")
+            if not (self.speed_sigma or self.angle_sigma):
+                raise ValueError("both sigmas are zero: remove the table")
+
+    @staticmethod
+    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
+        given, drives = inflow_patches(case, options.patches), list(driven_velocities(case))
+        axes = turning_axes(case, given) if options.angle_sigma else np.empty((0, 3))
+        if options.angle_sigma and not len(axes):
+            raise InputError(
+                f"{case.original}: the inflow has no angle that could change. It needs one main "
+                "direction, an outlet, and no wedge, rotated pair or driving force. Remove "
+                "inflow.angle_sigma."
+            )
+        rates = [[options.speed_sigma, 0, 0, 0]] * bool(options.speed_sigma)
+        rates += [[0, *np.radians(options.angle_sigma or 0) * axis] for axis in axes]
+        velocities, areas = _on_faces(case, given)
+        speed = (
+            np.linalg.norm(drives[0][2])
+            if not given
+            else areas @ np.linalg.norm(velocities, axis=1)
+        )
+        entries = {
+            "patches": [[p.name, key, p.start, p.size] for p, (key, _) in given.items()],
+            "drives": [[file, keys, value.tolist()] for file, keys, value in drives],
+        }
+        return {
+            "rates": np.array(rates, float),
+            "speed": np.array([speed]),
+            "velocities": velocities if given else np.zeros((1, 3)),
+            "entries": np.array([json.dumps(entries)]),
+        }
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.sum(np.square(self.rates), axis=1)
+
+    def numbers(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
+        """The speed in m/s, and the turn about each axis in degrees, for coefficients (..., m)."""
+        found, names = {}, iter(("angle", "second_angle"))
+        for rate, w in zip(self.rates, np.moveaxis(coefficients, -1, 0), strict=True):
+            if rate[0]:
+                found["speed"] = self.speed[0] * np.exp(rate[0] * w)
+            else:
+                found[next(names)] = np.degrees(np.linalg.norm(rate)) * w
+        return found
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        return {}
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        entries, matrix, first = (
+            json.loads(self.entries[0]),
+            np.eye(3) + self.input(coefficients),
+            0,
+        )
+        for name, key, start, size in entries["patches"]:
+            values, first = self.velocities[first : first + size] @ matrix.T, first + size
+            member.inflow[name] = PatchVelocity(key, start, np.asarray(values))
+        for file, keys, value in entries["drives"]:
+            text: Any = "({} {} {})".format(*matrix @ value)
+            member.amend(file, reduce(lambda inner, key: {key: inner}, keys[::-1], text))
+
+    def input(self, coefficients: np.ndarray) -> np.ndarray:
+        log_speed, *turn = coefficients @ self.rates
+        return np.exp(log_speed) * Rotation.from_rotvec(turn).as_matrix() - np.eye(3)
+
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return (steps @ self._slopes(coefficients)).reshape(-1, 3, 3)
+
+    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        return gradients @ self._slopes(coefficients).T
+
+    def _slopes(self, w: np.ndarray) -> np.ndarray:
+        """Those of the flattened input, (m, 9)."""
+        nudges = _STEP * np.eye(len(w))
+        changes = [self.input(w + nudge) - self.input(w - nudge) for nudge in nudges]
+        return np.reshape(changes, (-1, 9)) / (2 * _STEP)
+
+
+_Given = dict[Patch, tuple[str, np.ndarray]]
+
+
+def inflow_patches(case: Case, names: list[str] | None = None) -> _Given:
+    """Those of `given_velocities` that have these names, or all. Refuses a case with no inflow."""
+    given = given_velocities(case)
+    known = [patch.name for patch in given]
+    if unknown := [name for name in names or [] if name not in known]:
+        cure = nearest(unknown[0], known) if known else "Remove the key."
+        raise InputError(f"inflow.patches: {case.original} gives no U on '{unknown[0]}'. {cure}")
+    given = {patch: each for patch, each in given.items() if not names or patch.name in names}
+    if not given and not any(driven_velocities(case)):
+        raise InputError(
+            f"{case.original} has no inflow to infer: no patch but a wall gives U, and no source "
+            "has a Ubar. Remove [inflow] from the study."
+        )
+    return given
+
+
+def turning_axes(case: Case, given: _Given) -> np.ndarray:
+    """The axes (0 to 2, 3) that the inflow can turn about. For a flow along x: z, then y."""
+    mesh, (velocities, areas) = case.mesh, _on_faces(case, given)
+    mean, dropped = areas @ velocities, dropped_directions(mesh)
+    is_round = any(p.kind == "wedge" for p in mesh.patches) or any(
+        each.turn.any() for each in couplings(mesh)
+    )
+    is_held = any(driven_velocities(case)) or not Prober(case).fixes_level_of_pressure()
+    is_scattered = np.linalg.norm(mean) <= _ONE_WAY * areas @ np.linalg.norm(velocities, axis=1)
+    if is_round or is_held or is_scattered or len(dropped) > 1:
+        return np.empty((0, 3))
+    if len(dropped):
+        return _forwards(dropped)
+    along = mean / np.linalg.norm(mean)
+    first = np.eye(3)[2 if abs(along[2]) < _ONE_WAY**0.5 else 1]
+    first = first - along * (along @ first)
+    return _forwards(np.array([first, np.cross(first, along)]) / np.linalg.norm(first))
+
+
+def _forwards(axes: np.ndarray) -> np.ndarray:
+    """Flip the axes whose largest component is negative."""
+    return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(1, keepdims=True), 1))
+
+
+def _on_faces(case: Case, given: _Given) -> tuple[np.ndarray, np.ndarray]:
+    """The velocities (faces, 3), and each face's share of the area."""
+    areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(given))], axis=1)
+    return np.vstack([np.empty((0, 3)), *(each for _, each in given.values())]), areas / (
+        areas.sum() or 1
+    )

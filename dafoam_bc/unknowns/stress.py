@@ -1,0 +1,204 @@
+"""A correction to the Reynolds stress as an unknown: T = k sum_a g_a(x) E_a(x).
+
+k is the baseline's, the E_a are the trace-free tensors of `prior/tensors.py`, and each g_a is a
+field like log nut, with the same constraints. The flow feels T as the body force -div(T).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.solve.force import BodyForce
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.linear_flow.divergence import force_matrix
+from dafoam_bc.linear_flow.grid import boundary_patches
+from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.gradient import strain_rate
+from dafoam_bc.mesh.nodes import Nodes
+from dafoam_bc.mesh.periodicity import couplings
+from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.prior import Rotation, tensors
+from dafoam_bc.unknowns.boundaries import symmetry_of
+from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.unknown import NutPrior
+
+_UPPER = np.triu_indices(3)
+"""OpenFOAM's order of a symmetric tensor's components."""
+_SHEAR_OVER_K = 0.3
+"""Bradshaw's ratio, by which a model with no k gets one from its shear stress."""
+_SMOOTHINGS = 20
+"""Averages with the neighbours. They fill in the lines where the strain passes through zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """A `Linearisable` unknown. Its coefficients are those of g_1, then of g_2, and so on.
+
+    Attributes:
+        modes: (cells, m), of each g_a.
+        tensors: (cells, a, 6), k E_a in m2/s2.
+        variances: (a m,), each mode's mean square in T, by volume.
+        data, indices, indptr: the sparse matrix (3 cells, a cells) from the g_a to the force.
+        force_factors, force_entries: a `BodyForce`.
+    """
+
+    modes: np.ndarray
+    tensors: np.ndarray
+    variances: np.ndarray
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+    force_factors: np.ndarray
+    force_entries: np.ndarray
+    input_name = "force"
+
+    @dataclass(frozen=True)
+    class Options:
+        sigma: float = 0.2
+
+        def __post_init__(self) -> None:
+            if not 0 < self.sigma <= 2:
+                raise ValueError("`sigma` is a share of k, above 0 and at most 2: write 20% as 0.2")
+
+    @staticmethod
+    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
+        mesh, prior = case.mesh, nut.built
+        if nut.options.known:  # which say nothing of the stress
+            prior = build_prior(case, replace(nut.options, known=None))
+        modes = prior.field.modes * (options.sigma / nut.options.sigma)
+        mirrors, walls = _mirrors_and_walls(case)
+        basis = _basis(mesh, mirrors, np.array(prior.record["length_scales"]))
+        basis *= kinetic_energy(case)[:, None, None, None]
+        matrix = sparse.hstack(
+            [force_matrix(mesh, each, mirrors, walls) for each in basis.swapaxes(0, 1)],
+            format="csr",
+        )
+        sizes = np.einsum("c,caij,caij->ac", mesh.volumes, basis, basis)
+        variances = np.einsum("ac,cm,cm->am", sizes, modes, modes).ravel() / mesh.volumes.sum()
+        if not variances.any():
+            raise InputError(
+                f"{case.original}: the baseline has no turbulence where the prior acts, so "
+                "[stress] would change nothing. Remove it, or widen prior.region."
+            )
+        return {
+            "modes": modes,
+            "tensors": basis[..., *_UPPER],
+            "variances": variances,
+            **{name: getattr(matrix, name) for name in ("data", "indices", "indptr")},
+            **vars(BodyForce.of(case)),
+        }
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        stress = np.einsum(
+            "...ac,cak->...ck", self._scalars(coefficients, cells), self.tensors[cells]
+        )
+        return {"stress": CellField("[0 2 -2 0 0 0 0]", stress)}
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        BodyForce(self.force_factors, self.force_entries).enter(self.input(coefficients), member)
+
+    def input(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.tangent(coefficients, coefficients[None])[0]
+
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        scalars = self._scalars(steps, slice(None)).reshape(len(steps), -1)
+        return (self._matrix @ scalars.T).T.reshape(len(steps), -1, 3)
+
+    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        by_scalar = (gradients @ self._matrix).reshape(-1, len(self.modes))
+        return (by_scalar @ self.modes).reshape(len(gradients), -1)
+
+    def _scalars(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
+        """The g_a, (..., a, cells)."""
+        scalars = coefficients.reshape(-1, self.modes.shape[1]) @ self.modes[cells].T
+        return np.asarray(scalars).reshape(*coefficients.shape[:-1], self.tensors.shape[1], -1)
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        cells, count = self.tensors.shape[:2]
+        return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, count * cells))
+
+
+def kinetic_energy(case: Case) -> np.ndarray:
+    """The baseline's k (cells,). If its model has none, nut strain / 0.3, smoothed."""
+    if "SpalartAllmaras" not in case.model and case.has("k"):
+        return np.maximum(case.values("k"), 0)
+    mesh, nut = case.mesh, case.values("nut")
+    links = Nodes(mesh).links.astype(float)
+    # The strain is smoothed, and not the product, so that k vanishes on a wall as nut does.
+    strain = strain_rate(mesh, case.values("U"))
+    for _ in range(_SMOOTHINGS):
+        strain = links @ strain / links.sum(axis=1)
+    return nut * strain / _SHEAR_OVER_K
+
+
+def _mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
+    """The patches that the fluid slips along, and the walls that it sticks to."""
+    patches, U = boundary_patches(case.mesh), case.field("U")
+    mirrors = [
+        patch
+        for patch in patches
+        if patch.kind in ("symmetry", "symmetryPlane") or U.condition(patch).get("type") == "slip"
+    ]
+    return mirrors, [patch for patch in patches if patch.is_wall and patch not in mirrors]
+
+
+def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
+    """The E_a, (cells, a, 3, 3), which turn with any sector and fade at mirrors and on its axis."""
+    plain = tensors.trace_free_basis(solved_directions(mesh, ("empty",)))
+    if not len(plain):
+        raise InputError("[stress] needs a mesh that solves two directions or more. Remove it.")
+    rotation = symmetry_of(mesh, couplings(mesh)).rotation or _wedge_rotation(mesh)
+    if rotation:
+        basis = tensors.turning_with(rotation, plain, mesh.centres)
+    else:
+        basis = np.tile(plain, (mesh.cell_count, 1, 1, 1))
+
+    def parts() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for faces in (group for patch in mirrors for group in _flat_pieces(mesh, patch)):
+            nearest = faces[KDTree(mesh.face_centres[faces]).query(mesh.centres)[1]]
+            normals, offsets = mesh.normals(nearest), mesh.face_centres[nearest] - mesh.centres
+            depths, aside = np.sum(offsets * normals, axis=1), _beyond(mesh, nearest, offsets)
+            distances = np.hypot(depths, aside) * np.linalg.norm(normals / lengths, axis=1)
+            yield tensors.odd_at_mirror(basis, normals), distances
+        if rotation:
+            axis, *across = rotation.frame
+            offsets = (mesh.centres - np.asarray(rotation.centre)) @ np.transpose(across)
+            per_length = np.sqrt(np.sum((np.array(across) / lengths) ** 2) / 2)
+            yield tensors.uneven_at_axis(basis, axis), per_length * np.linalg.norm(offsets, axis=1)
+
+    return tensors.faded(basis, parts())
+
+
+def _flat_pieces(mesh: Mesh, patch: Patch) -> list[np.ndarray]:
+    """Split a patch's faces by the axis that they face along, as one may hold a corner's sides."""
+    faces = mesh.faces_of([patch])
+    facing = np.abs(np.round(mesh.normals(faces), 3)).argmax(axis=1)
+    return [faces[facing == axis] for axis in np.unique(facing)]
+
+
+def _beyond(mesh: Mesh, faces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """How far points lie to the side of `faces`, past their corners. `offsets` lead to them."""
+    unique, which = np.unique(faces, return_inverse=True)
+    radii = np.linalg.norm(mesh.outlines(unique) - mesh.face_centres[unique, None], axis=2).max(1)
+    aside = np.linalg.norm(np.cross(offsets, mesh.normals(faces)), axis=1)
+    return np.maximum(aside - radii[which], 0)
+
+
+def _wedge_rotation(mesh: Mesh) -> Rotation | None:
+    """The rotation about the line where a wedge's two sides meet, if the mesh is one."""
+    sides = [patch.start for patch in mesh.patches if patch.kind == "wedge" and patch.size]
+    if not sides:
+        return None
+    normals = mesh.normals(np.array(sides))
+    levels = np.sum(normals * mesh.face_centres[sides], axis=1)
+    axis = np.linalg.svd(normals)[2][-1]
+    point = np.linalg.lstsq(np.vstack([normals, axis]), np.append(levels, 0))[0]
+    return Rotation(2 * np.pi, axis, point)
