@@ -83,6 +83,13 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
         if misfit:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
+    for name, each in (summary.leave_one_out or {}).items():
+        rows.append(
+            (f"a {name} left out, in sigmas", f"{each.baseline:.3g}", f"{each.posterior:.3g}")
+        )
+    for name, number in (summary.inflow or {}).items():
+        label = f"inflow {name.replace('_', ' ')}, in {'m/s' if name == 'speed' else 'degrees'}"
+        rows.append((label, f"{number.baseline:.4g}", f"{number.posterior:.4g} ± {number.std:.2g}"))
     for name, error in (summary.errors or {}).items():
         rows.append((f"{name} error", f"{error.baseline:.2%}", f"{error.posterior:.2%}"))
     _table(rows)
@@ -92,6 +99,8 @@ def show_result(summary: Summary, folder: Path) -> None:
             f"{samples.solved} solved samples."
         )
     _show_failures(summary, folder)
+    for remark in summary.remarks:
+        print(remark)
     for warning in summary.warnings:
         print(f"warning: {warning.message}")
     print(f"Posterior case: {folder / 'posterior'}")

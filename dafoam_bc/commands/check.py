@@ -8,25 +8,29 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
+from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
 from dafoam_bc.linear_flow.coarsening import bytes_needed
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.study.config.settings import InversionSettings, Settings
 from dafoam_bc.study.linearising import linear_cells, needed_equations, study_equations
 from dafoam_bc.study.problem import Problem, load_problem
-from dafoam_bc.study.warnings import drift_warnings
+from dafoam_bc.study.verdict.advice import advised
+from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.workspace import Workspace, open_with_workers, solver_pool
 
 _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
-_OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 7, 4
-"""The freezing step, the baseline, four trials or one, and the delivered flow."""
+_OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 8, 5
+"""The freezing step, the proof of a force, the baseline, four trials or one, and the delivery."""
 _SECONDS_FOR_A_GB, _GROWTH = 15, 1.2
 """An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
 _PROCESS_BYTES, _BYTES_A_CELL = 200e6, 2000
 """Python with a solver beside it, and their mesh and fields."""
 _LINEAR_BYTES_A_CELL = 12_000
 """What a linearising run took for each of 150,000 real cells, beyond its merged cells' estimate."""
+_JACOBIAN_BYTES = 3 * 8
+"""For each value and mode: it is held as it came, whitened, and once more for the verdict."""
 _FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
 """On disk at once: two iterations' and a start; a solver's own output; the rest and the results."""
 log = logging.getLogger(__name__)
@@ -82,11 +86,12 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     data, equations = problem.probes.data, needed_equations(settings, problem)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
-        baseline = solve_baseline(pool, data.sigma, settings.execution.timeout)
+        baseline = solve_baseline(pool, data.resolution * data.sigma, settings.execution.timeout)
     drift = problem.drift(pool.flow(BASELINE))
-    for warning in drift_warnings(drift):
-        log.warning(warning)
-    if (error := (baseline.probe_error / data.sigma).max()) > SOLVER_ERROR:
+    for warning in advised(about_baseline(drift)):
+        log.warning(warning.message)
+    _warn_of_few_members(settings.inversion, len(problem.unknowns.variances), len(data.values))
+    if (error := (baseline.probe_error / data.sigma).max()) > SOLVER_ERROR * data.resolution:
         log.warning(
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
             "sigmas, or use steadier schemes."
@@ -113,6 +118,16 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         # posterior/ is another copy of the case, about as large as what is there now.
         disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
     )
+
+
+def _warn_of_few_members(wanted: InversionSettings, modes: int, values: int) -> None:
+    if not method_named(wanted.method).linearises and are_too_few(wanted.members, modes, values):
+        log.warning(
+            f"{wanted.members} members are too few for {modes:,} modes and {values:,} measured "
+            "values. enrml and esmda will spend iterations on learning what the members miss, and "
+            "may use less of the data than they could. Raise inversion.members to "
+            f"{min(modes + 1, 2 * values):,}, or lengthen the length scales."
+        )
 
 
 def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seconds: float) -> Cost:
@@ -149,7 +164,8 @@ def _linear_cost(
         ),
         memory_bytes=_memory(problem, at_once)
         + memory
-        + _LINEAR_BYTES_A_CELL * equations.grid.cell_count,
+        + _LINEAR_BYTES_A_CELL * equations.grid.cell_count
+        + _JACOBIAN_BYTES * len(problem.probes.measured) * len(problem.unknowns.variances),
         linear_cells=cells,
     )
 
@@ -157,4 +173,4 @@ def _linear_cost(
 def _memory(problem: Problem, solvers: int) -> float:
     """Bytes for the coordinator, the prior's modes, and so many workers with their solvers."""
     each = _PROCESS_BYTES + _BYTES_A_CELL * problem.case.mesh.cell_count
-    return (solvers + 1) * each + problem.unknowns.nut.modes.nbytes
+    return (solvers + 1) * each + problem.unknowns.nbytes

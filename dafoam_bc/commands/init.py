@@ -5,21 +5,25 @@ import logging
 import os
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.study import proposing
 from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.config.settings import UNKNOWN, Settings
 from dafoam_bc.study.probes import load_probes
 from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.proposals import propose
+from dafoam_bc.unknowns.stress import Stress
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +35,16 @@ seed = 0
 
 [prior]
 kernel = "squared-exponential"  # or "matern-5/2", "matern-3/2"
-sigma = {prior.sigma}  # standard deviation of log(nut / baseline)
-length_scales = {lengths}  # along x, y and z; from how fast the baseline nut varies
-{region}{layer}
+{prior}
 # What the case implies. To change one, uncomment it and choose from
 # "fixed", "zero-gradient", "fixed-and-zero-gradient" and "free".
 [prior.boundaries]
-{boundaries}
+{boundaries}{unknowns}
 [observations]
 file = {observations}
 relative_error = {errors.relative_error}  # these two are for values that have no sigma in the file
 absolute_error = {errors.absolute_error}
-# drop_outside = true  # leave out probes inside solids
+{shared}# drop_outside = true  # leave out probes inside solids
 
 [inversion]
 {method}
@@ -51,15 +53,30 @@ max_iterations = {inversion.max_iterations}
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
 members = 200  # samples of the posterior, which cost no solve
+widen = true  # the data may widen the prior or the noise, and never narrow them
 # solved_samples = 10  # solve so many of them, to test the error bars"""
 _ENSEMBLE = """\
 # "{quickest}" would take far fewer solves, but:
 {reasons}method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
 members = {inversion.members}"""
+_COMMENTS = {
+    "prior.sigma": "standard deviation of log(nut / baseline)",
+    "prior.length_scales": "along x, y and z; from how fast the baseline nut varies",
+    "prior.region": "nut is free only in this box",
+    "prior.wall_layer": "sigma fades to zero this near fixed patches",
+    "[prior.add].sigma": "finer detail, which so many measurements can show",
+    "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
+    "inflow.speed_sigma": "as a share of the case's own speed",
+    "inflow.angle_sigma": "in degrees",
+    "observations.shared_by": "each traverse has a gain and an offset of its own",
+    "observations.gain_sigma": "these two are guesses from the noise: give yours if you know them",
+    "observations.correlation_length": "neighbouring values share noise, as PIV windows do",
+    "observations.pressure_reference": "or the point [x, y, z] where your pressure is zero",
+}
 
 
 def quoted(text: object) -> str:
-    """Write text as a TOML string."""
+    """Write text, a number or a list as TOML."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -92,8 +109,8 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
         draft = settings.model_copy(update={"output": Path(scratch)})
         with open_workspace(draft) as workspace:
             staged = staged_case(workspace)
-            text = _text(path, settings, staged, names)
-            faults = _faults_in_measurements(settings, staged)
+            faults = Faults()
+            text = _text(path, settings, staged, names, _measured(settings, staged, faults))
             if staged.solves and not settings.output.exists():  # spare the run a second solve
                 RunFolder(settings.output).claim()
                 workspace.folder.work.path.rename(settings.output / "work")
@@ -104,44 +121,72 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
         faults.raise_any()
 
 
-def _faults_in_measurements(settings: Settings, case: Case) -> Faults:
-    faults, observations = Faults(), settings.observations
+def _measured(settings: Settings, case: Case, faults: Faults) -> Measurements | None:
+    """The measurements, or None if they have faults."""
+    observations = settings.observations
     with faults.gather():
-        if load_probes(observations, Prober(case)).assumed_sigmas:
+        # Which reference the pressures have is still to be proposed, so it is not warned of.
+        unknown = observations.model_copy(update={"pressure_reference": UNKNOWN})
+        probes = load_probes(unknown, Prober(case))
+        if probes.assumed_sigmas:
             log.warning(
                 f"{observations.file}: some values have no sigma, so "
                 f"{observations.relative_error:.1%} is assumed. Few instruments are that good: "
                 "set relative_error and absolute_error in the study."
             )
-    return faults
+        return probes.measured
+    return None
 
 
-def _text(path: Path, settings: Settings, case: Case, names: list[str]) -> str:
-    proposal = propose(case)
+def _text(
+    path: Path, settings: Settings, case: Case, names: list[str], measured: Measurements | None
+) -> str:
+    proposal, method = propose(case), _method(settings, case)
     boundaries = "".join(
         f"# {quoted(patch.name)} = {quoted(choice.constraint)}  # {choice.source}\n"
         for patch, choice in patch_constraints(case, {}).items()
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
-    bashrc, layer = settings.openfoam.bashrc, proposal.wall_layer
+    prior = {
+        "sigma": proposing.NUT_SIGMA,
+        "length_scales": proposal.length_scales,
+        "region": proposal.region,
+        "wall_layer": proposal.mixing_length,
+    }
+    tables: list[tuple[str, dict[str, Any]]] = []
+    if measured and method == _LINEARISED:  # an ensemble could not inform more modes
+        terms = proposing.shorter_terms(case, proposal, len(measured))
+        tables += [("[prior.add]", term) for term in terms]
+    if proposing.stress_components(case):
+        tables.append(("stress", vars(Stress.Options())))
+    if inflow := proposing.inflow_keys(case):
+        tables.append(("inflow", inflow))
+    bashrc = settings.openfoam.bashrc
     return _TEMPLATE.format(
-        name=path.name,
+        name=quoted(path.name)[1:-1],
         case=quoted(names[0]),
         observations=quoted(names[1]),
-        prior=settings.prior,
-        lengths=proposal.length_scales,
-        region=f"region = {proposal.region}  # nut is free only in this box\n"
-        if proposal.region
-        else "",
-        layer=f"wall_layer = {layer}  # sigma fades to zero this near fixed patches\n"
-        if layer
-        else "",
+        prior=_lines("prior", prior),
         boundaries=boundaries,
+        unknowns="".join(f"\n[{name}]\n{_lines(name, keys)}" for name, keys in tables),
         errors=settings.observations,
+        shared=_lines("observations", proposing.error_keys(measured) if measured else {}),
         inversion=settings.inversion,
-        method=_method(settings, case),
+        method=method,
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
+
+
+def _lines(table: str, keys: dict[str, Any]) -> str:
+    """Write those of a table's keys that have a value, each with its comment."""
+    lines = ""
+    for key, value in keys.items():
+        text, comment = quoted(value), _COMMENTS.get(f"{table}.{key}")
+        if isinstance(value, dict):
+            text = "{ " + ", ".join(f"{name} = {each}" for name, each in value.items()) + " }"
+        if value:
+            lines += f"{key} = {text}  # {comment}\n" if comment else f"{key} = {text}\n"
+    return lines
 
 
 def _method(settings: Settings, case: Case) -> str:

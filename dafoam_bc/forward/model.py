@@ -32,6 +32,7 @@ class SolverStatistics:
         steps, lag: the mean and the median over those solves.
         solver_error: the largest at any probe, in sigmas.
         good, asked: how many members were usable, and of how many.
+        cut_off: how many were still moving at their step limit.
         inflation, relaxation: what the last batch was asked for, and its first choice.
     """
 
@@ -40,6 +41,7 @@ class SolverStatistics:
     solver_error: float
     good: int
     asked: int
+    cut_off: int
     inflation: float
     relaxation: str
 
@@ -142,6 +144,7 @@ class FoamModel:
             ),
             good=sum(result.solved for result in results),
             asked=self._asked,
+            cut_off=sum(result.cut_off for result in results),
             inflation=self._inflation,
             relaxation=self.tuning.attempts(self._inflation, self.lag)[0].relaxation.name,
         )
@@ -179,6 +182,12 @@ class FoamModel:
             self._write_flows([self.shifts.flow_vector(solved.label)], 1, attempts[0])
             return self.pool.solve([SolveRequest(label, coefficients, attempts, 0)], "Posterior")[0]
         return self.pool.solve([SolveRequest(label, coefficients, attempts)], "Posterior")[0]
+
+    def result_of(self, members: Members, row: int) -> SolveResult:
+        """That of one of the good ones among the members that were kept."""
+        result = self.pool.work.result(_labels(members)[row])
+        assert result is not None
+        return result
 
     def solve_samples(self, coefficients: np.ndarray) -> list[SolveResult]:
         """Solve `coefficients` (members, M) about the latest linearisation. Some may fail."""

@@ -50,7 +50,7 @@ class SolveResult:
         key: tells this result from an earlier one with the same label.
         failures: the "cause" and the "log" file of each launch that failed.
         relaxation: the name of the one that succeeded, if any did.
-        steps, lag, field_error: as in that attempt's `Solution`.
+        steps, lag, field_error, cut_off: as in that attempt's `Solution`.
         seconds, solver_seconds: the worker's time, and the part that solver processes lived for.
     """
 
@@ -64,6 +64,7 @@ class SolveResult:
     steps: int = 0
     lag: float = 0.0
     field_error: float = 0.0
+    cut_off: bool = False
     seconds: float = 0.0
     solver_seconds: float = 0.0
 

@@ -1,6 +1,7 @@
 """Choosing the solver's settings by a short trial, judged by step counts so that it repeats.
 
-Throughout, `sigma` (K,) is the standard deviation of each measured value.
+Throughout, `sigma` (K,) is the standard deviation of each measured value, times the data's
+`resolution`.
 """
 
 from dataclasses import dataclass, replace

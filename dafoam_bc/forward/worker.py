@@ -83,7 +83,7 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         flow, result.relaxation = solution.flow.vector, options.relaxation.name
         result.predictions, result.probe_error = solver.measure(solution.flow), solution.probe_error
         result.steps, result.lag = solution.steps, solution.lag
-        result.field_error = solution.field_error
+        result.field_error, result.cut_off = solution.field_error, solution.cut_off
         break
     result.seconds = time.monotonic() - began
     setup.work.store(result, flow)

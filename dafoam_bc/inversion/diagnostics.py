@@ -1,23 +1,81 @@
 """Signs, in the arrays alone, that a posterior should not be trusted.
 
-`coefficients` (members, M) and `predictions` (members, K) are samples. `values` and `sigma` are
-the measurements and their standard deviations, (K,).
+For a linear model with singular values s, the data decide a share s^2 / (1 + s^2) of each
+direction. The sum of those shares is the variance of the posterior's predictions, in sigmas. Over
+truths and noise that are as stated, it is also the mean of |mean coefficients|^2, and what the sum
+of the squared residuals falls short of the number of values by.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-_FALSE_ALARM = 1e-3
-"""The chance that a sound run fails one of these tests."""
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.posterior import Posterior
+
+_FALSE_ALARM, _SCALE_ALARM = 1e-3, 0.025
+"""The chance that a sound run fails a test of single values, and a test of the prior's or the
+noise's size. Those rest on few directions, and a stricter test would miss a factor of two."""
+_WORTH_SAYING = 1.2
+"""Many values can prove a smaller excess, but it does the error bars little harm."""
 _COLLAPSE_FACTOR, _COLLAPSE_FLOOR, _COLLAPSE_PER_MODE = 3, 0.5, 0.05
 """Room for a model that is not linear, and for the sampling error of a small ensemble."""
 
 
-def too_far_for_prior(coefficients: np.ndarray) -> float | None:
-    """The norm of the mean coefficients, if the prior would hardly ever draw one as large."""
-    # Under the prior, |w|^2 is chi-squared with M degrees of freedom.
-    mean = coefficients.mean(axis=0)
-    return float(np.linalg.norm(mean)) if mean @ mean > chdtri(len(mean), _FALSE_ALARM) else None
+@dataclass(frozen=True)
+class Balance:
+    """Those three sums, and the variance that the coefficients have lost, after any widening."""
+
+    informed: float
+    pull: float
+    residuals: float
+    lost: float
+    modes: int
+    values: int
+
+    @classmethod
+    def of(cls, posterior: Posterior, data: Data) -> "Balance":
+        w = posterior.coefficients / posterior.widening.prior
+        r = data.residuals(posterior.predictions) / posterior.widening.noise
+        return cls(
+            informed=float(r.var(axis=0, ddof=1).sum()),
+            pull=float(np.sum(w.mean(axis=0) ** 2)),
+            residuals=float(np.sum(r.mean(axis=0) ** 2)),
+            lost=float(w.shape[1] - w.var(axis=0, ddof=1).sum()),
+            modes=w.shape[1],
+            values=r.shape[1],
+        )
+
+    @property
+    def directions(self) -> float:
+        """How many the data inform."""
+        return min(self.informed, self.modes, self.values)
+
+    @property
+    def prior_excess(self) -> float | None:
+        """How many times as far the data pull as the prior expects, if chance cannot explain it."""
+        # A collapsed ensemble does not show how many directions were informed.
+        most = min(self.modes, self.values)
+        return _excess(self.pull, most if self.collapsed else self.directions)
+
+    @property
+    def noise_excess(self) -> float | None:
+        """Likewise, how many times as large the residuals are as the errors would leave."""
+        return _excess(self.residuals, self.values - self.directions)
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether the spread is far less than a true posterior's, which loses just `informed`."""
+        room = _COLLAPSE_FLOOR + _COLLAPSE_PER_MODE * self.modes
+        return self.lost > _COLLAPSE_FACTOR * self.informed + room
+
+
+def _excess(squares: float, expected: float) -> float | None:
+    """Judge a sum of squares as chi-squared. Shares below 1 make its true tails thinner."""
+    expected = max(expected, 1.0)
+    is_clear = squares > max(chdtri(expected, _SCALE_ALARM), _WORTH_SAYING**2 * expected)
+    return float(np.sqrt(squares / expected)) if is_clear else None
 
 
 def beyond_reach(
@@ -29,19 +87,10 @@ def beyond_reach(
     return gap > (_threshold(len(values)) + 1) * spread  # one more, as the spread is an estimate
 
 
-def unfitted(predictions: np.ndarray, values: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """Find the measurements that the mean misses by more than chance allows, (K,) booleans."""
-    return np.abs(predictions.mean(axis=0) - values) > _threshold(len(values)) * sigma
-
-
-def collapsed(coefficients: np.ndarray, predictions: np.ndarray, sigma: np.ndarray) -> bool:
-    """Whether the spread is far less than a true posterior's."""
-    # For a linear model, C = (I + J'J)^-1, so trace(I - C) = trace(J C J'): the variance that the
-    # coefficients lose shows up as variance of the predictions, in sigmas.
-    modes = coefficients.shape[1]
-    lost = modes - coefficients.var(axis=0, ddof=1).sum()
-    shown = np.sum(predictions.var(axis=0, ddof=1) / sigma**2)
-    return bool(lost > _COLLAPSE_FACTOR * shown + _COLLAPSE_FLOOR + _COLLAPSE_PER_MODE * modes)
+def outliers(scores: np.ndarray) -> np.ndarray:
+    """Number the standard normal `scores` that are larger than chance allows, the worst first."""
+    order = np.argsort(-np.abs(scores), kind="stable")
+    return order[np.abs(scores[order]) > _threshold(max(len(scores), 1))]
 
 
 def _threshold(count: int) -> float:

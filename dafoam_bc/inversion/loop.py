@@ -19,13 +19,13 @@ def iterate(
     options: MethodOptions,
     state: State | None = None,
     on_iteration: Callable[[State], None] | None = None,
-) -> Posterior:
+) -> State:
     """Step the method until it or its iterations end, from a saved `state` if there is one."""
     while state is None or not state.is_last(options.max_iterations):
         state = method.step(model, data, state, options)
         if on_iteration:
             on_iteration(state)
-    return method.posterior(model, data, state, options)
+    return state
 
 
 def invert(
@@ -64,4 +64,4 @@ def invert(
     data = Data(values, error)
     options = MethodOptions(members=members, max_iterations=max_iterations, seed=seed)
     model = FunctionModel(forward, variances, data.sigma, executor, jacobian)
-    return iterate(chosen, model, data, options)
+    return chosen.posterior(model, data, iterate(chosen, model, data, options), options)

@@ -87,7 +87,7 @@ class Method:
     posterior: Callable[[ForwardModel, Data, State, MethodOptions], Posterior]
     calibrated: bool = True
     linearises: bool = False
-    linear_fit: Callable[[ForwardModel, State], LinearFit | None] = lambda model, state: None
+    linear_fit: Callable[[ForwardModel, Data, State], LinearFit | None] = lambda *_: None
 
 
 def method_named(name: str) -> Method:

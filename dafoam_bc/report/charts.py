@@ -152,7 +152,11 @@ def viscosity_profile(run: StoredRun) -> Figure:
         {name: fields[key] for name, key in names.items() if key in fields},
         np.exp(BAND * fields["log_std"]),
     )
-    _profile(axes, run.view["position"], curves, curves["mean"] / factor, curves["mean"] * factor)
+    # The band is the members' own. The reported nut may have been moved from its middle.
+    middle = (
+        curves["baseline"] * np.exp(fields["log_mean"]) if "log_mean" in fields else curves["mean"]
+    )
+    _profile(axes, run.view["position"], curves, middle / factor, middle * factor)
     _legend(figure)
     return figure
 

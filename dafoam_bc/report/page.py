@@ -93,7 +93,7 @@ def _figures(run: StoredRun) -> Iterator[tuple[str, str, str, Callable[[], Figur
         yield (
             "nut_profile",
             "Eddy viscosity",
-            "That of the posterior case, with the 90% band.",
+            "That of the posterior case, with the members' 90% band.",
             partial(charts.viscosity_profile, run),
         )
 

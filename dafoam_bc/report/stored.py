@@ -19,7 +19,8 @@ Arrays = dict[str, np.ndarray]
 class StoredRun:
     """A run's summary, `prior.json`, `view.npz`, `fields.npz`, and `predictions.csv` as `probes`.
 
-    Before the first iteration has ended, the three sets of arrays are empty.
+    Before the first iteration has ended, the three sets of arrays are empty. The measured values
+    have any shared errors taken off.
     """
 
     summary: Summary
@@ -38,6 +39,7 @@ class StoredRun:
             return cls(summary, prior, {}, {}, {})
         probes = read_predictions(folder / "predictions.csv")
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
+        probes["measured"] = probes["measured"] - probes.get("shared", 0)
         return cls(
             summary,
             prior,

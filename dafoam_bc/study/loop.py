@@ -8,17 +8,14 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from dafoam_bc.errors import Faults, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
 from dafoam_bc.forward.model import FoamModel, SolverStatistics
 from dafoam_bc.forward.pool import Progress, SolverPool
-from dafoam_bc.forward.records import BASELINE, SolveResult
+from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import (
-    SOLVER_ERROR,
     from_baseline,
     solve_baseline,
     with_one_trial,
@@ -28,8 +25,7 @@ from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.study.bands import solve_samples
+from dafoam_bc.study.delivery import delivered
 from dafoam_bc.study.linearising import linear_setup, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
@@ -37,9 +33,12 @@ from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
 from dafoam_bc.study.store.inputs import described, is_same
 from dafoam_bc.study.store.summary import Iteration
 from dafoam_bc.study.summarising import SummaryWriter, history_row
-from dafoam_bc.study.warnings import linearisation_warnings, warnings_for
+from dafoam_bc.study.verdict import numerics
+from dafoam_bc.study.verdict.advice import advised
+from dafoam_bc.study.verdict.bands import solve_samples
+from dafoam_bc.study.verdict.unseen import left_out_errors
+from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.study.workspace import Workspace, solver_pool
-from dafoam_bc.unknowns.estimate import Estimate, reported_estimate
 
 _SAMPLES_ON_THE_WAY = 20
 """A linearised posterior's flows cost a tangent solve each, so only the last has them all."""
@@ -107,7 +106,9 @@ class _Run:
         self.history: list[Iteration] = []
         self.samples_to_solve = wanted.solved_samples
 
-        baseline = solve_baseline(pool, data.resolution * data.sigma, settings.execution.timeout)
+        self.baseline = baseline = solve_baseline(
+            pool, data.resolution * data.sigma, settings.execution.timeout
+        )
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
@@ -144,7 +145,8 @@ class _Run:
             lag = max(row.lag for row in self.history)
             self.model.resume(state.kept, state.iteration + 1, checkpoint.batches, lag)
         data = self.problem.probes.data
-        self._deliver(iterate(self.method, self.model, data, self.options, state, self._save))
+        state = iterate(self.method, self.model, data, self.options, state, self._save)
+        self._deliver(self.method.posterior(self.model, data, state, self.options), state)
 
     def _save(self, state: State) -> None:
         """Make an iteration safe, free the flows that it no longer needs, and show its results."""
@@ -162,45 +164,44 @@ class _Run:
         )
         self.summary.add_comparison(self.results.write(posterior, self.results.moments(posterior)))
 
-    def _deliver(self, posterior: Posterior) -> None:
+    def _deliver(self, posterior: Posterior, state: State) -> None:
         """Solve the flow that the user gets, write the results, and judge them."""
-        problem, pool, results = self.problem, self.pool, self.results
-        moments = results.moments(posterior)
-        tries: dict[int, SolveResult] = {0: self.model.solve_for_delivery(0, posterior.estimate)}
-        pool.require([tries[0]], needed=1)
-
-        def solve(number: int, coefficients: np.ndarray) -> Flow | None:
-            tries[number] = result = self.model.solve_for_delivery(number, coefficients)
-            return pool.flow(result.label) if result.solved else None
-
-        data, volumes, samples = problem.probes.data, problem.case.mesh.volumes, None
-        estimate = Estimate(0, posterior.estimate, 0.0, pool.flow(tries[0].label))
-        if not self.method.linearises:  # whose mean flow is the estimate's
-            estimate = reported_estimate(
-                posterior,
-                problem.unknowns,
-                data,
-                plain_flow=estimate.flow,
-                mean_velocity=moments.mean.U,
-                volumes=volumes,
-                measure=problem.probes.operator,
-                solve=solve,
-                solver_error=SOLVER_ERROR,
-            )
+        problem, pool, results, model = self.problem, self.pool, self.results, self.model
+        probes, moments = problem.probes, results.moments(posterior)
+        estimate, solve, failure = delivered(model, problem, posterior, state.kept, moments)
         comparison = results.write(posterior, moments, estimate)
         self.summary.add_comparison(comparison)
-        relaxation = RELAXATIONS[str(tries[estimate.number].relaxation)]
-        results.write_case(posterior, moments, estimate, pool.frozen, relaxation)
+        results.write_case(
+            posterior, moments, estimate, pool.frozen, RELAXATIONS[str(solve.relaxation)]
+        )
+        samples, left_out = None, {}
         if count := self.samples_to_solve:
-            samples = solve_samples(self.model, data, posterior, moments, volumes, count)
+            volumes = problem.case.mesh.volumes
+            samples = solve_samples(model, probes.data, posterior, moments, volumes, count)
             self.summary.add_solved_samples(samples)
         pool.ledger.save()
-        warnings = warnings_for(
-            problem, self.method_name, posterior, self.history, comparison, self.drift
-        )
-        if (linear := self.model.linear) and self.method.linearises:
-            warnings += linearisation_warnings(linear, self.history, samples)
-        self.summary.finish(posterior.converged, estimate.variance_share, warnings)
+        if fit := self.method.linear_fit(model, probes.data, state):
+            left_out = left_out_errors(probes, fit, self.baseline.predictions, posterior.widening)
+        self.summary.add_judgement(posterior, estimate.variance_share, left_out)
+
+        findings = [
+            *Fit(
+                problem=problem,
+                method=self.method_name,
+                widens=self.options.widen,
+                posterior=posterior,
+                history=self.history,
+                comparison=comparison,
+                left_out=left_out,
+            ).findings(),
+            *numerics.about_solves(self.history[-1], self.baseline, solve, model.tuning.sigma),
+            *numerics.about_baseline(self.drift),
+        ]
+        if failure:
+            findings.append(numerics.unsolved_estimate(failure))
+        if model.linear and self.method.linearises:
+            findings += numerics.about_linearisation(model.linear, self.history, samples)
+        self.summary.finish(state, advised(findings), is_final=not failure)
 
 
 def _about_members(solves: SolverStatistics) -> str:

@@ -22,6 +22,7 @@ from dafoam_bc.study.config.settings import (
     Reading,
 )
 from dafoam_bc.study.shared_errors import (
+    LEVEL,
     SharedError,
     noise_decorrelator,
     shared_errors,
@@ -44,6 +45,28 @@ class Probes:
     operator: Operator
     assumed_sigmas: bool
     shared: list[SharedError]
+
+    @property
+    def band_sigma(self) -> np.ndarray:
+        """The standard deviation (K,) of each value's whole error, less any unknown level."""
+        variance = self.data.sigma**2
+        for each in (each for each in self.shared if each.name != LEVEL):
+            variance[each.rows] += (each.sigma * each.pattern) ** 2
+        return np.sqrt(variance)
+
+    def levels(self, predictions: np.ndarray) -> np.ndarray:
+        """The unknown pressure level (K,) that brings predictions nearest to the values, or 0."""
+        levels, gaps = np.zeros(len(predictions)), self.data.values - predictions
+        for each in (each for each in self.shared if each.name == LEVEL):
+            if len(rows := each.rows[np.isfinite(gaps[each.rows])]):
+                levels[each.rows] = np.average(gaps[rows], weights=self.data.sigma[rows] ** -2)
+        return levels
+
+    def shared_part(self, predictions: np.ndarray) -> np.ndarray:
+        """What the shared errors add to each value (K,), if these predictions are the truth."""
+        if not self.shared:
+            return np.zeros(len(predictions))
+        return self.data.shared @ self.data.shared_errors(predictions)[0]
 
 
 def read_files(

@@ -12,13 +12,16 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import BAND, Moments, Posterior, streamed_moments
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
-from dafoam_bc.study.store.summary import FieldError, HeldOut, Misfit
+from dafoam_bc.study.store.summary import FieldError, HeldOut, Inferred, Misfit, SharedErrorRow
 from dafoam_bc.study.store.views import cuts, lines_through
 from dafoam_bc.study.truth import relative_errors
 from dafoam_bc.unknowns.estimate import Estimate
+from dafoam_bc.unknowns.inflow import Inflow
+from dafoam_bc.unknowns.joint import Unknowns
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Comparison:
     misfit: Misfit
     held_out: HeldOut | None
     errors: dict[str, FieldError] | None
+    inflow: dict[str, Inferred] | None
+    shared_errors: list[SharedErrorRow]
 
 
 class Results:
@@ -91,6 +96,10 @@ class Results:
                 posterior=probes.operator(flows["posterior"]),
                 mean=moments.probes[use].mean,
                 std=moments.probes[use].std,
+                # Values that were not fitted have no say in their own offsets and gains.
+                shared=(probes.shared_part if use == FITTED else probes.levels)(
+                    moments.probes[use].mean
+                ),
             )
             for use, probes in self._probes.items()
         }
@@ -100,8 +109,12 @@ class Results:
         held_out = errors = None
         if problem.held_out:
             data, predicted = problem.held_out.data, predictions[HELD_OUT]
-            reach = BAND * np.hypot(predicted.std, posterior.widening.noise * data.total_sigma)
-            inside = float(np.mean(np.abs(predicted.mean - data.values) <= reach))
+            reach = BAND * np.hypot(
+                predicted.std, posterior.widening.noise * problem.held_out.band_sigma
+            )
+            inside = float(
+                np.mean(np.abs(predicted.mean + predicted.shared - data.values) <= reach)
+            )
             held_out = HeldOut(**_misfits(data, predicted), within_90_percent_band=inside)
         if problem.truth:
             before, after = (
@@ -110,7 +123,11 @@ class Results:
             )
             errors = {key: FieldError(baseline=before[key], posterior=after[key]) for key in before}
         return Comparison(
-            Misfit(**_misfits(problem.probes.data, predictions[FITTED])), held_out, errors
+            Misfit(**_misfits(problem.probes.data, predictions[FITTED])),
+            held_out,
+            errors,
+            _inflow(unknowns, posterior, coefficients),
+            _shared_errors(problem.probes, posterior),
         )
 
     def _write_fields(
@@ -127,6 +144,7 @@ class Results:
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
         log_ratio = posterior.moments(lambda w: unknowns.nut.log_ratio(unknowns.of_nut(w), cells))
         fields = {
+            "log_mean": log_ratio.mean,
             "log_std": log_ratio.std,
             "U_mean": moments.mean.U[cells],
             "U_std": moments.std.U[cells],
@@ -162,3 +180,37 @@ def _misfits(data: Data, predicted: Predictions) -> dict[str, float]:
         "posterior": data.misfit(predicted.posterior),
         "ensemble_mean": data.misfit(predicted.mean),
     }
+
+
+def _inflow(
+    unknowns: Unknowns, posterior: Posterior, estimate: np.ndarray
+) -> dict[str, Inferred] | None:
+    if not isinstance(inflow := unknowns.get("inflow"), Inflow):
+        return None
+    before, after, samples = (
+        inflow.numbers(each[..., unknowns.shares["inflow"]])
+        for each in (0 * estimate, estimate, posterior.coefficients)
+    )
+    return {
+        name: Inferred(
+            baseline=abs(float(before[name])), posterior=float(after[name]), std=values.std(ddof=1)
+        )
+        for name, values in samples.items()
+    }
+
+
+def _shared_errors(probes: Probes, posterior: Posterior) -> list[SharedErrorRow]:
+    if not probes.shared:
+        return []
+    samples, variances = probes.data.shared_errors(posterior.predictions)
+    stds = np.sqrt(samples.var(axis=0, ddof=1) + posterior.widening.noise**2 * variances)
+    return [
+        SharedErrorRow(
+            name=each.name,
+            where=each.where,
+            sigma=each.sigma,
+            estimate=each.sigma * mean,
+            std=each.sigma * std,
+        )
+        for each, mean, std in zip(probes.shared, samples.mean(axis=0), stds, strict=True)
+    ]

@@ -12,18 +12,21 @@ from dafoam_bc.forward.model import SolverStatistics
 from dafoam_bc.forward.tuning import Trial
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.inversion.diagnostics import beyond_reach
+from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison
 from dafoam_bc.study.store.checkpoint import Carryover, Delivery
 from dafoam_bc.study.store.summary import (
     Iteration,
+    LeftOut,
     Linearisation,
     RunWarning,
     SolvedSamples,
     Status,
     Summary,
     TrialRow,
+    Widened,
     typical_mismatch,
 )
 from dafoam_bc.study.workspace import Workspace
@@ -94,6 +97,14 @@ class SummaryWriter:
     def add_solved_samples(self, samples: SolvedSamples) -> None:
         self._summary.solved_samples = samples
 
+    def add_judgement(
+        self, posterior: Posterior, variance_share: float, left_out: dict[str, LeftOut]
+    ) -> None:
+        summary = self._summary
+        summary.variance_share, summary.leave_one_out = variance_share, left_out or None
+        if summary.settings["inversion"]["widen"]:
+            summary.widening = Widened(**posterior.widening._asdict())
+
     def add_history(self, history: list[Iteration]) -> None:
         self._summary.history = history
         self._summary.iterations = history[-1].iteration if history else 0
@@ -103,7 +114,8 @@ class SummaryWriter:
     def add_comparison(self, comparison: Comparison) -> None:
         summary = self._summary
         summary.misfit, summary.held_out = comparison.misfit, comparison.held_out
-        summary.errors = comparison.errors
+        summary.errors, summary.inflow = comparison.errors, comparison.inflow
+        summary.shared_errors = comparison.shared_errors or None
         self._write()
 
     def end(self, status: Status, message: str) -> None:
@@ -111,15 +123,27 @@ class SummaryWriter:
         self._summary.status, self._summary.message = status, message
         self._write()
 
-    def finish(self, converged: bool, variance_share: float, warnings: list[RunWarning]) -> None:
+    def finish(self, state: State, warnings: list[RunWarning], is_final: bool) -> None:
+        """Say that the run is finished. Unless that `is_final`, the next sitting delivers anew."""
         summary = self._summary
-        summary.status, summary.converged = "finished", converged
-        summary.variance_share, summary.warnings = variance_share, warnings
+        summary.status, summary.converged, summary.warnings = "finished", state.converged, warnings
+        summary.stop_reason = (
+            "converged"
+            if state.converged
+            else "stalled"
+            if state.stalled_under
+            else "max_iterations"
+        )
         carryover = self._write()
-        # Last of all, so that a run which is cut off before this point is finished again.
-        carryover.delivery = Delivery.model_validate(summary, from_attributes=True)
-        carryover.delivery.samples_asked = summary.settings["inversion"]["solved_samples"]
-        carryover.write(self._folder)
+        if is_final:  # last of all, so that a run which is cut off before this is finished again
+            carryover.delivery = Delivery(
+                iterations=summary.iterations,
+                converged=state.converged,
+                validation_inputs=summary.validation_inputs,
+                samples_asked=summary.settings["inversion"]["solved_samples"],
+                stalled_under=state.stalled_under,
+            )
+            carryover.write(self._folder)
 
     def _write(self) -> Carryover:
         summary, ledger = self._summary, self._ledger
@@ -144,11 +168,12 @@ def history_row(
         misfit_of_mean=data.misfit(predictions.mean(axis=0)),
         spread=data.spread(predictions),
         coefficient_spread=rms(posterior.coefficients.std(axis=0, ddof=1)),
-        beyond_reach=int(beyond_reach(predictions, data.values, data.sigma).sum()),
+        beyond_reach=int(beyond_reach(predictions, data.values, data.total_sigma).sum()),
         steps=solves.steps,
         lag=solves.lag,
         solver_error=solves.solver_error,
         good=solves.good,
+        cut_off=solves.cut_off,
         inflation=solves.inflation,
         recipe=solves.relaxation,
         **figures,

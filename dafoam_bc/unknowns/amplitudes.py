@@ -46,32 +46,34 @@ def within(
     return kernel.scaled(amplitude)
 
 
-def following(kernel: Kernel, path: Path, mesh: Mesh, periodic: list[Coupling]) -> Kernel:
-    """Multiply sigma by the scalar field in the OpenFOAM file `path`."""
+def read_amplitude(path: Path, mesh: Mesh) -> np.ndarray:
+    """The scalar field (cells,) in the OpenFOAM file `path`."""
     values = Field.read(path).internal(mesh.cell_count)
     if values.ndim != 1 or not (np.isfinite(values) & (values >= 0)).all() or not values.any():
         raise InputError(
             f"{path}: prior.sigma_field must be a scalar field, positive or zero in each cell."
         )
-    return _cellwise(kernel, values, mesh, periodic, np.empty(0, int))
+    return values
 
 
-def fading(
-    kernel: Kernel, thickness: float, fixed: np.ndarray, mesh: Mesh, periodic: list[Coupling]
-) -> Kernel:
-    """Multiply sigma by 1 - exp(-d / thickness), with d the distance to the faces `fixed`.
+def fading(thickness: float, fixed: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """1 - exp(-d / thickness), (cells,), with d the distance to the faces `fixed`.
 
-    Conditioning a smooth kernel on a body smaller than its length scale leaves no variance anywhere
-    near that body. This meets the same constraint, and takes variance only from the layer.
+    A smooth kernel that is conditioned on a corner, a curved wall or a small body has no variance
+    left anywhere near it. This meets the same constraint, and takes variance only from the layer.
     """
     distance = KDTree(mesh.face_centres[fixed]).query(mesh.centres)[0]
-    return _cellwise(kernel, -np.expm1(-distance / thickness), mesh, periodic, fixed)
+    return np.asarray(-np.expm1(-distance / thickness))
 
 
-def _cellwise(
+def cellwise(
     kernel: Kernel, values: np.ndarray, mesh: Mesh, periodic: list[Coupling], zero: np.ndarray
 ) -> Kernel:
-    """Multiply sigma by cells' `values`, shared across periodic faces, and by 0 on `zero`."""
+    """Multiply sigma by cells' `values`, shared across periodic faces, and by 0 on `zero`.
+
+    Conditioning does not see their slope, which may be rough and would then take all the variance
+    near a patch. `prior_checks.py` measures what that leaves unmet.
+    """
     faces = mesh.faces_of([coupling.patch for coupling in periodic])
     twins = np.concatenate([faces[:0], *(coupling.twins(mesh) for coupling in periodic)])
     tree = KDTree(np.vstack([mesh.centres, mesh.face_centres[faces], mesh.face_centres[zero]]))

@@ -11,7 +11,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.conditions import BOTH, FIXED, PERIODIC
+from dafoam_bc.foam.case.conditions import FIXED, PERIODIC
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
@@ -114,11 +114,16 @@ def build_prior(case: Case, options: PriorOptions) -> CasePrior:
     kernel: Kernel = reduce(add, kernels)
     if region is not None:
         kernel = amplitudes.within(kernel, np.array(region), lengths[0], mesh, periodic)
-    fixed = mesh.faces_of([p for p, choice in chosen.items() if choice.constraint in (FIXED, BOTH)])
+    # A layer has a slope, so a patch that must have none is left to conditioning.
+    fixed = mesh.faces_of([p for p, choice in chosen.items() if choice.constraint == FIXED])
+    amplitude = np.ones(mesh.cell_count)
     if layer and len(fixed):
-        kernel = amplitudes.fading(kernel, layer, fixed, mesh, periodic)
+        amplitude = amplitudes.fading(layer, fixed, mesh)
+        kernel = amplitudes.cellwise(kernel, amplitude, mesh, periodic, fixed)
     if options.sigma_field is not None:
-        kernel = amplitudes.following(kernel, options.sigma_field, mesh, periodic)
+        own = amplitudes.read_amplitude(options.sigma_field, mesh)
+        kernel = amplitudes.cellwise(kernel, own, mesh, periodic, fixed[:0])
+        amplitude = amplitude * own
 
     try:
         field = RandomField(
@@ -137,8 +142,14 @@ def build_prior(case: Case, options: PriorOptions) -> CasePrior:
 
     shortest, sigma = np.min(lengths, axis=0), float(np.linalg.norm([t.sigma for t in terms]))
     patches = prior_checks.patch_records(field, mesh, chosen, periodic, shortest, sigma)
-    warnings += prior_checks.coarseness_warnings(field, mesh, chosen, shortest)
+    main = lengths[np.argmax([term.sigma for term in terms])]
+    warnings += prior_checks.coarseness_warnings(field, mesh, chosen, main)
     warnings += prior_checks.violation_warnings(patches)
+    if np.ptp(amplitude):
+        slopes = prior_checks.amplitude_slopes(field, mesh, chosen, amplitude, main, sigma)
+        warnings += prior_checks.slope_warnings(slopes)
+        for row in (row for row in patches if row["patch"] in slopes):
+            row["violation"] = max(row["violation"] or 0, slopes[row["patch"]])
     record = PriorRecord(
         modes=len(field.variances),
         coverage=field.coverage,

@@ -50,6 +50,12 @@ class Unknowns:
         return self._all.get(name)
 
     @property
+    def nbytes(self) -> int:
+        """What their arrays take."""
+        arrays = [each for unknown in self._all.values() for each in vars(unknown).values()]
+        return sum(getattr(each, "nbytes", 0) for each in arrays)
+
+    @property
     def nonlinearisable(self) -> list[str]:
         """The names of those that `linear_flow` knows nothing of."""
         return [name for name, each in self._all.items() if not isinstance(each, Linearisable)]

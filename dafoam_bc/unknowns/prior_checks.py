@@ -1,6 +1,6 @@
 """Whether a prior meets its constraints, and whether the mesh is fine enough to carry it.
 
-`lengths` (3,) are the prior's shortest length scales, and `sigma` its standard deviation.
+`lengths` (3,) are the prior's length scales, and `sigma` its standard deviation.
 """
 
 from collections.abc import Mapping
@@ -9,8 +9,9 @@ from typing import TypedDict
 
 import numpy as np
 
-from dafoam_bc.foam.case.conditions import PatchConstraint
+from dafoam_bc.foam.case.conditions import BOTH, ZERO_GRADIENT, PatchConstraint
 from dafoam_bc.mesh.directions import solved_directions, thin_axes
+from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.prior import RandomField
@@ -20,6 +21,8 @@ _FACES_AT_ONCE = 5000
 """With 2,000 modes, their values on so many faces take 80 MB."""
 _LARGEST_VIOLATION = 1e-3
 """In sigmas. Conditioning leaves at most 1e-6, so this much has another cause."""
+_STEEP = 0.25
+"""In sigmas per length scale. A field with no constraint has a slope of 1."""
 _UNRESOLVED_SHARE = 0.05
 """Of the prior's variance. Nearly every mesh has a few coarse cells, which do no harm."""
 
@@ -81,6 +84,44 @@ def violation_warnings(patches: list[PatchRecord]) -> list[str]:
         "sigma. Is the mesh, and any region, as symmetric as its patches say?"
         for row in patches
         if (row["violation"] or 0) > _LARGEST_VIOLATION
+    ]
+
+
+def amplitude_slopes(
+    field: RandomField,
+    mesh: Mesh,
+    chosen: Mapping[Patch, PatchConstraint],
+    amplitude: np.ndarray,
+    lengths: np.ndarray,
+    sigma: float,
+) -> dict[str, float]:
+    """Measure the slope that an `amplitude` (cells,) gives samples where they should have none.
+
+    Conditioning leaves the second term of d(a g)/dn = a dg/dn + g da/dn. This is its standard
+    deviation, in sigmas per length scale, as a root mean square over each patch's area.
+    """
+    # In a cell on a patch that gradient is half the one-sided difference.
+    gradient, slopes = 2 * midpoint_gradient(mesh)(amplitude), {}
+    for patch in (p for p, choice in chosen.items() if choice.constraint in (ZERO_GRADIENT, BOTH)):
+        faces = mesh.faces_of([patch])
+        faces = faces[:: -(-len(faces) // _FACES_AT_ONCE)]
+        cells, normals = mesh.owner[faces], mesh.normals(faces)
+        g = np.linalg.norm(field.at(mesh.face_centres[faces])[1], axis=1)
+        g /= np.where(amplitude[cells] > 0, amplitude[cells], 1)
+        slope = np.sum(gradient[cells] * normals, 1) / np.linalg.norm(normals / lengths, axis=1)
+        areas = np.linalg.norm(mesh.face_areas[faces], axis=1)
+        slopes[patch.name] = float(np.sqrt(np.average((g * slope) ** 2, weights=areas))) / sigma
+    return slopes
+
+
+def slope_warnings(slopes: Mapping[str, float]) -> list[str]:
+    """Warn of each patch where the `amplitude_slopes` undo much of the constraint."""
+    return [
+        f"Patch {name}: samples should have no gradient there, but have {slope:.2g} sigmas per "
+        "length scale, as sigma itself varies across it. Level the `sigma_field` there, or thin "
+        "the `wall_layer`."
+        for name, slope in slopes.items()
+        if slope > _STEEP
     ]
 
 

@@ -50,11 +50,16 @@ _NEARLY_ZERO = 1e-100
 
 @dataclass(frozen=True)
 class ProposedPrior:
-    """Values for the [prior] keys of the same names, rounded as a person would write them."""
+    """Values for the [prior] keys of the same names, rounded as a person would write them.
+
+    `wall_layer` is None unless the patches would take most of the variance. The `mixing_length` is
+    the thickness that suits one in any case.
+    """
 
     length_scales: list[float]
     region: list[list[float]] | None
     wall_layer: float | None
+    mixing_length: float
 
 
 def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrior:
@@ -65,10 +70,7 @@ def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrio
     strain = strain_rate(mesh, case.values("U")) + _NEARLY_ZERO
     production = mesh.volumes * nut * strain**2 + TINY
     region = region or _region(mesh, production)
-    inside: np.ndarray | np.bool = np.ones(mesh.cell_count, bool)
-    if region is not None:
-        inside = ((mesh.centres >= region[0]) & (mesh.centres <= region[1])).all(axis=1)
-    weights = mesh.volumes * (inside if inside.any() else 1)
+    weights = volumes_within(mesh, region)
 
     lengths = _lengths_of(mesh, nut, gradient(nut), weights)
     # Thin shear layers in a turbulent free stream hardly show in those, but do in the mixing
@@ -82,8 +84,18 @@ def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrio
     rng = np.random.default_rng(0)
     productive = cells[rng.choice(len(cells), _CELLS_SAMPLED, p=production / production.sum())]
     left = _variance_left(case, kernel.stretched(stretch), productive)
-    layer = _rounded(mixing, 2) if left < _LEAST_VARIANCE_LEFT and mixing else None
-    return ProposedPrior([_rounded(stretch * length, 2) for length in lengths], region, layer)
+    mixing = rounded(mixing, 2)
+    layer = mixing if left < _LEAST_VARIANCE_LEFT and mixing else None
+    scales = [rounded(stretch * length, 2) for length in lengths]
+    return ProposedPrior(scales, region, layer, mixing)
+
+
+def volumes_within(mesh: Mesh, region: list[list[float]] | None) -> np.ndarray:
+    """The cells' volumes, with zero for those outside the region, unless that leaves none."""
+    if region is None:
+        return mesh.volumes
+    inside = ((mesh.centres >= region[0]) & (mesh.centres <= region[1])).all(axis=1)
+    return mesh.volumes * (inside if inside.any() else 1)
 
 
 def _region(mesh: Mesh, production: np.ndarray) -> list[list[float]] | None:
@@ -97,7 +109,7 @@ def _region(mesh: Mesh, production: np.ndarray) -> list[list[float]] | None:
     box = np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
     if np.prod((np.ptp(box, axis=0) / (high - low))[~thin]) >= _IDLE_DOMAIN:
         return None
-    return [[_rounded(value, 4) for value in corner] for corner in box]
+    return [[rounded(value, 4) for value in corner] for corner in box]
 
 
 def _lengths_of(
@@ -133,5 +145,6 @@ def _quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
     return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
 
 
-def _rounded(value: float, digits: int) -> float:
+def rounded(value: float, digits: int = 2) -> float:
+    """To so many significant digits."""
     return float(f"{value:.{digits}g}")

@@ -136,8 +136,8 @@ def prove_force(case: Case, frozen_folder: Path, folder: Path) -> int:
     share = _share_applied((U - start.U) @ pushed, (U - start.U) @ sloped, signs, np.sign(along))
     if not abs(share - 1) < _PROOF_ERROR:
         raise RunError(
-            f"{case.original}: the solver applied {np.nan_to_num(share):.0%} of a body force that it was "
-            f"given, so the stress correction would not act as it should. {cure}"
+            f"{case.original}: the solver applied {np.nan_to_num(share):.0%} of a body force that "
+            f"it was given, so the stress correction would not act as it should. {cure}"
         )
     return launches
 

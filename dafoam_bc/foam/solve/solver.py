@@ -62,13 +62,17 @@ class SolveOptions:
 
 @dataclass(frozen=True)
 class Solution:
-    """A converged flow. Its errors and `lag` are those that `Convergence` describes."""
+    """A converged flow. Its errors and `lag` are those that `Convergence` describes.
+
+    If it is `cut_off`, it was taken at the step limit, still moving and short of its tolerance.
+    """
 
     flow: Flow
     probe_error: np.ndarray
     field_error: float
     steps: int
     lag: float
+    cut_off: bool = False
 
 
 class SolveFailed(Exception):
@@ -146,7 +150,10 @@ class Solver:
                 )
                 last = convergence.stalled or step + convergence.check_every >= options.max_steps
                 if np.isfinite(excess) and excess <= (options.unsteady_allowance if last else 1):
-                    return Solution(convergence.limit, probes, whole, step, convergence.lag)
+                    cut_off = bool(excess > 1 and not convergence.stalled)
+                    return Solution(
+                        convergence.limit, probes, whole, step, convergence.lag, cut_off
+                    )
                 if last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in self.frozen.time_folders(folder, step):

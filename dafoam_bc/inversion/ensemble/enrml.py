@@ -2,13 +2,16 @@
 
 Each member minimises |w - w_prior|^2 + |r(w) - noise|^2, with its own draws of the prior and of
 the noise. The members share one Jacobian J of the residuals r, but each takes or declines its own
-step.
+step. With too few members, the first updates are those of `exploring.py`, which learn J.
 """
+
+import math
 
 import numpy as np
 
 from dafoam_bc.inversion.curvature import DAMPINGS, informed_directions
 from dafoam_bc.inversion.data import TINY, rms
+from dafoam_bc.inversion.ensemble.exploring import BATCHES_KEPT, explore, must_explore, next_total
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
 from dafoam_bc.inversion.ensemble.update import Ensemble, Memory, Proposal, ensemble_method
@@ -19,13 +22,23 @@ _LONGEST_STEP = 2.0
 """In standard deviations of the prior, over the whole field. Beyond it the model may not solve."""
 _SETTLED = 0.25
 """Members within this squared distance, in posterior variances, of their minima are done."""
+_STALLED = 1.0
+"""If they stop improving further away than this, the method has not converged."""
 _SOLVER_FLOOR = 0.01
 """Of the members' mean squared spread. In a smaller change, the solver's error outweighs J's."""
 
 
 def enrml(solved: Ensemble, memory: Memory) -> Proposal:
     """Keep each step that lowered its member's objective, refit J, and propose the next steps."""
-    memory = memory or _first_memory(solved)
+    if left := _left_to_explore(solved, memory):
+        total = next_total(solved.residuals[solved.good], float(memory.get("assimilated", 0)), left)
+        members, draws, learnt = explore(solved, memory, total)
+        learnt |= {"anchors": draws, "to_explore": np.array(left - 1)}
+        return Proposal(members, False, inflation=max(1.0, total**-0.5 / 2), memory=learnt)
+    if "noise" not in memory:
+        memory = _first_memory(solved) | memory
+    if solved.retrying:
+        memory = memory | {"stride": np.ones(len(solved.good)), "gained": np.array(np.inf)}
     tried, prior_draws, noise = solved.coefficients, memory["anchors"], memory["noise"]
 
     before = memory["objective"]
@@ -67,7 +80,8 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
 
     return Proposal(
         w + stride[:, None] * step,
-        converged=bool(solved.iteration > 0 and (to_gain < _SETTLED or stuck)),
+        converged=bool(solved.iteration > 0 and to_gain < (_STALLED if stuck else _SETTLED)),
+        stalled=bool(stuck and to_gain >= _STALLED),
         # Damping acts as a larger noise, which is trusted up to half the misfit that will be left.
         inflation=max(1.0, min(np.sqrt(1 + damping), rms(r + J(step)) / 2)),
         memory={
@@ -82,6 +96,14 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
         },
         declined=~taken,
     )
+
+
+def _left_to_explore(solved: Ensemble, memory: Memory) -> int:
+    """Updates, this one included: enough to see every mode, but no more than half of the run."""
+    if memory or not must_explore(solved):
+        return int(memory.get("to_explore", 0))
+    members, modes = solved.coefficients.shape
+    return min(math.ceil(modes / (members - 1)), BATCHES_KEPT, solved.max_iterations // 2)
 
 
 def _first_memory(solved: Ensemble) -> Memory:

@@ -25,6 +25,11 @@ def regression(inputs: np.ndarray, variances: np.ndarray, ridge: float) -> np.nd
     return (U * (s / (s**2 + ridge * _mean_square(s)))) @ Vt * scales
 
 
+def fitted_slopes(inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """That `regression`, with the ridge that suits these `outputs` best."""
+    return regression(inputs, variances, _likeliest_ridge(inputs, outputs, variances))
+
+
 def _scaled_svd(inputs: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, ...]:
     scales = np.sqrt(variances / variances.max())
     return *np.linalg.svd(inputs * scales, full_matrices=False), scales
@@ -69,14 +74,24 @@ class Sensitivity:
         """The changes in residuals (rows, K) for changes in coefficients (rows, M)."""
         return (changes @ self.Vt.T * self.s) @ self.U.T
 
+    def after(
+        self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray, changes: np.ndarray
+    ) -> np.ndarray:
+        """What it would give for `changes` once it was `refitted`, at far less cost."""
+        surprise = outputs - self(inputs)
+        return self(changes) + changes @ fitted_slopes(inputs, surprise, variances).T @ surprise
+
     def refitted(
-        self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray
+        self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray, rank: int = 0
     ) -> "Sensitivity":
-        """Take in that changes `inputs` (rows, M) led to changes `outputs` (rows, K)."""
+        """Take in that changes `inputs` (rows, M) led to changes `outputs` (rows, K).
+
+        It keeps `rank` directions, or as many as there are rows.
+        """
         # J += surprise' B. A QR factorisation of the left factors keeps J from being formed.
         surprise = outputs - self(inputs)
-        B = regression(inputs, variances, _likeliest_ridge(inputs, surprise, variances))
+        B = fitted_slopes(inputs, surprise, variances)
         Q, R = np.linalg.qr(np.hstack([self.U * self.s, surprise.T]))
         U, s, Vt = np.linalg.svd(R @ np.vstack([self.Vt, B]), full_matrices=False)
-        keep = slice(len(inputs))
+        keep = slice(rank or len(inputs))
         return Sensitivity(Q @ U[:, keep], s[keep], Vt[keep])

@@ -11,13 +11,16 @@ import numpy as np
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
-from dafoam_bc.inversion.method import Method, MethodOptions, State
+from dafoam_bc.inversion.ensemble.sensitivity import fitted_slopes
+from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import FAILED, ForwardModel, Members
 from dafoam_bc.inversion.posterior import Posterior
 
 Memory = dict[str, np.ndarray]
 _OF_UPDATE = "memory_"
 """Marks the update's own arrays among those of a saved state."""
+_FIRST = ("first_coefficients", "first_predictions")
+"""Those of the members that were drawn from the prior."""
 _SPREAD_OVER_NOISE = 2
 """An update learns from the differences between members, which the solver's error must not blur.
 So the noise that the solver is told of is at most the members' spread over this."""
@@ -32,6 +35,7 @@ class Ensemble:
         residuals: (members, K), in sigmas. NaN for members that are not `good`.
         good: (members,) booleans.
         variances: how much of the unknown each mode stands for, (M,).
+        retrying: whether the last update had stalled, and the user has asked for more.
     """
 
     coefficients: np.ndarray
@@ -41,6 +45,7 @@ class Ensemble:
     max_iterations: int
     variances: np.ndarray
     rng: np.random.Generator
+    retrying: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Proposal:
         memory: handed back with the next ensemble.
         declined: members that go back to what they were before this iteration, as booleans.
             Without it, failed members drop out.
+        stalled: whether the updates have stopped helping, short of convergence.
     """
 
     coefficients: np.ndarray
@@ -60,6 +66,7 @@ class Proposal:
     inflation: float = 1.0
     memory: Memory = field(default_factory=dict)
     declined: np.ndarray | None = None
+    stalled: bool = False
 
 
 Update = Callable[[Ensemble, Memory], Proposal]
@@ -67,7 +74,7 @@ Update = Callable[[Ensemble, Memory], Proposal]
 
 def ensemble_method(update: Update, calibrated: bool = True) -> Method:
     """Make a method of an update. Its posterior is the members as they were last solved."""
-    return Method(partial(_step, update), _posterior, calibrated)
+    return Method(partial(_step, update), _posterior, calibrated, linear_fit=_linear_fit)
 
 
 def _step(
@@ -96,13 +103,20 @@ def _step(
         max_iterations=options.max_iterations,
         variances=model.variances,
         rng=np.random.default_rng([options.seed, iteration + 1]),
+        retrying=bool(state and state.stalled_under),
     )
+    first = {key: saved.pop(key) for key in _FIRST if key in saved}
+    if state is None:
+        first = dict(
+            zip(_FIRST, (coefficients[solved.good], solved.predictions[solved.good]), strict=True)
+        )
     proposal = update(ensemble, {key.removeprefix(_OF_UPDATE): saved[key] for key in saved})
 
     kept = solved if proposal.declined is None else solved.except_for(proposal.declined, before)
     memory = {_OF_UPDATE + key: value for key, value in proposal.memory.items()}
     memory |= {"proposal": proposal.coefficients, "inflation": np.array(float(proposal.inflation))}
-    return State(iteration, proposal.converged, kept, memory)
+    stalled_under = options.max_iterations * proposal.stalled
+    return State(iteration, proposal.converged, kept, memory | first, stalled_under=stalled_under)
 
 
 def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOptions) -> Posterior:
@@ -112,8 +126,25 @@ def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOpt
         kept.predictions[kept.good],
         state.iteration,
         state.converged,
+        stalled=bool(state.stalled_under),
         solutions=model.solutions(kept),
     )
+
+
+def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit | None:
+    """Regress on the last members and the first, as the last hardly differ where data inform."""
+    if _FIRST[0] not in state.memory:  # as in a run that an earlier version began
+        return None
+    w, predictions = (
+        state.kept.coefficients[state.kept.good],
+        state.kept.predictions[state.kept.good],
+    )
+    inputs, outputs = (
+        np.vstack([state.memory[key], last]) - last.mean(axis=0)
+        for key, last in zip(_FIRST, (w, predictions), strict=True)
+    )
+    slopes = fitted_slopes(inputs, data.whitened(outputs), model.variances)
+    return LinearFit(w.mean(axis=0), predictions.mean(axis=0), outputs.T @ slopes)
 
 
 def anomalies(samples: np.ndarray) -> np.ndarray:

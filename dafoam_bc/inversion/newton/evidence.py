@@ -4,6 +4,9 @@ For a linear model, d = J w - r is the same at every w. If the prior is a times 
 and the noise b times, then d is normal with the covariance a^2 J J' + b^2 I. The factors are those
 that make d likeliest, but never below 1: probes say little of the places where there are none, and
 narrowing would spoil the bands there.
+
+Only the directions that the data inform vote for a. A misfit in the others is of a shape that the
+prior can hardly make, and a prior stretched to reach it distorts the flow between the probes.
 """
 
 import numpy as np
@@ -33,7 +36,7 @@ def widening(J: Slopes, w: np.ndarray, r: np.ndarray, before: Widening) -> Widen
     rest = max(d @ d - along.sum(), 0)
 
     a, b = np.meshgrid(_FACTORS, _FACTORS, indexing="ij")
-    variances = (a[..., None] * s) ** 2 + b[..., None] ** 2
+    variances = np.where(s > 1, a[..., None] * s, s) ** 2 + b[..., None] ** 2
     cost = np.sum(np.log(variances) + along / variances, axis=-1)
     cost += (len(d) - len(s)) * np.log(b**2) + rest / b**2
     for factors, was in zip((a, b), before, strict=True):

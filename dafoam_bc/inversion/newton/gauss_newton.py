@@ -163,7 +163,7 @@ def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOpt
     )
 
 
-def _linear_fit(model: ForwardModel, state: State) -> LinearFit:
+def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit:
     kept = state.kept
     return LinearFit(kept.coefficients[0], kept.predictions[0], model.linearise(kept).jacobian)
 

@@ -18,25 +18,31 @@ _TEXT_COLUMNS = ("use", "file", "quantity")
 
 @dataclass(frozen=True, kw_only=True)
 class Predictions:
-    """For each of `measured`: the two flows' values, and the moments over the posterior."""
+    """For each of `measured`: the two flows' values, and the moments over the posterior.
+
+    `shared` is the part of each measured value that is put down to shared errors.
+    """
 
     measured: Measurements
     baseline: np.ndarray
     posterior: np.ndarray
     mean: np.ndarray
     std: np.ndarray
+    shared: np.ndarray
 
 
 def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     """Write a row for each value. The keys of `by_use` are FITTED and HELD_OUT."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(_COLUMNS)
+    has_shared = any(each.shared.any() for each in by_use.values())
+    table.writerow(_COLUMNS + ["shared"] * has_shared)
     for use, each in by_use.items():
         measured = each.measured
         names = {file: _as_text(Path(file).name) for file in set(measured.files)}
         columns = [measured.rows, *measured.points.T, measured.kinds, measured.values]
         columns += [measured.sigma, each.baseline, each.posterior, each.mean, each.std]
+        columns += [each.shared] * has_shared
         rows = zip(measured.files, *(column.tolist() for column in columns), strict=True)
         table.writerows([use, names[file], *rest] for file, *rest in rows)
     write_text(path, text.getvalue())

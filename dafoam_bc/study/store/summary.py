@@ -16,6 +16,8 @@ from dafoam_bc.study.store.folder import FORMAT_VERSION, RunFolder
 
 Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
 """The last is never written: it is "running" with no process at work."""
+_BETTER = 0.95
+"""Of the baseline's error. A smaller gain is none that anyone could use."""
 
 
 class Misfit(BaseModel):
@@ -67,6 +69,7 @@ class Iteration(BaseModel):
     good: int
     inflation: float
     recipe: str
+    cut_off: int = 0
     taken: bool | None = None
     mismatch: float | None = None
     remaining: float | None = None
@@ -100,6 +103,55 @@ class Linearisation(BaseModel):
     mismatch: float | None = None
 
 
+class Inferred(BaseModel):
+    """A number: the baseline's, the reported estimate's, and its standard deviation."""
+
+    baseline: float
+    posterior: float
+    std: float
+
+
+class SharedErrorRow(BaseModel):
+    """An error that values share: the stated `sigma`, and what the fit makes of it."""
+
+    name: str
+    where: str
+    sigma: float
+    estimate: float
+    std: float
+
+
+class LeftOut(BaseModel):
+    """Root mean square errors, in sigmas, in `groups` of values that were each left out in turn."""
+
+    baseline: float
+    posterior: float
+    groups: int
+
+    @property
+    def is_better(self) -> bool:
+        return self.posterior < _BETTER * self.baseline
+
+
+class Widened(BaseModel):
+    """The factors on the standard deviations of the prior, and of the measurements' errors."""
+
+    prior: float
+    noise: float
+
+    @property
+    def sentence(self) -> str | None:
+        parts = [
+            f"{name} by a factor of {factor:.2g}"
+            for name, factor in (
+                ("the prior", self.prior),
+                ("the measurements' errors", self.noise),
+            )
+            if factor > 1
+        ]
+        return f"The data widened {' and '.join(parts)}." if parts else None
+
+
 class TrialRow(BaseModel):
     """A `Trial`: `recipe` is its relaxation's name, and `interval` its `check_every`."""
 
@@ -128,9 +180,14 @@ class Summary(BaseModel, validate_assignment=True):
     workers: int
     iterations: int = 0
     converged: bool = False
+    stop_reason: Literal["converged", "stalled", "max_iterations"] | None = None
     misfit: Misfit = Misfit()
     held_out: HeldOut | None = None
     errors: dict[str, FieldError] | None = None
+    inflow: dict[str, Inferred] | None = None
+    shared_errors: list[SharedErrorRow] | None = None
+    leave_one_out: dict[str, LeftOut] | None = None
+    widening: Widened | None = None
     history: list[Iteration] = []
     warnings: list[RunWarning] = []
     versions: dict[str, str]
@@ -149,6 +206,23 @@ class Summary(BaseModel, validate_assignment=True):
     solved_samples: SolvedSamples | None = None
     members_done: int | None = None
     """Never written: `status` counts them, for the iteration in hand."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader should know of a finished run, beside its warnings."""
+        found = [self.widening and self.widening.sentence]
+        if worse := [key for key, each in (self.leave_one_out or {}).items() if not each.is_better]:
+            found.append(
+                f"When a {' or a '.join(worse)} is left out, the fit predicts it no better than "
+                "the baseline does."
+            )
+        if share := self.variance_share:
+            found.append(
+                f"The reported nut is moved {abs(share):.0%} of the way from the members' median "
+                f"to their {'arithmetic' if share > 0 else 'harmonic'} mean, so that its flow "
+                "matches their mean flow."
+            )
+        return [each for each in found if each]
 
     @classmethod
     def read(cls, folder: RunFolder) -> "Summary":

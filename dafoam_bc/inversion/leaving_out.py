@@ -1,0 +1,47 @@
+"""What a fit would have predicted for a group of values, had that group been left out.
+
+For a linear model this needs no new fit. With Q the inverse of the errors' covariance, Z = Q J,
+C = (I + J'Z)^-1 and z = Q (predictions - values), leaving out the group g moves the coefficients by
+
+    C Z_g' (Q_gg - Z_g C Z_g')^-1 z_g.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dafoam_bc.inversion.curvature import Curvature
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.method import LinearFit
+from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.posterior import Widening
+
+
+class LeavingOut:
+    """The posterior of a `fit`, with its prior and errors as `wider` has them."""
+
+    def __init__(self, fit: LinearFit, data: Data, wider: Widening) -> None:
+        # Widening both is like widening the prior alone by their ratio, for the mean.
+        ratio, self._J = wider.prior / wider.noise, fit.jacobian
+        slopes = Slopes.of(fit.jacobian, data).times(ratio)
+        self._root = ratio * _covariance_root(slopes.curvature)
+        gradient = fit.coefficients / ratio + slopes.pull(data.residuals(fit.predictions))
+        self._predictions = fit.predictions + self._J @ (ratio * slopes.curvature.step(gradient))
+        self._N, self._P = data.precision()
+        gaps = self._predictions - data.values
+        self._z, self._PJ = self._N @ gaps - self._P @ (gaps @ self._P), self._P.T @ self._J
+
+    def predictions(self, groups: Iterable[np.ndarray]) -> np.ndarray:
+        """Predict each of the `groups` of rows from all other values, (K,). NaN if in no group."""
+        found = np.full(len(self._z), np.nan)
+        for rows in groups:
+            N, P = self._N[rows], self._P[rows]
+            Y = (N @ self._J - P @ self._PJ) @ self._root
+            move = np.linalg.solve(N[:, rows].toarray() - P @ P.T - Y @ Y.T, self._z[rows]) @ Y
+            found[rows] = self._predictions[rows] + self._J[rows] @ (self._root @ move)
+        return found
+
+
+def _covariance_root(curvature: Curvature) -> np.ndarray:
+    """The symmetric (M, M) whose square is (I + J'J)^-1."""
+    return curvature.narrowed(np.eye(curvature.Vt.shape[1]))

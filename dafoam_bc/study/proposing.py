@@ -1,0 +1,141 @@
+"""What `init` adds to a prior's defaults: shorter scales, the inflow, and errors that are shared.
+
+The rules use only counts and ratios, so they depend on neither the units nor the shape of a case.
+docs/method.md lists them.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import ndtri
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.periodicity import couplings
+from dafoam_bc.observations.kinds import PRESSURES, VELOCITY
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.profiles import profile_numbers
+from dafoam_bc.prior import SquaredExponential, tensors
+from dafoam_bc.prior.kernels import Kernel
+from dafoam_bc.prior.limits import estimate_modes
+from dafoam_bc.prior.sites import Sites
+from dafoam_bc.study.config.settings import UNKNOWN, PriorSettings
+from dafoam_bc.unknowns.boundaries import symmetry_of
+from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
+from dafoam_bc.unknowns.proposals import ProposedPrior, rounded, volumes_within
+
+NUT_SIGMA = 0.5
+"""Beside a stress correction, nut need not make up for errors that it cannot describe."""
+_ANGLE_SIGMA = 0.5
+"""In degrees: how well a probe or a model is aligned with a tunnel."""
+_MOST_SHORTER, _VALUES_A_MODE = 2, 2
+"""Halvings of the scales, and the values that each of nut's modes must have for one."""
+_MOST_COEFFICIENTS, _MOST_ENTRIES = 3000, 1e8
+"""Of all unknowns; and of their Jacobian or of nut's modes, which then take 0.8 GB."""
+_PROFILE_POINTS = 8
+"""With fewer, a row of points is more likely a few probes than a traverse."""
+_OFFSET_SHARE = 0.5
+"""Of the noise's sigma."""
+_LARGEST_GAIN = 0.05
+"""Noise that is larger than this share of the signal says nothing of the calibration."""
+_PLANE_POINTS, _SMOOTH, _LONGEST = 200, 0.8, 2
+"""Noise is taken as correlated in so many points or more, whose second differences are under this
+share of independent noise's. The length is at most so many spacings, as in overlapping windows."""
+_EVEN = 0.05
+"""How far, in spacings, a point may lie from the middle of its two neighbours."""
+
+
+def stress_components(case: Case) -> int:
+    """How many a stress correction would have. None fits a mesh that solves one direction."""
+    return len(tensors.trace_free_basis(solved_directions(case.mesh, ("empty",))))
+
+
+def inflow_keys(case: Case) -> dict[str, float]:
+    """The keys of [inflow]: none if the case has no inflow that could be inferred."""
+    try:
+        given = inflow_patches(case)
+    except InputError:
+        return {}
+    keys = {"speed_sigma": Inflow.Options().speed_sigma}
+    return keys | ({"angle_sigma": _ANGLE_SIGMA} if len(turning_axes(case, given)) else {})
+
+
+def shorter_terms(case: Case, prior: ProposedPrior, values: int) -> list[dict[str, Any]]:
+    """The [[prior.add]] tables that so many measured values can inform.
+
+    Each has half the scales of the one before, and half its sigma.
+    """
+    mesh, terms = case.mesh, []
+    symmetry, cells = symmetry_of(mesh, couplings(mesh)), Sites.at(mesh.centres)
+    coefficients = min(_MOST_COEFFICIENTS, _MOST_ENTRIES / max(values, 1))
+    most = min(
+        values / _VALUES_A_MODE,
+        coefficients / (1 + stress_components(case)),
+        _MOST_ENTRIES / mesh.cell_count,
+    )
+    kernel: Kernel = SquaredExponential(prior.length_scales, NUT_SIGMA, symmetry)
+    weights, coverage = volumes_within(mesh, prior.region), PriorSettings().coverage
+    for share in 0.5 ** np.arange(1, _MOST_SHORTER + 1):
+        lengths, sigma = [rounded(share * each) for each in prior.length_scales], share * NUT_SIGMA
+        kernel += SquaredExponential(lengths, sigma, symmetry)
+        if estimate_modes(kernel, cells, weights, coverage) > most:
+            break
+        terms.append({"sigma": float(sigma), "length_scales": lengths})
+    return terms
+
+
+def error_keys(measured: Measurements) -> dict[str, Any]:
+    """The keys of [observations] for the errors that these values, of one file, seem to share."""
+    keys: dict[str, Any] = {}
+    velocities = measured[np.isin(measured.kinds, VELOCITY)]
+    if len(velocities) and _are_traverses(velocities):
+        sigma, largest = np.median(velocities.sigma), np.abs(velocities.values).max()
+        keys = {
+            "shared_by": "profile",
+            "gain_sigma": rounded(sigma / max(largest, sigma / _LARGEST_GAIN)),
+            "offset_sigma": {
+                str(kind): rounded(_OFFSET_SHARE * np.median(velocities.sigma[own]))
+                for kind in VELOCITY
+                if (own := velocities.kinds == kind).any()
+            },
+        }
+    elif len(velocities) and (length := _correlation_length(velocities)):
+        keys = {"correlation_length": rounded(length)}
+    if np.count_nonzero(np.isin(measured.kinds, PRESSURES)) > 2:
+        keys["pressure_reference"] = UNKNOWN
+    return keys
+
+
+def _are_traverses(measured: Measurements) -> bool:
+    """Whether there are several profiles, each of which was probably set up by itself.
+
+    One gain for all the values would only compete with the inflow's speed.
+    """
+    profiles = profile_numbers(measured)
+    firsts = np.unique(measured.points, axis=0, return_index=True)[1]
+    return bool(profiles.any() and np.median(np.bincount(profiles[firsts])) >= _PROFILE_POINTS)
+
+
+def _correlation_length(measured: Measurements) -> float | None:
+    """That of the noise on an even grid, if it is smoother than independent noise would be.
+
+    With a correlation r between neighbours, a second difference has the variance
+    sigma^2 (6 - 8 r + 2 r^2). The flow's own curvature only adds to that.
+    """
+    one = measured[measured.kinds == measured.kinds[0]]
+    if len(one) < _PLANE_POINTS:
+        return None
+    tree = KDTree(one.points)
+    spacings, pairs = tree.query(one.points, [2])
+    ahead, spacings = pairs[:, 0], spacings[:, 0]
+    off, behind = tree.query(2 * one.points - one.points[ahead])
+    if (even := off < _EVEN * spacings).mean() < 0.5:
+        return None
+    bends = (one.values[ahead] + one.values[behind] - 2 * one.values) / one.sigma
+    spread = np.median(np.abs(bends[even])) / ndtri(0.75)
+    if spread > _SMOOTH * np.sqrt(6):
+        return None
+    r = min(2 - np.sqrt(1 + spread**2 / 2), np.exp(-1 / _LONGEST))
+    return float(-np.median(spacings) / np.log(r))

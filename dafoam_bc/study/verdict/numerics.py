@@ -1,0 +1,98 @@
+"""The reasons to doubt a run's solves, or its linearisation."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+
+from dafoam_bc.forward.linear import LinearSetup
+from dafoam_bc.forward.records import SolveResult
+from dafoam_bc.forward.tuning import SOLVER_ERROR
+from dafoam_bc.study.store.summary import Iteration, SolvedSamples, typical_mismatch
+from dafoam_bc.study.verdict.advice import (
+    LOWER_PRIOR,
+    MEASURE_MORE,
+    MORE_ITERATIONS,
+    RAISE_SIGMAS,
+    Cure,
+    Finding,
+)
+from dafoam_bc.study.verdict.warnings import USE_ENSEMBLE
+
+_DRIFT_LIMIT = 0.01
+"""Of U. A flow that is off by more is so by as much as an inversion hopes to gain."""
+_LOOSE_SOLVES = 2
+"""An inflation above this means that the last solves were loose on purpose."""
+_POOR_MATCH = 0.35
+"""Bands from sensitivities that are off by so much may be off by as much."""
+_FEW_INSIDE = 0.75
+"""Of the volume. A few samples scatter round 90%, but seldom so far."""
+_STEADY = (Cure("converge the case better"), Cure("use steadier schemes"), RAISE_SIGMAS)
+
+
+def about_baseline(drift: float) -> Iterator[Finding]:
+    """`drift` is how far its U moved once nut was frozen."""
+    if drift > _DRIFT_LIMIT:
+        yield Finding(
+            "baseline-moved",
+            f"The baseline's U moved by {drift:.1%} with nut frozen, so the case had not "
+            "converged.",
+            [Cure("solve it further for a sounder baseline")],
+        )
+
+
+def about_solves(
+    last: Iteration, baseline: SolveResult, delivered: SolveResult, sigma: np.ndarray
+) -> Iterator[Finding]:
+    """Judge the last iteration's, and the two that users see. `sigma` is the solver's yardstick."""
+    own = float(np.max(delivered.probe_error / sigma))
+    if last.solver_error > 2 * SOLVER_ERROR or own > 2 * SOLVER_ERROR:
+        whose = "posterior/" if own > 2 * SOLVER_ERROR else "the members"
+        yield Finding(
+            "solver-error",
+            f"The solver's error in {whose} is not small: up to {max(last.solver_error, own):.2g} "
+            "times what the measurements can resolve.",
+            [MORE_ITERATIONS] if last.inflation > _LOOSE_SOLVES else _STEADY,
+        )
+    elif delivered.field_error > _DRIFT_LIMIT:
+        evidence = f"The flow in posterior/ wanders by {delivered.field_error:.1%} between steps."
+        yield Finding("solver-error", evidence, _STEADY[:2])
+    names = "the baseline", "the last members", "posterior/"
+    if moving := list(compress(names, (baseline.cut_off, last.cut_off, delivered.cut_off))):
+        yield Finding(
+            "still-moving",
+            f"The flow was still moving at the solver's step limit, in {' and '.join(moving)}.",
+            [Cure("give the case larger relaxation factors"), _STEADY[0]],
+        )
+
+
+def unsolved_estimate(cause: str) -> Finding:
+    return Finding(
+        "estimate-unsolved",
+        f"The last solve failed, because {cause}. posterior/ holds the nearest flow that had been "
+        "solved; its means and error bars are not affected.",
+        [Cure("run again to retry that solve")],
+    )
+
+
+def about_linearisation(
+    linear: LinearSetup, history: Sequence[Iteration], samples: SolvedSamples | None
+) -> Iterator[Finding]:
+    """For a run whose error bars come from one."""
+    if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
+        merged = linear.groups.max() + 1 < len(linear.groups)
+        cure = "raise inversion.linear_memory_gb and run with --restart" if merged else None
+        yield Finding(
+            "poor-linearisation",
+            f"The linearisation mispredicted the steps' effect at the probes by {mismatch:.0%}, "
+            "so the error bars may be off by as much.",
+            [Cure(cure or "set inversion.solved_samples to test them"), USE_ENSEMBLE],
+        )
+    if samples and (samples.within_90_percent_band or 0) < _FEW_INSIDE:
+        yield Finding(
+            "linear-bands",
+            f"{samples.solved} of {samples.asked} samples could be solved, and the 90% band held "
+            f"only {samples.within_90_percent_band or 0:.0%} of their flows: the flow is far from "
+            "linear over the posterior.",
+            [MEASURE_MORE, LOWER_PRIOR, USE_ENSEMBLE],
+        )

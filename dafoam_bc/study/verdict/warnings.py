@@ -1,0 +1,215 @@
+"""The reasons to doubt a finished run."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.inversion.diagnostics import Balance, outliers
+from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.results import Comparison
+from dafoam_bc.study.store.summary import Iteration, LeftOut
+from dafoam_bc.study.verdict.advice import (
+    LENGTHEN_SCALES,
+    LOWER_PRIOR,
+    MEASURE_MORE,
+    MORE_ITERATIONS,
+    RAISE_SIGMAS,
+    SHORTEN_SCALES,
+    Cure,
+    Finding,
+)
+
+_RUNAWAY_FACTOR = 100
+"""No turbulence model is that far out: such a nut makes up for an error of another kind."""
+_LARGEST_EXPONENT = 700
+"""Whose exponential is still a finite double."""
+_NO_SPREAD = 1e-3
+"""In sigmas. So little is the solver's noise."""
+_POOR_FIT, _BAD_FIT = 1.5, 3
+"""Misfits, in sigmas, that noise alone would seldom give, and would never give."""
+_PLACES_NAMED = 5
+"""Enough to see a pattern in one line."""
+_ENOUGH_POINTS = 10
+"""Fewer may well say nothing of one another, in a run that is sound."""
+_STALLED = 1.0
+"""In standard deviations of the posterior, from the minimum."""
+USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A finished run, as far as its statistics go. `widens` is the study's key."""
+
+    problem: Problem
+    method: str
+    widens: bool
+    posterior: Posterior
+    history: Sequence[Iteration]
+    comparison: Comparison
+    left_out: dict[str, LeftOut]
+
+    def findings(self) -> Iterator[Finding]:
+        """Those whose cures matter most come first."""
+        yield from self._runaway()
+        yield from self._about_prior()
+        yield from self._about_spread()
+        yield from self._about_unseen_data()
+        yield from self._about_residuals()
+        yield from self._about_iterations()
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance.of(self.posterior, self.problem.probes.data)
+
+    @property
+    def _more_freedom(self) -> list[Cure]:
+        """The unknowns that the study could add."""
+        lacking = [name for name in ("stress",) if name not in self.problem.unknowns.shares]
+        return [Cure(f"add [{name}]") for name in lacking]
+
+    @property
+    def _widen(self) -> list[Cure]:
+        could = self.method == QUICKEST_METHOD and not self.widens
+        return [Cure("set inversion.widen = true")] * could
+
+    def _runaway(self) -> Iterator[Finding]:
+        unknowns = self.problem.unknowns
+        log_ratio = unknowns.nut.log_ratio(unknowns.of_nut(self.posterior.estimate))
+        cell = np.abs(log_ratio).argmax()
+        if abs(log_ratio[cell]) > np.log(_RUNAWAY_FACTOR):
+            factor = np.exp(min(log_ratio[cell], _LARGEST_EXPONENT))
+            place = ", ".join(f"{x:.3g}" for x in self.problem.case.mesh.centres[cell])
+            yield Finding(
+                "runaway",
+                f"nut has run away: it is {factor:.2g} times the baseline at ({place}).",
+                [*self._more_freedom, RAISE_SIGMAS, LOWER_PRIOR],
+            )
+
+    def _about_prior(self) -> Iterator[Finding]:
+        balance, shares = self._balance, self.problem.unknowns.shares
+        keys = "prior.sigma and stress.sigma" if "stress" in shares else "prior.sigma"
+        cures = [Cure(f"raise {keys}", "prior", 1), *self._widen, *self._more_freedom]
+        cures.append(Cure("check the measurements' units"))
+        of_inflow = self.posterior.estimate[shares.get("inflow", slice(0))]
+        # A linearised prior has none of the real one's long tails, so it says little of its reach.
+        beyond = 0 if method_named(self.method).linearises else self.history[0].beyond_reach
+        if len(outliers(of_inflow / self.posterior.widening.prior)):
+            evidence = f"the inflow is {np.abs(of_inflow).max():.1f} sigmas from the case's"
+            cures = [
+                Cure("correct the case's inflow"),
+                Cure("raise the sigmas of [inflow]"),
+                cures[-1],
+            ]
+        elif excess := balance.prior_excess:
+            evidence = (
+                f"in the directions that they inform, about {max(balance.directions, 1):.0f}, they "
+                f"pull {excess:.1f} times as far as it expects"
+            )
+        elif beyond:
+            evidence = f"{beyond} of {balance.values} values lie far outside its predictions"
+        else:
+            return
+        yield Finding(
+            "prior-too-narrow",
+            f"The prior is too narrow for the data: {evidence}. The error bars are then too small.",
+            cures,
+        )
+
+    def _about_spread(self) -> Iterator[Finding]:
+        method = method_named(self.method)
+        if not method.calibrated or (self._balance.collapsed and not method.linearises):
+            yield Finding(
+                "collapsed",
+                "The ensemble has collapsed, so its spread is no error bar.",
+                [
+                    Cure("raise inversion.members")
+                    if self.method == DEFAULT_METHOD
+                    else USE_ENSEMBLE
+                ],
+            )
+        if self.history[0].spread < _NO_SPREAD:
+            yield Finding(
+                "insensitive",
+                "The predictions hardly differ between members, so the measurements say nothing "
+                "about nut.",
+                [Cure("measure where the flow is sheared"), Cure("check prior.region")],
+            )
+
+    def _about_unseen_data(self) -> Iterator[Finding]:
+        held_out, misfit = self.comparison.held_out, self.comparison.misfit
+        if held_out and held_out.posterior > max(held_out.baseline, _POOR_FIT):
+            yield Finding(
+                "held-out-worse",
+                "The held-out values are fitted worse than by the baseline.",
+                [*self._more_freedom, LENGTHEN_SCALES, RAISE_SIGMAS],
+            )
+        each = self.left_out.get("point")
+        is_tested = each and each.groups >= _ENOUGH_POINTS and each.posterior > _POOR_FIT
+        if each and is_tested and not each.is_better:
+            yield Finding(
+                "no-better",
+                f"The fit predicts unseen data no better than the baseline: a point that is left "
+                f"out is missed by {each.posterior:.2g} sigmas, against {each.baseline:.2g}.",
+                [Cure("check the measurements and their sigmas"), MEASURE_MORE],
+            )
+        delivered, of_mean = misfit.posterior or 0, misfit.ensemble_mean or 0
+        if delivered > max(_BAD_FIT, 2 * of_mean):
+            yield Finding(
+                "nonlinear",
+                f"The flow in posterior/ misses the data by {delivered:.2g} sigmas, and the "
+                f"members' mean flow by {of_mean:.2g}: the flow is far from linear in log nut.",
+                [Cure("use UMean"), MEASURE_MORE],
+            )
+
+    def _about_residuals(self) -> Iterator[Finding]:
+        probes, wider = self.problem.probes, self.posterior.widening.noise
+        measured, mean = probes.measured, self.posterior.predictions.mean(axis=0)
+        if excess := self._balance.noise_excess:
+            yield Finding(
+                "poor-fit",
+                f"The residuals are {excess:.1f} times as large as the measurements' errors would "
+                f"leave{', even as widened' * (wider > 1)}. The error bars are then too small.",
+                [RAISE_SIGMAS, *self._widen, *self._more_freedom, SHORTEN_SCALES],
+            )
+        gaps = (mean + probes.shared_part(mean) - measured.values) / measured.sigma
+        if len(missed := outliers(gaps / wider)):
+            places = "; ".join(
+                f"{Path(measured.place(i)).name}, {measured.kinds[i]} ({abs(gaps[i]):.0f} sigmas)"
+                for i in missed[:_PLACES_NAMED]
+            )
+            yield Finding(
+                "unfitted",
+                f"{len(missed)} of {len(measured)} values cannot be fitted: {places}.",
+                [Cure("check them"), RAISE_SIGMAS, SHORTEN_SCALES],
+            )
+        shared = self.comparison.shared_errors
+        if len(
+            large := outliers(np.array([each.estimate / each.sigma / wider for each in shared]))
+        ):
+            each = shared[large[0]]
+            yield Finding(
+                "shared-error",
+                f"The fit needs a {each.name} of {each.estimate:.2g} in {each.where}, though its "
+                f"sigma is {each.sigma:.2g}.",
+                [Cure("check that file's calibration and units"), Cure("check the case's inflow")],
+            )
+
+    def _about_iterations(self) -> Iterator[Finding]:
+        last, posterior = self.history[-1], self.posterior
+        if last.remaining is None:
+            is_short, gap = last.misfit > _POOR_FIT, "before the members fitted the data"
+        else:
+            is_short = last.remaining > _STALLED
+            gap = f"{last.remaining:.2g} standard deviations short of the most probable answer"
+        if is_short and not posterior.converged:
+            why, cures = "The run reached max_iterations", [MORE_ITERATIONS]
+            if posterior.stalled:
+                is_ensemble = last.remaining is None
+                other = Cure("raise inversion.members") if is_ensemble else USE_ENSEMBLE
+                why, cures = "The steps stopped helping", [*cures, RAISE_SIGMAS, other]
+            yield Finding("unconverged", f"{why} {gap}.", cures)
