@@ -40,6 +40,7 @@ examples: dev
 benchmark: dev
 	$(BIN)/python -m benchmarks.prior
 	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.verdicts
 	$(BIN)/python -m benchmarks.accuracy "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.sensitivities $(AGAIN)
 	$(BIN)/python -m benchmarks.gauss_newton "$(DATA)" $(AGAIN)

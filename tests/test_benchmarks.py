@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import accuracy, examples, gauss_newton, paper, sensitivities
+from benchmarks import accuracy, examples, gauss_newton, paper, real_flows, sensitivities
 
 
 class Reached(Exception):
@@ -17,6 +17,7 @@ class Reached(Exception):
         (examples, "invert_example", ["pipeCyclic"]),
         (gauss_newton, "Truths", ["data", "coverage"]),
         (sensitivities, "row", ["hills"]),
+        (real_flows, "Hills", ["data", "probes"]),
         (paper, "cases", []),
     ],
 )

@@ -94,7 +94,13 @@ def assert_same_results(old, new):
         json.loads((each / "run/summary.json").read_text().replace(str(each), ""))
         for each in (old, new)
     ]
-    assert sorted(lost(*summaries)) == ["/seconds", "/solver_seconds"]
+    # The release missed warnings that were due, and worded others otherwise.
+    assert sorted(lost(summaries[0] | {"warnings": []}, summaries[1] | {"warnings": []})) == [
+        "/seconds",
+        "/solver_seconds",
+    ]
+    codes = [{warning["code"] for warning in each["warnings"]} for each in summaries]
+    assert codes[0] <= codes[1]
     assert min(summaries[1]["seconds"], summaries[1]["solver_seconds"]) > 0
 
 

@@ -22,7 +22,7 @@ class LeavingOut:
 
     def __init__(self, fit: LinearFit, data: Data, wider: Widening) -> None:
         # Widening both is like widening the prior alone by their ratio, for the mean.
-        ratio, self._J = wider.prior / wider.noise, fit.jacobian
+        ratio, self._J = wider.for_fitting.prior / wider.noise, fit.jacobian
         slopes = Slopes.of(fit.jacobian, data).times(ratio)
         self._root = ratio * _covariance_root(slopes.curvature)
         gradient = fit.coefficients / ratio + slopes.pull(data.residuals(fit.predictions))

@@ -29,6 +29,15 @@ class Widening(NamedTuple):
     prior: float = 1.0
     noise: float = 1.0
 
+    @property
+    def for_fitting(self) -> "Widening":
+        """The factors that the estimate is found with: it never follows the data more closely.
+
+        Real data mostly ask for a wider prior because of errors that no unknown describes. A fit
+        that chased those would be worse between the probes. The error bars take the whole factor.
+        """
+        return Widening(min(self), self.noise)
+
 
 @dataclass(frozen=True)
 class Posterior:

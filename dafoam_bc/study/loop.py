@@ -101,8 +101,10 @@ class _Run:
             members=wanted.members,
             max_iterations=wanted.max_iterations,
             seed=settings.seed,
-            widen=wanted.widen,
+            widen=wanted.widen and self.method.linearises,
         )
+        if wanted.widen and not self.options.widen:
+            log.info(f"{wanted.method} cannot widen the prior or the noise, so both are as stated.")
         self.history: list[Iteration] = []
         self.samples_to_solve = wanted.solved_samples
 

@@ -173,7 +173,7 @@ def history_row(
         lag=solves.lag,
         solver_error=solves.solver_error,
         good=solves.good,
-        cut_off=solves.cut_off,
+        cut_off=solves.cut_off or None,
         inflation=solves.inflation,
         recipe=solves.relaxation,
         **figures,

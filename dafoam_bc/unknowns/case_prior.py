@@ -143,7 +143,8 @@ def build_prior(case: Case, options: PriorOptions) -> CasePrior:
     shortest, sigma = np.min(lengths, axis=0), float(np.linalg.norm([t.sigma for t in terms]))
     patches = prior_checks.patch_records(field, mesh, chosen, periodic, shortest, sigma)
     main = lengths[np.argmax([term.sigma for term in terms])]
-    warnings += prior_checks.coarseness_warnings(field, mesh, chosen, main)
+    conditioned = {p: each for p, each in chosen.items() if not layer or each.constraint != FIXED}
+    warnings += prior_checks.coarseness_warnings(field, mesh, conditioned, main)
     warnings += prior_checks.violation_warnings(patches)
     if np.ptp(amplitude):
         slopes = prior_checks.amplitude_slopes(field, mesh, chosen, amplitude, main, sigma)

@@ -20,7 +20,7 @@ def test_the_channel_demo_meets_the_papers_error_and_says_its_prior_is_narrow(de
     assert result["errors"]["Ux"]["posterior"] < 0.02 < 0.03 < result["errors"]["Ux"]["baseline"]
     assert (result["status"], result["modes"], result["failed_solves"]) == ("finished", 9, 0)
     assert [warning["code"] for warning in result["warnings"]] == ["prior-too-narrow"]
-    assert "The prior cannot reach the data" in output
+    assert "The prior is too narrow for the data" in output
     assert "Iteration 1: misfit" in output
     assert "\x1b" not in output
     assert "already finished" in cli("demo", "channel", "--output", "run", cwd=folder)

@@ -1,14 +1,14 @@
+import json
 import re
+import shutil
 import tomllib
-
-import numpy as np
 
 from dafoam_bc import Study
 from dafoam_bc.commands.check import check
 from tests.helpers import append, cli
 
 
-def test_init_writes_the_defaults_and_never_overwrites(study):
+def test_init_writes_its_proposals_and_never_overwrites(study):
     assert "never overwritten" in cli(
         "init", "case", "--observations", "probes.csv", cwd=study, code=2
     )
@@ -20,12 +20,16 @@ def test_init_writes_the_defaults_and_never_overwrites(study):
     assert all(word in output for word in ("moved by", "Misfit", "Time", "Disk"))
     assert re.search(r"Time +gauss-newton: .* GB .*\n +Instead +enrml: .* GB ", output)
     written = tomllib.loads((study / "study.toml").read_text())
+    assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
+    assert written["inversion"]["widen"] and written["prior"]["wall_layer"] > 0
+    assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.05})
     bare = {"case": "case", "output": "bare", "observations": {"file": 'pro"bes.csv'}}
     check(Study.from_dict(bare, study)._settings)
-    assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
-    assert (
-        np.load(study / "run/prior.npz")["modes"] == np.load(study / "bare/prior.npz")["modes"]
-    ).all()
+    ours, default = (
+        json.loads((study / f"{run}/prior.json").read_text()) for run in ("run", "bare")
+    )
+    assert ours["length_scales"] == default["length_scales"]
+    assert (default["sigma"], default["wall_layer"]) == (1, None)
 
 
 def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
@@ -45,3 +49,11 @@ def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
     for command in ("check", "run"):
         output = cli(command, cwd=study, code=2)
         assert reason in output and 'Set inversion.method = "enrml"' in output
+
+
+def test_check_says_beforehand_that_members_are_too_few(study):
+    assert "too few" not in cli("check", cwd=study)
+    (study / "probes.csv").write_text("y,Ux\n" + "".join(f"{y / 20},1\n" for y in range(1, 20)))
+    append(study / "study.toml", "[stress]")
+    shutil.rmtree(study / "run")
+    assert "6 members are too few for 12 modes and 19 measured values" in cli("check", cwd=study)

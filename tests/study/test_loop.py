@@ -87,14 +87,16 @@ def test_more_iterations_go_on_from_a_finished_run_and_changed_inputs_are_named(
     assert summary(study)["observations"] == 3
 
 
-def test_a_failure_after_the_last_iteration_resumes_with_only_the_last_solve(study, finished):
+def test_a_failed_last_solve_leaves_a_posterior_and_is_all_that_is_tried_again(study, finished):
     last = SET_UP + 6 * (summary(finished)["iterations"] + 1)
-    cli("run", cwd=study, code=1, env=wrapped_solver(study, f"[ $n -le {last} ] || exit 1"))
-    cli("report", "run", cwd=study)
-    assert "Not final: this run is failed" in (study / "run/report.html").read_text()
+    cli("run", cwd=study, env=wrapped_solver(study, f"[ $n -le {last} ] || exit 1"))
+    assert summary(study)["warnings"][-1]["code"] == "estimate-unsolved"
+    assert list(study.glob("run/posterior/*/UStd"))
+    assert np.load(study / "run/ensemble.npz")["estimate"].tolist() in coefficients(study).tolist()
     (study / "launches").write_text("")
     cli("run", cwd=study, env=wrapped_solver(study, ""))
     assert launches(study) == summary(finished)["solves"] - last
+    assert summary(study)["warnings"] == summary(finished)["warnings"]
     assert (coefficients(study) == coefficients(finished)).all()
 
 

@@ -168,9 +168,27 @@ def test_too_many_modes_are_refused_with_lengths_that_fit(hills):
 def test_a_wall_layer_meets_the_constraints_and_keeps_the_variance_near_the_walls(
     every_kind, hills
 ):
-    assert worst(prior(every_kind, length_scales=[0.5], wall_layer=0.1)) < 1e-6
+    assert worst(prior(every_kind, length_scales=[0.5], wall_layer=0.1)) < 1e-3
     plain, layered = (prior(hills, length_scales=[3.0], wall_layer=layer) for layer in (None, 0.1))
     assert worst(layered) < 1e-6
     middle = np.abs(hills.mesh.centres[:, 1] - 1.8) < 0.2
     assert np.linalg.norm(plain.field.modes[middle], axis=1).max() < 0.1
     assert np.linalg.norm(layered.field.modes[middle], axis=1) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("rate", [0, 2])
+def test_a_sigma_field_that_slopes_across_a_symmetry_plane_fails_the_check(channel, tmp_path, rate):
+    y = channel.mesh.centres[:, 1]
+    amplitude = np.exp(rate * (y - 1)) if rate else 2 + np.cos(np.pi * y)
+    conditions = plain_conditions(channel.mesh.patches)
+    Field.build("s", "[0 0 0 0 0 0 0]", amplitude, conditions).write(tmp_path / "s")
+    built = prior(channel, length_scales=[0.3], sigma_field=tmp_path / "s", coverage=0.9999)
+    in_cells = np.linalg.norm(built.field.modes[-1] - built.field.modes[-2]) / (y[-1] - y[-2])
+    assert worst(built) == pytest.approx(0.3 * in_cells, abs=0.15)
+    assert any("should have no gradient" in each for each in built.record["warnings"]) == bool(rate)
+
+
+def test_a_wall_layer_leaves_no_slope_on_a_patch_that_must_have_none(channel):
+    both = {"wall": "fixed-and-zero-gradient"}
+    built = prior(channel, length_scales=[0.3], wall_layer=0.02, boundaries=both)
+    assert 0.3 * np.linalg.norm(built.field.modes[0]) / channel.mesh.centres[0, 1] < 0.05

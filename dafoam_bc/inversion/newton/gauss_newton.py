@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import informed_directions
+from dafoam_bc.inversion.curvature import Curvature, informed_directions
 from dafoam_bc.inversion.data import TINY, Data, rms
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
@@ -47,7 +47,7 @@ def _step(model: ForwardModel, data: Data, state: State | None, options: MethodO
         return State(0, False, first, {"radius": np.array(_FIRST_RADIUS), **vars(lessons)})
 
     here, radius = state.kept, float(state.memory["radius"])
-    lessons, wider = Lessons.from_arrays(state.memory), _widening_of(state)
+    lessons, wider = Lessons.from_arrays(state.memory), _widening_of(state).for_fitting
     if state.stalled_under:
         radius, lessons = _FIRST_RADIUS, lessons.lasting()
     search = _search(model, data, here, lessons, wider)
@@ -81,8 +81,8 @@ def _step(model: ForwardModel, data: Data, state: State | None, options: MethodO
     kept = tried if taken else here
     if options.widen:
         stated = _search(model, data, kept, lessons, Widening())
-        wider = widening(stated.J, stated.w, stated.r, wider)
-    search = _search(model, data, kept, lessons, wider)
+        wider = widening(stated.J, stated.w, stated.r, _widening_of(state))
+    search = _search(model, data, kept, lessons, wider.for_fitting)
     remaining, settled = _outlook(search, radius, gained, data.resolution)
     memory = {"radius": np.array(radius), "widening": np.array(wider), **vars(lessons)}
     return State(
@@ -150,7 +150,7 @@ def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOpt
     rng = np.random.default_rng([options.seed, 0])
     steps = wider.prior * standard_ensemble(rng, options.members, len(model.variances))
     if state.iteration:
-        steps = _slopes(linear, data).times(wider.prior / wider.noise).curvature.narrowed(steps)
+        steps = _spread(_slopes(linear, data), wider).narrowed(steps)
     return Posterior(
         kept.coefficients + steps,
         kept.predictions + steps @ linear.jacobian.T,
@@ -161,6 +161,18 @@ def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOpt
         estimate=kept.coefficients[0],
         solutions=linear.solutions(steps),
     )
+
+
+def _spread(J: Slopes, wider: Widening) -> Curvature:
+    """What narrows draws of the widened prior to the errors of the estimate."""
+    fitting = wider.for_fitting
+    own = J.times(fitting.prior / fitting.noise).curvature
+    if fitting == wider:
+        return own
+    # The estimate misses the share 1 / (1 + s^2) of the truth, and takes in s / (1 + s^2) of the
+    # noise. So a share (1 + (s noise / prior)^2) / (1 + s^2)^2 of the prior's variance is left.
+    left = (1 + (own.s * wider.noise / wider.prior) ** 2) / (1 + own.s**2) ** 2
+    return Curvature(np.sqrt(1 / left - 1), own.Vt)
 
 
 def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit:

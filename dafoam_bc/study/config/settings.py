@@ -195,8 +195,6 @@ class InversionSettings(Table):
     def _suits_the_method(self) -> "InversionSettings":
         if self.solved_samples and not method_named(self.method).linearises:
             raise ValueError(f"{self.method} solves all its members: remove `solved_samples`")
-        if self.widen and not method_named(self.method).linearises:
-            raise ValueError(f"{self.method} cannot widen the prior or the noise: remove `widen`")
         if self.solved_samples > self.members:
             raise ValueError("`solved_samples` is more than `members`: lower it")
         return self

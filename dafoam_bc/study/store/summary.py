@@ -69,7 +69,7 @@ class Iteration(BaseModel):
     good: int
     inflation: float
     recipe: str
-    cut_off: int = 0
+    cut_off: int | None = None
     taken: bool | None = None
     mismatch: float | None = None
     remaining: float | None = None

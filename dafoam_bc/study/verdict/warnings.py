@@ -9,6 +9,7 @@ import numpy as np
 
 from dafoam_bc.inversion.diagnostics import Balance, outliers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
+from dafoam_bc.inversion.newton.evidence import MOST
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison
@@ -169,7 +170,8 @@ class Fit:
     def _about_residuals(self) -> Iterator[Finding]:
         probes, wider = self.problem.probes, self.posterior.widening.noise
         measured, mean = probes.measured, self.posterior.predictions.mean(axis=0)
-        if excess := self._balance.noise_excess:
+        # Short of its limit, widening has already made the errors as large as the residuals ask.
+        if (excess := self._balance.noise_excess) and (not self.widens or wider >= MOST):
             yield Finding(
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "

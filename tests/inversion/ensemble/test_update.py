@@ -3,7 +3,12 @@ import pytest
 
 from benchmarks.calibration import Twin
 from benchmarks.quadrature import Channel
-from dafoam_bc.inversion import diagnostics, invert
+from dafoam_bc.inversion import invert
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.diagnostics import Balance
+from dafoam_bc.inversion.loop import iterate
+from dafoam_bc.inversion.method import MethodOptions, method_named
+from dafoam_bc.inversion.model import FunctionModel
 
 METHODS = ["enrml", "esmda", "enkf"]
 
@@ -52,12 +57,31 @@ def test_the_papers_first_iteration_converges_to_the_linear_gaussian_posterior()
 
 def test_the_papers_method_counts_the_data_again_each_iteration_and_is_told_so():
     model, values, noise, _, covariance = linear_problem(1)
-    sigma = np.sqrt(noise.diagonal())
     for method, collapsed in (("enkf", True), ("enrml", False), ("esmda", False)):
-        posterior = invert(lambda w: np.tanh(model @ w / 3) * 3, 5, values, sigma, method=method)
-        assert (
-            diagnostics.collapsed(posterior.coefficients, posterior.predictions, sigma) == collapsed
-        )
+        posterior = invert(lambda w: np.tanh(model @ w / 3) * 3, 5, values, noise, method=method)
+        assert Balance.of(posterior, Data(values, noise)).collapsed == collapsed
+
+
+def test_an_exact_posterior_under_strongly_correlated_noise_has_not_collapsed():
+    model, noise = np.random.default_rng(0).normal(size=(30, 8)) / 20, 0.999 + 0.001 * np.eye(30)
+    posterior = invert(lambda w: model @ w, 8, model.sum(axis=1), noise)
+    assert posterior.coefficients.var(axis=0).max() < 0.1  # though each value's sigma is 1
+    assert not Balance.of(posterior, Data(model.sum(axis=1), noise)).collapsed
+
+
+def test_members_that_stop_improving_have_stalled_and_may_try_again():
+    def rough(w):
+        return w + np.sin(1e4 * w.sum()) * np.array([1, -1, 1])
+
+    data, method = Data([1, 2, 0.5], 0.01), method_named("enrml")
+    model, state = FunctionModel(rough, np.ones(3), data.sigma), None
+    for limit in (60, 120):
+        before = state.iteration if state else 0
+        options = MethodOptions(members=12, max_iterations=limit, seed=0)
+        state = iterate(method, model, data, options, state)
+        posterior = method.posterior(model, data, state, options)
+        assert posterior.stalled and not posterior.converged
+        assert before < state.iteration < limit
 
 
 @pytest.mark.parametrize("method", METHODS)

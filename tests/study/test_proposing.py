@@ -1,0 +1,53 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dafoam_bc.inversion.correlation import correlation
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.study import proposing
+from dafoam_bc.unknowns.proposals import propose
+
+
+def grid(columns, rows, noise=0.0, kind="Ux"):
+    points = np.array([(x, y, 0) for x in range(columns) for y in range(rows)], float)
+    values = 10 + np.sin(points[:, 0] / 20) + noise
+    return replace(Measurements.at(points, kind), values=values, sigma=0 * values + 0.1)
+
+
+def in_other_units(measured):
+    return replace(
+        measured,
+        points=1e-3 * measured.points,
+        values=100 * measured.values,
+        sigma=100 * measured.sigma,
+    )
+
+
+def test_traverses_get_a_gain_and_an_offset_in_their_own_units_and_a_few_probes_do_not():
+    for measured, offset in ((grid(3, 20), 0.05), (in_other_units(grid(3, 20)), 5)):
+        assert proposing.error_keys(measured) == {
+            "shared_by": "profile",
+            "gain_sigma": 0.0099,
+            "offset_sigma": {"Ux": offset},
+        }
+    assert proposing.error_keys(grid(4, 5)) == proposing.error_keys(grid(1, 20)) == {}
+    assert proposing.error_keys(grid(9, 1, kind="p_wall")) == {"pressure_reference": "unknown"}
+
+
+def test_a_plane_gets_a_correlation_length_only_if_its_noise_shows_one():
+    points, white = grid(40, 30).points / 1.5, np.random.default_rng(0).normal(0, 0.1, 1200)
+    smooth = np.linalg.cholesky(correlation(points[:, None], points) + 0.01 * np.eye(1200)) @ white
+    assert proposing.error_keys(grid(40, 30, white)) == {}
+    for measured, length in (
+        (grid(40, 30, smooth), 1.5),
+        (in_other_units(grid(40, 30, smooth)), 1.5e-3),
+    ):
+        assert proposing.error_keys(measured) == {"correlation_length": pytest.approx(length, 0.3)}
+
+
+def test_denser_data_get_shorter_scales(hills):
+    prior = propose(hills)
+    few, more, most = (proposing.shorter_terms(hills, prior, count) for count in (40, 400, 5000))
+    assert (len(few), len(more), len(most)) == (0, 1, 2)
+    assert most[1]["length_scales"] == pytest.approx(np.divide(prior.length_scales, 4), rel=0.05)
