@@ -66,7 +66,7 @@ def main(data: Path) -> None:
         case, folder = Path(scratch, "case"), Path(scratch, "run")
         shutil.copytree(solved_cases("hills", find_openfoam()) / "case", case)
         own = case / "system/fvSolution"
-        edit(own, "consistent      yes;", "nNonOrthogonalCorrectors 1;")
+        edit(own, "consistent      yes;", "")
         edit(own, "equations { U 0.9;", "fields { p 0.3; } equations { U 0.7;")
         summary = run(folder, case, data / "hills_dns_probes.csv", execution={"workers": WORKERS})
         plain = Plain(folder)

@@ -11,7 +11,7 @@ def jacobian(hills):
     """Its last row and column are full, and have a zero on the diagonal."""
     equations = read_equations(hills)
     state = equations.state(hills.values("U")[:, :2], hills.values("p"))
-    return equations.linearised(state, hills.values("nut"))[1]
+    return equations.linearised(state, {"nut": hills.values("nut")})[1]
 
 
 def assert_solves_both_ways(matrix):

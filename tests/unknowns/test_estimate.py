@@ -13,7 +13,7 @@ from dafoam_bc.unknowns.nut import Nut
 
 
 def estimate_for(channel, sigma, solves=True):
-    """From samples of the prior. Returns it, and its gap to their mean in sigmas, then the plain."""
+    """From the prior's samples. Also its gap to their mean, in sigmas, and the plain one's."""
     exact = Channel(channel, channel.viscosity)
     field, at = exact.prior(sigma, 0.03), exact.probes([0.1, 0.5, 0.9])
     nut = Nut(channel.values("nut"), field.mean, field.modes, field.variances)

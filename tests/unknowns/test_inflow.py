@@ -47,7 +47,8 @@ def test_the_speed_the_angle_and_the_pressure_level_are_found(foam, tmp_path, me
         found = result["inflow"][name]
         assert abs(found["posterior"] - true) < 3 * found["std"] < 3 * most
     assert result["shared_errors"][0]["estimate"] == pytest.approx(50, abs=0.05)
-    assert "Inflow" in output and "Inflow" in (tmp_path / "run/report.html").read_text()
+    assert "inflow angle" in output
+    assert "inflow angle" in (tmp_path / "run/report.html").read_text().lower()
 
 
 def test_ubar_and_a_files_offset_are_told_apart(study, channel):
@@ -68,7 +69,7 @@ def test_ubar_and_a_files_offset_are_told_apart(study, channel):
     assert result["warnings"] == []
 
     edit(study / "study.toml", "offset_sigma = 0.05", "offset_sigma = 0.005")
-    assert "offset_sigma" in cli("run", cwd=study, code=2)
+    assert "biased.csv" in cli("run", cwd=study, code=2)
     assert "needs a Ux offset of" in cli("run", "--restart", cwd=study)
 
 
