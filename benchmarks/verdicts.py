@@ -141,7 +141,9 @@ def shared_cost(count: int) -> tuple[float, float]:
     sources, changes = [(errors, np.arange(count))], rng.standard_normal((100, count))
     tracemalloc.start()
     began = time.perf_counter()
-    shared = shared_matrix(shared_errors(measured, changes[0], sources, False), count)
+    shared = shared_matrix(
+        shared_errors(measured, changes[0], sources, np.zeros(count, bool)), count
+    )
     Data(measured.values, 1.0, noise_decorrelator(measured, sources), shared).whitened(changes)
     seconds, peak = time.perf_counter() - began, tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()

@@ -20,7 +20,7 @@ LIBRARIES = {
     "cli": {"typer", "rich"},
     "report": {"matplotlib", "jinja2"},
     "study": {"pydantic", "threadpoolctl"},
-    "observations": {"openpyxl"},
+    "observations": {"openpyxl", "h5py"},
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
     "linear_flow": {"rslab", "mesh"},

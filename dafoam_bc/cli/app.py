@@ -63,13 +63,20 @@ def demo(
 @app.command()
 def init(
     case: Annotated[Path, typer.Argument(help="A steady simpleFoam case. It is only read.")],
-    observations: Annotated[Path, typer.Option(help="The measurements: text or .xlsx.")],
+    observations: Annotated[
+        list[Path], typer.Option(help="A file of measurements. Repeat it for more.")
+    ],
     bashrc: Bashrc = None,
+    length: Annotated[float | None, typer.Option(help="The H of x/H in those files.")] = None,
+    speed: Annotated[float | None, typer.Option(help="The Uref of u/Uref, Cp and Cf.")] = None,
 ) -> None:
     """Write study.toml here, with settings proposed from the case."""
     from dafoam_bc.commands.init import write_study
 
-    write_study(Path("study.toml"), case, observations, bashrc)
+    given = {
+        key: value for key, value in (("length", length), ("speed", speed)) if value is not None
+    }
+    write_study(Path("study.toml"), case, observations, bashrc, given)
     print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
 
 

@@ -1,16 +1,24 @@
 """What each command prints when it is done."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from dafoam_bc.cli.terminal import duration
 from dafoam_bc.commands.check import Forecast
 from dafoam_bc.commands.doctor import Finding
+from dafoam_bc.errors import InputError
 from dafoam_bc.inversion.method import QUICKEST_METHOD
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.reading.source import Account
+from dafoam_bc.observations.reading.units import FOAM_SHEAR
 from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
+_SOURCES = dict(zip(FOAM_SHEAR, SHEAR, strict=False))
 _CAUSES_SHOWN = 5
 """The commonest. The report has them all."""
 
@@ -31,6 +39,17 @@ def show_environment(findings: list[Finding]) -> None:
 
 
 def show_check(forecast: Forecast) -> None:
+    for probes, use in zip(forecast.probes, ("to be fitted", "held out"), strict=False):
+        for account, rows in probes.by_file():
+            print(f"{account.path}, read as {account.format}, {use}:")
+            _table(list(_contents(account, probes.measured[rows])))
+            for omission in account.omissions:
+                print(f"  Left out {omission}.")
+    print(f"Drawn over the baseline in {' and '.join(map(str, forecast.figures))}.")
+    if forecast.absurdities:
+        raise InputError(
+            "The measurements cannot be of this case as they stand.", *forecast.absurdities
+        )
     print("The study is ready to run.")
     costs = [
         (
@@ -55,6 +74,28 @@ def show_check(forecast: Forecast) -> None:
             ("Disk", f"about {forecast.disk_bytes / 1e6:,.0f} MB"),
         ]
     )
+
+
+def _contents(account: Account, measured: Measurements) -> Iterator[tuple[str, ...]]:
+    """The rows of a table of what one file gave, in the case's units."""
+    yield "", "column", "values", "from", "to", "unit", "sigma"
+    titles = {_SOURCES.get(name, name): title for name, title in account.titles.items()}
+    for name, x in zip("xyz", measured.points.T, strict=True):
+        if len(x) and (name in titles or np.ptp(x)):
+            yield name, titles.get(name, ""), "", f"{x.min():.4g}", f"{x.max():.4g}", "m", ""
+    for kind in dict.fromkeys(measured.kinds):
+        own = measured[measured.kinds == kind]
+        sigmas = " to ".join(dict.fromkeys(f"{f(own.sigma):.2g}" for f in (np.min, np.max)))
+        name = kind if kind in titles else "Cp" if kind in PRESSURES else "Cf"
+        origin = titles.get(f"sigma_{name}") or titles.get("sigma")
+        yield (
+            kind,
+            titles.get(name, ""),
+            f"{len(own):,}",
+            *(f"{f(own.values):.4g}" for f in (np.min, np.max)),
+            "m/s" if kind in VELOCITY else "m2/s2",
+            sigmas + (f", from {origin}" if origin else ""),
+        )
 
 
 def _merged(linear_cells: int | None, cells: int) -> str:

@@ -2,7 +2,10 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
@@ -12,11 +15,17 @@ from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
 from dafoam_bc.linear_flow.coarsening import bytes_needed
 from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.report import overlay
+from dafoam_bc.report.style import save
 from dafoam_bc.study.config.settings import InversionSettings, Settings
 from dafoam_bc.study.linearising import linear_cells, needed_equations, study_equations
+from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
+from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
+from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.workspace import Workspace, open_with_workers, solver_pool
 
 _STEPS_A_SOLVE = (40, 300)
@@ -33,6 +42,8 @@ _JACOBIAN_BYTES = 3 * 8
 """For each value and mode: it is held as it came, whitened, and once more for the verdict."""
 _FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
 """On disk at once: two iterations' and a start; a solver's own output; the rest and the results."""
+_MARGIN = 0.5
+"""Round the probes on their map, as a share of their extent."""
 log = logging.getLogger(__name__)
 
 
@@ -57,12 +68,14 @@ class Cost:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """A study that is ready to run.
+    """A study that is ready to run, unless it has `absurdities`.
 
     Attributes:
         drift, misfit: the baseline's, relative to U and in sigmas.
         costs: by the study's own method, then by one of the other kind.
         obstacles: why the case cannot be linearised, if it cannot.
+        probes: those to be fitted, then any that are held out.
+        figures: the files that show them over the baseline.
     """
 
     cells: int
@@ -73,6 +86,9 @@ class Forecast:
     costs: list[Cost]
     obstacles: list[str]
     disk_bytes: int
+    probes: list[Probes]
+    figures: list[Path]
+    absurdities: list[str]
 
 
 def check(settings: Settings) -> Forecast | None:
@@ -84,6 +100,10 @@ def check(settings: Settings) -> Forecast | None:
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings, problem = workspace.settings, load_problem(workspace)
     data, equations = problem.probes.data, needed_equations(settings, problem)
+    probes = [each for each in (problem.probes, problem.held_out) if each]
+    found = [doubt for each in probes for doubt in doubts(each, problem.prober)]
+    for doubt in (doubt for doubt in found if not doubt.is_absurd):
+        log.warning(doubt.text)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
         baseline = solve_baseline(pool, data.resolution * data.sigma, settings.execution.timeout)
@@ -117,7 +137,30 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         obstacles=obstacles,
         # posterior/ is another copy of the case, about as large as what is there now.
         disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
+        probes=probes,
+        figures=_draw(workspace, problem, probes),
+        absurdities=[doubt.text for doubt in found if doubt.is_absurd],
     )
+
+
+def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[Path]:
+    case, folder = problem.case, workspace.folder / "figures"
+    measured = Measurements.joined([each.measured for each in probes])
+    baselines = [b + each.levels(b) for each in probes for b in [each.operator(case.flow)]]
+    names = {file: Path(file).name for file in set(measured.files)}
+    labels = np.array([names[file] for file in measured.files], object)
+    figures = {"measurements": overlay.over_baseline(measured, np.concatenate(baselines), labels)}
+    points = problem.prober.locator.flattened(measured.points)
+    low, high = case.mesh.points.min(axis=0), case.mesh.points.max(axis=0)
+    margin = _MARGIN * np.ptp(points, axis=0).max() or np.inf
+    window = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], low, high)
+    if "position" not in (view := cuts(case.mesh, window.tolist(), points)):
+        speed = np.linalg.norm(case.values("U"), axis=1)
+        figures["probes"] = overlay.places(view, speed, replace(measured, points=points))
+    folder.mkdir(exist_ok=True)
+    for name, figure in figures.items():
+        save(figure, folder / f"{name}.png")
+    return [folder / f"{name}.png" for name in figures]
 
 
 def _warn_of_few_members(wanted: InversionSettings, modes: int, values: int) -> None:

@@ -19,7 +19,7 @@ from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.measured import read_measurements
-from dafoam_bc.observations.reading.table import DataFile
+from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.study.config.loading import load_settings
 from dafoam_bc.study.store.folder import RunFolder
@@ -50,9 +50,8 @@ def set_up_demo(name: str, output: Path) -> Path:
             shutil.copytree(solved / part, output / part, dirs_exist_ok=True)
         settings = load_settings(BUNDLED / name / "study.toml")
         prober = Prober(Case(output / "truth", output / "truth", foam))
-        stations = read_measurements(
-            DataFile(BUNDLED / name / "stations.csv"), prober.defaults, Faults(), []
-        )
+        places = BUNDLED / name / "stations.csv"
+        stations = read_measurements(DataFile(places), prober.defaults, Faults(), Account(places))
         errors = settings.observations.relative_error, settings.observations.absolute_error
         rng = np.random.default_rng(settings.seed)
         write_measurements(output / "probes.csv", synthetic(prober, stations, *errors, rng))

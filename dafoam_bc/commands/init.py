@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import tempfile
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,12 @@ from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
-from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.study import proposing
 from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.config.settings import UNKNOWN, Settings
-from dafoam_bc.study.probes import load_probes
+from dafoam_bc.study.config.settings import OWN_SCALE_ERRORS, UNKNOWN, Settings
+from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.workspace import open_workspace
@@ -41,11 +42,8 @@ kernel = "squared-exponential"  # or "matern-5/2", "matern-3/2"
 [prior.boundaries]
 {boundaries}{unknowns}
 [observations]
-file = {observations}
-relative_error = {errors.relative_error}  # these two are for values that have no sigma in the file
-absolute_error = {errors.absolute_error}
-{shared}# drop_outside = true  # leave out probes inside solids
-
+{observations}# drop_outside = true  # leave out probes inside solids
+{files}
 [inversion]
 {method}
 max_iterations = {inversion.max_iterations}
@@ -68,6 +66,14 @@ _COMMENTS = {
     "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
+    "prior.max_memory_gb": "what the modes may take, on so large a mesh",
+    "reference.length": "for ratios such as x/H",
+    "reference.speed": "for u/Uref, Cp and Cf",
+    "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
+    "observations.relative_error": "plus this share of itself",
+    "observations.absolute_error": "plus this",
+    "observations.snapshots": "the files are averaged",
+    "observations.average_to_mesh": "there are several vectors to a cell",
     "observations.shared_by": "each traverse has a gain and an offset of its own",
     "observations.gain_sigma": "these two are guesses from the noise: give yours if you know them",
     "observations.correlation_length": "neighbouring values share noise, as PIV windows do",
@@ -80,7 +86,13 @@ def quoted(text: object) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None = None) -> None:
+def write_study(
+    path: Path,
+    case: Path,
+    observations: Sequence[Path],
+    bashrc: Path | None = None,
+    reference: Mapping[str, float] | None = None,
+) -> None:
     """Write the study file `path`.
 
     Faults in the measurements are raised after it is written, as its keys may cure them.
@@ -98,9 +110,16 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
         )
     names = [
         str(each) if each.is_absolute() else os.path.relpath(each.resolve(), here)
-        for each in (case, observations)
+        for each in (case, *observations)
     ]
-    table = {"case": names[0], "output": "run", "observations": {"file": names[1]}}
+    files: list[dict[str, Any]] = [
+        {"file": name} | ({"snapshots": True} if len(matching(here / name)) > 1 else {})
+        for name in names[1:]
+    ]
+    # Which reference the pressures have is still to be proposed, so it is not warned of.
+    own = {"files": files, "pressure_reference": UNKNOWN, **OWN_SCALE_ERRORS}
+    table: dict[str, Any] = {"case": names[0], "output": "run", "observations": own}
+    table |= {"reference": dict(reference)} if reference else {}
     settings = settings_from(
         table | {"openfoam": {"bashrc": str(bashrc.absolute())} if bashrc else {}}, here, path
     )
@@ -110,7 +129,7 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
         with open_workspace(draft) as workspace:
             staged = staged_case(workspace)
             faults = Faults()
-            text = _text(path, settings, staged, names, _measured(settings, staged, faults))
+            text = _text(path, settings, staged, names[0], files, _probes(settings, staged, faults))
             if staged.solves and not settings.output.exists():  # spare the run a second solve
                 RunFolder(settings.output).claim()
                 workspace.folder.work.path.rename(settings.output / "work")
@@ -121,25 +140,26 @@ def write_study(path: Path, case: Path, observations: Path, bashrc: Path | None 
         faults.raise_any()
 
 
-def _measured(settings: Settings, case: Case, faults: Faults) -> Measurements | None:
+def _probes(settings: Settings, case: Case, faults: Faults) -> Probes | None:
     """The measurements, or None if they have faults."""
-    observations = settings.observations
     with faults.gather():
-        # Which reference the pressures have is still to be proposed, so it is not warned of.
-        unknown = observations.model_copy(update={"pressure_reference": UNKNOWN})
-        probes = load_probes(unknown, Prober(case))
+        probes = Reader(settings).probes(Prober(case))
         if probes.assumed_sigmas:
             log.warning(
-                f"{observations.file}: some values have no sigma, so "
-                f"{observations.relative_error:.1%} is assumed. Few instruments are that good: "
-                "set relative_error and absolute_error in the study."
+                f"Some values have no sigma, so {OWN_SCALE_ERRORS['full_scale_error']:.0%} of the "
+                "largest like them is assumed. Put your instrument's errors in the study."
             )
-        return probes.measured
+        return probes
     return None
 
 
 def _text(
-    path: Path, settings: Settings, case: Case, names: list[str], measured: Measurements | None
+    path: Path,
+    settings: Settings,
+    case: Case,
+    name: str,
+    files: list[dict[str, Any]],
+    probes: Probes | None,
 ) -> str:
     proposal, method = propose(case), _method(settings, case)
     boundaries = "".join(
@@ -152,25 +172,36 @@ def _text(
         "length_scales": proposal.length_scales,
         "region": proposal.region,
         "wall_layer": proposal.mixing_length,
+        "max_memory_gb": proposing.memory_limit(case.mesh.cell_count),
     }
     tables: list[tuple[str, dict[str, Any]]] = []
-    if measured and method == _LINEARISED:  # an ensemble could not inform more modes
-        terms = proposing.shorter_terms(case, proposal, len(measured))
+    errors, count = dict[str, Any](OWN_SCALE_ERRORS), 0
+    for (_, rows), keys in zip(probes.by_file() if probes else (), files, strict=False):
+        assert probes is not None
+        keys |= proposing.error_keys(probes.measured[rows])
+        if "pressure_reference" in keys:
+            errors["pressure_reference"] = keys.pop("pressure_reference")
+        in_cells = proposing.values_in_cells(probes.measured[rows], Prober(case))
+        keys |= {"average_to_mesh": in_cells < len(rows)}
+        count += in_cells
+    if method == _LINEARISED:  # an ensemble could not inform more modes
+        terms = proposing.shorter_terms(case, proposal, count)
         tables += [("[prior.add]", term) for term in terms]
     if proposing.stress_components(case):
         tables.append(("stress", vars(Stress.Options())))
     if inflow := proposing.inflow_keys(case):
         tables.append(("inflow", inflow))
-    bashrc = settings.openfoam.bashrc
+    if settings.reference:
+        tables.append(("reference", dict(settings.reference)))
+    bashrc, listed = settings.openfoam.bashrc, files if len(files) > 1 else []
     return _TEMPLATE.format(
         name=quoted(path.name)[1:-1],
-        case=quoted(names[0]),
-        observations=quoted(names[1]),
+        case=quoted(name),
+        observations=_lines("observations", errors if listed else files[0] | errors),
+        files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
         prior=_lines("prior", prior),
         boundaries=boundaries,
-        unknowns="".join(f"\n[{name}]\n{_lines(name, keys)}" for name, keys in tables),
-        errors=settings.observations,
-        shared=_lines("observations", proposing.error_keys(measured) if measured else {}),
+        unknowns="".join(f"\n[{title}]\n{_lines(title, keys)}" for title, keys in tables),
         inversion=settings.inversion,
         method=method,
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
@@ -184,7 +215,7 @@ def _lines(table: str, keys: dict[str, Any]) -> str:
         text, comment = quoted(value), _COMMENTS.get(f"{table}.{key}")
         if isinstance(value, dict):
             text = "{ " + ", ".join(f"{name} = {each}" for name, each in value.items()) + " }"
-        if value:
+        if value or key in OWN_SCALE_ERRORS:
             lines += f"{key} = {text}  # {comment}\n" if comment else f"{key} = {text}\n"
     return lines
 

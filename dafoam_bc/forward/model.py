@@ -13,7 +13,7 @@ from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
 from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, member_label
 from dafoam_bc.forward.shifts import Shifts
-from dafoam_bc.forward.starts import start_weights, write_each_start, write_starts
+from dafoam_bc.forward.starts import write_each_start, write_starts
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.linear_flow.linearised import ROUGH
@@ -216,9 +216,8 @@ class FoamModel:
         if self._linearised and self._is_linearised(near):
             self._write_predicted(self._linearised[1], coefficients, options)
         elif near is not None:
-            weights = start_weights(coefficients, near, self.variances)
-            shift = self.shifts.of(options.relaxation.name).flow
-            write_starts(self.pool.work.starts, weights, self.solutions(near), shift)
+            shift, flows = self.shifts.of(options.relaxation.name).flow, self.solutions(near)
+            write_starts(self.pool.work.starts, coefficients, near, self.variances, flows, shift)
         elif self.linear and self.linear_starts:
             linear = FoamLinearisation(self.linear, None, self.pool.flow(BASELINE), ROUGH)
             self._write_predicted(linear, coefficients, options)

@@ -17,6 +17,8 @@ _LARGEST_CORRECTION = 2.0
 """The norm of a row of weights, by which it magnifies the solver's error in the flows."""
 _VALUES_AT_ONCE = 2**24
 """128 MB of the flows."""
+_GROUP = 1000
+"""Members that are blended among themselves. Their weights grow as the square of this."""
 _DOUBLE = np.dtype("<f8")
 
 
@@ -42,19 +44,36 @@ def start_weights(coefficients: np.ndarray, near: Members, variances: np.ndarray
 
 
 def write_starts(
-    path: Path, weights: np.ndarray, flows: Sequence[np.ndarray], shift: np.ndarray | float = 0.0
+    path: Path,
+    coefficients: np.ndarray,
+    near: Members,
+    variances: np.ndarray,
+    flows: Sequence[np.ndarray],
+    shift: np.ndarray | float = 0.0,
 ) -> None:
-    """Write `weights @ flows + shift` as a .npy file, holding a block of the flows at a time."""
-    size, block = len(flows[0]), max(_VALUES_AT_ONCE // len(flows), 1)
+    """Blend `flows`, those of the good ones of `near`, into a .npy file of starts, plus `shift`.
+
+    It holds the weights of one group of members, and a block of their flows, at a time.
+    """
+    size, good = len(flows[0]), np.flatnonzero(near.good)
     shift = np.broadcast_to(shift, size)
-    with _table(path, len(weights), size) as stream:
+    with _table(path, len(coefficients), size) as stream:
         origin = stream.tell()
-        for first in range(0, size, block):
-            # Each piece is copied at once, as a view would keep its file open.
-            pieces = np.array([flow[first : first + block].copy() for flow in flows])
-            for member, row in enumerate(weights @ pieces + shift[first : first + block]):
-                stream.seek(origin + _DOUBLE.itemsize * (member * size + first))
-                stream.write(row.astype(_DOUBLE).tobytes())
+        for start in range(0, len(coefficients), _GROUP):
+            rows = np.arange(start, min(start + _GROUP, len(near.good)))
+            rows = rows if near.good[rows].any() else good[:_GROUP]
+            group = Members(near.coefficients[rows], near.predictions[rows], near.batch[rows])
+            weights = start_weights(coefficients[start : start + _GROUP], group, variances)
+            own = np.searchsorted(good, rows[group.good]).tolist()
+            block = max(_VALUES_AT_ONCE // len(own), 1)
+            for first in range(0, size, block):
+                # Each piece is copied at once, as a view would keep its file open.
+                pieces = np.array([flows[number][first : first + block].copy() for number in own])
+                for member, row in enumerate(
+                    weights @ pieces + shift[first : first + block], start
+                ):
+                    stream.seek(origin + _DOUBLE.itemsize * (member * size + first))
+                    stream.write(row.astype(_DOUBLE).tobytes())
 
 
 def write_each_start(path: Path, count: int, size: int, starts: Iterable[np.ndarray]) -> None:

@@ -6,7 +6,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dafoam_bc.observations.kinds import SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+
+_TOP = 0.98
+"""The quantile that counts as the largest, so that a few wild values do not."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class Measurements:
         kinds: (values,), each one of those in `kinds.py`.
         values, sigma: (values,). A sigma that was not given is NaN.
         files, rows: (values,), where each was read.
+        zones: (values,), the name of each one's part of its file, or "".
+        valid: (values,), false for those that an instrument has marked as no measurement.
     """
 
     points: np.ndarray
@@ -26,6 +31,8 @@ class Measurements:
     sigma: np.ndarray
     files: np.ndarray
     rows: np.ndarray
+    zones: np.ndarray
+    valid: np.ndarray
 
     def __len__(self) -> int:
         return len(self.values)
@@ -37,8 +44,10 @@ class Measurements:
     def at(cls, points: ArrayLike, kinds: ArrayLike) -> "Measurements":
         """Places to probe, with one kind for all or one for each, and nothing measured yet."""
         places = np.array(points, float)
-        blank = np.zeros(len(places))
-        return cls(places, np.full(len(places), kinds), blank, blank, blank, blank)
+        blank, names = np.zeros(len(places)), np.full(len(places), "", object)
+        return cls(
+            places, np.full(len(places), kinds), blank, blank, blank, blank, names, blank == 0
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Measurements"]) -> "Measurements":
@@ -59,6 +68,16 @@ class Measurements:
                 np.isin(self.kinds, components), np.linalg.norm(largest, axis=1)[spot], sizes
             )
         return relative * sizes + absolute
+
+    def full_scale(self) -> np.ndarray:
+        """For each value, the size of those like it: the top speed or stress, or p's range."""
+        sizes = self.usual_sigma(1, 0)
+        for family in (VELOCITY, PRESSURES, SHEAR):
+            if (these := np.isin(self.kinds, family)).any():
+                low, high = np.quantile(self.values[these], [1 - _TOP, _TOP])
+                spread = high - low if family == PRESSURES else 0
+                sizes[these] = spread or np.quantile(sizes[these], _TOP)
+        return sizes
 
     def place(self, index: int | np.integer) -> str:
         """Name a value's file and row, for a message."""

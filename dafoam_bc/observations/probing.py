@@ -42,7 +42,7 @@ class Prober:
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
         """The coordinates that a file may leave out, and NaN for the others."""
-        self._walls = self.mesh.faces_of([patch for patch in self.mesh.patches if patch.is_wall])
+        self.walls = self.mesh.faces_of([patch for patch in self.mesh.patches if patch.is_wall])
 
     def misplaced(self, probes: Measurements, faults: Faults | None) -> np.ndarray:
         """Find the probes that are not in the fluid, or not on a wall if they should be.
@@ -54,8 +54,8 @@ class Prober:
         wrong, distance = np.ones(len(probes), bool), np.full(len(probes), np.inf)
         unique, inverse = np.unique(points[~on_wall], axis=0, return_inverse=True)
         wrong[~on_wall] = self.locator.cells(unique)[inverse] < 0
-        if on_wall.any() and len(self._walls):
-            faces, distance[on_wall] = self.locator.nearest_faces(points[on_wall], self._walls)
+        if on_wall.any() and len(self.walls):
+            faces, distance[on_wall] = self.locator.nearest_faces(points[on_wall], self.walls)
             wrong[on_wall] = distance[on_wall] > face_widths(self.mesh, faces) / 2
         if faults is not None and wrong.any():
             if (lost := wrong & ~on_wall).any():
@@ -175,7 +175,7 @@ class Prober:
 
     def _along_walls(self, points: np.ndarray) -> sparse.coo_array:
         return wall_weights(
-            self.mesh, points, self.locator.nearest_faces(points, self._walls)[0], self._walls
+            self.mesh, points, self.locator.nearest_faces(points, self.walls)[0], self.walls
         )
 
     def _wall_pressure(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:

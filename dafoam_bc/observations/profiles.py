@@ -18,10 +18,11 @@ def file_numbers(measured: Measurements) -> np.ndarray:
 
 
 def profile_numbers(measured: Measurements) -> np.ndarray:
-    """Number the values (values,) by their profile. A file that has none counts as one."""
+    """Number the values (values,) by their zone or profile. A file with neither counts as one."""
     files, within = file_numbers(measured), np.zeros(len(measured), int)
-    for number in range(files.max() + 1):
-        within[files == number] = _lines(measured.points[files == number])
+    for own in (files == number for number in range(files.max() + 1)):
+        zones = in_order(measured.zones[own].astype(str))
+        within[own] = zones if zones.any() else _lines(measured.points[own])
     return in_order(np.column_stack([files, within]))
 
 

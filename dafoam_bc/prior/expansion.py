@@ -28,6 +28,8 @@ _MISSED_SHARE, _LEAST_SHARE = 0.2, 1e-3
 with more modes. Their tolerance starts at the first, and never goes below the second."""
 _ESTIMATE_ERROR = 1.5
 """`estimate_modes` is rough, so a prior is refused unseen only if it is this far past the limit."""
+_FORECAST_SAMPLE, _WORTH_A_FORECAST, _FORECAST_ERROR = 6000, 2, 1.03
+"""A sample of so many points forecasts the modes, if there are several times as many in all."""
 _ADVISED_SHARE, _ADVISED_MODES, _LEAST_STRETCH = 0.7, 2000, 1.2
 """For the same reason, a refusal advises length scales that aim well under the limit."""
 _NO_FREEDOM, _ROUNDING, _SUM_ROUNDING = 1e-10, 1e-13, 1e-9
@@ -77,6 +79,10 @@ def expand(
                 raise too_large(f"about {estimate} modes, and the limit is {max_modes}")
             size *= 2
             continue
+        if len(pivots) - known > max_modes and len(sites) > _WORTH_A_FORECAST * _FORECAST_SAMPLE:
+            estimate = _forecast(pivots, known, sites, weights, prior_variance, coverage)
+            if estimate > _FORECAST_ERROR * max_modes:
+                raise too_large(f"about {estimate} modes, and the limit is {max_modes}")
         gram, trace = _gather(pivots, known, sites, weights, prior_variance)
         if trace <= _NO_FREEDOM * (weights @ prior_variance):
             raise ValueError(
@@ -102,6 +108,26 @@ def expand(
     return Expansion(
         pivots, coefficients, variances[:count] / weights.sum(), float(held[count - 1]), removed
     )
+
+
+def _forecast(
+    pivots: Pivots,
+    known: int,
+    sites: Sites,
+    weights: np.ndarray,
+    prior_variance: np.ndarray,
+    coverage: float,
+) -> int:
+    """Count the modes from a sample of the sites, which gives a few too few."""
+    importance = weights * prior_variance
+    drawn = np.random.default_rng(1).choice(
+        len(sites), _FORECAST_SAMPLE, p=importance / importance.sum()
+    )
+    gram, trace = _gather(
+        pivots, known, sites[drawn], 1 / prior_variance[drawn], prior_variance[drawn]
+    )
+    held = np.cumsum(np.linalg.eigvalsh(gram)[::-1])
+    return int(np.searchsorted(held, coverage * min(trace, held[-1]))) + 1
 
 
 def _with_landmarks(

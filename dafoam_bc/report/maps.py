@@ -35,12 +35,12 @@ def draw_maps(
     view: Arrays, panels: Sequence[Panel], probes: np.ndarray | None = None, cut: int = 0
 ) -> Figure:
     """Draw two panels to a row: lines for a 1-D mesh, else maps of one of the view's cuts."""
-    rows = (len(panels) + 1) // 2
+    rows, columns = (len(panels) + 1) // 2, min(len(panels), 2)
     if "position" in view:
         figure = new_figure(10, 2.6 * rows)
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(
-                rows, 2, number, title=panel.title, xlabel="xyz"[int(view["axis"])]
+                rows, columns, number, title=panel.title, xlabel="xyz"[int(view["axis"])]
             )
             axes.plot(view["position"], panel.values, color=POSTERIOR)
         return figure
@@ -56,11 +56,11 @@ def draw_maps(
     seen = ((outlines.max(axis=1) >= low) & (outlines.min(axis=1) <= high)).all(axis=1)
     cells = first + np.flatnonzero(seen)
     shape = float((high - low)[1] / (high - low)[0])
-    figure = new_figure(11, rows * (4.1 * np.clip(shape, _FLATTEST, 1) + 0.8))
+    figure = new_figure(11, rows * (8.2 / columns * np.clip(shape, _FLATTEST, 1) + 0.8))
     paths = PolyCollection(outlines[seen]).get_paths()  # type: ignore[arg-type]
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(
-            rows, 2, number, title=panel.title, xlim=(low[0], high[0]), ylim=(low[1], high[1])
+            rows, columns, number, title=panel.title, xlim=(low[0], high[0]), ylim=(low[1], high[1])
         )
         alike = [
             p.values[cells] for p in panels if p is panel or (p.scale and p.scale == panel.scale)

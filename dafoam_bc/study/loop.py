@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from dafoam_bc.errors import Faults, Stopped
+from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
@@ -36,6 +36,7 @@ from dafoam_bc.study.summarising import SummaryWriter, history_row
 from dafoam_bc.study.verdict import numerics
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.bands import solve_samples
+from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.verdict.unseen import left_out_errors
 from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.study.workspace import Workspace, solver_pool
@@ -60,12 +61,19 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
         log.info(f"The run in {folder.path} is already finished, so there is nothing to solve.")
         return
     problem = load_problem(workspace)
+    for doubt in doubts(problem.probes, problem.prober):
+        log.warning(doubt.text)
     equations = needed_equations(settings, problem)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator, progress)
     summary = SummaryWriter(
         workspace, problem, pool.ledger, workers.count, validation, carryover, began
     )
     checkpoint = Checkpoint.read(folder)
+    if checkpoint and checkpoint.state.kept.predictions.shape[1] != len(problem.probes.measured):
+        raise InputError(
+            f"The run in {folder.path} began with a version that misread its measurements. Its "
+            "results are kept. Choose another `output`, or use `dafoam-bc run --restart`."
+        )
     try:
         with pool.running():
             summary.start(checkpoint.history if checkpoint else [])

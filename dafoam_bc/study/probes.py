@@ -1,25 +1,32 @@
 """A study's measurements: read, placed in the mesh, and given their errors."""
 
-import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.observations.kinds import PRESSURES
+from dafoam_bc.observations.averaging import over_cells
+from dafoam_bc.observations.covariance import read_covariance
+from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES
+from dafoam_bc.observations.loading import load_file
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.reading.covariance import read_covariance
+from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.observations.reading.measured import read_measurements
-from dafoam_bc.observations.reading.table import DataFile
+from dafoam_bc.observations.reading.source import Account, DataFile
+from dafoam_bc.observations.reading.units import Reference
 from dafoam_bc.study.config.settings import (
     UNKNOWN,
+    Errors,
     Files,
     FileSettings,
     ObservationSettings,
     Reading,
+    Settings,
 )
 from dafoam_bc.study.shared_errors import (
     LEVEL,
@@ -29,15 +36,13 @@ from dafoam_bc.study.shared_errors import (
     shared_matrix,
 )
 
-log = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Probes:
     """The values `measured`, as `data` to be fitted, and the `operator` that predicts them.
 
     `assumed_sigmas` says whether any value had no sigma of its own, and got the study's. `shared`
-    are the columns of `data.shared`.
+    are the columns of `data.shared`. `origins` (K,) has each value's place in the `accounts`.
     """
 
     measured: Measurements
@@ -45,6 +50,13 @@ class Probes:
     operator: Operator
     assumed_sigmas: bool
     shared: list[SharedError]
+    accounts: Sequence[Account] = ()
+    origins: np.ndarray | None = None
+
+    def by_file(self) -> Iterator[tuple[Account, np.ndarray]]:
+        """Each file's account, and the numbers of its values."""
+        for number, account in enumerate(self.accounts):
+            yield account, np.flatnonzero(self.origins == number)
 
     @property
     def band_sigma(self) -> np.ndarray:
@@ -69,105 +81,171 @@ class Probes:
         return self.data.shared @ self.data.shared_errors(predictions)[0]
 
 
-def read_files(
-    files: list[FileSettings], settings: ObservationSettings, defaults: np.ndarray, faults: Faults
-) -> list[Measurements]:
-    """Read those of the files that can be read. `defaults` are as for `read_measurements`."""
-    notes: list[str] = []
-    parts = []
-    for each in files:
-        reading = {key: getattr(each, key) for key in Reading.model_fields}
-        with faults.gather():
-            parts.append(
-                read_measurements(
-                    DataFile(each.file, density=settings.density, **reading),
-                    defaults,
-                    faults,
-                    notes,
+@dataclass(frozen=True)
+class Reader:
+    """What all of a study's files are read with. `exact_names` is as for `DataFile`."""
+
+    settings: Settings
+    exact_names: bool = False
+
+    def source(self, file: FileSettings) -> DataFile:
+        keys = {key: getattr(file, key) for key in Reading.model_fields}
+        keys["keep_invalid"] |= self.exact_names
+        return DataFile(
+            file.file,
+            density=self.settings.observations.density,
+            reference=Reference(**dict(self.settings.reference or {})),
+            exact_names=self.exact_names,
+            **{key: value for key, value in keys.items() if value is not None},
+        )
+
+    def check_without_a_mesh(self, faults: Faults) -> None:
+        """Add what faults can be found in the measurements when the case has its own."""
+        for source in map(self.source, self.settings.observations.all_files):
+            with faults.gather():
+                first = replace(source, path=matching(source.path)[0])
+                read_measurements(first, np.zeros(3), faults, Account(source.path))
+
+    def probes(self, prober: Prober, held_out: Files | None = None) -> Probes:
+        """Read, place and weigh the measurements, or those `held_out`, which get no covariance."""
+        settings, faults = self.settings.observations, Faults()
+        table, parts, accounts, keys = held_out or settings, [], [], []
+        for file in table.all_files:
+            source, account = self.source(file), Account(file.file)
+            with faults.gather():
+                parts.append(load_file(source, prober, settings.drop_outside, faults, account))
+                accounts.append(account)
+                keys.append((file.over(table, settings), source))
+        if not parts:
+            raise InputError(*faults)
+        _check_symbols(accounts, faults)
+        kept = [
+            _in_fluid(*each, prober, settings, faults) for each in zip(parts, accounts, strict=True)
+        ]
+        keep, covariance = np.concatenate(kept), None
+        if settings.drop_outside and not keep.any():
+            for part in parts:
+                prober.misplaced(part[part.valid], faults)
+        parts = [part[own] for part, own in zip(parts, kept, strict=True)]
+        if settings.covariance and not held_out:
+            with faults.gather():
+                covariance = _covariance(settings.covariance, keep, keys)
+        assumed = covariance is None and any(np.isnan(part.sigma).any() for part in parts)
+        if covariance is None:
+            parts = _with_sigmas(parts, settings, faults)
+        reference = _reference(settings, prober, parts, accounts, faults)
+        faults.raise_any()
+
+        for number, (errors, source) in enumerate(keys):
+            if source.average_to_mesh and len(part := parts[number]):
+                cells = prober.locator.cells(prober.locator.flattened(part.points))
+                cells[np.isin(part.kinds, ON_WALLS)] = -1
+                parts[number] = over_cells(part, cells, errors.correlation_length)
+                accounts[number].remarks.append(
+                    f"Its {len(part):,} values are averaged to {len(parts[number]):,} in the cells."
                 )
+        for account in accounts:
+            account.tell()
+        measured = Measurements.joined(parts)
+        origins = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        sources = [
+            (errors, rows)
+            for number, (errors, _) in enumerate(keys)
+            if len(rows := np.flatnonzero(origins == number))
+        ]
+        error = measured.sigma if covariance is None else covariance
+        try:
+            measured = replace(measured, sigma=Data(measured.values, error).sigma)
+        except ValueError as flaw:
+            raise InputError(f"{settings.covariance}: {flaw}. Correct the matrix.") from None
+        level = settings.pressure_reference
+        floating = np.array([level == UNKNOWN or (not level and a.is_relative) for a in accounts])
+        operator = prober.operator(measured, reference)
+        shared = shared_errors(measured, operator(prober.case.flow), sources, floating[origins])
+        data = Data(
+            measured.values,
+            error,
+            noise_decorrelator(measured, sources),
+            shared_matrix(shared, len(measured)),
+        )
+        return Probes(measured, data, operator, assumed, shared, accounts, origins)
+
+
+def _check_symbols(accounts: list[Account], faults: Faults) -> None:
+    """One reference cannot stand for two lengths, or two speeds."""
+    for key in ("length", "speed"):
+        files = {name: each.path for each in accounts for name in sorted(each.symbols.get(key, ()))}
+        if len(files) > 1:
+            *_, (last, path) = files.items()
+            faults.append(
+                f"{path}: reference.{key} would stand for both {' and '.join(files)}. Give each "
+                f"its value, as in symbols = {{ {last} = ... }} under [reference]."
             )
-    for note in notes:
-        log.info(note)
-    return parts
 
 
-def load_probes(
-    settings: ObservationSettings, prober: Prober, held_out: Files | None = None
-) -> Probes:
-    """Read, place and weigh the measurements, or else those `held_out`, which get no covariance."""
-    table, faults = held_out or settings, Faults()
-    parts = read_files(table.all_files, settings, prober.defaults, faults)
-    if not parts:
-        raise InputError(*faults)
-    measured = Measurements.joined(parts)
-    keep = ~prober.misplaced(measured, None if settings.drop_outside else faults)
-    reference = _reference(settings, prober, measured, faults)
-    covariance = None
-    if settings.covariance and not held_out:
-        with faults.gather():
-            covariance = read_covariance(settings.covariance, len(measured))[np.ix_(keep, keep)]
-    usual = measured.usual_sigma(settings.relative_error, settings.absolute_error)
-    unstated = np.isnan(measured.sigma) & (covariance is None)
-    for index in np.flatnonzero(unstated & (usual == 0)):
+def _in_fluid(
+    part: Measurements,
+    account: Account,
+    prober: Prober,
+    settings: ObservationSettings,
+    faults: Faults,
+) -> np.ndarray:
+    """Which of a file's values are valid, and lie where they should."""
+    keep, valid = part.valid.copy(), part[part.valid]
+    outside = prober.misplaced(valid, None if settings.drop_outside else faults)
+    account.leave_out("outside the fluid", valid.rows[outside])
+    keep[keep] = ~outside
+    return keep
+
+
+def _covariance(path: Path, keep: np.ndarray, keys: list[tuple[Errors, DataFile]]) -> np.ndarray:
+    if any(e.correlation_length or s.average_to_mesh or s.snapshots for e, s in keys):
+        raise InputError(
+            f"{path} already gives the noise of each value as it is read. Remove "
+            "observations.covariance, or each correlation_length, average_to_mesh and snapshots."
+        )
+    return read_covariance(path, len(keep))[np.ix_(keep, keep)]
+
+
+def _with_sigmas(
+    parts: list[Measurements], settings: ObservationSettings, faults: Faults
+) -> list[Measurements]:
+    """Give the values that have no sigma the study's."""
+    whole = Measurements.joined(parts)  # a vector's components may be in several files
+    usual = whole.usual_sigma(settings.relative_error, settings.absolute_error)
+    if settings.full_scale_error:
+        usual += settings.full_scale_error * np.concatenate([p.full_scale() for p in parts])
+    for index in np.flatnonzero(np.isnan(whole.sigma) & (usual == 0)):
         faults.append(
-            f"{measured.place(index)}: this value's sigma would be zero. Set "
+            f"{whole.place(index)}: this value's sigma would be zero. Set "
             "observations.absolute_error."
         )
-    if settings.drop_outside and not keep.any():
-        prober.misplaced(measured, faults)
-    faults.raise_any()
-
-    if not keep.all():
-        log.info(
-            f"Left out {np.count_nonzero(~keep)} of {len(keep)} values, which lie outside the "
-            "fluid."
-        )
-    sigma = np.where(unstated, usual, measured.sigma)[keep]
-    measured, error = measured[keep], sigma if covariance is None else covariance
-    origins = np.repeat(np.arange(len(parts)), [len(part) for part in parts])[keep]
-    sources = [
-        (file.over(table, settings), rows)
-        for number, file in enumerate(table.all_files)
-        if len(rows := np.flatnonzero(origins == number))
-    ]
-    if covariance is not None and any(errors.correlation_length for errors, _ in sources):
-        raise InputError(
-            f"{settings.covariance} already says how the noise is correlated. Remove "
-            "observations.covariance, or each correlation_length."
-        )
-    try:
-        measured = replace(measured, sigma=Data(measured.values, error).sigma)
-    except ValueError as flaw:
-        raise InputError(f"{settings.covariance}: {flaw}. Correct the matrix.") from None
-    operator, unknown_level = (
-        prober.operator(measured, reference),
-        settings.pressure_reference == UNKNOWN,
+    sigmas = np.split(
+        np.where(np.isnan(whole.sigma), usual, whole.sigma), np.cumsum([len(p) for p in parts])
     )
-    shared = shared_errors(measured, operator(prober.case.flow), sources, unknown_level)
-    data = Data(
-        measured.values,
-        error,
-        noise_decorrelator(measured, sources),
-        shared_matrix(shared, len(measured)),
-    )
-    return Probes(measured, data, operator, bool(unstated.any()), shared)
+    return [replace(part, sigma=sigma) for part, sigma in zip(parts, sigmas, strict=False)]
 
 
 def _reference(
-    settings: ObservationSettings, prober: Prober, measured: Measurements, faults: Faults
+    settings: ObservationSettings,
+    prober: Prober,
+    parts: list[Measurements],
+    accounts: list[Account],
+    faults: Faults,
 ) -> np.ndarray | None:
     """Check the point (3,) that pressures are relative to, or warn if one is lacking."""
-    pressures = np.flatnonzero(np.isin(measured.kinds, PRESSURES))
     if settings.pressure_reference == UNKNOWN:
         return None
     if settings.pressure_reference is None:
-        if len(pressures) and not prober.fixes_level_of_pressure():
-            log.warning(
-                f"{measured.files[pressures[0]]}: no patch fixes the level of p, so these "
-                "pressures are taken as relative to the solver's reference cell. Set "
-                "observations.pressure_reference to the point where yours is zero, or to "
-                f'"{UNKNOWN}".'
-            )
+        for part, account in zip(parts, accounts, strict=True):
+            if account.is_relative:
+                account.remarks.append("The pressure at which its Cp is zero is inferred.")
+            elif np.isin(part.kinds, PRESSURES).any() and not prober.fixes_level_of_pressure():
+                account.warnings.append(
+                    "No patch fixes the level of p, so its pressures are taken as relative to the "
+                    "solver's reference cell. Set observations.pressure_reference to the point "
+                    f'where yours is zero, or to "{UNKNOWN}".'
+                )
         return None
     point = np.array(settings.pressure_reference)
     either = Measurements.at([point, point], PRESSURES)

@@ -4,15 +4,14 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study.probes import Probes, load_probes, read_files
+from dafoam_bc.study.probes import Probes, Reader
+from dafoam_bc.study.store.inputs import read_by_exact_names
 from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
@@ -48,12 +47,15 @@ class Problem:
 def load_problem(workspace: Workspace) -> Problem:
     """Read it all. One error has the faults of the case, measurements and overrides together."""
     settings, faults = workspace.settings, Faults()
-    observations, validation = settings.observations, settings.validation
+    validation, reader = (
+        settings.validation,
+        Reader(settings, read_by_exact_names(workspace.folder)),
+    )
     try:
         case = staged_case(workspace)
     except InputError as error:
         faults.extend(error.faults)
-        read_files(observations.all_files, observations, np.zeros(3), faults)
+        reader.check_without_a_mesh(faults)
         raise InputError(*faults) from None
     inflow, held_out, truth = [], None, None
     if table := settings.optional_unknowns.get("inflow"):
@@ -61,10 +63,10 @@ def load_problem(workspace: Workspace) -> Problem:
             inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
     prober = Prober(case, inflow)
     with faults.gather():
-        probes = load_probes(observations, prober)
+        probes = reader.probes(prober)
     if validation.all_files:
         with faults.gather():
-            held_out = load_probes(observations, prober, held_out=validation)
+            held_out = reader.probes(prober, held_out=validation)
     if validation.truth_case:
         with faults.gather():
             truth = read_truth(validation.truth_case, case)

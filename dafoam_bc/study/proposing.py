@@ -4,6 +4,7 @@ The rules use only counts and ratios, so they depend on neither the units nor th
 docs/method.md lists them.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.observations.kinds import PRESSURES, VELOCITY
+from dafoam_bc.observations.averaging import over_cells
+from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import SquaredExponential, tensors
 from dafoam_bc.prior.kernels import Kernel
@@ -24,7 +27,7 @@ from dafoam_bc.prior.sites import Sites
 from dafoam_bc.study.config.settings import UNKNOWN, PriorSettings
 from dafoam_bc.unknowns.boundaries import symmetry_of
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
-from dafoam_bc.unknowns.proposals import ProposedPrior, rounded, volumes_within
+from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, ProposedPrior, rounded, volumes_within
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
@@ -34,6 +37,8 @@ _MOST_SHORTER, _VALUES_A_MODE = 2, 2
 """Halvings of the scales, and the values that each of nut's modes must have for one."""
 _MOST_COEFFICIENTS, _MOST_ENTRIES = 3000, 1e8
 """Of all unknowns; and of their Jacobian or of nut's modes, which then take 0.8 GB."""
+_ROOM = 2
+"""Times the modes that the length scales aim at, as their estimate is rough."""
 _PROFILE_POINTS = 8
 """With fewer, a row of points is more likely a few probes than a traverse."""
 _OFFSET_SHARE = 0.5
@@ -84,6 +89,21 @@ def shorter_terms(case: Case, prior: ProposedPrior, values: int) -> list[dict[st
             break
         terms.append({"sigma": float(sigma), "length_scales": lengths})
     return terms
+
+
+def memory_limit(cells: int) -> int | None:
+    """A `max_memory_gb` that the proposed prior fits in, if the default is too little."""
+    needed = math.ceil(8 * cells * _ROOM * MODES_AIMED_AT / 1e9)
+    return needed if needed > PriorSettings().max_memory_gb else None
+
+
+def values_in_cells(measured: Measurements, prober: Prober) -> int:
+    """How many values to fit: those left by averaging in the cells, if that halves a large file."""
+    if len(measured) < _PLANE_POINTS or np.isin(measured.kinds, ON_WALLS).any():
+        return len(measured)
+    cells = prober.locator.cells(prober.locator.flattened(measured.points))
+    left = len(over_cells(measured, cells, None))
+    return left if 2 * left <= len(measured) else len(measured)
 
 
 def error_keys(measured: Measurements) -> dict[str, Any]:

@@ -38,10 +38,11 @@ Sources = Sequence[tuple[Errors, np.ndarray]]
 
 
 def shared_errors(
-    measured: Measurements, baseline: np.ndarray, sources: Sources, unknown_level: bool
+    measured: Measurements, baseline: np.ndarray, sources: Sources, floating: np.ndarray
 ) -> list[SharedError]:
     """List them. `baseline` (values,) has the case's own predictions.
 
+    `floating` (values,) marks those whose level, if they are pressures, is unknown.
     A gain multiplies those. If it multiplied the measured values, their noise would bias it.
     """
     found = []
@@ -61,7 +62,7 @@ def shared_errors(
                     found.append(
                         SharedError(name, where, errors.gain_sigma, these, baseline[these])
                     )
-        if unknown_level and len(these := rows[np.isin(measured.kinds[rows], PRESSURES)]):
+        if floating[rows[0]] and len(these := rows[np.isin(measured.kinds[rows], PRESSURES)]):
             gaps = np.abs(measured.values - baseline)[these] + measured.sigma[these]
             sigma = _WIDE * float(gaps.max() + np.ptp(baseline[these]))
             found.append(SharedError(LEVEL, file, sigma, these, np.ones(len(these))))
@@ -108,4 +109,5 @@ def _parts(
     numbers = profile_numbers(measured[rows]) if by_profile else 0 * rows
     for number in range(numbers.max() + 1):
         own = rows[numbers == number]
-        yield f"{file}, from row {measured.rows[own[0]]}" if numbers.any() else file, own
+        part = measured.zones[own[0]] or f"from row {measured.rows[own[0]]}"
+        yield f"{file}, {part}" if numbers.any() else file, own

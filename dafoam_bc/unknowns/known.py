@@ -9,9 +9,11 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.observations.reading.headings import DIRECTION, NUT_SLOPES
+from dafoam_bc.observations.reading.headings import DIRECTION
 from dafoam_bc.observations.reading.measured import points_of, sigma_of
-from dafoam_bc.observations.reading.table import DataFile, DataTable, read_table
+from dafoam_bc.observations.reading.source import Account, DataFile
+from dafoam_bc.observations.reading.table import DataTable, read_table
+from dafoam_bc.observations.reading.units import NUT_SLOPES
 from dafoam_bc.prior import Constraint
 
 _NEAR_ZERO = 0.02
@@ -26,8 +28,11 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     delta' = nut' / nut - baseline' / baseline, so a slope of nut gives that of delta if it is
     zero, or if nut is known there too. Doubtful rows are added to `warnings`.
     """
-    faults = Faults()
-    table = read_table(DataFile(path), ("nut", *NUT_SLOPES, *DIRECTION), faults)
+    faults, account = Faults(), Account(path)
+    table = read_table(DataFile(path), ("nut", *NUT_SLOPES, *DIRECTION), faults, account)
+    account.tell()
+    for name, invalid in table.invalid.items():
+        table.numbers[name][invalid] = np.nan
     names = [name for name in ("nut", *NUT_SLOPES) if name in table.numbers]
     if not names or len(table.rows) > _MOST_ROWS:
         raise InputError(

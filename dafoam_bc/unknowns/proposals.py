@@ -29,7 +29,7 @@ _MIXING_LENGTHS = 5
 """A shear layer is about ten mixing lengths thick, and its two sides must be free to differ."""
 _THICK_LAYERS = 0.8
 """The quantile of the mixing length, by production, that passes over the thin layers on walls."""
-_MODES_AIMED_AT, _COVERAGE = 200, 0.99
+MODES_AIMED_AT, _COVERAGE = 200, 0.99
 """A few times the usual ensemble: more modes than that it cannot inform."""
 _IDLE_DOMAIN = 0.25
 """Turbulence is produced in less than this share of a domain that has a large, idle far field."""
@@ -79,7 +79,7 @@ def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrio
         lengths *= min(_MIXING_LENGTHS * mixing / lengths.min(), 1)
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
     cells = Sites.at(mesh.centres)
-    stretch = stretch_to_fit(kernel, cells, weights, _COVERAGE, _MODES_AIMED_AT)
+    stretch = stretch_to_fit(kernel, cells, weights, _COVERAGE, MODES_AIMED_AT)
 
     rng = np.random.default_rng(0)
     productive = cells[rng.choice(len(cells), _CELLS_SAMPLED, p=production / production.sum())]

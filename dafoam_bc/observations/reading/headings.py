@@ -1,49 +1,36 @@
-"""What a column's heading means: its quantity and its unit."""
+"""What a column's heading means."""
 
 import re
-import unicodedata
+from typing import NamedTuple
 
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.reading.units import (
+    COEFFICIENTS,
+    COORDINATES,
+    FOAM_SHEAR,
+    NUT_SLOPES,
+    split_unit,
+)
 
-COORDINATES = ("x", "y", "z")
-FOAM_SHEAR = ("wallShearStress_x", "wallShearStress_y", "wallShearStress_z")
-MEASURED = (*VELOCITY, *PRESSURES, *SHEAR, *FOAM_SHEAR)
-NUT_SLOPES = ("dnut_dx", "dnut_dy", "dnut_dz", "dnut_dn")
+MEASURED = (*VELOCITY, *PRESSURES, *SHEAR, *FOAM_SHEAR, *COEFFICIENTS)
 DIRECTION = ("nx", "ny", "nz")
+_ERROR = "sigma|uncertainty|uncert|unc|standarderror|stderror|stderr|sem|error|err|±|\\+/"
+_MEAN = "timeaveraged|averaged|average|mean|avg|ave"
+_STATION = re.compile(
+    r"(?i)(?<![\w/])([xyz](?:\s*/\s*\w+)?)\s*=\s*([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
+    r"(?:\s*\[?(mm|cm|m|in|ft)\b|([a-z]\w*))?"
+)
 
-_LENGTH = {
-    "m": 1,
-    "cm": 1e-2,
-    "mm": 1e-3,
-    "μm": 1e-6,
-    "um": 1e-6,
-    "km": 1e3,
-    "in": 0.0254,
-    "inch": 0.0254,
-    "ft": 0.3048,
-}
-_SPEED = {f"{name}/s": size for name, size in _LENGTH.items()} | {
-    "km/h": 1 / 3.6,
-    "mph": 0.44704,
-    "kn": 1852 / 3600,
-}
-_KINEMATIC = {"m2/s2": 1.0}
-_PRESSURE = {
-    "pa": 1,
-    "n/m2": 1,
-    "hpa": 100,
-    "mbar": 100,
-    "kpa": 1e3,
-    "bar": 1e5,
-    "psi": 6894.757293168,
-}
-_UNITS: dict[str, dict[str, float]] = {
-    **dict.fromkeys(COORDINATES, _LENGTH),
-    **dict.fromkeys((*VELOCITY, *NUT_SLOPES), _SPEED),
-    **dict.fromkeys((*PRESSURES, *SHEAR, *FOAM_SHEAR), _KINEMATIC | _PRESSURE),
-    "nut": {f"{name}2/s": size**2 for name, size in _LENGTH.items()},
-}
-_ANY_UNIT = {unit for units in _UNITS.values() for unit in units}
+
+class Heading(NamedTuple):
+    """Our name for a column: a quantity, `sigma`, or `sigma_` and a quantity; or None.
+
+    A `loose` name is a likely reading, which gives way to any column that has the exact one.
+    """
+
+    meaning: str | None
+    unit: str | None
+    loose: bool = False
 
 
 def _aliases() -> dict[str, str]:
@@ -68,6 +55,7 @@ def _aliases() -> dict[str, str]:
         names |= {f"wallshearstress{index}": FOAM_SHEAR[index], f"tauw{axis}": SHEAR[index]}
     names |= dict.fromkeys(["|u|", "magu", "speed", "umagnitude", "velocitymagnitude"], "Umag")
     names |= dict.fromkeys(["tauw", "tauwall", "wallshearstressmagnitude"], "tau")
+    names |= {"pressurecoefficient": "Cp", "skinfrictioncoefficient": "Cf"}
     return names | {"pressure": "p", "pw": "p_wall", "wallpressure": "p_wall"}
 
 
@@ -81,6 +69,8 @@ _ALIASES = _aliases()
 def canonical(name: str) -> str | None:
     """Our name for a heading that has no unit in it, or None if it is unknown."""
     bare = _bare(name).replace("σ", "sigma").replace("τ", "tau")
+    if name.lstrip().startswith("-"):  # as in -Cp
+        return None
     if bare == "sigma":
         return bare
     if (rest := re.sub("^sigma|sigma$", "", bare, count=1)) != bare:
@@ -88,48 +78,33 @@ def canonical(name: str) -> str | None:
     return _ALIASES.get(bare)
 
 
-def split_unit(text: str) -> tuple[str, str | None]:
-    """`y [mm]`, `y (mm)`, `y/H`, `y+`, `y_mm` and `y in mm` all give `y` and what follows it."""
-    text = unicodedata.normalize("NFKC", text).strip().lstrip("#").strip()
-    if match := re.fullmatch(r"(.+?)\s*[(\[{]\s*(.*?)\s*[)\]}]", text):
-        return match[1].rstrip("/ "), match[2] or None
-    for gap in re.finditer(r"\s+in\s+|[\s_,]+", text):
-        if _unit_key(text[gap.end() :]) in _ANY_UNIT:
-            return text[: gap.start()], text[gap.end() :]
-    if match := re.fullmatch(r"(.+?)\s*(?:/\s*(.+)|([+*]))", text):
-        return match[1], match[2] or match[3]
-    return text, None
+def heading(text: str) -> Heading:
+    name, unit = split_unit(text)
+    if "=" in text:
+        return Heading(None, unit)
+    if re.fullmatch(_ERROR, _bare(name)) and unit and (of := _averaged(unit)) in MEASURED:
+        return Heading(f"sigma_{of}", None, True)  # as in Uncertainty(C_f)
+    if meaning := canonical(name):
+        return Heading(meaning, unit)
+    if re.fullmatch(_ERROR, bare := _bare(name)):
+        return Heading("sigma", unit, True)
+    if match := re.fullmatch(f"(?:{_ERROR})(?:of|in)?(.+)|(.+?)(?:{_ERROR})", bare) or (
+        re.fullmatch(r"(?i)e_(.+)|[ud]_?(c_?[pf])", name)
+    ):
+        of = _averaged(match[1] or match[2])
+        return Heading(f"sigma_{of}" if of else None, unit, True)
+    return Heading(_averaged(name), unit, True)
 
 
-def heading(text: str) -> str | None:
-    """Our name for a column: a quantity, `sigma`, or `sigma_` and a quantity."""
-    return canonical(split_unit(text)[0])
+def _averaged(name: str) -> str | None:
+    """Likewise for `Umean`, `<u>`, `Average Velocity u`, `UMean:0` and their like."""
+    return canonical(re.sub(f"(?i){_MEAN}|^<|>$", "", name).strip())
 
 
-def _unit_key(unit: str) -> str:
-    """Spell a unit as the tables do: `m s^-1`, `mps` and `m/sec` all give `m/s`."""
-    key = unicodedata.normalize("NFKC", unit).lower().replace("\u2212", "-")
-    key = re.sub(r"[\^*]|^\(|\)$", "", key).replace("sec", "s")
-    key = re.sub(r"[\s·.]*(s|h)-([12])$", r"/\1\2", key)
-    key = re.sub(r"(_per_|[_p])(s2?|h)$", r"/\2", key) if key != "mph" else key
-    return re.sub(r"\s", "", key).replace("/s1", "/s").replace("/h1", "/h")
-
-
-def unit_factor(quantity: str, unit: str, density: float | None) -> float:
-    """The factor from `unit` to the case's SI, kinematic units. A ValueError is for the user."""
-    key, units = _unit_key(unit), _UNITS.get(quantity, {})
-    if key in ("-", "1"):
-        return 1.0
-    if key not in units:
-        raise ValueError(
-            f"the unit '{unit}' cannot be converted for {quantity} (known: {', '.join(units)}). "
-            f"Give the factor to the case's units, as in scale = {{ {quantity} = 0.05 }}"
-        )
-    if key not in _PRESSURE:
-        return units[key]
-    if density is None:
-        raise ValueError(
-            f"OpenFOAM's stresses are divided by density, so '{unit}' needs `density` (kg/m3) "
-            "under [observations]"
-        )
-    return units[key] / density
+def stations(title: str) -> dict[str, float]:
+    """The positions in a title such as `exp, x/H=4` or `x = 30 mm`, by the heading they imply."""
+    found = {}
+    for name, number, unit, symbol in _STATION.findall(title):
+        key = f"{name} [{unit}]" if unit else f"{name}/{symbol}" if symbol else name
+        found[key] = float(number.replace(",", "."))
+    return found

@@ -5,65 +5,112 @@ from collections.abc import Collection
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.observations.kinds import SHEAR
+from dafoam_bc.observations import turning
+from dafoam_bc.observations.kinds import ON_WALLS, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.reading.headings import COORDINATES, FOAM_SHEAR, MEASURED
+from dafoam_bc.observations.reading.columns import offered
+from dafoam_bc.observations.reading.headings import MEASURED
 from dafoam_bc.observations.reading.numbers import LARGEST
-from dafoam_bc.observations.reading.table import DataFile, DataTable, read_table
+from dafoam_bc.observations.reading.source import Account, DataFile
+from dafoam_bc.observations.reading.table import DataTable, read_table
+from dafoam_bc.observations.reading.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR
+
+_WALL_NAMES = {*ON_WALLS, *FOAM_SHEAR, *COEFFICIENTS}
 
 
 def read_measurements(
-    source: DataFile, defaults: np.ndarray, faults: Faults, notes: list[str]
+    source: DataFile, defaults: np.ndarray, faults: Faults, account: Account
 ) -> Measurements:
-    """Read one file. Faults in single cells are added to `faults`, and remarks to `notes`.
+    """Read one file. Faults in single cells are added to `faults`, and remarks to the `account`.
 
-    `defaults` (3,) has the coordinates that may be left out, and NaN for the others.
+    `defaults` (3,) has the coordinates that may be left out, and NaN for the others. Values on
+    walls may lack one more, which is then NaN. The kinds may include Cp and Cf.
     """
-    table = read_table(source, MEASURED, faults)
+    own = turning.in_own_axes(defaults, source.rotation, source.shift)
+    needed = [name for name, default in zip(COORDINATES, own, strict=True) if np.isnan(default)]
+    table = read_table(source, MEASURED, faults, account, needed)
     names = [name for name in table.numbers if name in MEASURED]
     if not names:
         usual = ", ".join(name for name in MEASURED if name not in FOAM_SHEAR)
         raise InputError(
-            f"{source.path} has no column of measurements, only "
-            f"{', '.join(table.titles.values())}. Name one {usual}, or map it "
-            "with `columns`."
+            f"{source.path} has no column of measurements. {offered(table.headings)} Name one "
+            f"{usual}, or map it with `columns`."
         )
-    if table.ignored:
-        notes.append(f"{source.path}: columns not used: {', '.join(table.ignored)}.")
-    values = np.column_stack([table.numbers[name] for name in names])
-    sigma = np.column_stack([sigma_of(table, name, faults) for name in names])
-    points = points_of(table, names, defaults, faults)
-    row, column = np.nonzero(np.isfinite(values) & np.isfinite(points).all(axis=1)[:, None])
-    if not len(row) and not faults:
-        raise InputError(f"{source.path} holds no measured value. Fill in its columns.")
+    lacking = [name for name in needed if name not in table.numbers]
+    if len(lacking) != 1 or not {*names} <= _WALL_NAMES or source.rotation:
+        lacking = []
+    points = points_of(table, names, np.where(np.isin(COORDINATES, lacking), 0, own), faults)
+    is_placed = np.isfinite(points).all(axis=1)
+    points = turning.moved(points, defaults, source.rotation, source.shift, table.numbers)
+    points[:, np.isin(COORDINATES, lacking)] = np.nan
+
+    if not source.keep_invalid:
+        _mark_blank_vectors(table, account)
     # OpenFOAM's wallShearStress is the force on the fluid; ours is that on the wall.
-    signs = np.array([-1 if name in FOAM_SHEAR else 1 for name in names])
-    kinds = np.array([dict(zip(FOAM_SHEAR, SHEAR, strict=False)).get(name, name) for name in names])
+    ours = dict(zip(FOAM_SHEAR, SHEAR, strict=False))
+    columns = [
+        turning.Values(
+            ours.get(name, name),
+            table.numbers[name] * (-1 if name in ours else 1),
+            sigma_of(table, name, faults),
+            ~table.invalid[name],
+        )
+        for name in names
+    ]
+    try:
+        columns = turning.turned(columns, source.rotation)
+    except ValueError as error:
+        raise InputError(f"{source.path}: {error}.") from None
+    kinds, values, sigma, valid = (np.array(each).T for each in zip(*columns, strict=True))
+    row, column = np.nonzero(np.isfinite(values) & is_placed[:, None])
+    if not len(row) and not faults and not source.snapshots:
+        raise InputError(f"{source.path} holds no measured value. Fill in its columns.")
     return Measurements(
         points[row],
         kinds[column],
-        (values * signs)[row, column],
+        values[row, column],
         sigma[row, column],
         np.full(len(row), str(source.path), dtype=object),
         table.rows[row],
+        table.zones[row],
+        valid[row, column],
     )
+
+
+def _mark_blank_vectors(table: DataTable, account: Account) -> None:
+    """Zero vectors with a sigma of zero are where an instrument saw nothing, even on a wall."""
+    names = [name for name in VELOCITY if name in table.numbers]
+    sigmas = [
+        key for key in ("sigma", *(f"sigma_{name}" for name in names)) if key in table.numbers
+    ]
+    if len(names) > 1 and sigmas:
+        blank = np.all([table.numbers[key] == 0 for key in (*names, *sigmas)], axis=0)
+        account.leave_out("with a zero vector", table.rows[blank & ~table.invalid[names[0]]])
+        table.invalid.update({name: table.invalid[name] | blank for name in names})
 
 
 def sigma_of(table: DataTable, name: str, faults: Faults, zero_allowed: bool = False) -> np.ndarray:
     """A quantity's sigmas (rows,): from its own column, else the common one, else NaN."""
-    sigma = np.full(len(table.rows), np.nan)
+    sigma, values = np.full(len(table.rows), np.nan), table.numbers[name]
     for column, factor in (("sigma", table.sigma_factors.get(name)), (f"sigma_{name}", 1.0)):
         if column not in table.numbers or factor is None:
             continue
         given = table.numbers[column]
-        wrong = (given < 0 if zero_allowed else given < 1 / LARGEST) & np.isfinite(
-            table.numbers[name]
-        )
-        for index in np.flatnonzero(wrong):
+        wrong = given < 0 if zero_allowed else given < 1 / LARGEST
+        for index in np.flatnonzero(wrong & np.isfinite(values) & ~table.invalid[name]):
             faults.append(
                 f"{table.place(index, column)}: a sigma must be positive, not {given[index]:g}. "
                 "Give the measurement's standard deviation."
             )
+        if column in table.shares:  # of the whole vector, if its components have it in common
+            together = VELOCITY[:3] if column == "sigma" and name in VELOCITY[:3] else [name]
+            parts = [
+                np.where(table.invalid[n], 0, table.numbers[n])
+                for n in together
+                if n in table.numbers
+            ]
+            sizes = np.linalg.norm(np.nan_to_num(parts), axis=0)
+            given = np.where(sizes > 0, given * sizes, np.nan)
         sigma = np.where(np.isnan(given), sigma, given * factor)
     return sigma
 
@@ -72,16 +119,21 @@ def points_of(
     table: DataTable, names: Collection[str], defaults: np.ndarray, faults: Faults
 ) -> np.ndarray:
     """The positions, (rows, 3). A row that gives any of `names` must have its position."""
-    measured = np.any([np.isfinite(table.numbers[name]) for name in names], axis=0)
+    measured = np.any([np.isfinite(table.numbers[n]) & ~table.invalid[n] for n in names], axis=0)
     points = np.tile(defaults, (len(table.rows), 1))
     for axis, name in enumerate(COORDINATES):
         if name in table.numbers:
             given = table.numbers[name]
             points[:, axis] = np.where(np.isnan(given), defaults[axis], given)
         elif np.isnan(defaults[axis]):
+            zone = table.zones[0]
+            each = f', or for each zone as in zones = {{ "{zone}" = {{ {name} = ... }} }}' * bool(
+                zone
+            )
             raise InputError(
-                f"{table.path} has no column {name}, which this mesh needs. Add it or, for a "
-                f"profile, set constants = {{ {name} = ... }} beside `file`."
+                f"{table.path} has no column {name}, which this mesh needs. "
+                f"{offered(table.headings)} Map one with `columns` or, for a profile, set "
+                f"constants = {{ {name} = ... }} beside `file`{each}."
             )
         for index in np.flatnonzero(np.isnan(points[:, axis]) & measured & ~table.faulty):
             faults.append(f"{table.place(index, name)}: the position is missing. Fill it in.")

@@ -13,13 +13,26 @@ LARGEST = 1e100
 """Squares and products of such numbers, or of their inverses, are still finite."""
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_NOT_MEASURED = {"", "nan", "na", "n/a", "#n/a", "-", "null"}
+_NOT_MEASURED = {"", "nan", "-nan", "na", "n/a", "#n/a", "-", "null"}
 _FROM_WORKBOOK = re.compile(r"\.\d{17}e")
+
+
+def tidied(rows: Iterable[Row]) -> list[Row]:
+    """Trim the cells, and drop the rows that are blank."""
+    trimmed = (
+        (number, [cell.strip().strip("\ufeff\u200b") for cell in row]) for number, row in rows
+    )
+    return [(number, row) for number, row in trimmed if any(row)]
 
 
 def as_text(cell: object) -> str:
     """Write a workbook's cell as text, a number in a form that suits either decimal mark."""
     return "" if cell is None else f"{cell:.17e}" if isinstance(cell, float) else str(cell)
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, or stands for one that is missing."""
+    return is_number(cell) or cell.lower() in _NOT_MEASURED
 
 
 def is_number(cell: str) -> bool:
@@ -52,7 +65,4 @@ def number_in(cell: str, decimal: str) -> float:
         raise ValueError(
             f"'{cell}' does not use '{decimal}' as its decimal mark, as the rest do. Use one mark."
         )
-    value = float(text.replace(",", ".").lower().replace("d", "e"))
-    if abs(value) > LARGEST:
-        raise ValueError(f"'{cell}' is too large to be a measurement. Correct it.")
-    return value
+    return float(text.replace(",", ".").lower().replace("d", "e"))

@@ -1,45 +1,45 @@
 """The named columns of a table, as numbers in the case's units."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError, nearest
-from dafoam_bc.observations.reading.headers import Column, find_columns, split_header
-from dafoam_bc.observations.reading.headings import COORDINATES, unit_factor
-from dafoam_bc.observations.reading.numbers import Row, decimal_mark, is_number, number_in
-from dafoam_bc.observations.reading.rows import read_rows
+from dafoam_bc.observations.reading import validity
+from dafoam_bc.observations.reading.columns import Column, find_columns
+from dafoam_bc.observations.reading.factors import factors_of
+from dafoam_bc.observations.reading.formats.recognising import raw_table
+from dafoam_bc.observations.reading.numbers import LARGEST, decimal_mark, is_number, number_in
+from dafoam_bc.observations.reading.source import Account, DataFile, RawTable
+from dafoam_bc.observations.reading.units import COORDINATES
+from dafoam_bc.observations.reading.zones import chosen_zones, constant_columns
 
 
-@dataclass(frozen=True)
-class DataFile:
-    """A file, and how to read it. The keys of the three maps are our names for columns."""
-
-    path: Path
-    columns: Mapping[str, str | int] = field(default_factory=dict)
-    constants: Mapping[str, float] = field(default_factory=dict)
-    scale: Mapping[str, float] = field(default_factory=dict)
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    density: float | None = None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DataTable:
-    """`numbers[name]` has an entry for each of `rows`: NaN where the cell was empty or faulty."""
+    """`numbers[name]` has an entry for each of `rows`: NaN where the cell was empty or faulty.
+
+    Attributes:
+        zones: each row's, by name; "" in a file that has none.
+        headings: all of the file's.
+        sigma_factors: what takes the common `sigma` column to the units of each quantity.
+        shares: the sigmas that are shares of their values, as they were given in percent.
+        invalid: for each quantity, the rows where it is not to be fitted.
+        faulty: rows with a cell that is no number, which need no second complaint.
+    """
 
     path: Path
     rows: np.ndarray
+    zones: np.ndarray
     numbers: dict[str, np.ndarray]
     titles: dict[str, str]
+    headings: list[str]
     sigma_factors: dict[str, float]
-    """What takes the common `sigma` column to the units of each quantity."""
-    ignored: list[str]
+    shares: set[str]
+    invalid: dict[str, np.ndarray]
     faulty: np.ndarray
-    """Rows with a cell that is no number, which need no second complaint."""
 
     def place(self, index: int | np.integer, name: str | None = None) -> str:
         """Name a row, or one of its cells, for a message."""
@@ -47,60 +47,108 @@ class DataTable:
         return f"{self.path}, row {self.rows[index]}{column}"
 
 
-def read_table(source: DataFile, quantities: Collection[str], faults: Faults) -> DataTable:
+def read_table(
+    source: DataFile,
+    quantities: Collection[str],
+    faults: Faults,
+    account: Account,
+    needed: Collection[str] = (),
+) -> DataTable:
     """Read the columns for `quantities`, their sigmas and the coordinates.
 
-    Faults in single cells are added to `faults`; any other is raised.
+    Faults in single cells are added to `faults`; any other is raised. A coordinate that is
+    `needed`, and is given nowhere else, is looked for in the zones' titles.
     """
     wanted = {*COORDINATES, *quantities, "sigma", *(f"sigma_{name}" for name in quantities)}
-    for setting in ("columns", "constants", "scale"):
-        for key in getattr(source, setting):
-            if key not in wanted:
-                raise InputError(
-                    f"{source.path}: `{setting}` has no key '{key}'. {nearest(key, sorted(wanted))}"
-                )
-    path = source.path
-    titles, rows = split_header(
-        path, read_rows(path, source.encoding, source.sheet), source.columns
+    for setting, names in (("columns", {*wanted, *validity.MARKS}), ("scale", wanted)):
+        for key in getattr(source, setting).keys() - names:
+            raise InputError(
+                f"{source.path}: `{setting}` has no key '{key}'. {nearest(key, sorted(names))}"
+            )
+    raw = raw_table(source)
+    rows, zones = chosen_zones(source, raw)
+    constants = constant_columns(source, zones, wanted)
+    found = find_columns(source, raw, wanted, constants, account)
+    columns = {name: column for name, column in found.items() if name not in validity.MARKS}
+    constants |= constant_columns(
+        source, zones, wanted, {*needed} - {*columns, *constants}, account
     )
-    columns = find_columns(path, titles, wanted, source.columns, source.constants)
-    factors, sigma_factors = _factors(source, columns, quantities)
-    faulty = _misshapen(path, rows, len(titles), columns, faults)
-    cells = {
-        name: [(number, "".join(row[column.index : column.index + 1])) for number, row in rows]
-        for name, column in columns.items()
-    }
-    decimal = source.decimal or decimal_mark(
-        path, (cell for each in cells.values() for cell in each)
+    titles = {name: title for name, (title, _) in constants.items()}
+    titles |= {name: column.title for name, column in columns.items()}
+    factors, sigma_factors, shares = factors_of(source, titles, quantities, raw.comments, account)
+
+    numbers, complaints = _numbers(source, raw, rows, columns)
+    numbers = {name: values for name, (_, values) in constants.items()} | numbers
+    measured, places = [name for name in numbers if name in quantities], raw.numbers[rows]
+    marked, used = np.zeros(len(rows), bool), {column.index for column in found.values()}
+    invalid = dict.fromkeys(measured, marked)
+    if not source.keep_invalid and measured:
+        blank = np.all([~(np.abs(numbers[name]) > 0) for name in measured], axis=0)
+        for column, bad in validity.flagged(source, raw, rows, found, blank):
+            account.leave_out(f"marked by '{column.title}'", places[bad & ~marked])
+            marked, used = marked | bad, used | {column.index}
+        filled = {n: validity.fillers(numbers[n], source.fill_values) & ~marked for n in measured}
+        account.leave_out("with a fill value", places[np.any(list(filled.values()), axis=0)])
+        invalid = {name: marked | filled[name] for name in measured}
+    for name, values in numbers.items():
+        for index in np.flatnonzero(
+            (np.abs(values) > LARGEST) & ~invalid.get(name, marked)
+        ).tolist():
+            complaint = f", column '{titles[name]}': {values[index]:g} is too large. Correct it."
+            complaints.append((index, complaint))
+        values[np.abs(values) > LARGEST] = np.nan
+    faulty = np.zeros(len(rows), bool)
+    for index, complaint in complaints:
+        faulty[index] = True
+        if not marked[index]:
+            faults.append(f"{source.path}, row {places[index]}{complaint}")
+
+    account.format, account.titles, account.comments = raw.format, titles, raw.comments
+    account.unused = [title for n, title in enumerate(raw.titles) if title and n not in used]
+    account.remarks += raw.remarks
+    return DataTable(
+        path=source.path,
+        rows=places,
+        zones=zones,
+        numbers={name: values * factors.get(name, 1) for name, values in numbers.items()},
+        titles=titles,
+        headings=raw.titles,
+        sigma_factors=sigma_factors,
+        shares=shares,
+        invalid=invalid,
+        faulty=faulty,
     )
-    numbers = {name: np.full(len(rows), value) for name, value in source.constants.items()}
+
+
+def _numbers(
+    source: DataFile, raw: RawTable, rows: np.ndarray, columns: dict[str, Column]
+) -> tuple[dict[str, np.ndarray], list[tuple[int, str]]]:
+    """Read the columns' cells. Each complaint has its row's index, and follows its row's name."""
+    if raw.arrays:
+        return {name: raw.arrays[column.index][rows] for name, column in columns.items()}, []
+    cells = {name: raw.column(column.index, rows) for name, column in columns.items()}
+    places = raw.numbers[rows].tolist()
+    pairs = (pair for each in cells.values() for pair in zip(places, each, strict=True))
+    decimal = source.decimal or raw.decimal or decimal_mark(source.path, pairs)
+    complaints, numbers = _misshapen(raw, rows, columns), {}
     for name, column in columns.items():
         numbers[name] = values = np.full(len(rows), np.nan)
-        for index, (number, cell) in enumerate(cells[name]):
+        for index, cell in enumerate(cells[name]):
             try:
                 values[index] = number_in(cell, decimal)
             except ValueError as error:
-                faulty[index] = True
-                faults.append(f"{path}, row {number}, column '{column.title}': {error}")
-    used = {column.index for column in columns.values()}
-    return DataTable(
-        path,
-        np.array([number for number, _ in rows]),
-        {name: values * factors.get(name, 1) for name, values in numbers.items()},
-        {name: column.title for name, column in columns.items()},
-        sigma_factors,
-        [title for index, title in enumerate(titles) if title and index not in used],
-        faulty,
-    )
+                complaints.append((index, f", column '{column.title}': {error}"))
+    return numbers, complaints
 
 
 def _misshapen(
-    path: Path, rows: list[Row], width: int, columns: Mapping[str, Column], faults: Faults
-) -> np.ndarray:
+    raw: RawTable, rows: np.ndarray, columns: dict[str, Column]
+) -> list[tuple[int, str]]:
     """Find the rows with cells beyond the header, or with too few to tell which is which."""
-    needed = 1 + max(column.index for column in columns.values())
-    wrong = np.zeros(len(rows), bool)
-    for index, (number, cells) in enumerate(rows):
+    width, complaints = len(raw.titles), []
+    needed = 1 + max((column.index for column in columns.values()), default=0)
+    for index, row in enumerate(rows.tolist()):
+        cells = raw.rows[row][1]
         beyond = "".join(cells[width:])
         if beyond and not beyond.startswith("#"):
             cure = ". With decimal commas, separate the cells by semicolons."
@@ -108,44 +156,5 @@ def _misshapen(
             cure = ", so it is unclear which is missing. Write nan where nothing was measured."
         else:
             continue
-        wrong[index] = True
-        faults.append(f"{path}, row {number}: {len(cells)} cells under {width} headings{cure}")
-    return wrong
-
-
-def _factors(
-    source: DataFile, columns: Mapping[str, Column], quantities: Collection[str]
-) -> tuple[dict[str, float], dict[str, float]]:
-    """Find the factors to the case's units: of each column, and of the common sigma by quantity.
-
-    A sigma with no unit or scale of its own has that of its quantity.
-    """
-    factors: dict[str, float] = {}
-    faults = Faults()
-
-    def factor(name: str, quantity: str) -> float:
-        column = columns.get(name)
-        if name in source.scale:
-            return source.scale[name]
-        if column is None or column.unit is None:
-            return abs(factors.get(quantity, 1.0))
-        try:
-            return unit_factor(quantity, column.unit, source.density)
-        except ValueError as error:
-            faults.append(f"{source.path}, column '{column.title}': {error}.")
-            return 1.0
-
-    names = [name for name in (*source.constants, *columns) if name != "sigma"]
-    for name in sorted(names, key=lambda each: each.startswith("sigma_")):
-        factors[name] = factor(name, name.removeprefix("sigma_"))
-    common = {
-        name: factor("sigma", name)
-        for name in names
-        if name in quantities and f"sigma_{name}" not in names
-    }
-    for name in source.scale.keys() - {*columns, *source.constants}:
-        faults.append(
-            f"{source.path}: `scale` names {name}, which the file does not have. Remove it."
-        )
-    faults.raise_any()
-    return factors, common
+        complaints.append((index, f": {len(cells)} cells under {width} headings{cure}"))
+    return complaints

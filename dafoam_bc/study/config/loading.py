@@ -9,7 +9,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from dafoam_bc.errors import InputError, nearest
-from dafoam_bc.observations.reading.text import decoded
+from dafoam_bc.observations.reading.formats.text import decoded
 from dafoam_bc.study.config.settings import Settings, StudyFile
 
 MAX_STUDY_BYTES = 2**20

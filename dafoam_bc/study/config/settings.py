@@ -28,6 +28,8 @@ from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
 UNKNOWN = "unknown"
 """As a `pressure_reference`."""
+OWN_SCALE_ERRORS = {"full_scale_error": 0.01, "relative_error": 0.0, "absolute_error": 0.0}
+"""For values with no sigma. They suit any units, and give a value near zero a fair one."""
 
 
 def _beside_study(text: Any, info: ValidationInfo) -> Path:
@@ -38,6 +40,17 @@ def _beside_study(text: Any, info: ValidationInfo) -> Path:
 
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+def _as_table(value: Any) -> Any:
+    """Names, each with no keys."""
+    if isinstance(value, dict):
+        return value
+    return {str(name): {} for name in _as_list(value)}
+
+
+def _about_z(value: Any) -> Any:
+    return value if isinstance(value, list) else [0, 0, value]
 
 
 def _for_each_kind(value: Any) -> Any:
@@ -115,6 +128,17 @@ class Reading(Table):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    ignore: Annotated[list[str | int], BeforeValidator(_as_list)] | None = None
+    zones: Annotated[dict[str, dict[str, Any]], BeforeValidator(_as_table)] | None = None
+    wall: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    axes: list[str] | None = None
+    normalised: bool = False
+    fill_values: Annotated[list[float], BeforeValidator(_as_list)] | None = None
+    keep_invalid: bool = False
+    snapshots: bool = False
+    average_to_mesh: bool = False
+    rotation: Annotated[Point, BeforeValidator(_about_z)] | None = None
+    shift: Point | None = None
 
 
 class Errors(Table):
@@ -164,6 +188,7 @@ class Files(Reading, Errors):
 class ObservationSettings(Files):
     relative_error: Annotated[float, Field(ge=0)] = 0.001
     absolute_error: Annotated[float, Field(ge=0)] = 1e-5
+    full_scale_error: Annotated[float, Field(ge=0, le=1)] | None = None
     covariance: FilePath | None = None
     drop_outside: bool = False
     density: Positive | None = None
@@ -176,6 +201,12 @@ class ObservationSettings(Files):
         if not self.all_files:
             raise ValueError('`file` is missing: add file = "probes.csv"')
         return self
+
+
+class ReferenceSettings(Table):
+    length: Positive | None = None
+    speed: Positive | None = None
+    symbols: dict[str, Positive] = {}
 
 
 class ValidationSettings(Files):
@@ -241,11 +272,20 @@ class Settings(Table):
     seed: Annotated[int, Field(ge=0)] = 0
     prior: PriorSettings = PriorSettings()
     observations: ObservationSettings
+    reference: ReferenceSettings | None = None
     inversion: InversionSettings = InversionSettings()
     execution: ExecutionSettings = ExecutionSettings()
     openfoam: FoamSettings = FoamSettings()
     slurm: SlurmSettings = SlurmSettings()
     validation: ValidationSettings = ValidationSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ratios_get_errors_of_their_own_scale(cls, table: Any) -> Any:
+        own = table.get("observations") if "reference" in table else None
+        if isinstance(own, dict) and not own.keys() & OWN_SCALE_ERRORS.keys():
+            return {**table, "observations": own | OWN_SCALE_ERRORS}
+        return table
 
     @property
     def optional_unknowns(self) -> dict[str, Table]:

@@ -6,6 +6,8 @@ from typing import Any
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import digest, write_json
 from dafoam_bc.foam.case.staging import fingerprint
+from dafoam_bc.foam.io.lists import MAX_FILE_BYTES
+from dafoam_bc.observations.reading import limits
 from dafoam_bc.study.config.settings import Settings, Table
 from dafoam_bc.study.store.folder import RunFolder
 
@@ -13,21 +15,47 @@ Inputs = dict[str, dict[str, Any]]
 """What `inputs.json` holds: for each group of inputs, its settings and its files' hashes."""
 _CHANGES_NAMED = 12
 """A new mesh changes many files, and so many make the point."""
+_LIMITS = {
+    "file": (limits.MAX_BYTES, limits.too_large),
+    "known": (limits.MAX_BYTES, limits.too_large),
+    "covariance": (limits.MAX_COVARIANCE_BYTES, limits.too_many_covaried),
+    "sigma_field": (
+        MAX_FILE_BYTES,
+        lambda path: InputError(f"{path} is over {MAX_FILE_BYTES >> 30} GB. Write it in binary."),
+    ),
+}
 
 
 def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> dict[str, Any]:
     """Dump a table with each file replaced by its hash, so that moving a study changes nothing."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: Any, key: str) -> Any:
         if isinstance(value, Path):
             with faults.gather():
-                return fingerprint(value) if value.is_dir() else digest(value)
+                return _hashed(value, key)
             return None
         if isinstance(value, dict):
-            return {key: plain(each) for key, each in value.items()}
-        return [plain(each) for each in value] if isinstance(value, list) else value
+            return {name: plain(each, name) for name, each in value.items()}
+        return [plain(each, key) for each in value] if isinstance(value, list) else value
 
-    return {key: plain(value) for key, value in table.model_dump().items() if key not in leave_out}
+    return {key: plain(v, key) for key, v in table.model_dump().items() if key not in leave_out}
+
+
+def _hashed(path: Path, key: str) -> Any:
+    """Hash the file, or the files, of the study's `key`. Those too large are refused unread."""
+    if key not in _LIMITS:
+        return fingerprint(path) if path.is_dir() else digest(path)
+    (most, refusal), paths = _LIMITS[key], limits.matching(path) if key == "file" else [path]
+    for each in paths:
+        if limits.size_of(each) > most:
+            raise refusal(each)
+    return digest(path) if paths == [path] else [digest(each) for each in paths]
+
+
+def read_by_exact_names(folder: RunFolder) -> bool:
+    """Whether the run began when flags and loose headings meant nothing. It must go on so."""
+    before = (folder.read("inputs.json") or {}).get("observations")
+    return bool(folder.started and before and "keep_invalid" not in before)
 
 
 def is_same(before: Any, now: Any) -> bool:
@@ -51,6 +79,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
         inputs["case"] = fingerprint(settings.case)
     if with_observations:
         inputs["observations"] = described(settings.observations, faults)
+        inputs["reference"] = {"reference": settings.reference and settings.reference.model_dump()}
         inputs["inversion"] = {
             "seed": settings.seed,
             "method": settings.inversion.method,
@@ -97,7 +126,7 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
 
 def _named(settings: Settings, group: str, key: str) -> str:
     """Say what the user calls the input `key` of `group`."""
-    if group == "unknowns":
+    if group in ("unknowns", "reference"):
         return f"[{key}]"
     if group == "case":
         return str(settings.case / key)

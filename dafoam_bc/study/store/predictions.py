@@ -34,7 +34,7 @@ class Predictions:
 def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     """Write a row for each value. The keys of `by_use` are FITTED and HELD_OUT."""
     text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
+    table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     has_shared = any(each.shared.any() for each in by_use.values())
     table.writerow(_COLUMNS + ["shared"] * has_shared)
     for use, each in by_use.items():
@@ -50,8 +50,10 @@ def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
 
 def read_predictions(path: Path) -> dict[str, np.ndarray]:
     """Read each column as an array, by its heading."""
-    with path.open(newline="", encoding="utf-8") as stream:
-        names, *rows = csv.reader(stream)
+    text = path.read_bytes().decode()
+    if not text.startswith('"'):  # the first release left a carriage return in a name unquoted
+        text = text.replace("\r", " ")
+    names, *rows = csv.reader(io.StringIO(text, newline=""))
     return {
         name: np.array(column, str if name in _TEXT_COLUMNS else float)
         for name, column in zip(names, zip(*rows, strict=True), strict=True)

@@ -6,7 +6,7 @@ from dafoam_bc import InputError
 from dafoam_bc.errors import Faults
 from dafoam_bc.observations.reading import limits
 from dafoam_bc.observations.reading.measured import read_measurements
-from dafoam_bc.observations.reading.table import DataFile
+from dafoam_bc.observations.reading.source import Account, DataFile
 
 CLEAN = "x,y,Ux,Uy,sigma\n1.5,0.4,-0.125,0.09,0.01\n3,0.9,0.45,,0.02\n"
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -70,10 +70,10 @@ def read(path, content=None, **options):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
     faults = Faults()
     measured = read_measurements(
-        DataFile(path, **options), np.array([np.nan, np.nan, 0]), faults, []
+        DataFile(path, **options), np.array([np.nan, np.nan, 0]), faults, Account(path)
     )
     faults.raise_any()
-    return measured
+    return measured[measured.valid]
 
 
 def assert_as_clean(measured):

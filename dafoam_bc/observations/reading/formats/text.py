@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.numbers import Row, is_number
+from dafoam_bc.observations.reading.numbers import Row, is_number, tidied
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -49,11 +49,30 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     )
 
 
-def text_rows(path: Path, text: str) -> list[Row]:
-    """Split text into rows of cells. Every style of comment comes out as starting with `#`."""
+def lines_of(path: Path, text: str) -> list[str]:
     if max(text.count("\n"), text.count("\r")) > limits.MAX_ROWS + _OTHER_LINES:
         raise limits.too_large(path)
-    lines = re.split(r"\r\n|\r|\n", text)
+    return re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def uncommented(line: str) -> str:
+    return line[mark.end() :].strip() if (mark := _COMMENT.match(line)) else line.strip()
+
+
+def words(line: str) -> list[str]:
+    """Split at spaces, but not inside quotes, nor before a unit in brackets."""
+    return [word.strip('"') for word in _WORD.findall(line)]
+
+
+def text_rows(path: Path, lines: list[str]) -> tuple[list[Row], str | None]:
+    """Split lines into rows of cells. Every style of comment comes out as starting with `#`.
+
+    Also returns the delimiter, or None for runs of spaces.
+    """
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0].strip("\ufeff "), re.I)
     delimiter = declared[1] if declared else _delimiter(lines)
     marked = [
@@ -61,7 +80,7 @@ def text_rows(path: Path, text: str) -> list[Row]:
     ]
     if delimiter is None:
         plain = (line if line.startswith("#") else line.split("#")[0] for line in marked)
-        return [(n, [w.strip('"') for w in _WORD.findall(line)]) for n, line in enumerate(plain, 1)]
+        return tidied(enumerate(map(words, plain), 1)), None
     # An odd quote in a comment would swallow the rows after it.
     marked = [line.replace('"', "") if line.startswith("#") else line for line in marked]
     reader = csv.reader(
@@ -75,7 +94,7 @@ def text_rows(path: Path, text: str) -> list[Row]:
         for cell in row:
             if "\n" in cell.strip() and cell.count(delimiter) > 1 and cell.endswith("\n"):
                 raise InputError(f"{path}: a quote before row {number} is never closed. Close it.")
-    return rows
+    return tidied(rows), delimiter
 
 
 def _delimiter(lines: list[str]) -> str | None:

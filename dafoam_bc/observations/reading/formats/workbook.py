@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.numbers import Row, as_text
+from dafoam_bc.observations.reading.numbers import Row, as_text, tidied
 
 _MARKUP = 5
 """Unpacked, a sheet's XML is about this many times as large as the same table in CSV."""
@@ -45,4 +45,4 @@ def workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
         ]
         rows.append((number, [as_text(cell) for cell in cells]))
     width = max(len(cells) for _, cells in rows)  # a workbook leaves out a row's last empty cells
-    return [(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    return tidied((number, cells + [""] * (width - len(cells))) for number, cells in rows)

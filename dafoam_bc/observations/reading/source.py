@@ -1,0 +1,131 @@
+"""A file and how to read it; the table that a format makes of it; an account of the reading."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.observations.reading.numbers import Row
+from dafoam_bc.observations.reading.units import Reference
+
+PLAIN = "a table"
+"""The format of delimited text, and of workbooks."""
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """The keys that docs/measurements.md explains.
+
+    With `exact_names`, loose headings and flags mean nothing, as in a run of the first release.
+    """
+
+    path: Path
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    ignore: Sequence[str | int] = ()
+    zones: Mapping[str, Mapping[str, float | str | list[str]]] = field(default_factory=dict)
+    wall: Sequence[str] = ()
+    axes: Sequence[str] = ()
+    normalised: bool = False
+    fill_values: Sequence[float] = ()
+    keep_invalid: bool = False
+    snapshots: bool = False
+    average_to_mesh: bool = False
+    rotation: Sequence[float] = ()
+    shift: Sequence[float] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    density: float | None = None
+    reference: Reference = Reference()
+    exact_names: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RawTable:
+    """Columns under their `titles`: either text `rows`, or `arrays` of numbers.
+
+    Attributes:
+        zones: (rows,), each row's place in `zone_names`. None if the file has no zones.
+        comments: the file's own words about its data.
+        hidden: the columns, from 0, that are not what their titles suggest.
+        decimal: the mark, if the format settles it.
+        remarks: what a user should know of how the file was taken.
+    """
+
+    format: str
+    titles: list[str]
+    rows: list[Row] = field(default_factory=list)
+    arrays: list[np.ndarray] = field(default_factory=list)
+    zones: np.ndarray | None = None
+    zone_names: Sequence[str] = ()
+    comments: str = ""
+    hidden: Sequence[int] = ()
+    decimal: str | None = None
+    remarks: Sequence[str] = ()
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Each row's number in its file, from 1."""
+        if self.arrays:
+            return 1 + np.arange(len(self.arrays[0]))
+        return np.array([number for number, _ in self.rows], int)
+
+    def column(self, index: int, rows: np.ndarray) -> np.ndarray | list[str]:
+        """Some rows of one column."""
+        if self.arrays:
+            return self.arrays[index][rows]
+        return ["".join(self.rows[row][1][index : index + 1]) for row in rows.tolist()]
+
+
+@dataclass
+class Account:
+    """What was made of one file, for the user to check.
+
+    Attributes:
+        titles: the heading that each of our names was read from.
+        left_out: the numbers of rows, by the reason.
+        symbols: those that `Reference.of` has stood in for.
+        is_relative: whether its pressures are coefficients, whose level the file does not give.
+    """
+
+    path: Path
+    format: str = PLAIN
+    titles: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    symbols: dict[str, set[str]] = field(default_factory=dict)
+    comments: str = ""
+    is_relative: bool = False
+
+    def leave_out(self, why: str, rows: np.ndarray) -> None:
+        if len(rows):
+            self.left_out.setdefault(why, []).extend(np.unique(rows).tolist())
+
+    def tell(self) -> None:
+        """Log all that was not simply read and used."""
+        notes = [f"Columns not used: {some(self.unused, 20)}."] * bool(self.unused)
+        notes += [f"Left out {'; '.join(self.omissions)}."] * bool(self.left_out)
+        for note in dict.fromkeys([*notes, *self.remarks]):
+            log.info(f"{self.path}: {note}")
+        for warning in dict.fromkeys(self.warnings):
+            log.warning(f"{self.path}: {warning}")
+
+    @property
+    def omissions(self) -> list[str]:
+        """A phrase for each reason."""
+        return [
+            f"{len(rows):,} {'row' if len(rows) == 1 else 'rows'} {why} ({some(rows)})"
+            for why, rows in self.left_out.items()
+        ]
+
+
+def some(items: Sequence[object], most: int = 6) -> str:
+    """List the first few."""
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
