@@ -91,14 +91,19 @@ def main(data: Path) -> None:
     table(
         ["way of solving", "steps", "core-seconds a solve", "times faster"],
         [
-            ["10,000 fixed SIMPLE steps", 10_000, fixed, 1],
+            ["10,000 fixed SIMPLE steps", 10_000, fixed, stopped / fixed],
             [
                 "the same, stopped at a quarter sigma with hindsight",
                 round(np.mean(needed)),
                 stopped,
-                fixed / stopped,
+                1,
             ],
-            ["a whole run", round(summary["solver_steps"] / summary["solves"]), ours, fixed / ours],
+            [
+                "a whole run",
+                round(summary["solver_steps"] / summary["solves"]),
+                ours,
+                stopped / ours,
+            ],
         ],
     )
     print(

@@ -88,7 +88,9 @@ def assert_same_results(old, new):
         ours = np.load(new / f"run/{name}.npz")
         for key, theirs in np.load(old / f"run/{name}.npz").items():
             np.testing.assert_array_equal(ours[key], theirs, f"{name}: {key}")
-    for path in [old / "run/predictions.csv", *old.glob("run/posterior/[0-9]*/[a-zU]*")]:
+    tables = [(each / "run/predictions.csv").read_text().replace('"', "") for each in (old, new)]
+    assert tables[0] == tables[1]
+    for path in old.glob("run/posterior/[0-9]*/[a-zU]*"):
         assert path.is_dir() or (new / path.relative_to(old)).read_bytes() == path.read_bytes()
     summaries = [
         json.loads((each / "run/summary.json").read_text().replace(str(each), ""))
@@ -121,7 +123,7 @@ def test_the_hills_give_the_releases_results(release, foam, tmp_path):
         shutil.copytree(solved_cases("hills", foam), tmp_path / name)
         (tmp_path / name / "study.toml").write_text(HILLS)
         (tmp_path / name / "probes.csv").write_text(
-            "x,y,Ux,Uy,tau_x,sigma\n2,0.5,0,0,,0.01\n4,1,0.5,-0.03,,0.01\n4.5,0,,,-0.001,0.0005\n"
+            "x,y,Ux,Uy,tau_x,sigma\n2,0.5,0.01,0,,0.01\n4,1,0.5,-0.03,,0.01\n4.5,0,,,-0.001,0.0005\n"
         )
         cli("run", cwd=tmp_path / name, env=env)
     assert_same_results(tmp_path / "old", tmp_path / "new")
@@ -158,3 +160,23 @@ def test_a_run_that_was_killed_under_the_release_ends_as_it_would_have(
     assert launches(study) == summary(released_run)["solves"] - SET_UP - members
     assert (coefficients(study) == coefficients(released_run)).all()
     assert summary(study)["history"] == summary(released_run)["history"]
+
+
+def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(release, study):
+    name = "a\rb.csv"  # which split its rows of predictions.csv
+    (study / name).write_text("y,Ux,Uy,flags,error\n0.1,0.86,0,0,9\n0.8,1.1,0,1,9\n")
+    edit(study / "study.toml", '"probes.csv"', '"a\\rb.csv"\nrelative_error = 0.01')
+    edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
+    script = "from dafoam_bc import Study; Study.from_file('study.toml').run()"
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=study, env=os.environ | release, capture_output=True
+    )
+    before = summary(study)
+    cli("report", "run", cwd=study)
+    edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
+    cli("run", cwd=study)
+    assert (summary(study)["observations"], summary(study)["iterations"]) == (4, 2)
+    assert summary(study)["misfit"]["baseline"] == before["misfit"]["baseline"]
+    assert "Left out 1 row marked by 'flags'" in cli(
+        "check", cwd=shutil.copytree(study, study / "new", ignore=shutil.ignore_patterns("run"))
+    )

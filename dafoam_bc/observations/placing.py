@@ -90,7 +90,8 @@ def _wall_of(
     for text in (zone, account.comments) if not words else ():
         said = re.findall(rf"(?i)\b({'|'.join(_SIDES)})[ _-]?(?:wall|surface|side)\b", text)
         if len(words := list({_SIDES[each.lower()] for each in said})) == 1:
-            account.remarks.append(f"As it says, {zone or 'it'} lies on the {words[0]} wall.")
+            whose = f"The zone '{zone}'" if zone else "By its comments, it"
+            account.remarks.append(f"{whose} is put on the {words[0]} wall.")
             break
         words = []
     walls, patches, side = [p for p in prober.mesh.patches if p.is_wall], [], None
@@ -134,16 +135,15 @@ def _crossings(mesh: Mesh, faces: np.ndarray, points: np.ndarray, axis: int) -> 
 def with_our_kinds(measured: Measurements, prober: Prober) -> Measurements:
     """Say what Cp and Cf, already in the case's units, are values of.
 
-    Cp is the pressure on the wall, if all its points are on one. Cf is the stress along the wall,
+    Cp is the pressure on the wall, if most of its points are on one. Cf is the stress along the wall,
     with the sign of the main axis, so its component along that axis is smaller by the wall's slope.
     """
     is_cp, is_cf = measured.kinds == "Cp", measured.kinds == "Cf"
     kinds, shares = measured.kinds.astype(object), np.ones(len(measured))
     if is_cp.any():
         taps = Measurements.at(measured.points[is_cp], "p_wall")
-        kinds[is_cp] = (
-            "p" if prober.misplaced(taps, None)[measured.valid[is_cp]].mean() > 0.5 else "p_wall"
-        )
+        off_wall = prober.misplaced(taps, None)[measured.valid[is_cp]]
+        kinds[is_cp] = "p" if 2 * off_wall.sum() > len(off_wall) else "p_wall"
     if is_cf.any():
         axis, cosine = main_axis(prober), np.ones(np.count_nonzero(is_cf))
         if len(prober.walls):

@@ -10,6 +10,7 @@ from dafoam_bc.prior import (
     RandomField,
     SquaredExponential,
     Transform,
+    expansion,
 )
 
 
@@ -166,3 +167,14 @@ def test_many_boundary_points_need_few_pivots():
     assert np.abs(field.at(wall)[1]).max() < 1e-6
     # Zero on a whole plane leaves the variance 1 - exp(-z^2 / l^2).
     assert field.variance_removed == pytest.approx(np.exp(-((points[:, 2] / 0.4) ** 2)).mean())
+
+
+def test_too_many_modes_are_refused_without_a_pass_over_all_points(monkeypatch):
+    points, gather = np.random.default_rng(0).uniform(size=(60_000, 2)), expansion._gather
+    needed = len(RandomField(points, SquaredExponential(0.08)).variances)
+    assert len(RandomField(points, SquaredExponential(0.08), max_modes=needed).variances) == needed
+    passes = []
+    monkeypatch.setattr(expansion, "_gather", lambda *a: passes.append(len(a[2])) or gather(*a))
+    with pytest.raises(PriorTooLarge):
+        RandomField(points, SquaredExponential(0.08), max_modes=int(0.9 * needed))
+    assert max(passes) <= 6000

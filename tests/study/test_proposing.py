@@ -6,7 +6,7 @@ import pytest
 from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.study import proposing
-from dafoam_bc.unknowns.proposals import propose
+from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, propose
 
 
 def grid(columns, rows, noise=0.0, kind="Ux"):
@@ -51,3 +51,9 @@ def test_denser_data_get_shorter_scales(hills):
     few, more, most = (proposing.shorter_terms(hills, prior, count) for count in (40, 400, 5000))
     assert (len(few), len(more), len(most)) == (0, 1, 2)
     assert most[1]["length_scales"] == pytest.approx(np.divide(prior.length_scales, 4), rel=0.05)
+
+
+def test_a_prior_for_millions_of_cells_gets_the_memory_that_it_needs():
+    assert proposing.memory_limit(1_000_000) is None
+    for cells in (2_500_000, 30_000_000):
+        assert proposing.memory_limit(cells) > 1.5 * 8 * cells * MODES_AIMED_AT / 1e9

@@ -83,7 +83,7 @@ def _declared(
             "under [reference]."
         )
         return None
-    account.remarks.append(f"As it says, {match[0]}.")
+    account.remarks.append(f"By its comments, {match[0]}.")
     return match[1]
 
 

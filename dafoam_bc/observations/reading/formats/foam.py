@@ -56,7 +56,7 @@ def sampled_set(source: DataFile, lines: list[str]) -> RawTable | None:
     fields = source.path.stem.split("_")[1:]
     while not _COMPONENTS.keys() >= set(fields):
         del fields[0]
-    if source.path.suffix != ".xy" or not fields:
+    if source.path.suffix.lower() != ".xy" or not fields:
         return None
     rows = [(number, line.split()) for number, line in enumerate(lines, 1) if line.strip()]
     titles = [title for name in fields for title in _titles(name, _COMPONENTS[name])]

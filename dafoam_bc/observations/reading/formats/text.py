@@ -17,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _COMMENT = re.compile(r"\s*(#+|%+|//+|!+)")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text that was copied from a terminal
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]\S*)?|\S+')
 _BYTES_SNIFFED = 200
 """UTF-16 with no mark shows in the first line, where every other byte is zero."""
@@ -52,7 +53,7 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
 def lines_of(path: Path, text: str) -> list[str]:
     if max(text.count("\n"), text.count("\r")) > limits.MAX_ROWS + _OTHER_LINES:
         raise limits.too_large(path)
-    return re.split(r"\r\n|\r|\n", text.lstrip("\ufeff"))
+    return re.split(r"\r\n|\r|\n", _COLOUR.sub("", text).lstrip("\ufeff"))
 
 
 def is_comment(line: str) -> bool:
