@@ -89,9 +89,8 @@ def methods(data: Path) -> None:
     )
 
 
-def step(data: Path) -> None:
-    """pitzDaily is a backward-facing step in metres, at 10 m/s, with wall functions."""
-    cases = ROOT / "pitzDaily"
+def raked_step(cases: Path) -> Path:
+    """pitzDaily, a backward-facing step in metres, at 10 m/s. Returns the file of its probes."""
     twin("pitzDaily", cases)
     rake = [(x, y, 0) for x in (0.03, 0.08, 0.13, 0.19) for y in (-0.02, -0.01, 0, 0.01, 0.02)]
     truth = Case(cases / "truth", cases, find_openfoam())
@@ -100,10 +99,15 @@ def step(data: Path) -> None:
     write_measurements(
         probes, synthetic(Prober(truth), stations, 0, 0.05, np.random.default_rng(0))
     )
+    return probes
+
+
+def step(data: Path) -> None:
+    cases = ROOT / "pitzDaily"
     summary = run(
         ROOT / "step",
         cases / "case",
-        probes,
+        raked_step(cases),
         validation={"truth_case": str(cases / "truth")},
     )
     rows = [

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy.interpolate import griddata
 
-from benchmarks import examples, shapes
+from benchmarks import accuracy, examples, shapes
 from benchmarks.common import run_parts, table
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
@@ -91,7 +91,7 @@ def against(run: Path, truth: Callable, groups: dict[str, list[int]], window=Non
     if window:
         low, high = np.transpose(window)
         outside = volumes * ((centres[:, :2] < low) | (centres[:, :2] > high)).any(axis=1)
-        found["outside the plane"] = "{:.0%}, {:.0%}".format(
+        found["outside the window"] = "{:.0%}, {:.0%}".format(
             *outside @ inside[:, :2] / outside.sum()
         )
     return found
@@ -193,8 +193,21 @@ def duct(data: Path) -> None:
     compare("duct", case, measured, lambda run: against(run, truth, groups))
 
 
+def corner(data: Path) -> None:
+    """The README's figure. Outside the window are the inlet and the first two profiles."""
+    cases = ROOT / "pitzDaily"
+    probes = accuracy.raked_step(cases)
+    true = Case(cases / "truth", cases, find_openfoam()).values("U")
+
+    def judge(run: Path) -> dict:
+        return against(run, lambda _: true, {"Ux": [0]}, ((0.09, 1), (-1, 1)))
+
+    more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
+    compare("corner", cases / "case", probes, judge, more)
+
+
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [probes, plane, cells, step, duct], arguments)
+    run_parts(__doc__, ROOT, [probes, plane, cells, step, duct, corner], arguments)
 
 
 if __name__ == "__main__":

@@ -135,7 +135,7 @@ def _crossings(mesh: Mesh, faces: np.ndarray, points: np.ndarray, axis: int) -> 
 def with_our_kinds(measured: Measurements, prober: Prober) -> Measurements:
     """Say what Cp and Cf, already in the case's units, are values of.
 
-    Cp is the pressure on the wall, if most of its points are on one. Cf is the stress along the wall,
+    Cp is the wall's pressure, if most of its points are on one. Cf is the stress along the wall,
     with the sign of the main axis, so its component along that axis is smaller by the wall's slope.
     """
     is_cp, is_cf = measured.kinds == "Cp", measured.kinds == "Cf"
