@@ -6,7 +6,7 @@ AGAIN := $(if $(filter 1,$(RESUME)),--resume)
 BIN := .venv/bin
 INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
 
-.PHONY: demo install install-mpi dev test test-slow lint wheel examples benchmark paper clean-root
+.PHONY: demo install install-mpi dev test test-slow lint wheel examples benchmark paper image
 
 demo: install
 	$(BIN)/dafoam-bc demo channel
@@ -47,9 +47,10 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.real_flows "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.readers
 
 paper: install
 	$(BIN)/python -m benchmarks.paper $(AGAIN)
 
-clean-root:
-	sh docker/clean-root.sh
+image:
+	sh docker/try-image.sh

@@ -9,6 +9,7 @@ from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.study.config.settings import PriorSettings
+from dafoam_bc.study.proving import channel_velocity
 from dafoam_bc.unknowns.case_prior import build_prior
 
 
@@ -32,21 +33,7 @@ class Channel:
         return build_prior(self.case, options).field
 
     def velocity(self, nut: np.ndarray, force: np.ndarray | float = 0) -> np.ndarray:
-        """Ux (..., cells) for nut, and any body force, (..., cells).
-
-        The stress on each face balances the force and the pressure gradient on all above it.
-        """
-        y, volumes = self.y, self.case.mesh.volumes
-        heights = volumes / volumes.sum()
-        below = np.cumsum(heights) - heights
-        share = (below[1:] - y[:-1]) / np.diff(y)
-        between = (1 - share) * nut[..., :-1] + share * nut[..., 1:]
-        on_faces = np.concatenate([np.zeros_like(nut[..., :1]), between], axis=-1)
-        compliance = np.diff(y, prepend=0) / (self.nu + on_faces)
-        driven = np.cumsum((1 - below) * compliance, axis=-1)
-        above = np.cumsum((force * heights)[..., ::-1], axis=-1)[..., ::-1]
-        forced = np.cumsum(above * compliance, axis=-1)
-        return forced + driven * ((1 - forced @ heights) / (driven @ heights))[..., None]
+        return channel_velocity(self.case.mesh, self.nu, nut, force)
 
     def probes(self, heights) -> np.ndarray:
         """The matrix (cells, probes) of linear interpolation."""

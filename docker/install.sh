@@ -5,7 +5,7 @@
 #   install.sh [--mpi] [--dev] [--copy] [VENV]
 #
 #   --mpi   also MPI and mpi4py
-#   --dev   also MPI, Slurm, OpenFOAM's examples and the test tools
+#   --dev   also Open MPI, MPICH, Slurm, OpenFOAM's examples and the test tools
 #   --copy  install a copy of the package, not a link to this folder
 set -eu
 
@@ -41,7 +41,7 @@ system_install() {
     $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
 }
 
-"$python" -c "import ensurepip" 2>/dev/null || system_install python3 python3-venv ca-certificates
+"$python" -c "import ensurepip" 2>/dev/null || system_install "${python##*/}" "${python##*/}-venv" ca-certificates
 if ! "$python" -c "import sys; sys.exit(sys.version_info < (3, 11))"; then
     echo "dafoam-bc needs Python 3.11 or later. Name one: make PYTHON=python3.12 ..." >&2
     exit 1
@@ -62,6 +62,8 @@ if [ -n "$extras" ]; then
 fi
 if [ "$extras" = dev ]; then
     has m4 || set -- "$@" m4
+    has mpirun.mpich || set -- "$@" mpich
+    has ip || set -- "$@" iproute2
     has git || set -- "$@" git
     { has sbatch && [ -x /usr/sbin/slurmctld ] && [ -x /usr/sbin/slurmd ]; } ||
         set -- "$@" slurmctld slurmd slurm-client

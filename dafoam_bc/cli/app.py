@@ -164,14 +164,27 @@ def report(folder: RunPath) -> None:
 
 
 @app.command()
-def doctor(bashrc: Bashrc = None) -> None:
+def doctor(
+    bashrc: Bashrc = None,
+    test: Annotated[
+        bool, typer.Option("--test", help="Also prove, on a small channel, that it works.")
+    ] = False,
+    study: Annotated[
+        Path | None, typer.Option(help="Take OpenFOAM from this study's [openfoam].")
+    ] = None,
+) -> None:
     """Say which OpenFOAM, MPI and Slurm were found."""
-    from dafoam_bc.cli.messages import show_environment
-    from dafoam_bc.commands.doctor import survey
+    from dafoam_bc.cli.messages import show_environment, show_proofs
+    from dafoam_bc.commands.doctor import prove, software, survey
+    from dafoam_bc.study.config.loading import load_settings
 
-    findings = survey(bashrc)
+    prefix: tuple[str, ...] = ()
+    if study:
+        named = load_settings(study).openfoam
+        bashrc, prefix = bashrc or named.bashrc, tuple(named.prefix)
+    findings = survey(bashrc, prefix)
     show_environment(findings)
-    if not findings[0].found:
+    if not findings[0].found or (test and not show_proofs(software(), prove(bashrc, prefix))):
         raise typer.Exit(_FAILED)
 
 

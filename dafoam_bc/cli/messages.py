@@ -1,7 +1,7 @@
 """What each command prints when it is done."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,17 @@ def _table(rows: Sequence[Sequence[object]]) -> None:
 
 def show_environment(findings: list[Finding]) -> None:
     _table([(each.name, "found" if each.found else "missing", each.detail) for each in findings])
+
+
+def show_proofs(software: str, proofs: Iterable[Finding]) -> bool:
+    """Print each as it ends. Returns whether all held."""
+    print(software, flush=True)
+    held = True
+    for each in proofs:
+        print(f"  {'passed' if each.found else 'FAILED'}  {each.name}: {each.detail}", flush=True)
+        held &= each.found
+    print("This installation works." if held else "To report this, paste all the lines above.")
+    return held
 
 
 def show_check(forecast: Forecast) -> None:

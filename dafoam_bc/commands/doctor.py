@@ -1,13 +1,19 @@
 """`doctor`: what this machine has of what a study can use."""
 
+import platform
 import shutil
 import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
-from dafoam_bc.errors import InputError
+from dafoam_bc import __version__
+from dafoam_bc.errors import InputError, RunError, Stopped
 from dafoam_bc.execution.local import available_cores
+from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.installation import find_openfoam
 
 _ANSWER_SECONDS = 60
@@ -27,10 +33,12 @@ class Finding:
     detail: str
 
 
-def survey(bashrc: Path | None) -> list[Finding]:
+def survey(bashrc: Path | None, prefix: tuple[str, ...] = ()) -> list[Finding]:
     """Look for each. OpenFOAM comes first, and is the only one that is needed."""
+    mpirun = "mpirun"
     try:
-        foam = find_openfoam(bashrc)
+        foam = find_openfoam(bashrc, prefix)
+        mpirun = foam.which(mpirun) or mpirun
         first = Finding("OpenFOAM", True, f"{foam.version} ({foam.dialect.name}), {foam.location}")
     except InputError as error:
         first = Finding("OpenFOAM", False, str(error))
@@ -38,7 +46,7 @@ def survey(bashrc: Path | None) -> list[Finding]:
         first,
         _asked(
             "mpirun",
-            ["mpirun", "--version"],
+            [mpirun, "--version"],
             "Only for several hosts: load an MPI module, or apt-get install openmpi-bin.",
         ),
         _asked(
@@ -53,6 +61,34 @@ def survey(bashrc: Path | None) -> list[Finding]:
         ),
         Finding("Cores", True, str(available_cores())),
     ]
+
+
+def prove(bashrc: Path | None, prefix: tuple[str, ...] = ()) -> Iterator[Finding]:
+    """Try what a run relies on, with the real solver. `found` says whether each held."""
+    from dafoam_bc.commands.demo import BUNDLED
+    from dafoam_bc.study.proving import ChannelProof
+
+    foam = find_openfoam(bashrc, prefix)
+    trials = {"nut stays frozen": (False, 1), "A body force acts": (True, 1)}
+    trials |= {"Two ranks solve a member": (False, 2)} if foam.which("mpirun") else {}
+    with interruptible(), tempfile.TemporaryDirectory(prefix="dafoam-bc-") as scratch:
+        proof = None
+        for number, (name, (forced, ranks)) in enumerate(trials.items()):
+            try:
+                proof = proof or ChannelProof(BUNDLED / "channel/case", foam, Path(scratch))
+                error = proof.error(str(number), forced, ranks)
+                yield Finding(name, True, f"within {error:.0e} of the exact channel flow")
+            except Stopped:
+                raise
+            except (InputError, RunError) as failure:
+                yield Finding(name, False, " ".join(str(failure).split()))
+
+
+def software() -> str:
+    """The versions that a report of a fault needs, beside OpenFOAM's."""
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "foamlib"))
+    system = f"{platform.system()} {platform.machine()}"
+    return f"dafoam-bc {__version__}, Python {platform.python_version()} on {system}, {libraries}"
 
 
 def _asked(name: str, command: list[str], cure: str) -> Finding:

@@ -4,11 +4,13 @@ import json
 import logging
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.errors import Faults, InputError, Stopped
+from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
@@ -124,7 +126,7 @@ def write_study(
         table | {"openfoam": {"bashrc": str(bashrc.absolute())} if bashrc else {}}, here, path
     )
 
-    with tempfile.TemporaryDirectory(prefix=".init-", dir=here) as scratch:
+    with _stoppable(), tempfile.TemporaryDirectory(prefix=".init-", dir=here) as scratch:
         draft = settings.model_copy(update={"output": Path(scratch)})
         with open_workspace(draft) as workspace:
             staged = staged_case(workspace)
@@ -138,6 +140,16 @@ def write_study(
     if faults:
         faults.hint(f"{path} was written. Mend the measurements, or say there how to read them.")
         faults.raise_any()
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Turn a signal into an error, so that the solver is ended and the scratch folder removed."""
+    try:
+        with interruptible():
+            yield
+    except Stopped:
+        raise Stopped("Stopped. Nothing was written.") from None
 
 
 def _probes(settings: Settings, case: Case, faults: Faults) -> Probes | None:

@@ -7,6 +7,8 @@ from pathlib import Path
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.execution.slurm import Job, submit
 from dafoam_bc.files import write_text
+from dafoam_bc.foam.case.staging import input_files
+from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.inputs import inputs_of
@@ -32,10 +34,7 @@ def batch_script(study: Path, settings: Settings) -> str:
             'prefix = ["apptainer", "exec", "IMAGE"] under [openfoam].'
         )
     faults.raise_any()
-    files = [
-        each.file for each in (*settings.observations.all_files, *settings.validation.all_files)
-    ]
-    places = [settings.case, settings.output, *(path.parent for path in (study, *files))]
+    study, scratch = study.absolute().parent.resolve() / study.name, settings.execution.scratch
     launcher = slurm.launcher or ("srun" if slurm.image else "mpirun")
     job = Job(
         name="dafoam-bc-" + re.sub(r"[^\w.-]", "_", settings.output.resolve().name, flags=re.ASCII),
@@ -48,13 +47,29 @@ def batch_script(study: Path, settings: Settings) -> str:
         modules=slurm.modules,
         options=slurm.options,
         image=slurm.image and slurm.image.resolve(),
-        binds=sorted({place.resolve() for place in places}),
+        binds=_places(study, settings) if slurm.image else [],
+        scratch=scratch if "$" in (scratch or "") else None,
         launcher=None if ranks > 1 or tasks == 1 else launcher,
         mpi=slurm.mpi,
         requeue=slurm.requeue,
     )
     program = ["dafoam-bc"] if slurm.image else [sys.executable, "-m", "dafoam_bc"]
-    return job.script([*program, "run", str(study.absolute())])
+    return job.script([*program, "run", str(study)])
+
+
+def _places(study: Path, settings: Settings) -> list[Path]:
+    """Every folder that the run uses: as the study names it, and where links lead from there."""
+    observations, validation, prior = settings.observations, settings.validation, settings.prior
+    cases = [case for case in (settings.case, validation.truth_case) if case]
+    named = [each.file for each in (*observations.all_files, *validation.all_files)]
+    named += filter(None, (study, observations.covariance, prior.known, prior.sigma_field))
+    folders = [*cases, settings.output, *(path.parent for path in named)]
+    if (scratch := settings.execution.scratch) and "$" not in scratch:
+        folders.append(Path(scratch).expanduser().absolute())
+    files = [file for path in named for file in matching(path)]
+    files += [file for case in cases for file in input_files(case).values()]
+    ends = [*(folder.resolve() for folder in folders), *(file.resolve().parent for file in files)]
+    return ends + [folder for folder in folders if ".." not in folder.parts]
 
 
 def submit_study(study: Path, settings: Settings) -> str:

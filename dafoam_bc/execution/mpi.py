@@ -12,12 +12,17 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.execution.heartbeat import watching_for_lost_ranks
 from dafoam_bc.execution.signals import stop_on_signals
 
 SMALL_JOB = 32
 """Up to this many ranks, the coordinator's rank solves members too. In a larger job it is busy."""
 _COORDINATOR_SECONDS = 5
 """Ample for rank 0 to reach the same error, print it and exit."""
+_MPICH_HINT = (
+    " With Debian's or Ubuntu's MPICH, link its libmpich.so.12 as libmpi.so.12 in a folder on "
+    "LD_LIBRARY_PATH, and set MPI4PY_MPIABI=mpich."
+)
 
 
 def _number(*names: str) -> int | None:
@@ -28,7 +33,23 @@ def _number(*names: str) -> int | None:
 
 def launched_ranks() -> int:
     """How many copies of this process `mpirun` or `srun` started."""
+    if _number("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS") is None and in_interactive_step():
+        return 1
     return _number("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS") or 1
+
+
+def in_interactive_step() -> bool:
+    """Whether this was typed in the shell of `srun --pty`, whose step has no other live task.
+
+    Steps that are started from there inherit its variables, but not its terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.getsid(0) == os.getpid():
+        return False
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
 
 
 def is_coordinator() -> bool:
@@ -53,17 +74,19 @@ def mpi_pool() -> Iterator[Executor | None]:
         raise InputError(
             f"Started on {ranks} ranks, but mpi4py cannot be loaded ({error}), so each rank would "
             "run the whole study. Install it (pip install mpi4py), or start without mpirun or srun."
+            f"{_MPICH_HINT * ('MPI_LOCALNRANKS' in os.environ)}"
         ) from None
     if MPI.COMM_WORLD.size != ranks:
         raise InputError(
             f"Started on {ranks} ranks, but MPI sees {MPI.COMM_WORLD.size}: the launcher does not "
             "match mpi4py's MPI library. Use that library's mpirun, or srun --mpi=pmix."
+            f"{_MPICH_HINT * ('MPI_LOCALNRANKS' in os.environ)}"
         )
     threadpool_limits(1)
     if MPI.COMM_WORLD.rank:
         stop_on_signals()
     remote: Any
-    with MPICommExecutor(MPI.COMM_WORLD) as remote:
+    with watching_for_lost_ranks(MPI), MPICommExecutor(MPI.COMM_WORLD) as remote:
         if remote is None or ranks > SMALL_JOB:
             yield remote
         else:

@@ -1,16 +1,17 @@
 """Choosing where members run, from how this process was started."""
 
 import os
-import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.local import available_cores, local_pool
-from dafoam_bc.execution.mpi import SMALL_JOB, launched_ranks, mpi_pool
+from dafoam_bc.execution.mpi import SMALL_JOB, in_interactive_step, launched_ranks, mpi_pool
 from dafoam_bc.execution.signals import stopping
+from dafoam_bc.execution.slurm import job_step
+from dafoam_bc.foam.installation import Installation
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,9 @@ class Placement:
 
 
 @contextmanager
-def placement(workers: int | None, ranks_per_member: int) -> Iterator[Placement | None]:
+def placement(
+    workers: int | None, ranks_per_member: int, openfoam: Callable[[], Installation]
+) -> Iterator[Placement | None]:
     """Start the workers: MPI's ranks if there are several, else `workers` local processes.
 
     Gives None on the MPI ranks that only serve, once they have done so.
@@ -42,28 +45,22 @@ def placement(workers: int | None, ranks_per_member: int) -> Iterator[Placement 
         return
     tasks = os.environ.get("SLURM_NTASKS", "")
     steps = ranks_per_member > 1 and tasks.isdigit() and "SLURM_JOB_ID" in os.environ
+    steps = steps and not in_interactive_step()  # which holds the job's cores itself
     workers = workers or max(1, (int(tasks) if steps else available_cores()) // ranks_per_member)
-    launcher = _launcher(ranks_per_member, steps)
+    launcher: tuple[str, ...] = ()
+    if ranks_per_member > 1:
+        launcher = job_step(ranks_per_member) if steps else mpirun(ranks_per_member, openfoam())
     with local_pool(workers) as executor:
         yield Placement(executor, workers, launcher)
 
 
-def _launcher(ranks: int, as_job_steps: bool) -> tuple[str, ...]:
-    """Make the start of a command that runs one member on `ranks` ranks."""
-    if ranks == 1:
-        return ()
-    if as_job_steps:
-        return (
-            "srun",
-            "--exact",
-            "--kill-on-bad-exit=1",
-            f"--nodes=1-{ranks}",
-            f"--ntasks={ranks}",
-        )
-    if not shutil.which("mpirun"):
+def mpirun(ranks: int, foam: Installation) -> tuple[str, ...]:
+    """Make the start of a command that runs one member on `ranks` ranks of this machine."""
+    if not foam.which("mpirun"):
         raise InputError(
-            "execution.ranks_per_member needs mpirun, which is not on PATH. Install the MPI that "
-            "OpenFOAM was built with (on Debian: openmpi-bin), or remove the key."
+            "execution.ranks_per_member needs mpirun, which is not on PATH, nor on OpenFOAM's. "
+            "Install the MPI that OpenFOAM was built with (on Debian: openmpi-bin), or remove the "
+            "key."
         )
     # As variables, which other MPIs ignore. Bound ranks of different members would share cores.
     open_mpi = (
@@ -71,6 +68,8 @@ def _launcher(ranks: int, as_job_steps: bool) -> tuple[str, ...]:
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1",
         "OMPI_MCA_hwloc_base_binding_policy=none",
         "OMPI_MCA_rmaps_base_oversubscribe=1",
+        "PRTE_MCA_hwloc_default_binding_policy=none",  # the same two, for Open MPI 5
+        "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe",
         "OMPI_MCA_odls_base_sigkill_timeout=0",
     )
     return ("env", *open_mpi, "mpirun", "-n", str(ranks))

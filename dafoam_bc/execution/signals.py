@@ -34,6 +34,7 @@ def interruptible(seconds: float | None = None) -> Iterator[None]:
             raise kind(f"Stopped {why}. Finished solves are kept: run again to resume.")
 
     numbers = [signal.SIGINT, signal.SIGTERM] + [signal.SIGALRM] * (seconds is not None)
+    numbers += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) == signal.SIG_DFL)  # not nohup
     before = {number: signal.signal(number, stop) for number in numbers}
     try:
         if seconds is not None:

@@ -8,11 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dafoam_bc.errors import InputError, RunError
+from dafoam_bc.foam.apptainer import mount_options
+from dafoam_bc.foam.log import STARTED
 
 OUT_OF_TIME = 75
 """The exit code of a run that stopped for its time limit: EX_TEMPFAIL."""
 _MARGIN_SECONDS, _MARGIN_SHARE = 300, 0.25
 """A run stops by the less of these before its limit, to end its solvers and save in peace."""
+_FIRST_WITH_EXACT = [20, 11, 3]
+"""Before this version of Slurm, `--exclusive` meant that for a step."""
 
 
 def seconds_of(limit: str) -> int:
@@ -43,6 +47,8 @@ class Job:
     options: Sequence[str]
     image: Path | None
     binds: Sequence[Path]
+    scratch: str | None
+    """One more folder to bind, whose name holds $VARIABLES."""
     launcher: str | None
     """`mpirun` or `srun`; None if the members start their own job steps."""
     mpi: str | None
@@ -74,18 +80,17 @@ class Job:
         start = {"srun": ["srun", "--kill-on-bad-exit=1"], None: []}.get(
             self.launcher, ["mpirun", "-n", str(self.tasks)]
         )
+        words = list(map(shlex.quote, start))
         if self.image:
-            start += [
-                "apptainer",
-                "exec",
-                *(f"--bind={path}" for path in self.binds),
-                str(self.image),
-            ]
+            words += map(shlex.quote, ["apptainer", "exec", *mount_options(self.binds)])
+            words += [f"--bind={_expanding(self.scratch)}"] if self.scratch else []
+            words.append(shlex.quote(str(self.image)))
+        words += map(shlex.quote, command)
         lines += [
             "",
             "# Stop a little before the time limit. Finished solves are kept, and the next run "
             "resumes.",
-            f"{shlex.join([*start, *command])} --stop-after $(({limit - margin} - SECONDS))",
+            f"{' '.join(words)} --stop-after $(({limit - margin} - SECONDS))",
             "status=$?",
         ]
         if self.requeue:
@@ -96,6 +101,37 @@ class Job:
                 "fi",
             ]
         return "\n".join([*lines, "exit $status", ""])
+
+
+def _expanding(text: str) -> str:
+    """Quote text for the shell, so that its $VARIABLES are expanded and nothing else is."""
+    parts = re.split(r"\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)\}", text, flags=re.ASCII)
+    return "".join(
+        f'"${{{part}}}"' if number % 3 else shlex.quote(part)
+        for number, part in enumerate(parts)
+        if part
+    )
+
+
+def job_step(ranks: int) -> tuple[str, ...]:
+    """Make the start of a command that runs one member as a step of this job, beside others."""
+    try:
+        said = subprocess.run(["srun", "--version"], capture_output=True, text=True).stdout
+    except OSError:
+        raise InputError(
+            "execution.ranks_per_member needs srun inside a Slurm job, and it is not on PATH. "
+            "Start dafoam-bc outside any container, with OpenFOAM's `prefix` in the study."
+        ) from None
+    version = [int(number) for number in re.findall(r"\d+", said)]
+    return (
+        "srun",
+        "--exclusive" if version and version < _FIRST_WITH_EXACT else "--exact",
+        "--mem=0",  # the job's memory, which a step would otherwise keep from all the others
+        "--kill-on-bad-exit=1",
+        f"--nodes=1-{ranks}",
+        f"--ntasks={ranks}",
+        *("sh", "-c", f'echo "{STARTED}"; exec "$@"', "sh"),
+    )
 
 
 def _directive(key: str, value: object = None) -> str:

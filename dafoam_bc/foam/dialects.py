@@ -1,6 +1,6 @@
 """What differs between the two lines of OpenFOAM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,8 @@ class Dialect:
     """Whether walls turn with their MRF zone, unless it lists them as `nonRotatingPatches`."""
     force_by_cloud: bool
     """Whether a body force enters through a particle cloud, or else through a damping source."""
+    prefers_pimple: bool
+    """Whether the solver reads PIMPLE from an fvSolution that has SIMPLE too."""
 
 
 COM = Dialect(
@@ -31,6 +33,7 @@ COM = Dialect(
     reconstruct_mesh=("reconstructParMesh", "-constant"),
     zones_turn_walls=True,
     force_by_cloud=False,
+    prefers_pimple=False,
 )
 ORG = Dialect(
     name="openfoam.org",
@@ -42,4 +45,14 @@ ORG = Dialect(
     reconstruct_mesh=None,
     zones_turn_walls=False,
     force_by_cloud=True,
+    prefers_pimple=True,
 )
+ORG_10 = replace(
+    ORG,
+    solver=COM.solver,
+    reconstruct_mesh=COM.reconstruct_mesh,
+    zones_turn_walls=True,
+    prefers_pimple=False,
+)
+"""The last with a simpleFoam of its own, and the first with today's files."""
+OLDEST_ORG = 10

@@ -7,15 +7,17 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
 from dafoam_bc.errors import InputError, RunError
-from dafoam_bc.foam.dialects import COM, ORG, Dialect
-from dafoam_bc.foam.log import cause_of_failure
+from dafoam_bc.foam.apptainer import with_mounts
+from dafoam_bc.foam.dialects import COM, OLDEST_ORG, ORG, ORG_10, Dialect
+from dafoam_bc.foam.log import STEP_END, cause_of_failure
 
 BASHRC_PATTERNS = (
     "/usr/lib/openfoam/openfoam*/etc/bashrc",
@@ -30,9 +32,12 @@ HOW_TO_INSTALL = (
 )
 # A child that inherits these takes itself for a rank of our own MPI job.
 _RANK_VARIABLE = re.compile(r"OMPI_(?!ALLOW_RUN|MCA_)|PMIX?_|OMPI_MCA_(ess|orte|pmix|initial_wdir)")
+_VERSION = re.compile(r"Using: *OpenFOAM-? *\(?([\w.+]+).*")
 _PLAIN_PATH = re.compile(r"[\w/.+@=,-]+", re.ASCII)
 _GRACE_SECONDS = 10
 """For a launcher to end its ranks, before it is killed."""
+_LINES_KEPT = 300
+"""Of a long run's output: enough for a fatal error with its stack trace."""
 _HELP_SECONDS = 120
 """For `-help`, which may first have to start a container from a slow disk."""
 
@@ -63,7 +68,7 @@ class Installation:
                 command = [*command, "-case", str(folder / name)]
             try:
                 process = subprocess.Popen(
-                    [*launcher, *self.prefix, *command],
+                    [*launcher, *with_mounts(self.prefix, case), *command],
                     cwd=folder,
                     env=self.environment | {"PWD": str(folder)},
                     stdin=subprocess.DEVNULL,
@@ -93,13 +98,40 @@ class Installation:
                 raise RunError(
                     f"{origin}: {command[0]} hung on this case. Does it run by hand?"
                 ) from None
-        if process.returncode:
-            cause = cause_of_failure(output, process.returncode).replace(f"{case}/", "")
-            failed = f"{origin}: {command[0]} failed: {cause}."
-            if b"FOAM FATAL" in output:
-                raise InputError(f"{failed} Mend that in the case and try again.")
-            raise RunError(f"{failed} Check that it runs by hand, then try again.")
+        _check_end(command[0], process.returncode, output, case, origin)
         return output
+
+    def solve(self, case: Path, origin: object, on_step: Callable[[int], None]) -> None:
+        """Run the solver to its end, and tell `on_step` how many steps it has taken."""
+        steps, tail = 0, deque[bytes](maxlen=_LINES_KEPT)
+        with self.started(self.dialect.solver, case) as process:
+            for line in process.stdout or ():
+                tail.append(line)
+                if line.startswith(STEP_END.lstrip()):
+                    on_step(steps := steps + 1)
+            process.wait()
+        _check_end(self.dialect.solver[0], process.returncode, b"".join(tail), case, origin)
+
+    def which(self, program: str) -> str | None:
+        """Look for a program in OpenFOAM's environment, which may bring its own MPI."""
+        return shutil.which(program, path=self.environment.get("PATH"))
+
+
+def _check_end(program: str, code: int, output: bytes, case: Path, origin: object) -> None:
+    if not code:
+        return
+    if re.search(rb"administrator\s+rights", output):
+        raise InputError(
+            f"{origin} has coded entries, such as #calc or codedFixedValue, and OpenFOAM refuses "
+            "to compile them for root. Run as an ordinary user; in Docker, with "
+            '--user "$(id -u):$(id -g)".'
+        )
+    failed = (
+        f"{origin}: {program} failed: {cause_of_failure(output, code).replace(f'{case}/', '')}."
+    )
+    if b"FOAM FATAL" in output:
+        raise InputError(f"{failed} Mend that in the case and try again.")
+    raise RunError(f"{failed} Check that it runs by hand, then try again.")
 
 
 def _end(process: "subprocess.Popen[bytes]", gently: bool) -> None:
@@ -136,27 +168,45 @@ def find_openfoam(bashrc: Path | None = None, prefix: tuple[str, ...] = ()) -> I
     usual = [
         Path(found)
         for pattern in BASHRC_PATTERNS
-        for found in sorted(glob.glob(os.path.expanduser(pattern)), reverse=True)  # noqa: PTH111, PTH207
+        for found in sorted(glob.glob(os.path.expanduser(pattern)), key=_numbers, reverse=True)  # noqa: PTH111, PTH207
     ]
-    answer = ""
+    answer, too_old = "", []
     for script in [bashrc] if bashrc or prefix else [None, *usual]:
         environment = _sourced(script, base) if script else base
-        # foamRun tells the lines apart: openfoam.org also ships a simpleFoam, as a wrapper.
+        # openfoam.org ships a simpleFoam beside foamRun, as a wrapper.
         if prefix:
-            dialect = ORG if "-solver" in _help_text([*prefix, "foamRun"], environment) else COM
+            has_foam_run = "-solver" in _help_text([*prefix, "foamRun"], environment)
             location = " ".join(prefix)
         else:
-            dialect = ORG if shutil.which("foamRun", path=environment.get("PATH")) else COM
-            location = shutil.which(dialect.solver[0], path=environment.get("PATH")) or ""
-            if not location:
+            has_foam_run = bool(shutil.which("foamRun", path=environment.get("PATH")))
+            program = "foamRun" if has_foam_run else "simpleFoam"
+            if not (location := shutil.which(program, path=environment.get("PATH")) or ""):
                 continue
             environment = _with_project_dir(environment, Path(location))
         answer = _help_text([*prefix, "foamDictionary"], environment)
-        if match := re.search(r"Using: *OpenFOAM-? *\(?([\w.+]+)", answer):
+        # Versions before 4 have no foamDictionary, and are asked only to be named.
+        match = _VERSION.search(answer)
+        named = match or _VERSION.search(_help_text([*prefix, "simpleFoam"], environment))
+        is_org = named and not has_foam_run and "openfoam.org" in named[0].lower()
+        if named and is_org and _numbers(named[1])[:1] != [OLDEST_ORG]:
+            too_old.append(
+                f"{location} is OpenFOAM {named[1]}, from openfoam.org, which is too old"
+            )
+        elif match:
+            dialect = ORG if has_foam_run else ORG_10 if is_org else COM
             return Installation(dialect, match[1], location, prefix, environment)
+    if too_old:
+        raise InputError(
+            f"{too_old[0]}. Use its version {OLDEST_ORG} or later, or one from openfoam.com. "
+            f"{HOW_TO_INSTALL}"
+        )
     where = f" through {' '.join(prefix) or bashrc}" if bashrc or prefix else ""
     detail = f" (it said: {answer.strip()[-200:]})" if answer.strip() else ""
     raise InputError(f"No working OpenFOAM was found{where}{detail}. {HOW_TO_INSTALL}")
+
+
+def _numbers(text: str) -> list[int]:
+    return [int(each) for each in re.findall(r"\d+", text)]
 
 
 def _help_text(command: list[str], environment: dict[str, str]) -> str:

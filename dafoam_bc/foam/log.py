@@ -8,6 +8,8 @@ _FATAL = re.compile(
 )
 STEP_END = b"\nExecutionTime = "
 """What the solver prints once a step is done and written."""
+STARTED = "dafoam-bc: the job step has started"
+"""What a launcher that may have to wait its turn prints before it starts the solver."""
 _TAIL_BYTES = 20_000
 """Enough for a fatal error with its stack trace."""
 _LONGEST_CAUSE, _LONGEST_LINE = 400, 200

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -12,6 +13,7 @@ from dafoam_bc.errors import Faults, InputError, RunError
 from dafoam_bc.execution.placement import Placement, placement
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.solve.force import prove_force
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.forward.ledger import Ledger
@@ -71,9 +73,10 @@ def open_with_workers(
 
     MPI ranks other than the first serve until that one is done, and then get None.
     """
-    execution = settings.execution
+    execution, own = settings.execution, settings.openfoam
+    openfoam = partial(find_openfoam, own.bashrc, tuple(own.prefix))
     try:
-        with placement(execution.workers, execution.ranks_per_member) as workers:
+        with placement(execution.workers, execution.ranks_per_member, openfoam) as workers:
             if workers is None:
                 yield None
                 return

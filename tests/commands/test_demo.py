@@ -7,6 +7,8 @@ from benchmarks.quadrature import Channel
 from dafoam_bc.foam.case.case import Case
 from tests.helpers import cli, summary
 
+pytestmark = pytest.mark.xdist_group("demo")
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):

@@ -1,11 +1,14 @@
 import json
 import re
 import shutil
+import signal
 import tomllib
+
+import pytest
 
 from dafoam_bc import Study
 from dafoam_bc.commands.check import check
-from tests.helpers import append, cli
+from tests.helpers import append, cli, processes_in, start
 
 
 def test_init_writes_its_proposals_and_never_overwrites(study):
@@ -57,3 +60,17 @@ def test_check_says_beforehand_that_members_are_too_few(study):
     append(study / "study.toml", "[stress]")
     shutil.rmtree(study / "run")
     assert "6 members are too few for 12 modes and 19 measured values" in cli("check", cwd=study)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_init_tells_how_its_solve_goes_and_leaves_nothing_when_stopped(study, number):
+    (study / "study.toml").unlink()
+    shutil.rmtree(study / "case/5000")
+    append(study / "case/system/controlDict", "endTime 10000000;")
+    process = start("init", "case", "--observations", "probes.csv", cwd=study)
+    assert "is unsolved" in process.stdout.readline()
+    assert re.match(r"Step [\d,]+ of at most 10,000,000", process.stdout.readline())
+    process.send_signal(number)
+    assert process.communicate(timeout=60)[0] == "error: Stopped. Nothing was written.\n"
+    assert {path.name for path in study.iterdir()} == {"case", "probes.csv"}
+    assert not processes_in(study)

@@ -2,14 +2,26 @@
 
 import getpass
 import os
+import pty
+import shlex
+import shutil
 import socket
 import subprocess
 import time
+from contextlib import nullcontext
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from dafoam_bc.execution.slurm import seconds_of
+from benchmarks.common import edit
+from benchmarks.differences import Reference
+from dafoam_bc.execution.slurm import job_step, seconds_of
+from dafoam_bc.foam.log import STARTED
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.foam.solve.solver import SolveFailed, Solver
 from tests.helpers import (
+    PROGRAM,
     append,
     cli,
     coefficients,
@@ -34,7 +46,8 @@ TaskPlugin=task/none
 MpiDefault=none
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=100
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
@@ -43,7 +56,7 @@ StateSaveLocation={folder}
 SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2
+NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=4000
 PartitionName=main Nodes=ALL Default=YES
 """
 
@@ -165,6 +178,75 @@ def test_gauss_newton_asks_for_one_members_ranks_and_runs_as_job_steps(slurm, st
     assert summary(study)["misfit"]["posterior"] < 1
 
 
+def test_members_share_the_jobs_memory_and_are_not_timed_while_they_wait(slurm, study):
+    """Three workers, with room for two: the first two wait for each other, and the third queues."""
+    edit(study / "study.toml", "members = 6\nmax_iterations = 2", "members = 3\nmax_iterations = 1")
+    append(
+        study / "study.toml",
+        "[execution]\nranks_per_member = 2\nworkers = 3\ntune = false\n"
+        '[slurm]\ntasks = 4\nmpi = "pmix"\noptions = ["--mem=1G"]',
+    )
+    together = f"""case $PWD in */members/*) [ $SLURM_STEP_ID -ge 1 ] && for i in $(seq 100); do
+        [ $(squeue --noheader --steps --format=%j | grep -c '^sh') -ge 2 ] && touch {study}/together
+        [ -e {study}/together ] && break; sleep 0.1; done;; esac"""
+    slurm.submit(study, wrapped_solver(study, together))
+    slurm.finish(study)
+    assert (study / "together").exists() and summary(study)["failed_solves"] == 0
+
+
+def test_a_step_is_timed_only_once_it_has_started(channel, tmp_path):
+    reference = Reference(channel, tmp_path / "frozen", tolerance=1.0)
+    options = replace(reference._options, hang_seconds=1.5)
+    for number, script in enumerate(['sleep 3; echo "{}"; exec "$@"', 'echo "{}"; sleep 30']):
+        launcher = ("sh", "-c", script.format(STARTED), "sh")
+        solver = Solver(reference.frozen, channel.foam, lambda flow: np.zeros(1), launcher)
+        (member := tmp_path / str(number)).mkdir()
+        with pytest.raises(SolveFailed, match="stalled") if number else nullcontext():
+            solver.solve(member, MemberInputs(reference.nut), reference.frozen.read_flow(), options)
+
+
+@pytest.mark.parametrize(("version", "flag"), [("20.11.2", "--exclusive"), ("20.11.3", "--exact")])
+def test_an_old_slurm_gets_the_flag_that_it_knows(tmp_path, monkeypatch, version, flag):
+    (tmp_path / "srun").write_text(f"#!/bin/sh\necho slurm {version}")
+    (tmp_path / "srun").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert job_step(2)[1] == flag
+
+
+def test_the_shell_of_an_interactive_step_uses_the_local_pool(slurm, study):
+    command = f"[ $SLURM_PROCID != 0 ] || {shlex.join(PROGRAM)} check > log 2>&1; true"
+    ours, theirs = pty.openpty()
+    terminal = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
+    srun = ["srun", "-n", "2", "--pty", "bash", "-c", command]
+    subprocess.run(srun, cwd=study, env=os.environ | slurm.env, timeout=120, **terminal)
+    os.close(ours), os.close(theirs)
+    assert "ready to run" in (study / "log").read_text()
+
+
+def test_an_image_is_shown_all_that_the_study_uses(study, tmp_path_factory):
+    truth, data, way = (tmp_path_factory.mktemp(name) for name in ("truth", "a,b:c", "way"))
+    shutil.copytree(study / "case", truth / "case")
+    (study / "probes.csv").rename(data / "probes.csv")
+    (study / "probes.csv").symlink_to(data / "probes.csv")
+    (way / "link").symlink_to(study)
+    append(
+        study / "study.toml",
+        f'[validation]\ntruth_case = "{truth}/case"\n[slurm]\nimage = "i.sif"\n'
+        '[execution]\nscratch = "$TMPDIR/a $(b)"',
+    )
+    script = cli("submit", "--dry-run", way / "link/study.toml", cwd=way)
+    line = next(line for line in script.split("\n") if "apptainer" in line)
+    shell = f"TMPDIR=/local; printf '%s\\n' {line}"
+    words = subprocess.check_output(["bash", "-c", shell], text=True).split("\n")
+    assert set(words) >= {
+        f"--bind={study}",
+        f"--bind={truth}/case",
+        f'--mount=type=bind,"source={data}","destination={data}"',
+        "--bind=/local/a $(b)",
+        f"{study}/study.toml",
+    }
+
+
 def test_slurms_refusal_is_passed_on(slurm, study):
     append(study / "study.toml", '[slurm]\npartition = "absent"')
     assert "nvalid partition" in cli("submit", cwd=study, code=2, env=slurm.env)
@@ -179,7 +261,7 @@ def test_a_dry_run_writes_nothing_and_keeps_values_as_text(study):
     script = cli("submit", "--dry-run", cwd=study)
     assert '#SBATCH --account="a b; $(x)"\n' in script
     assert "module load 'foam/1; rm x'" in script
-    assert f"apptainer exec --bind={study}" in script
+    assert f"apptainer exec --bind={study} " in script
     assert f"'{study}/my image.sif' dafoam-bc run" in script
     assert not (study / "run").exists()
     append(study / "study.toml", 'partition = "a\\nrm x"')

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,6 +24,15 @@ from dafoam_bc.mesh.polymesh import Mesh
 
 _DEFAULT_STEPS = 1000
 """For a controlDict with no endTime: usual for a steady case."""
+_FURTHER_MESHING = {
+    "snappyHexMeshDict",
+    "topoSetDict",
+    "createZonesDict",
+    "createNonConformalCouplesDict",
+}
+"""With any of these, blockMesh alone does not make the mesh."""
+_FIRST_WORD_SECONDS, _LONGEST_SILENCE = 2, 30
+"""The progress of a long solve is told after the first, and then ever less often."""
 
 
 @dataclass(eq=False)
@@ -65,7 +75,7 @@ class Case:
         notes = {"solves": 0, "format": control.get("writeFormat", "ascii")}
         if case._unsolved():
             say(f"{original} is unsolved: solving a copy of it.")
-            case._solve(control)
+            case._solve(control, say)
             notes["solves"] = 1
         (folder / "staged.json").write_text(json.dumps(notes))
         return case
@@ -117,7 +127,10 @@ class Case:
     def dictionary(self, name: str) -> dict[str, Any]:
         """Read a file such as "system/fvSchemes", with its macros expanded."""
         if name not in self._read:
-            self._read[name] = read_dictionary(name, self.foam, self.folder, self.original)
+            entries = read_dictionary(name, self.foam, self.folder, self.original)
+            if self.foam.dialect.prefers_pimple and "PIMPLE" in entries:
+                entries.pop("SIMPLE", None)
+            self._read[name] = entries
         return self._read[name]
 
     def has(self, name: str) -> bool:
@@ -165,7 +178,7 @@ class Case:
                 shutil.rmtree(part)
         elif not meshed:
             recipes = {path.name for path in (self.folder / "system").iterdir()}
-            if "blockMeshDict" not in recipes or recipes & {"snappyHexMeshDict", "topoSetDict"}:
+            if "blockMeshDict" not in recipes or recipes & _FURTHER_MESHING:
                 raise InputError(f"{self.original} has no constant/polyMesh. Make the mesh first.")
             self.foam.run(["blockMesh"], self.folder, self.original)
 
@@ -189,7 +202,7 @@ class Case:
         flat = any(np.ptp(self.values(name), axis=0).max() == 0 for name in ("U", "nut"))
         return flat and staging.time_of(self.time) == 0
 
-    def _solve(self, control: dict[str, Any]) -> None:
+    def _solve(self, control: dict[str, Any], say: Callable[[str], None]) -> None:
         """Solve the copy with its own settings, keeping only the last time."""
         start = self.time
         steps = round(
@@ -197,7 +210,16 @@ class Case:
         )
         entries = control | output_controls(max(steps, 1))
         write_dictionary(self.folder / "system/controlDict", entries)
-        self.foam.run(self.foam.dialect.solver, self.folder, self.original)
+        began, due = time.monotonic(), float(_FIRST_WORD_SECONDS)
+
+        def tell(step: int) -> None:
+            nonlocal due
+            if (seconds := time.monotonic() - began) >= due:
+                due = seconds + min(seconds, _LONGEST_SILENCE)
+                left = seconds * (steps / step - 1)
+                say(f"Step {step:,} of at most {steps:,}; up to {left:,.0f} s more.")
+
+        self.foam.solve(self.folder, self.original, tell)
         if self.time == start:
             raise InputError(
                 f"{self.original / 'system/controlDict'}: the solver wrote no result. Raise "

@@ -120,6 +120,9 @@ def _boundary(case: Case, grid: Grid, faults: Faults) -> Boundary:
         for name in _CONDITIONS:
             if (kind := _type(case, name, patch)) not in _PERIODIC:
                 faults.append(_refusal(case, name, patch, kind))
+    for patch in case.mesh.patches:
+        if patch.kind.startswith("nonConformal"):  # whose faces are made only in the solver
+            faults.append(_refusal(case, "U", patch, patch.kind))
     middle = dropped_directions(case.mesh, ("wedge",)).sum(axis=0)
     return Boundary(
         U_rule=rules["U"],

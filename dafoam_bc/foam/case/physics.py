@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.foam.dialects import COM, ORG, Dialect
+from dafoam_bc.foam.dialects import COM, OLDEST_ORG, ORG, Dialect
 from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
 from dafoam_bc.foam.io.lists import existing, read_bytes
 
@@ -23,14 +23,25 @@ def check_files(case: Path, dialect: Dialect) -> None:
         constant / "physicalProperties", rb"\bthermoType\b"
     ):
         raise InputError(f"{constant}: this case is compressible (it has a thermoType). {_NEEDED}")
-    if existing(constant / dialect.turbulence_file):
+    own = constant / dialect.turbulence_file
+    if existing(constant / "RASProperties") and (
+        not existing(own) or _mentions(own, rb"simulationType\s+RASModel")
+    ):
+        raise InputError(
+            f"{constant / 'RASProperties'}: this case is laid out for OpenFOAM 2. To convert it, "
+            f"write `simulationType RAS;` in constant/{dialect.turbulence_file}, and under it the "
+            f"entries of RASProperties as `RAS {{ {dialect.model_key} ...; turbulence on; }}`. In "
+            "system/fvSchemes, change dev( to dev2( in the nuEff term and, for models that need "
+            "it, add `wallDist { method meshWave; }`. Then check that the solver runs by hand."
+        )
+    if existing(own):
         return
     other = ORG if dialect == COM else COM
     if existing(constant / other.turbulence_file):
         raise InputError(
             f"{constant / other.turbulence_file}: this case is for {other.name}, but the OpenFOAM "
             f"found is from {dialect.name}. Name the right one under [openfoam] in the study; "
-            "openfoam.org is supported from version 11."
+            f"openfoam.org is supported from version {OLDEST_ORG}."
         )
     raise InputError(
         f"{constant} has no {dialect.turbulence_file}: this case is laminar. {_NEEDED}"
@@ -67,6 +78,12 @@ def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str
         refuse(name, f"{model} is a Reynolds-stress model")
     elif model in _NONLINEAR_MODELS:
         refuse(name, f"{model} adds a non-linear Reynolds stress to the eddy viscosity's")
+    elif dialect != COM and (law := _viscosity_law(files[name]["RAS"])):
+        faults.append(
+            f"{case / name}: the fluid is not Newtonian (its viscosityModel is {law}). On "
+            "openfoam.org, freezing nut would freeze that viscosity too. Use openfoam.com, which "
+            "keeps the two apart."
+        )
 
     scheme = files["system/fvSchemes"].get("ddtSchemes", {}).get("default", "steadyState")
     control = files["system/controlDict"]
@@ -74,7 +91,16 @@ def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str
     if "steadyState" not in str(scheme) and scheme != "none":
         refuse("system/fvSchemes", f"this case is transient (ddtSchemes is {scheme})")
     elif solver not in _STEADY_SOLVERS:
-        kind = "a compressible solver" if re.match("rho|buoyant(?!B)|fluid$", solver) else "another"
-        kind = "a transient solver" if re.search("(?i)pimple|piso|ico", solver) else kind
-        refuse("system/controlDict", f"this case is for {solver}, {kind}, not for simpleFoam")
+        kind = "the compressible " * bool(re.match("rho|buoyant(?!B)|fluid$", solver))
+        kind = "the transient " if re.search("(?i)pimple|piso|ico", solver) else kind
+        refuse("system/controlDict", f"this case is for {kind}{solver}, not for simpleFoam")
     faults.raise_any()
+
+
+def _viscosity_law(settings: Mapping[str, Any]) -> str | None:
+    """The one that openfoam.org's RAS table names, there or for its model, unless Newtonian."""
+    model = model_of({"RAS": settings})
+    for table in (settings, settings.get(f"{model}Coeffs"), settings.get(model)):
+        if isinstance(table, Mapping) and table.get("viscosityModel", "Newtonian") != "Newtonian":
+            return str(table["viscosityModel"])
+    return None

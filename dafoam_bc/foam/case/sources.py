@@ -7,6 +7,7 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.dialects import COM
 from dafoam_bc.foam.io.dictionaries import bare, lookup
 from dafoam_bc.foam.io.lists import existing
 from dafoam_bc.foam.io.zones import read_set, read_zone
@@ -14,12 +15,9 @@ from dafoam_bc.linear_flow.grid import Grid, boundary_patches
 from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
 
 _ROTORS = "constant/MRFProperties"
-_FILES = (
-    ("constant/fvOptions", "system/fvOptions"),
-    ("constant/fvModels",),
-    ("system/fvConstraints",),
-    (_ROTORS,),
-)
+_OPTIONS = ("constant/fvOptions", "system/fvOptions")
+_COM_FILES = (_OPTIONS, (_ROTORS,))
+_ORG_FILES = (("constant/fvModels", *_OPTIONS), ("system/fvConstraints", *_OPTIONS), (_ROTORS,))
 """The solver reads the first of each group that is there."""
 _DRIVES = ("meanVelocityForce", "patchMeanVelocityForce")
 _Entry = Mapping[str, Any]
@@ -128,19 +126,20 @@ class Sources:
 
 def _active(case: Case) -> Iterator[tuple[str, str, _Entry]]:
     """Each source that the solver will use: its file, its name and its entry."""
-    for group in _FILES:
-        for file in [name for name in group if existing(case.folder / name)][:1]:
-            entries = case.dictionary(file)
-            for name, entry in entries.get("options", entries).items():
-                if isinstance(entry, Mapping) and entry.get("active", True) is not False:
-                    yield file, name, entry
+    groups = _COM_FILES if case.foam.dialect == COM else _ORG_FILES
+    firsts = (next((n for n in group if existing(case.folder / n)), None) for group in groups)
+    for file in filter(None, dict.fromkeys(firsts)):
+        entries = case.dictionary(file)
+        for name, entry in entries.get("options", entries).items():
+            if isinstance(entry, Mapping) and entry.get("active", True) is not False:
+                yield file, name, entry
 
 
 def source_entry(case: Case, name: str, entry: _Entry) -> tuple[str, _Entry]:
     """Where to add an fvOption so that the solver reads it: a file, and the entries for it."""
-    found = [each for each in _FILES[0] if existing(case.folder / each)]
+    found = [each for each in _OPTIONS if existing(case.folder / each)]
     is_wrapped = found and "options" in case.dictionary(found[0])
-    return [*found, _FILES[0][0]][0], {"options": {name: entry}} if is_wrapped else {name: entry}
+    return [*found, _OPTIONS[0]][0], {"options": {name: entry}} if is_wrapped else {name: entry}
 
 
 def driven_velocities(case: Case) -> Iterator[tuple[str, list[str], np.ndarray]]:

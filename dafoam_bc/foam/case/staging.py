@@ -16,6 +16,7 @@ from dafoam_bc.foam.io.lists import ListReader, existing, read_bytes, without_he
 
 TURBULENCE_FIELDS = ("nuTilda", "k", "omega", "epsilon")
 _FIELDS = ("U", "p", "phi", "nut", *TURBULENCE_FIELDS)
+_KEPT_ASIDE = ("0_org", "0-orig", "0_orig", "0.orig", "0.org")
 _HAND_WRITTEN_BYTES = 2**20
 _MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
 _SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
@@ -37,8 +38,9 @@ def time_of(folder: Path) -> float:
 
 def latest_results(case: Path) -> Path | None:
     """The last time folder with a velocity in it, or else the initial fields kept aside."""
-    folders = [case / "0.orig", case / "0.org", *times(case)]
-    return next((folder for folder in reversed(folders) if existing(folder / "U")), None)
+    folders = [*(case / name for name in _KEPT_ASIDE), *times(case)]
+    with_flow = (f for f in reversed(folders) if existing(f / "U") or existing(f / "U.orig"))
+    return next(with_flow, None)
 
 
 def processors(case: Path) -> list[Path]:
@@ -81,7 +83,10 @@ def input_files(case: Path) -> dict[str, Path]:
         if results and (part != case or not parts):
             time = results.name if math.isfinite(time_of(results)) else "0"
             for path in _files(results):
-                files[str(prefix / time / path.relative_to(results))] = path
+                name = path.relative_to(results)
+                if name.suffix == ".orig" and not existing(path.with_suffix("")):
+                    name = name.with_suffix("")  # as openfoam.org reads it
+                files[str(prefix / time / name)] = path
     if not parts and not latest_results(case):
         raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
     return files

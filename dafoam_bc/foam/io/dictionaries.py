@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from foamlib import FoamFile
+from foamlib import DimensionSet, FoamFile
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.io.lists import COMMENT, read_bytes, without_header
+from dafoam_bc.foam.io.units import in_si
 
 MAX_DICTIONARY_BYTES = 64 * 2**20
 """Far above any real one, and little enough for the parser, which is written in Python."""
@@ -29,7 +30,7 @@ def parse(text: bytes, origin: object) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a repeated key is legal: the last one counts
-            return FoamFile.loads(without_comments(without_header(text)) + b"\n")
+            return FoamFile.loads(in_si(without_comments(without_header(text)), origin) + b"\n")
     except ValueError as error:
         reason = " ".join(str(error).split())[:300]
         raise InputError(f"{origin} cannot be read ({reason}). Mend the file.") from None
@@ -111,9 +112,9 @@ def lookup(entries: Mapping[str, Any], name: str, groups: Sequence[str] = ()) ->
 
 
 def bare(entry: Any) -> np.ndarray:
-    """An entry's number or vector, without the name, dimensions or `constant` before it."""
+    """An entry's number or vector, without the name, dimensions or `constant` beside it."""
     if isinstance(entry, tuple):
-        entry = entry[-1]
+        entry = [each for each in entry if not isinstance(each, DimensionSet)][-1]
     return np.asarray(getattr(entry, "value", entry), float)
 
 

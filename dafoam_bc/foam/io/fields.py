@@ -21,6 +21,10 @@ _CONSTRAINT_TYPES = (
     "symmetryPlane",
     "processor",
     "processorCyclic",
+    "nonConformalCyclic",
+    "nonConformalError",
+    "nonConformalProcessorCyclic",
+    "internal",
 )
 _WIDTHS = {"scalar": 1, "vector": 3, "symmTensor": 6, "tensor": 9}
 _LIST = re.compile(COMMENT + rb"|List<(scalar|vector|symmTensor|tensor)>(\s*0\s*(?=;))?", re.S)

@@ -73,6 +73,6 @@ def _finish(case: Case, time: Path, fields: Mapping[str, CellField]) -> None:
     control = case.dictionary(_CONTROL_DICT) | output_controls(_FURTHER_STEPS)
     control |= {"deltaT": 1, "endTime": int(time.name) + _FURTHER_STEPS, "writeFormat": case.format}
     write_dictionary(folder / _CONTROL_DICT, control)
-    if case.format == "ascii":
-        case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
+    # In binary too, as other programs' readers rely on the solver's own layout of a file.
+    case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
     (folder / "case.foam").touch()

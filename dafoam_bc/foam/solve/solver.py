@@ -17,7 +17,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError, Stopped
 from dafoam_bc.foam.installation import Installation
-from dafoam_bc.foam.log import STEP_END, cause_of_failure
+from dafoam_bc.foam.log import STARTED, STEP_END, cause_of_failure
 from dafoam_bc.foam.solve.convergence import Convergence
 from dafoam_bc.foam.solve.freezing import verify_frozen
 from dafoam_bc.foam.solve.frozen import FrozenCase
@@ -177,9 +177,12 @@ class Solver:
         finished = -1 if self.frozen.ranks > 1 else 0
         due, tail = options.check_every, b""
         began = heard = checked = time.monotonic()
+        is_queued = any(STARTED in word for word in self.launcher)
         while True:
             ready = watch.poll(1000 * _WAKE_SECONDS)
             now = time.monotonic()
+            if is_queued := is_queued and STARTED.encode() not in self.log:
+                began = heard = now
             if now - checked > _WAKE_SECONDS:
                 self.check_cancelled()
                 checked = now

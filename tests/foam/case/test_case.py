@@ -1,6 +1,7 @@
 """Cases as people have them. Each form must give the result of the plain one."""
 
 import gzip
+import os
 import re
 import shutil
 
@@ -14,7 +15,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.study.config.loading import load_settings
-from tests.helpers import append, summary
+from tests.helpers import append, cli, summary
 
 
 def binary(case, foam):
@@ -99,6 +100,12 @@ def unsolved(case, foam):
     (case / "0").rename(case / "0.orig")
 
 
+def kept_aside(case, foam):
+    shutil.rmtree(case / "5000")
+    (case / "0/U").rename(case / "0/U.orig")
+    (case / "0").rename(case / "0_orig")
+
+
 def without_fluxes(case, foam):
     (case / "5000/phi").unlink()
     shutil.rmtree(case / "5000/uniform")
@@ -115,6 +122,7 @@ def without_fluxes(case, foam):
         decomposed,
         decomposed_mesh_too,
         unsolved,
+        kept_aside,
         without_fluxes,
     ],
 )
@@ -140,6 +148,7 @@ def test_each_form_of_a_case_gives_the_same_misfit_and_is_left_alone(change, stu
         ("constant/turbulenceProperties", "SpalartAllmaras", "SSG", "SSG is a Reynolds-stress"),
         ("system/fvSchemes", "steadyState", "backward", "transient"),
         ("system/controlDict", "simpleFoam", "rhoSimpleFoam", "compressible"),
+        ("system/controlDict", "simpleFoam", "myFoam", "is for myFoam, not for simpleFoam"),
         ("system/fvSolution", "SIMPLE", '#include "fvSolution"\nSIMPLE', "nested more than 32"),
         ("system/fvSolution", "SIMPLE", '#include "absent"\nSIMPLE', "fvSolution.*absent"),
         ("5000/nut", "90\n(", "91\n(", "5000/nut.*promises 91"),
@@ -151,3 +160,19 @@ def test_a_case_that_cannot_be_used_is_refused_by_name(study, foam, name, old, n
     with pytest.raises(InputError, match=word) as refusal:
         Case.stage(study / "case", study / "copy", foam)
     assert str(study / "case") in str(refusal.value)
+
+
+@pytest.mark.parametrize("has_both", [True, False])
+def test_the_layout_of_openfoam_2_is_named_with_how_to_convert_it(study, foam, has_both):
+    own = study / "case/constant/turbulenceProperties"
+    own.with_name("RASProperties").write_text("RASModel kEpsilon; turbulence on;")
+    own.write_text("simulationType RASModel;") if has_both else own.unlink()
+    with pytest.raises(InputError, match="OpenFOAM 2. To convert it, write `simulationType RAS;`"):
+        Case.stage(study / "case", study / "copy", foam)
+
+
+def test_coded_entries_that_root_may_not_compile_are_not_blamed_on_the_case(study):
+    append(study / "case/system/fvSolution", 'factor #calc "1 + 1";')
+    as_root = ["unshare", "--map-root-user"] * bool(os.getuid())
+    output = cli("check", cwd=study, code=2, before=as_root)
+    assert "refuses to compile them for root" in output and "Mend" not in output
