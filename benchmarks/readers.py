@@ -46,7 +46,7 @@ def main() -> None:
         rows = "\n".join("({} {} {})".format(*row) for row in values)
         (folder / "ascii").write_text(
             "FoamFile\n{\nversion 2.0;\nformat ascii;\nclass volVectorField;\nobject U;\n}\n"
-            f"dimensions {VELOCITY};\ninternalField nonuniform List<vector>\n"
+            f"dimensions {VELOCITY};\ninternalField nonuniform List<vector> \n"
             f"{CELLS}\n(\n{rows}\n)\n;\n"
             "boundaryField\n{\nwall\n{\ntype noSlip;\n}\n}\n"
         )
@@ -58,8 +58,9 @@ def main() -> None:
         found = []
         for name, read in readers.items():
             count, seconds = timed(read, files) if name != "fluidfoam" else ("none", 0.0)
-            assert (field := timed(read, [folder / "ascii"]))[0]
-            found.append([name, count, seconds, field[1]])
+            began = time.perf_counter()
+            read(folder / "ascii")
+            found.append([name, count, seconds, time.perf_counter() - began])
     table(["reader", f"of {len(files)} dictionaries", "seconds", f"U of {CELLS:,} cells"], found)
 
 
