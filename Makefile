@@ -9,7 +9,7 @@ INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
 .PHONY: demo install install-mpi dev test test-slow lint wheel examples benchmark paper image
 
 demo: install
-	$(BIN)/dafoam-bc demo channel
+	$(BIN)/dafoam-bc demo step
 
 install:
 	@$(INSTALL)

@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -118,6 +119,22 @@ def probes(data: Path) -> None:
     Hills(data).compare("hills-probes", data / "hills_dns_probes.csv")
 
 
+def suggested(data: Path) -> None:
+    """Probes where `suggest` puts them, before any measurement, read off the DNS like the grid's."""
+    hills, folder = Hills(data), ROOT / "hills-suggest"
+    folder.mkdir(exist_ok=True)
+    if not (folder / "study.toml").exists():
+        command(folder, "init", hills.case)
+    began = time.perf_counter()
+    command(folder, "suggest", "--count", 20, "--sigma", 0.01)
+    print(f"suggest took {time.perf_counter() - began:.1f} s.")
+    places = np.loadtxt(folder / "places.csv", delimiter=",", skiprows=1)
+    for count in (8, 20):
+        columns = *places[:count].T[:2], *hills.truth(places[:count]).T[:2], 0.01
+        name = f"hills-suggested-{count}"
+        hills.compare(name, write(f"{name}.csv", "x,y,Ux,Uy,sigma", *columns))
+
+
 def plane(data: Path) -> None:
     """2,400 vectors on a grid in the window, with noise of 2% of the bulk velocity."""
     hills, rng = Hills(data), np.random.default_rng(0)
@@ -171,10 +188,26 @@ def step(data: Path) -> None:
             "unseen u error": f"{before:.2%} → {after:.2%}",
             "ratio": after / before,
             "covered": f"{summary['held_out']['within_90_percent_band']:.0%}",
+            "reattachment, x/H": "{baseline:.2f} → {posterior:.2f} ± {std:.2f}".format(
+                **summary["quantities"]["bubble"]
+            ),
             "inflow, m/s": "{posterior:.1f} ± {std:.1f}".format(**summary["inflow"]["speed"]),
         }
 
-    compare("step", case, fitted, judge, '\n[validation]\nfile = "../unseen.csv"\n')
+    more = f"""
+[validation]
+file = "../unseen.csv"
+
+[[quantities]]
+name = "bubble"
+kind = "reattachment"
+patch = "lowerWall"
+length = {HEIGHT}
+measured = 6.26
+sigma = 0.1
+held_out = true
+"""
+    compare("step", case, fitted, judge, more)
 
 
 def duct(data: Path) -> None:
@@ -207,7 +240,7 @@ def corner(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [probes, plane, cells, step, duct, corner], arguments)
+    run_parts(__doc__, ROOT, [probes, suggested, plane, cells, step, duct, corner], arguments)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ from dafoam_bc.study.results import Comparison
 from dafoam_bc.study.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.study.store.summary import Misfit
 from dafoam_bc.study.summarising import history_row
-from dafoam_bc.study.verdict.unseen import left_out_errors
+from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
@@ -81,7 +81,9 @@ class Judged(Twin):
             posterior=posterior,
             history=history,
             comparison=Comparison(misfit, None, None, None, []),
-            left_out=left_out_errors(probes, linear, baseline, posterior.widening)
+            left_out=left_out_errors(
+                probes, left_out_predictions(probes, linear, posterior.widening), baseline
+            )
             if linear
             else {},
         )

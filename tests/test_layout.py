@@ -11,14 +11,14 @@ from tests.helpers import ROOT
 
 PACKAGE = ROOT / "dafoam_bc"
 ROWS = [
-    "cli", "api", "commands", "report", "study", "forward", "unknowns", "observations",
-    "execution", "foam", "linear_flow", "mesh", "inversion", "prior",
+    "cli", "api", "commands", "report", "study", "forward", "unknowns", "quantities",
+    "observations", "execution", "foam", "linear_flow", "mesh", "inversion", "prior",
 ]  # fmt: skip
 """A layer may import those after it."""
 ARRAYS_ONLY = {"linear_flow", "mesh", "inversion", "prior"}
 LIBRARIES = {
     "cli": {"typer", "rich"},
-    "report": {"matplotlib", "jinja2"},
+    "report": {"matplotlib", "jinja2", "PIL"},
     "study": {"pydantic", "threadpoolctl"},
     "observations": {"openpyxl", "h5py"},
     "execution": {"mpi4py", "threadpoolctl"},

@@ -11,7 +11,7 @@ from dafoam_bc.errors import InputError, OutOfTime, RunError
 
 _FAILED, _BAD_INPUT = 1, 2
 app = typer.Typer(
-    help="Infer the eddy viscosity of a steady OpenFOAM case from measurements, with error bars.",
+    help="Find the flow of a steady OpenFOAM case that agrees with measurements, with error bars.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -43,13 +43,13 @@ def _options(
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="channel or hills.")],
+    name: Annotated[str, typer.Argument(help="step; or the paper's channel or hills.")],
     output: Annotated[
         Path | None, typer.Option(help="The run folder. [default: runs/NAME]")
     ] = None,
     restart: Restart = False,
 ) -> None:
-    """Run one of the paper's two inversions."""
+    """Run a bundled inversion, whose truth is known."""
     from dafoam_bc.commands.demo import set_up_demo
     from dafoam_bc.execution.mpi import is_coordinator, mpi_pool
 
@@ -64,8 +64,8 @@ def demo(
 def init(
     case: Annotated[Path, typer.Argument(help="A steady simpleFoam case. It is only read.")],
     observations: Annotated[
-        list[Path], typer.Option(help="A file of measurements. Repeat it for more.")
-    ],
+        list[Path] | None, typer.Option(help="A file of measurements. Repeat it for more.")
+    ] = None,
     bashrc: Bashrc = None,
     length: Annotated[float | None, typer.Option(help="The H of x/H in those files.")] = None,
     speed: Annotated[float | None, typer.Option(help="The Uref of u/Uref, Cp and Cf.")] = None,
@@ -76,8 +76,54 @@ def init(
     given = {
         key: value for key, value in (("length", length), ("speed", speed)) if value is not None
     }
-    write_study(Path("study.toml"), case, observations, bashrc, given)
-    print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
+    write_study(Path("study.toml"), case, observations or [], bashrc, given)
+    if observations:
+        print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
+    else:
+        print("Wrote study.toml. Next: dafoam-bc suggest study.toml, to see where to measure")
+
+
+@app.command()
+def suggest(
+    study: StudyFile = Path("study.toml"),
+    count: Annotated[int, typer.Option(help="How many probes.")] = 8,
+    sigma: Annotated[
+        float | None, typer.Option(help="Their error in m/s. [default: 1% of the top speed]")
+    ] = None,
+    output: Annotated[Path, typer.Option(help="The places, best first.")] = Path("places.csv"),
+    quantity: Annotated[
+        str | None, typer.Option(help="Aim at this of the study's [[quantities]], not the flow.")
+    ] = None,
+    region: Annotated[
+        tuple[float, float, float, float, float, float] | None,
+        typer.Option(metavar="X0 Y0 Z0 X1 Y1 Z1", help="Keep within this box."),
+    ] = None,
+    allowed: Annotated[
+        Path | None, typer.Option(help="Choose among the places in this file.")
+    ] = None,
+    clearance: Annotated[
+        float | None, typer.Option(help="The least distance from walls, in m.")
+    ] = None,
+    component: Annotated[
+        list[str] | None, typer.Option(help="What a probe reads: Ux, Uy or Uz. [default: all]")
+    ] = None,
+) -> None:
+    """Find where velocity probes would most reduce the uncertainty."""
+    from dafoam_bc.cli.messages import show_suggestion
+    from dafoam_bc.commands.suggest import Request, suggest
+    from dafoam_bc.study.config.loading import load_settings
+
+    request = Request(
+        count=count,
+        sigma=sigma,
+        quantity=quantity,
+        region=region,
+        allowed=allowed,
+        clearance=clearance,
+        kinds=component or [],
+    )
+    if found := suggest(load_settings(study, needs_measurements=False), request, output):
+        show_suggestion(found, output)
 
 
 @app.command()
@@ -98,7 +144,7 @@ def prior(study: StudyFile = Path("study.toml")) -> None:
     from dafoam_bc.commands.prior import preview_prior
     from dafoam_bc.study.config.loading import load_settings
 
-    settings = load_settings(study)
+    settings = load_settings(study, needs_measurements=False)
     show_prior(preview_prior(settings), settings.output)
 
 
@@ -180,7 +226,7 @@ def doctor(
 
     prefix: tuple[str, ...] = ()
     if study:
-        named = load_settings(study).openfoam
+        named = load_settings(study, needs_measurements=False).openfoam
         bashrc, prefix = bashrc or named.bashrc, tuple(named.prefix)
     findings = survey(bashrc, prefix)
     show_environment(findings)

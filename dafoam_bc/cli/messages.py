@@ -9,6 +9,7 @@ import numpy as np
 from dafoam_bc.cli.terminal import duration
 from dafoam_bc.commands.check import Forecast
 from dafoam_bc.commands.doctor import Finding
+from dafoam_bc.commands.suggest import Suggestion
 from dafoam_bc.errors import InputError
 from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
@@ -132,6 +133,10 @@ def show_result(summary: Summary, folder: Path) -> None:
         f"{summary.failed_solves} failed, in {duration(summary.seconds)}."
     )
     rows = [("", "baseline", "posterior")]
+    for name, answer in (summary.quantities or {}).items():
+        label = _printable(name) + f", in {answer.unit}" * bool(answer.unit)
+        note = f"  ({answer.note})" * bool(answer.note)
+        rows.append((label, answer.written(answer.baseline), answer.result + note))
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
         if misfit:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
@@ -154,8 +159,27 @@ def show_result(summary: Summary, folder: Path) -> None:
     for remark in summary.remarks:
         print(remark)
     for warning in summary.warnings:
-        print(f"warning: {warning.message}")
+        print(f"warning: {warning.message} [{warning.code}]")
     print(f"Posterior case: {folder / 'posterior'}")
+
+
+def _printable(text: str) -> str:
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def show_suggestion(found: Suggestion, output: Path) -> None:
+    print(
+        f"The uncertainty of {_printable(found.target)}, {found.stage}, is {found.spreads[0]:.3g}."
+    )
+    rows = [
+        (number, *(f"{x:.5g}" for x in point), f"{spread:.3g}", f"{spread / found.spreads[0]:.0%}")
+        for number, (point, spread) in enumerate(
+            zip(found.points, found.spreads[1:], strict=True), 1
+        )
+    ]
+    _table([("probe", "x", "y", "z", "uncertainty", "left"), *rows])
+    print(f"Each measures {', '.join(found.kinds)}, with a sigma of {found.sigma:.3g} m/s.")
+    print(f"Wrote {output}, and drew {found.figure}.")
 
 
 def show_status(summary: Summary | str, folder: Path) -> None:

@@ -17,6 +17,8 @@ from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.limits import matching
+from dafoam_bc.quantities.proposals import proposed_quantities
+from dafoam_bc.quantities.quantity import ENDS
 from dafoam_bc.study import proposing
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.config.settings import OWN_SCALE_ERRORS, UNKNOWN, Settings
@@ -31,7 +33,7 @@ from dafoam_bc.unknowns.stress import Stress
 log = logging.getLogger(__name__)
 
 _TEMPLATE = """\
-# Paths are relative to this file. Next: dafoam-bc check {name}
+# Paths are relative to this file. Next: dafoam-bc {command} {name}
 case = {case}
 output = "run"
 seed = 0
@@ -45,11 +47,13 @@ kernel = "squared-exponential"  # or "matern-5/2", "matern-3/2"
 {boundaries}{unknowns}
 [observations]
 {observations}# drop_outside = true  # leave out probes inside solids
-{files}
+{files}{quantities}
 [inversion]
 {method}
 max_iterations = {inversion.max_iterations}
 {openfoam}"""
+_NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
+_QUANTITIES = "\n# Each of these is reported with an error bar.\n"
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
 members = 200  # samples of the posterior, which cost no solve
@@ -69,6 +73,9 @@ _COMMENTS = {
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
     "prior.max_memory_gb": "what the modes may take, on so large a mesh",
+    "quantities.length": "the position is given in multiples of this",
+    "quantities.side": "of the wall: the fluid lies this way",
+    "quantities.direction": "for a coefficient, add speed and area",
     "reference.length": "for ratios such as x/H",
     "reference.speed": "for u/Uref, Cp and Cf",
     "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
@@ -123,7 +130,10 @@ def write_study(
     table: dict[str, Any] = {"case": names[0], "output": "run", "observations": own}
     table |= {"reference": dict(reference)} if reference else {}
     settings = settings_from(
-        table | {"openfoam": {"bashrc": str(bashrc.absolute())} if bashrc else {}}, here, path
+        table | {"openfoam": {"bashrc": str(bashrc.absolute())} if bashrc else {}},
+        here,
+        path,
+        False,
     )
 
     with _stoppable(), tempfile.TemporaryDirectory(prefix=".init-", dir=here) as scratch:
@@ -131,7 +141,8 @@ def write_study(
         with open_workspace(draft) as workspace:
             staged = staged_case(workspace)
             faults = Faults()
-            text = _text(path, settings, staged, names[0], files, _probes(settings, staged, faults))
+            probes = _probes(settings, staged, faults) if files else None
+            text = _text(path, settings, staged, names[0], files, probes)
             if staged.solves and not settings.output.exists():  # spare the run a second solve
                 RunFolder(settings.output).claim()
                 workspace.folder.work.path.rename(settings.output / "work")
@@ -205,11 +216,19 @@ def _text(
         tables.append(("inflow", inflow))
     if settings.reference:
         tables.append(("reference", dict(settings.reference)))
+    quantities = proposed_quantities(Prober(case))
+    for keys in quantities:
+        if settings.reference and keys["kind"] in ENDS:
+            keys["length"] = settings.reference.length
     bashrc, listed = settings.openfoam.bashrc, files if len(files) > 1 else []
     return _TEMPLATE.format(
         name=quoted(path.name)[1:-1],
         case=quoted(name),
-        observations=_lines("observations", errors if listed else files[0] | errors),
+        command="check" if files else "suggest",
+        observations=_NO_FILE * (not files)
+        + _lines("observations", files[0] | errors if len(files) == 1 else errors),
+        quantities=_QUANTITIES * bool(quantities)
+        + "".join(f"[[quantities]]\n{_lines('quantities', each)}\n" for each in quantities)[:-1],
         files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
         prior=_lines("prior", prior),
         boundaries=boundaries,

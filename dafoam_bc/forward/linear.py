@@ -24,6 +24,11 @@ _ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
 """The most solves in a block, and the most values in their flows: 128 MB."""
 
 
+def solves_at_once(flow: Flow) -> int:
+    """How many tangent solves to make in one block."""
+    return int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearSetup:
     """What all of a run's linearisations share. `groups` are as for `LinearisedFlow`."""
@@ -49,7 +54,7 @@ class FoamLinearisation:
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
-        self._rows = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
+        self._rows = solves_at_once(flow)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         try:
             self._linear = LinearisedFlow(setup.equations, setup.groups, flow, self._inputs)

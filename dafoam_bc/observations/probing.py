@@ -20,7 +20,7 @@ from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.wall_stress import shear_matrix
+from dafoam_bc.observations.walls.stress import shear_matrix
 
 _PRESCRIBING = (
     "fixedValue",
@@ -38,7 +38,7 @@ class Prober:
     """
 
     def __init__(self, case: Case, varying: Collection[str] = ()) -> None:
-        self.case, self.mesh, self._varying = case, case.mesh, varying
+        self.case, self.mesh, self.varying = case, case.mesh, varying
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
         """The coordinates that a file may leave out, and NaN for the others."""
@@ -119,6 +119,10 @@ class Prober:
         """Shape (points, cells): interpolation from the cells alone."""
         return self._cell_nodes.of_scalar(self._weights(self._cell_nodes, points))
 
+    def shear_on(self, faces: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """The stress on wall faces: a matrix (3 faces, 3 cells) for the flat U, and an offset."""
+        return self._split(self._shear_of_nodes(faces))
+
     def fixes_level_of_pressure(self) -> bool:
         """Whether some patch gives p a value, so that it has no arbitrary constant."""
         return any(
@@ -148,7 +152,7 @@ class Prober:
         if condition == "noSlip":  # in a rotating zone it moves, at a speed that is not written
             turning = existing(self.case.folder / "constant/MRFProperties")
             return field.on(patch) if turning else np.zeros((patch.size, 3))
-        is_fixed = condition in _PRESCRIBING and patch.name not in self._varying
+        is_fixed = condition in _PRESCRIBING and patch.name not in self.varying
         return field.on(patch) if is_fixed else None
 
     def _weights(self, nodes: Nodes, points: np.ndarray) -> sparse.coo_array:
@@ -185,19 +189,21 @@ class Prober:
         return sparse.csr_array(entries, (len(points), self.mesh.cell_count)), np.zeros(len(points))
 
     def _shear(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        mesh, weights = self.mesh, self._along_walls(points)
+        weights = self._along_walls(points)
+        faces = np.unique(weights.col)
+        blend = sparse.kron(weights.tocsr()[:, faces], np.eye(3))
+        return self._split(sparse.csr_array(blend @ self._shear_of_nodes(faces)))
+
+    def _shear_of_nodes(self, faces: np.ndarray) -> sparse.csr_array:
+        mesh = self.mesh
         nut = self.case.values("nut")[mesh.owner]
         for patch in mesh.patches:
             if (given := self.case.field("nut").on(patch)) is not None:
                 nut[patch.faces] = given
-        faces = np.unique(weights.col)
         if (self._velocity_nodes.across[faces] < 0).any():
             raise InputError(
-                f"{self.case.field('U').path}: shear stress is measured on a wall whose velocity "
+                f"{self.case.field('U').path}: shear stress is wanted on a wall whose velocity "
                 "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
-                "fixedValue, or leave those measurements out."
+                "fixedValue, or leave out those measurements or quantities."
             )
-        on_faces = shear_matrix(self._velocity_nodes, faces, self.case.viscosity + nut[faces])
-        return self._split(
-            sparse.csr_array(sparse.kron(weights.tocsr()[:, faces], np.eye(3)) @ on_faces)
-        )
+        return shear_matrix(self._velocity_nodes, faces, self.case.viscosity + nut[faces])

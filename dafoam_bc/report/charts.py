@@ -6,12 +6,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.observations.kinds import SHEAR
 from dafoam_bc.report.stored import StoredRun
-from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure
+from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure, plain
 from dafoam_bc.study.store.summary import Iteration
 
 _MOST_POINTS = 2000
 """In one panel. More would only overlap, and are thinned evenly."""
+_MOST_BARS = 300
+"""In one panel. With more values, only dots are drawn."""
 _ON_THE_LINE = 1e-3
 """How far a probe may be from a profile's line, as a share of its length: under a pixel."""
 
@@ -70,7 +73,7 @@ def agreement(run: StoredRun) -> Figure:
             probes["baseline"][chosen],
             "x",
             color=BASELINE,
-            ms=5,
+            ms=5 if len(chosen) <= _MOST_BARS else 2,
             label="baseline",
         )
         for use, colour in (("fitted", POSTERIOR), ("held out", HELD_OUT)):
@@ -79,11 +82,12 @@ def agreement(run: StoredRun) -> Figure:
                     "xerr": BAND * probes["sigma"][these],
                     "yerr": BAND * probes["std"][these],
                 }
+                errors = errors if len(chosen) <= _MOST_BARS else {}
                 axes.errorbar(
                     probes["measured"][these],
                     probes["mean"][these],
                     fmt="o",
-                    ms=3.5,
+                    ms=3.5 if errors else 1.5,
                     lw=0.8,
                     color=colour,
                     label=use,
@@ -106,11 +110,9 @@ def profiles(run: StoredRun) -> Figure:
         int(run.view["line_axis"]),
         str(run.view["line_kind"]),
     )
-    fields, probes, others = run.fields, run.probes, np.arange(3) != axis
+    fields, probes, named = run.fields, run.probes, _across_lines(run)
     figure = new_figure(np.clip(2.2 * len(lines), 6, 11), 4.2)
     panels = figure.subplots(1, len(lines), sharex=True, sharey=True, squeeze=False)[0]
-    solved = np.abs(run.view["axes"]).sum(axis=(0, 1)) > 0 if "axes" in run.view else ~others
-    named = others & solved
     for number, (axes, line) in enumerate(zip(panels, lines, strict=True)):
         curves = {
             name: fields[f"line_{name}"][number]
@@ -119,11 +121,8 @@ def profiles(run: StoredRun) -> Figure:
         }
         reach = BAND * fields["line_std"][number]
         _profile(axes, line[:, axis], curves, curves["mean"] - reach, curves["mean"] + reach)
-        on_line = np.abs(probes["points"] - line[0])[:, named].max(
-            axis=1, initial=0
-        ) <= _ON_THE_LINE * np.ptp(line[:, axis])
         for use, marker, colour in (("fitted", "o", MEASURED), ("held out", "s", HELD_OUT)):
-            if (these := on_line & (probes["quantity"] == kind) & (probes["use"] == use)).any():
+            if (these := probes_on(run, number) & (probes["use"] == use)).any():
                 where = probes["measured"][these], probes["points"][these, axis]
                 axes.errorbar(
                     *where,
@@ -139,7 +138,78 @@ def profiles(run: StoredRun) -> Figure:
         )
         axes.set_xlabel(kind)
     panels[0].set_ylabel("xyz"[axis])
-    _legend(figure)
+    legend_below(figure)
+    return figure
+
+
+def _across_lines(run: StoredRun) -> np.ndarray:
+    """Which of x, y and z tell the profiles apart."""
+    others = np.arange(3) != int(run.view["line_axis"])
+    return others & (np.abs(run.view.get("axes", np.zeros((1, 1, 3)))).sum(axis=(0, 1)) > 0)
+
+
+def probes_on(run: StoredRun, number: int) -> np.ndarray:
+    """Which measured values belong to one of the view's lines."""
+    line, probes = run.view["line_points"][number], run.probes
+    gaps = np.abs(probes["points"] - line[0])[:, _across_lines(run)].max(axis=1, initial=0)
+    is_near = gaps <= _ON_THE_LINE * np.ptp(line, axis=0).max()
+    return np.asarray(is_near & (probes["quantity"] == str(run.view["line_kind"])))
+
+
+def walls(run: StoredRun) -> Figure:
+    """Draw the pressure and the friction along each wall, with any measurements of them."""
+    view, fields, probes = run.view, run.fields, run.probes
+    names, axis = view["wall_names"], int(view["wall_axis"])
+    figure = new_figure(11, 2.6 * len(names) + 0.4)
+    for number, row in enumerate(figure.subplots(len(names), 2, squeeze=False)):
+        own, on_wall = view["wall_numbers"] == number, view["wall_of_values"] == number
+        x = view["wall_positions"][own]
+        for part, (axes, title) in enumerate(zip(row, ("pressure", "friction"), strict=True)):
+            before, after, std = (
+                fields[f"wall_{name}"][part, own] for name in ("baseline", "posterior", "std")
+            )
+            band = after - BAND * std, after + BAND * std
+            axes.fill_between(x, *band, color=POSTERIOR, alpha=0.25, lw=0, label="90% band")
+            axes.plot(x, before, "--", color=BASELINE, label="baseline")
+            axes.plot(x, after, color=POSTERIOR, label="posterior")
+            axes.set(xlabel="xyz"[axis], ylabel="m2/s2")
+            axes.set_title(f"{title} on {plain(names[number])}", parse_math=False)
+            kind = SHEAR[axis] if part else "p_wall"
+            if part:
+                axes.axhline(0, color=MEASURED, lw=0.5)
+            for use, colour in (("fitted", MEASURED), ("held out", HELD_OUT)):
+                if (these := on_wall & (probes["quantity"] == kind) & (probes["use"] == use)).any():
+                    at, values = probes["points"][these, axis], probes["measured"][these]
+                    if part:  # the curve's is along the flow
+                        values = values * np.sign(x[-1] - x[0])
+                    else:  # the curve has the solver's level
+                        ours = np.interp(at, np.sort(x), after[np.argsort(x)])
+                        values = values + np.median(ours - probes["posterior"][these])
+                    bars, label = BAND * probes["sigma"][these], f"measured, {use}"
+                    axes.errorbar(
+                        at, values, bars, fmt="o", ms=3, lw=0.7, color=colour, label=label
+                    )
+    legend_below(figure)
+    return figure
+
+
+def left_out(run: StoredRun) -> Figure:
+    """Draw each value's error when its point, or its profile, is left out of the fit."""
+    names = [name for name in run.left_out if name != "baseline"]
+    figure = new_figure(5.5 * len(names), 3.4)
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+        rows = np.flatnonzero(np.isfinite(run.left_out[name]))
+        rows = rows[:: -(-len(rows) // _MOST_POINTS) or 1]
+        size = 4 if len(rows) < _MOST_BARS else 1.5
+        axes.axhspan(-BAND, BAND, color="#e6e6e6", label="90% of the noise")
+        axes.plot(
+            rows + 1, run.left_out["baseline"][rows], "x", ms=size, color=BASELINE, label="baseline"
+        )
+        axes.plot(
+            rows + 1, run.left_out[name][rows], "o", ms=size, color=POSTERIOR, label="left out"
+        )
+        axes.set(title=f"each {name} left out", xlabel="value number", ylabel="error, in sigmas")
+    legend_below(figure)
     return figure
 
 
@@ -157,7 +227,7 @@ def viscosity_profile(run: StoredRun) -> Figure:
         curves["baseline"] * np.exp(fields["log_mean"]) if "log_mean" in fields else curves["mean"]
     )
     _profile(axes, run.view["position"], curves, middle / factor, middle * factor)
-    _legend(figure)
+    legend_below(figure)
     return figure
 
 
@@ -175,7 +245,7 @@ def _profile(
         axes.plot(curves["truth"], position, color=TRUTH, lw=1, label="truth")
 
 
-def _legend(figure: Figure) -> None:
+def legend_below(figure: Figure) -> None:
     entries = {
         label: handle
         for axes in figure.axes

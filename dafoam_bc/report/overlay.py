@@ -7,7 +7,7 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.stored import Arrays
-from dafoam_bc.report.style import BASELINE, MEASURED, new_figure
+from dafoam_bc.report.style import BASELINE, MEASURED, new_figure, plain
 
 _MOST_PANELS, _COLUMNS = 24, 4
 _MOST_POINTS, _MOST_IN_A_LINE = 3000, 300
@@ -52,12 +52,8 @@ def over_baseline(measured: Measurements, baseline: np.ndarray, names: np.ndarra
             )
             axes.plot(baseline[group], own.values, ".", ms=4, color=MEASURED, label="measured")
             axes.set(xlabel=f"baseline {kind}", ylabel=f"measured {kind}")
-        title = f"{names[group[0]][-40:]}\n{own.zones[0][:40]}".strip()
-        axes.set_title(
-            "".join(c if c.isprintable() or c == "\n" else " " for c in title),
-            size="small",
-            parse_math=False,
-        )
+        title = f"{plain(names[group[0]], 40)}\n{plain(own.zones[0][:40])}".strip()
+        axes.set_title(title, size="small", parse_math=False)
         if place == 1:
             axes.legend(frameon=False, fontsize="small")
     return figure

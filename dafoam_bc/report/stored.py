@@ -1,18 +1,22 @@
 """What the report reads from a run folder."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dafoam_bc.files import read_arrays
+from dafoam_bc.observations.kinds import KINDS
+from dafoam_bc.quantities.quantity import ENDS
 from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.store.predictions import read_predictions
+from dafoam_bc.study.store.predictions import FITTED, read_predictions
 from dafoam_bc.study.store.status import current_summary
 from dafoam_bc.study.store.summary import Summary
 
 Arrays = dict[str, np.ndarray]
+_PLAIN_NAMES = ("case", "run", "baseline")
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,31 @@ class StoredRun:
     view: Arrays
     fields: Arrays
     probes: Arrays
+    left_out: Arrays = field(default_factory=dict)
+
+    @property
+    def places(self) -> np.ndarray:
+        """The distinct points (n, 3) of the probes that were fitted."""
+        probes = self.probes
+        fitted = (probes["use"] == FITTED) & np.isin(probes["quantity"], KINDS)
+        return np.unique(probes["points"][fitted], axis=0)
+
+    @property
+    def case_name(self) -> str:
+        """The name of the case's folder or, if that says nothing, of the one that holds it."""
+        path = Path(os.path.normpath(self.summary.settings["case"]))
+        return path.parent.name or path.name if path.name.lower() in _PLAIN_NAMES else path.name
+
+    def bubble_ends(self, flow: str, axis: np.ndarray) -> list[float]:
+        """Where a flow separates and reattaches, by those quantities that lie along an axis."""
+        answers, found = self.summary.quantities or {}, []
+        for keys in self.summary.settings.get("quantities", ()):
+            value = getattr(answers.get(keys["name"]), flow, None)
+            direction = keys["direction"] or np.arange(3) == self.view.get("wall_axis")
+            is_along = abs(axis @ direction) > 0.9999 * np.linalg.norm(direction)
+            if keys["kind"] in ENDS and value is not None and is_along:
+                found.append(value * (keys["length"] or 1) + (keys["origin"] or 0))
+        return found
 
     @classmethod
     def read(cls, path: Path) -> "StoredRun":
@@ -40,10 +69,12 @@ class StoredRun:
         probes = read_predictions(folder / "predictions.csv")
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         probes["measured"] = probes["measured"] - probes.get("shared", 0)
+        unseen = folder / "left_out.npz"
         return cls(
             summary,
             prior,
             read_arrays(folder / "view.npz"),
             read_arrays(folder / "fields.npz"),
             probes,
+            read_arrays(unseen) if summary.leave_one_out and unseen.exists() else {},
         )

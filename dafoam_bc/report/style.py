@@ -21,6 +21,11 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure((width, height), dpi=110, layout="constrained")
 
 
+def plain(text: str, most: int = 60) -> str:
+    """Make a user's text fit for a title. That must also be drawn with `parse_math` off."""
+    return "".join(each if each.isprintable() else " " for each in text[-most:])
+
+
 def save(figure: Figure, path: Path) -> bytes:
     """Write a figure as PNG, and return the file's contents."""
     image = io.BytesIO()

@@ -37,7 +37,7 @@ from dafoam_bc.study.verdict import numerics
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.bands import solve_samples
 from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.verdict.unseen import left_out_errors
+from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.study.workspace import Workspace, solver_pool
 
@@ -50,6 +50,8 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     """Take the run in the workspace's folder from wherever it stands to its results."""
     began, settings, folder = time.monotonic(), workspace.settings, workspace.folder
     carryover, validation = Carryover.read(folder), described(settings.validation, Faults())
+    if settings.quantities:
+        validation["quantities"] = [each.model_dump() for each in settings.quantities]
     if (
         (done := carryover.delivery)
         and done.is_last(settings.inversion.max_iterations)
@@ -191,7 +193,9 @@ class _Run:
             self.summary.add_solved_samples(samples)
         pool.ledger.save()
         if fit := self.method.linear_fit(model, probes.data, state):
-            left_out = left_out_errors(probes, fit, self.baseline.predictions, posterior.widening)
+            unseen = left_out_predictions(probes, fit, posterior.widening)
+            left_out = left_out_errors(probes, unseen, self.baseline.predictions)
+            results.write_left_out(unseen)
         self.summary.add_judgement(posterior, estimate.variance_share, left_out)
 
         findings = [

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
@@ -19,6 +20,7 @@ from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.observations.reading.measured import read_measurements
 from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.reading.units import Reference
+from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.study.config.settings import (
     UNKNOWN,
     Errors,
@@ -106,8 +108,14 @@ class Reader:
                 first = replace(source, path=matching(source.path)[0])
                 read_measurements(first, np.zeros(3), faults, Account(source.path))
 
-    def probes(self, prober: Prober, held_out: Files | None = None) -> Probes:
-        """Read, place and weigh the measurements, or those `held_out`, which get no covariance."""
+    def probes(
+        self, prober: Prober, held_out: Files | None = None, quantities: Sequence[Quantity] = ()
+    ) -> Probes:
+        """Read, place and weigh the measurements, or those `held_out`, which get no covariance.
+
+        Those of the `quantities` that are to be fitted come last.
+        """
+        fitted = [each for each in quantities if each.wanted.is_fitted]
         settings, faults = self.settings.observations, Faults()
         table, parts, accounts, keys = held_out or settings, [], [], []
         for file in table.all_files:
@@ -116,8 +124,11 @@ class Reader:
                 parts.append(load_file(source, prober, settings.drop_outside, faults, account))
                 accounts.append(account)
                 keys.append((file.over(table, settings), source))
-        if not parts:
+        if not parts and (faults or not fitted):
             raise InputError(*faults)
+        if not parts:
+            measured, operator = _of_quantities(fitted)
+            return Probes(measured, Data(measured.values, measured.sigma), operator, False, [])
         _check_symbols(accounts, faults)
         kept = [
             _in_fluid(*each, prober, settings, faults) for each in zip(parts, accounts, strict=True)
@@ -162,6 +173,13 @@ class Reader:
         floating = np.array([level == UNKNOWN or (not level and a.is_relative) for a in accounts])
         operator = prober.operator(measured, reference)
         shared = shared_errors(measured, operator(prober.case.flow), sources, floating[origins])
+        if fitted:
+            more, theirs = _of_quantities(fitted)
+            sources.append((Errors(), len(measured) + np.arange(len(more))))
+            measured = Measurements.joined([measured, more])
+            operator = Operator.joined([operator, theirs])
+            origins = np.append(origins, np.full(len(more), -1))
+            error = block_diag(error, np.diag(more.sigma**2)) if error.ndim == 2 else measured.sigma
         data = Data(
             measured.values,
             error,
@@ -169,6 +187,19 @@ class Reader:
             shared_matrix(shared, len(measured)),
         )
         return Probes(measured, data, operator, assumed, shared, accounts, origins)
+
+
+def _of_quantities(fitted: Sequence[Quantity]) -> tuple[Measurements, Operator]:
+    """Measured quantities, as if each were the one row of a file of its name."""
+    wanted = [each.wanted for each in fitted]
+    measured = replace(
+        Measurements.at([each.point for each in fitted], [each.kind for each in wanted]),
+        values=np.array([each.measured for each in wanted], float),
+        sigma=np.array([each.sigma for each in wanted], float),
+        files=np.array([each.name.replace("/", " ") for each in wanted], object),
+        rows=np.ones(len(wanted), int),
+    )
+    return measured, Operator.joined([each.operator for each in fitted])
 
 
 def _check_symbols(accounts: list[Account], faults: Faults) -> None:

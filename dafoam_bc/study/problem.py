@@ -10,6 +10,8 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.quantities.quantity import Quantity, build_quantity
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.store.inputs import read_by_exact_names
 from dafoam_bc.study.truth import Truth, read_truth
@@ -38,6 +40,7 @@ class Problem:
     unknowns: Unknowns
     prior_record: PriorRecord
     inflow_patches: list[str]
+    quantities: list[Quantity]
 
     def drift(self, baseline: Flow) -> float:
         """How far U moved from the case's own, relative to its norm, once nut was frozen."""
@@ -57,13 +60,10 @@ def load_problem(workspace: Workspace) -> Problem:
         faults.extend(error.faults)
         reader.check_without_a_mesh(faults)
         raise InputError(*faults) from None
-    inflow, held_out, truth = [], None, None
-    if table := settings.optional_unknowns.get("inflow"):
-        with faults.gather():
-            inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
-    prober = Prober(case, inflow)
+    prober, held_out, truth = study_prober(settings, case, faults), None, None
+    quantities = study_quantities(settings, prober, faults)
     with faults.gather():
-        probes = reader.probes(prober)
+        probes = reader.probes(prober, quantities=quantities)
     if validation.all_files:
         with faults.gather():
             held_out = reader.probes(prober, held_out=validation)
@@ -82,8 +82,26 @@ def load_problem(workspace: Workspace) -> Problem:
         truth=truth,
         unknowns=unknowns,
         prior_record=record,
-        inflow_patches=inflow,
+        inflow_patches=list(prober.varying),
+        quantities=quantities,
     )
+
+
+def study_prober(settings: Settings, case: Case, faults: Faults) -> Prober:
+    """One that knows which patches have an inflow that is inferred."""
+    inflow = []
+    if table := settings.optional_unknowns.get("inflow"):
+        with faults.gather():
+            inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
+    return Prober(case, inflow)
+
+
+def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:
+    found = []
+    for each in settings.quantities:
+        with faults.gather():
+            found.append(build_quantity(each.wanted, prober, settings.observations.density))
+    return found
 
 
 def staged_case(workspace: Workspace) -> Case:

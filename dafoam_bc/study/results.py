@@ -1,6 +1,7 @@
 """From a posterior, of any method, to the run folder's results and the summary's figures."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,13 +13,23 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import BAND, Moments, Posterior, streamed_moments
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
-from dafoam_bc.study.store.summary import FieldError, HeldOut, Inferred, Misfit, SharedErrorRow
-from dafoam_bc.study.store.views import cuts, lines_through
+from dafoam_bc.study.store.summary import (
+    Answer,
+    FieldError,
+    HeldOut,
+    Inferred,
+    Misfit,
+    SharedErrorRow,
+)
+from dafoam_bc.study.store.views import cuts, lines_through, walls_within
 from dafoam_bc.study.truth import relative_errors
+from dafoam_bc.study.verdict.answers import answers
+from dafoam_bc.study.verdict.unseen import Unseen, in_sigmas
 from dafoam_bc.unknowns.estimate import Estimate
 from dafoam_bc.unknowns.inflow import Inflow
 from dafoam_bc.unknowns.joint import Unknowns
@@ -32,6 +43,9 @@ class FlowMoments:
     std: Flow
     lines: Moments
     probes: dict[str, Moments]
+    walls: Moments
+    quantities: np.ndarray
+    """(samples, quantities), with NaN where a sample has none."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,7 @@ class Comparison:
     errors: dict[str, FieldError] | None
     inflow: dict[str, Inferred] | None
     shared_errors: list[SharedErrorRow]
+    quantities: dict[str, Answer] = field(default_factory=dict)
 
 
 class Results:
@@ -59,19 +74,33 @@ class Results:
         self._cells = view["cells"]
         self._lines = lines = lines_through(problem.prober, measured, view["window"])
         drawn = {"line_points": lines.points, "line_axis": lines.axis, "line_kind": lines.kind}
-        write_arrays(folder / "view.npz", view | drawn)
+        self._walls = walls_within(
+            problem.prober,
+            Measurements.joined([each.measured for each in self._probes.values()]),
+            view["window"],
+            [name for each in problem.quantities for name in each.wanted.patch],
+        )
+        write_arrays(folder / "view.npz", view | drawn | self._walls.arrays())
 
     def moments(self, posterior: Posterior) -> FlowMoments:
         """Take all that the results need from the posterior's flows, in one pass over them."""
-        cells = self._baseline.cell_count
-        in_cells, lines, *probes = streamed_moments(
-            (Flow(vector, cells) for vector in posterior.solutions),
+        cells, quantities = self._baseline.cell_count, []
+
+        def flows() -> Iterator[Flow]:
+            for flow in (Flow(vector, cells) for vector in posterior.solutions):
+                quantities.append([each(flow) for each in self._problem.quantities])
+                yield flow
+
+        in_cells, lines, walls, *probes = streamed_moments(
+            flows(),
             lambda flow: flow.in_cells,
             self._lines,
+            self._walls,
             *(each.operator for each in self._probes.values()),
         )
         by_use = dict(zip(self._probes, probes, strict=True))
-        return FlowMoments(Flow(in_cells.mean, cells), Flow(in_cells.std, cells), lines, by_use)
+        mean, std = (Flow(each, cells) for each in in_cells)
+        return FlowMoments(mean, std, lines, by_use, walls, np.array(quantities))
 
     def write(
         self, posterior: Posterior, moments: FlowMoments, estimate: Estimate | None = None
@@ -104,7 +133,7 @@ class Results:
             for use, probes in self._probes.items()
         }
         write_predictions(self._folder / "predictions.csv", predictions)
-        self._write_fields(posterior, moments, flows, nuts)
+        self._write_fields(posterior, moments, flows, nuts, coefficients)
 
         held_out = errors = None
         if problem.held_out:
@@ -128,7 +157,16 @@ class Results:
             errors,
             _inflow(unknowns, posterior, coefficients),
             _shared_errors(problem.probes, posterior),
+            answers(problem.quantities, flows, moments.quantities, problem.truth),
         )
+
+    def write_left_out(self, unseen: dict[str, Unseen]) -> None:
+        """Write `left_out.npz`: errors in sigmas, with each point or profile left out."""
+        probes = self._problem.probes
+        predicted = {name: each.predictions for name, each in unseen.items()}
+        predicted["baseline"] = probes.operator(self._baseline)
+        errors = {name: in_sigmas(probes, each) for name, each in predicted.items()}
+        write_arrays(self._folder / "left_out.npz", errors)
 
     def _write_fields(
         self,
@@ -136,9 +174,11 @@ class Results:
         moments: FlowMoments,
         flows: dict[str, Flow],
         nuts: dict[str, np.ndarray],
+        estimate: np.ndarray,
     ) -> None:
         """Write `fields.npz`: what the report draws, on the cells and lines of `view.npz`."""
         cells, truth, unknowns = self._cells, self._problem.truth, self._problem.unknowns
+        walls = {f"wall_{name}": self._walls(flow) for name, flow in flows.items()}
         if truth:
             flows = flows | {"truth": Flow.of(truth.U)}
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
@@ -153,7 +193,11 @@ class Results:
             **{f"U_{name}": flow.U[cells] for name, flow in flows.items()},
             **{f"line_{name}": self._lines(flow) for name, flow in flows.items()},
             **{f"nut_{name}": nut[cells] for name, nut in nuts.items()},
+            "wall_std": moments.walls.std,
+            **walls,
         }
+        if unknowns.get("stress"):
+            fields["stress"] = unknowns.fields(estimate)["stress"].values[cells]
         write_arrays(self._folder / "fields.npz", fields)
 
     def write_case(

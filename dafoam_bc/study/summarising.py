@@ -115,6 +115,7 @@ class SummaryWriter:
         summary = self._summary
         summary.misfit, summary.held_out = comparison.misfit, comparison.held_out
         summary.errors, summary.inflow = comparison.errors, comparison.inflow
+        summary.quantities = comparison.quantities or None
         summary.shared_errors = comparison.shared_errors or None
         self._write()
 

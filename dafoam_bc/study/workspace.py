@@ -67,7 +67,10 @@ def open_workspace(
 
 @contextmanager
 def open_with_workers(
-    settings: Settings, restart: bool = False, stop_after: float | None = None
+    settings: Settings,
+    restart: bool = False,
+    stop_after: float | None = None,
+    with_observations: bool = True,
 ) -> Iterator[tuple[Workspace, Placement] | None]:
     """Start the workers, then take over signals, then open the workspace.
 
@@ -80,7 +83,10 @@ def open_with_workers(
             if workers is None:
                 yield None
                 return
-            with interruptible(stop_after), open_workspace(settings, restart) as workspace:
+            with (
+                interruptible(stop_after),
+                open_workspace(settings, restart, with_observations) as workspace,
+            ):
                 yield workspace, workers
     except OSError as error:
         cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"

@@ -16,7 +16,7 @@ MAX_STUDY_BYTES = 2**20
 """Far above any real one. A larger file is most likely the measurements, given by mistake."""
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path, needs_measurements: bool = True) -> Settings:
     """Read a study file, or raise an InputError that lists each of its faults."""
     try:
         if path.stat().st_size > MAX_STUDY_BYTES:
@@ -33,20 +33,30 @@ def load_settings(path: Path) -> Settings:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, write decimals with "
             "a point, and paths with / rather than \\."
         ) from None
-    return settings_from(table, path.absolute().parent, path)
+    return settings_from(table, path.absolute().parent, path, needs_measurements)
 
 
 def run_folder_of(path: Path) -> Path:
     """The run folder that `path` stands for: a study file's `output`, or else itself."""
-    return load_settings(path).output if path.is_file() and path.suffix == ".toml" else path
+    return load_settings(path, False).output if path.is_file() and path.suffix == ".toml" else path
 
 
-def settings_from(table: Mapping[str, Any], folder: Path, origin: object) -> Settings:
+def settings_from(
+    table: Mapping[str, Any], folder: Path, origin: object, needs_measurements: bool = True
+) -> Settings:
     """Check a study's keys. Its paths are relative to `folder`, and its faults name `origin`."""
+    own = table.get("observations")
+    lack = "'observations': `file` is missing" if own is not None else "'observations' is missing"
+    lack = f'{origin}: {lack}. Add file = "probes.csv" under [observations].'
     try:
-        return StudyFile.model_validate(table, context={"folder": folder})
+        settings = StudyFile.model_validate(table, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(*(f"{origin}: {_described(each)}" for each in error.errors())) from None
+        faults = [f"{origin}: {_described(each)}" for each in error.errors()]
+        is_bare = own is None and "quantities" not in table
+        raise InputError(*faults, *[lack] * (needs_measurements and is_bare)) from None
+    if needs_measurements and not settings.has_measurements:
+        raise InputError(lack)
+    return settings
 
 
 def _described(error: Mapping[str, Any]) -> str:
@@ -62,7 +72,7 @@ def _described(error: Mapping[str, Any]) -> str:
         )
         return f"unknown key '{key}'. {cure}"
     if error["type"] == "missing":
-        return f"'{key}' is missing. Add it{', with file = ...' * (key == 'observations')}."
+        return f"'{key}' is missing. Add it."
     if error["type"] == "value_error":
         return f"'{key}': {error['ctx']['error']}."
     wanted = (

@@ -23,6 +23,7 @@ from pydantic import (
 from dafoam_bc.execution.slurm import seconds_of
 from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS, method_named
 from dafoam_bc.observations.kinds import KINDS
+from dafoam_bc.quantities.quantity import KEYS_OF, Wanted
 from dafoam_bc.unknowns.case_prior import KERNELS, KernelTerm, PriorOptions
 from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
@@ -68,6 +69,19 @@ def _one_of(names: Iterable[str]) -> GetPydanticSchema:
     return GetPydanticSchema(lambda _, schema_of: schema_of(Literal[*names]))
 
 
+def _not_zero(vector: list[float]) -> list[float]:
+    if not 1e-100 < max(map(abs, vector)) < 1e100:
+        raise ValueError("it must be a direction, such as [1, 0, 0]")
+    return vector
+
+
+def _distinct_names(quantities: list[Any]) -> list[Any]:
+    names = [each.name for each in quantities]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two have the name {twice[0]!r}: rename one")
+    return quantities
+
+
 def _time_limit(text: str) -> str:
     seconds_of(text)
     return text
@@ -78,11 +92,15 @@ Positive = Annotated[float, Field(gt=0, lt=1e100)]
 Size = Annotated[float, Field(ge=0, lt=1e100)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Point = Annotated[list[float], Field(min_length=3, max_length=3)]
+Direction = Annotated[Point, AfterValidator(_not_zero)]
+Scale = Annotated[float, Field(gt=1e-30, lt=1e30)]
+Names = Annotated[list[str], BeforeValidator(_as_list)]
 Lengths = Annotated[list[Positive], BeforeValidator(_as_list), Field(min_length=1, max_length=3)]
 Sigma = Annotated[float, Field(gt=0, le=10)]
 """Of log nut. The limit, a factor of 20,000, catches a percentage given by mistake."""
 KernelName = Annotated[str, _one_of(KERNELS)]
 KindName = Annotated[str, _one_of(KINDS)]
+QuantityKind = Annotated[str, _one_of(KEYS_OF)]
 MethodName = Annotated[str, _one_of(METHODS)]
 ConstraintName = Literal["fixed", "zero-gradient", "fixed-and-zero-gradient", "free"]
 
@@ -196,11 +214,35 @@ class ObservationSettings(Files):
         Point | None, WrapValidator(_point_or_unknown), PlainSerializer(lambda v: v)
     ] = None
 
+
+class QuantitySettings(Table):
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    kind: QuantityKind
+    patch: Names = []
+    to: Names = []
+    direction: Direction | None = None
+    side: Direction | None = None
+    origin: float | None = None
+    length: Scale | None = None
+    speed: Scale | None = None
+    area: Scale | None = None
+    measured: float | None = None
+    sigma: Positive | None = None
+    held_out: bool = False
+
     @model_validator(mode="after")
-    def _needs_a_file(self) -> "ObservationSettings":
-        if not self.all_files:
-            raise ValueError('`file` is missing: add file = "probes.csv"')
+    def _suits_the_kind(self) -> "QuantitySettings":
+        given, special = self.model_fields_set, {key for each in KEYS_OF.values() for key in each}
+        if foreign := given & special - set(KEYS_OF[self.kind]):
+            raise ValueError(f"a {self.kind} has no `{min(foreign)}`: remove it")
+        for pair in [("measured", "sigma"), *[("speed", "area")] * (self.kind == "force")]:
+            if len(given & set(pair)) == 1:
+                raise ValueError(f"`{pair[0]}` and `{pair[1]}` go together: give both")
         return self
+
+    @property
+    def wanted(self) -> Wanted:
+        return Wanted(**dict(self))
 
 
 class ReferenceSettings(Table):
@@ -271,7 +313,10 @@ class Settings(Table):
     output: FilePath
     seed: Annotated[int, Field(ge=0)] = 0
     prior: PriorSettings = PriorSettings()
-    observations: ObservationSettings
+    observations: ObservationSettings = ObservationSettings()
+    quantities: Annotated[
+        list[QuantitySettings], Field(max_length=200), AfterValidator(_distinct_names)
+    ] = []
     reference: ReferenceSettings | None = None
     inversion: InversionSettings = InversionSettings()
     execution: ExecutionSettings = ExecutionSettings()
@@ -286,6 +331,10 @@ class Settings(Table):
         if isinstance(own, dict) and not own.keys() & OWN_SCALE_ERRORS.keys():
             return {**table, "observations": own | OWN_SCALE_ERRORS}
         return table
+
+    @property
+    def has_measurements(self) -> bool:
+        return bool(self.observations.all_files) or any(q.wanted.is_fitted for q in self.quantities)
 
     @property
     def optional_unknowns(self) -> dict[str, Table]:

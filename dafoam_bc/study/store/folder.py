@@ -20,7 +20,7 @@ MARKER = ".dafoam-bc"
 _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
-    "inputs.json work"
+    "inputs.json work left_out.npz suggested.png"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)

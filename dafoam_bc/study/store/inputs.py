@@ -80,6 +80,8 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
     if with_observations:
         inputs["observations"] = described(settings.observations, faults)
         inputs["reference"] = {"reference": settings.reference and settings.reference.model_dump()}
+        fitted = [each.model_dump() for each in settings.quantities if each.wanted.is_fitted]
+        inputs["quantities"] = {"[quantities]": fitted or None}
         inputs["inversion"] = {
             "seed": settings.seed,
             "method": settings.inversion.method,
@@ -126,7 +128,7 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
 
 def _named(settings: Settings, group: str, key: str) -> str:
     """Say what the user calls the input `key` of `group`."""
-    if group in ("unknowns", "reference"):
+    if group in ("unknowns", "reference", "quantities"):
         return f"[{key}]"
     if group == "case":
         return str(settings.case / key)

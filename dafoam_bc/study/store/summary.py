@@ -4,6 +4,7 @@ The fields are the file's keys, which docs/run-folder.md explains. Those that ar
 """
 
 from collections.abc import Sequence
+from math import floor, log10
 from statistics import median
 from typing import Any, Literal
 
@@ -16,6 +17,8 @@ from dafoam_bc.study.store.folder import FORMAT_VERSION, RunFolder
 
 Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
 """The last is never written: it is "running" with no process at work."""
+_EXACT = 1e-9
+"""Of a value. A smaller error is rounding."""
 _BETTER = 0.95
 """Of the baseline's error. A smaller gain is none that anyone could use."""
 
@@ -111,6 +114,53 @@ class Inferred(BaseModel):
     std: float
 
 
+class Answer(BaseModel):
+    """One of the study's [[quantities]]. A flow that has no such thing leaves its value None.
+
+    Attributes:
+        std: over the samples that have it, which are the `share` of all.
+        measured, sigma, fitted: if it was measured, and whether the fit used that.
+        truth: that of `validation.truth_case`.
+    """
+
+    kind: str
+    unit: str
+    baseline: float | None = None
+    posterior: float | None = None
+    std: float | None = None
+    share: float = 1.0
+    measured: float | None = None
+    sigma: float | None = None
+    fitted: bool | None = None
+    truth: float | None = None
+
+    def written(self, value: float | None, error: float | None = None) -> str:
+        """Write a value down to the second digit of its `error`, and that error after it."""
+        if value is None:
+            return "none"
+        if not error or error < _EXACT * abs(value):
+            return f"{value:.4g}"
+        digits = max(floor(log10(abs(value) or error)) - floor(log10(error)) + 2, 1)
+        return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:#.2g}".rstrip(".")
+
+    @property
+    def result(self) -> str:
+        return self.written(self.posterior, self.std)
+
+    @property
+    def note(self) -> str:
+        """What it can be compared with, and how often it does not exist."""
+        notes = []
+        if self.measured is not None:
+            use = "fitted" if self.fitted else "not fitted"
+            notes.append(f"measured {self.written(self.measured, self.sigma)}, {use}")
+        if self.truth is not None:
+            notes.append(f"truth {self.written(self.truth)}")
+        if self.share < 1:
+            notes.append(f"no {self.kind} in {100 * (1 - self.share):.3g}% of the samples")
+        return "; ".join(notes)
+
+
 class SharedErrorRow(BaseModel):
     """An error that values share: the stated `sigma`, and what the fit makes of it."""
 
@@ -184,6 +234,7 @@ class Summary(BaseModel, validate_assignment=True):
     misfit: Misfit = Misfit()
     held_out: HeldOut | None = None
     errors: dict[str, FieldError] | None = None
+    quantities: dict[str, Answer] | None = None
     inflow: dict[str, Inferred] | None = None
     shared_errors: list[SharedErrorRow] | None = None
     leave_one_out: dict[str, LeftOut] | None = None
@@ -218,9 +269,8 @@ class Summary(BaseModel, validate_assignment=True):
             )
         if share := self.variance_share:
             found.append(
-                f"The reported nut is moved {abs(share):.0%} of the way from the members' median "
-                f"to their {'arithmetic' if share > 0 else 'harmonic'} mean, so that its flow "
-                "matches their mean flow."
+                f"The nut in posterior/ is {'above' if share > 0 else 'below'} the middle of its "
+                "band, so that its flow matches the mean of the members' flows."
             )
         return [each for each in found if each]
 

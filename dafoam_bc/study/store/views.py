@@ -1,20 +1,26 @@
-"""The geometry that figures are drawn on: cuts through the cells, and lines through the probes."""
+"""The geometry that figures are drawn on: cuts, lines through the probes, and walls."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from dafoam_bc.errors import InputError
 from dafoam_bc.mesh.directions import solved_directions, thin_axes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.mesh.slicing import cut
-from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.kinds import ON_WALLS, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.quantities.walls import WallLine, faces_along, main_direction, sides, wall_line
 
 _MOST_LINES = 6
 """As many panels as fit across the page."""
+_MOST_WALLS, _LEAST_STATIONS = 3, 5
+"""Rows of the figure of walls, and the points that make a curve."""
 _LINE_POINTS = 241
 """About one for every two pixels of a panel's height."""
 _TIE, _HAIR = 1e-9, 1e-6
@@ -112,3 +118,59 @@ def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) ->
         grid[0, 0], inside[0, 0] = mesh.centres[0], True
     operator = prober.operator(Measurements.at(grid[inside], kind))
     return Lines(grid, inside, axis, kind, operator)
+
+
+@dataclass(frozen=True)
+class Walls:
+    """The `lines` along walls that the report draws, by name.
+
+    `of_values` (values,) numbers the line that each measured value lies on, or is -1.
+    """
+
+    lines: dict[str, WallLine]
+    axis: int
+    of_values: np.ndarray
+
+    def __call__(self, flow: Flow) -> np.ndarray:
+        """The pressure and the friction at all their stations, (2, stations)."""
+        return np.hstack([np.empty((2, 0)), *(line(flow) for line in self.lines.values())])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        positions = [line.positions for line in self.lines.values()]
+        return {
+            "wall_names": np.array(list(self.lines), str),
+            "wall_positions": np.concatenate([np.empty(0), *positions]),
+            "wall_numbers": np.repeat(np.arange(len(positions)), [len(x) for x in positions] or 0),
+            "wall_axis": np.array(self.axis),
+            "wall_of_values": self.of_values,
+        }
+
+
+def walls_within(
+    prober: Prober, measured: Measurements, window: np.ndarray, named: Collection[str]
+) -> Walls:
+    """Choose walls: those with measurements first, then those `named`, then the longest."""
+    mesh, on_walls = prober.mesh, np.isin(measured.kinds, ON_WALLS)
+    direction, nearest = main_direction(mesh, prober.case.values("U")), np.full(len(measured), -1)
+    if on_walls.any():
+        points = prober.locator.flattened(measured.points[on_walls])
+        nearest[on_walls] = prober.locator.nearest_faces(points, prober.walls)[0]
+    axis, found = int(np.abs(direction).argmax()), []
+    for patch in (each for each in mesh.patches if each.is_wall and each.size):
+        faces = mesh.faces_of([patch])
+        for side in sides(mesh, faces, direction):
+            own = faces_along(mesh, faces, direction, side)
+            along = mesh.face_centres[own, axis]
+            own = own[(window[0, axis] <= along) & (along <= window[1, axis])]
+            name = patch.name
+            if side is not None:
+                name += f", facing {'+' if side.sum() > 0 else '-'}{'xyz'[np.abs(side).argmax()]}"
+            if len(own) >= _LEAST_STATIONS:
+                rank = np.isin(nearest, own).any(), patch.name in named, len(own)
+                found.append((rank, name, own))
+    lines, of_values = dict[str, WallLine](), np.full(len(measured), -1)
+    for _, name, own in sorted(found, key=lambda each: each[0], reverse=True)[:_MOST_WALLS]:
+        with suppress(InputError):  # it slips, or the viscosity is not constant
+            if len((line := wall_line(prober, own, direction)).positions) >= _LEAST_STATIONS:
+                of_values[np.isin(nearest, own)], lines[name] = len(lines), line
+    return Walls(lines, axis, of_values)

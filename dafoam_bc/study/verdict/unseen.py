@@ -1,5 +1,7 @@
 """How well the fit predicts each point, and each profile, when that is left out."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dafoam_bc.inversion.data import rms
@@ -19,25 +21,46 @@ _LARGEST_GROUP = 1000
 """Each takes a dense solve of its own size."""
 
 
-def left_out_errors(
-    probes: Probes, fit: LinearFit, baseline: np.ndarray, wider: Widening
-) -> dict[str, LeftOut]:
-    """By "point" and by "profile", where there are two or more. `baseline` are its predictions."""
-    measured, leaving, found = probes.measured, LeavingOut(fit, probes.data, wider), {}
+class Unseen(NamedTuple):
+    """Each value's prediction (K,) with its group left out, or NaN; and the count of groups."""
+
+    predictions: np.ndarray
+    groups: int
+
+
+def left_out_predictions(probes: Probes, fit: LinearFit, wider: Widening) -> dict[str, Unseen]:
+    """By "point" and by "profile", where there are two or more."""
+    measured, leaving = probes.measured, LeavingOut(fit, probes.data, wider)
     kinds = {
         "point": _groups(in_order(measured.points), _MOST_POINTS),
         "profile": _groups(_profiles_or_strips(measured), _MOST_PROFILES),
     }
-    for name, groups in kinds.items():
-        if len(groups) > 1:
-            predicted = leaving.predictions(groups)
-            tried = np.isfinite(predicted)
-            before, after = (
-                rms(((each + probes.levels(each) - measured.values) / measured.sigma)[tried])
-                for each in (np.where(tried, baseline, np.nan), predicted)
-            )
-            found[name] = LeftOut(baseline=before, posterior=after, groups=len(groups))
+    return {
+        name: Unseen(leaving.predictions(groups), len(groups))
+        for name, groups in kinds.items()
+        if len(groups) > 1
+    }
+
+
+def left_out_errors(
+    probes: Probes, unseen: dict[str, Unseen], baseline: np.ndarray
+) -> dict[str, LeftOut]:
+    """Compare those with the measurements, beside the `baseline`'s predictions (K,)."""
+    found = {}
+    for name, (predicted, groups) in unseen.items():
+        tried = np.isfinite(predicted)
+        before, after = (
+            rms(in_sigmas(probes, each)[tried])
+            for each in (np.where(tried, baseline, np.nan), predicted)
+        )
+        found[name] = LeftOut(baseline=before, posterior=after, groups=groups)
     return found
+
+
+def in_sigmas(probes: Probes, predictions: np.ndarray) -> np.ndarray:
+    """The errors (K,) of predictions, once any unknown pressure level is taken off."""
+    measured = probes.measured
+    return (predictions + probes.levels(predictions) - measured.values) / measured.sigma
 
 
 def _groups(numbers: np.ndarray, most: int) -> list[np.ndarray]:

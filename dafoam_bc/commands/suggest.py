@@ -1,0 +1,242 @@
+"""`suggest`: the places where velocity probes would most reduce the uncertainty."""
+
+import logging
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from dafoam_bc.errors import Faults, InputError, RunError, nearest
+from dafoam_bc.execution.placement import Placement
+from dafoam_bc.files import write_text
+from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.inversion.design import greedy_design
+from dafoam_bc.linear_flow.lu import Singular
+from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.quantities.quantity import Quantity
+from dafoam_bc.report.style import save
+from dafoam_bc.report.suggestion import draw_suggestion
+from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.placing import candidates, spread
+from dafoam_bc.study.probes import Probes, Reader
+from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
+from dafoam_bc.study.store.inputs import read_by_exact_names
+from dafoam_bc.study.store.views import cuts
+from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace
+from dafoam_bc.unknowns.case_prior import PriorRecord
+from dafoam_bc.unknowns.joint import Unknowns
+
+_HEADING = "x,y,z"
+_MOST_PROBES, _MOST_CELLS = 1000, 5000
+"""To suggest; and that stand for the whole flow, whose variance they give to a few percent."""
+_USUAL_ERROR = 0.01
+"""Of the top speed."""
+_CLEARANCE = 0.1
+"""Of the prior's shortest length scale."""
+_CERTAIN = 1e-9
+"""Of a quantity. A smaller spread is rounding."""
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The command's flags. `kinds` are the components that each probe reads."""
+
+    count: int
+    sigma: float | None = None
+    quantity: str | None = None
+    region: Sequence[float] | None = None
+    allowed: Path | None = None
+    clearance: float | None = None
+    kinds: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suggestion:
+    """`points` (count, 3), best first. `spreads` are the target's, from none of them to all."""
+
+    points: np.ndarray
+    spreads: np.ndarray
+    target: str
+    stage: str
+    kinds: Sequence[str]
+    sigma: float
+    figure: Path
+
+
+def suggest(settings: Settings, request: Request, output: Path) -> Suggestion | None:
+    """Write the places to `output`. Returns None on MPI ranks that only served."""
+    _check(settings, request, output)
+    with open_with_workers(settings, with_observations=False) as opened:
+        found = opened and _suggested(*opened, request)
+    if found:
+        rows = (",".join(f"{x:.9g}" for x in point) for point in found.points)
+        write_text(output, "\n".join([_HEADING, *rows, ""]))
+    return found
+
+
+def _check(settings: Settings, request: Request, output: Path) -> None:
+    faults, names = Faults(), [each.name for each in settings.quantities]
+    if not 1 <= request.count <= _MOST_PROBES:
+        faults.append(f"--count is {request.count}. Give from 1 to {_MOST_PROBES}.")
+    if request.sigma is not None and not 1e-30 < request.sigma < 1e30:
+        faults.append(f"--sigma is {request.sigma}. Give the probes' error in m/s, above zero.")
+    if request.clearance is not None and not request.clearance >= 0:
+        faults.append(f"--clearance is {request.clearance}. Give a distance in m, or 0.")
+    if wrong := sorted(set(request.kinds) - set(VELOCITY[:3])):
+        faults.append(f"--component is '{wrong[0]}'. Choose from {', '.join(VELOCITY[:3])}.")
+    if request.quantity is not None and request.quantity not in names:
+        cure = nearest(request.quantity, names) if names else "Add it under [[quantities]]."
+        faults.append(f"The study has no quantity '{request.quantity}'. {cure}")
+    cases = [each.resolve() for each in (settings.case, settings.validation.truth_case) if each]
+    if any(output.resolve().is_relative_to(case) for case in cases):
+        faults.append(f"{output} is inside a case, which is never written to. Change --output.")
+    elif not output.absolute().parent.is_dir():
+        faults.append(f"{output} is in a folder that does not exist. Change --output.")
+    elif output.exists() and not _holds_only_places(output, request.allowed):
+        faults.append(f"{output} holds something else, which would be lost. Change --output.")
+    faults.raise_any()
+
+
+def _holds_only_places(path: Path, allowed: Path | None) -> bool:
+    if not path.is_file() or (allowed and allowed.resolve() == path.resolve()):
+        return False
+    with path.open(errors="replace") as stream:
+        return stream.readline(len(_HEADING) + 1) in ("", _HEADING + "\n")
+
+
+def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Suggestion:
+    settings, folder, case, faults = (
+        workspace.settings,
+        workspace.folder,
+        staged_case(workspace),
+        Faults(),
+    )
+    prober, probes = study_prober(settings, case, faults), None
+    quantities = study_quantities(settings, prober, faults)
+    faults.raise_any()
+    if settings.has_measurements:
+        probes = Reader(settings, read_by_exact_names(folder)).probes(prober, quantities=quantities)
+    unknowns, record = load_unknowns(workspace, case)
+    best, points = spread.Best.of(folder, case), _places(prober, record, request)
+    solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _CERTAIN
+    kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
+    sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(best.flow.U, axis=1).max())
+    places = prober.operator(
+        Measurements.at(np.repeat(points, len(kinds), axis=0), np.tile(kinds, len(points)))
+    )
+    aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
+    target = _of_quantity(aim, best.flow) if aim else _of_flow(prober, record, solved)
+    readings = sparse.csr_array(sparse.vstack([places.jacobian(best.flow), target]))
+    root = _root(workspace, workers, prober, unknowns, best, readings, probes, places, sigma)
+
+    A, T = np.split(root, [len(places.channel)])
+    design = greedy_design(A.reshape(len(points), len(kinds), -1) / sigma, T, request.count)
+    if design.spreads[0] <= _CERTAIN * (abs(aim(best.flow)) if aim else 0):
+        raise InputError(f"The study leaves '{request.quantity}' no uncertainty. Aim at another.")
+    found = Suggestion(
+        points=points[design.chosen],
+        spreads=design.spreads,
+        target=aim.wanted.name + f", in {aim.unit}" * bool(aim.unit) if aim else "U, in m/s",
+        stage="with the study's measurements" if probes else "before any measurement",
+        kinds=kinds,
+        sigma=sigma,
+        figure=folder / "suggested.png",
+    )
+    flat = prober.locator.flattened(points)
+    view = cuts(case.mesh, record["region"], flat[design.chosen])
+    figure = draw_suggestion(view, case.mesh.centres, flat, design, found.target)
+    save(figure, found.figure)
+    return found
+
+
+def _places(prober: Prober, record: PriorRecord, request: Request) -> np.ndarray:
+    box = None if request.region is None else np.reshape(request.region, (2, 3))
+    clearance = request.clearance
+    if request.allowed:
+        points = candidates.listed_places(request.allowed, prober, box, clearance or 0)
+    else:
+        scales = np.broadcast_to(record["length_scales"], 3)[np.isnan(prober.defaults)]
+        clearance = _CLEARANCE * scales.min() if clearance is None else clearance
+        if box is None and record["region"]:
+            box = np.array(record["region"])
+        points = candidates.cell_places(prober, box, clearance)
+    if len(points) < request.count:
+        raise InputError(
+            f"Only {len(points)} places are allowed, and --count is {request.count}. Lower that or "
+            "--clearance, or allow more with --region or --allowed."
+        )
+    return points
+
+
+def _of_quantity(quantity: Quantity, flow: Flow) -> sparse.csr_array:
+    if np.isnan(quantity(flow)):
+        raise InputError(
+            f"The flow has no {quantity.wanted.kind} for '{quantity.wanted.name}', so no probe "
+            "can be aimed at it. Leave out --quantity."
+        )
+    return quantity.operator.jacobian(flow)
+
+
+def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.csr_array:
+    """Rows whose squares add up to the mean of |U|^2, by volume, over the prior's region."""
+    mesh = prober.mesh
+    cells = np.arange(mesh.cell_count)
+    if record["region"]:
+        cells = cells[candidates.inside(mesh.centres, np.array(record["region"]), prober)]
+    weights = mesh.volumes[cells] / mesh.volumes[cells].sum()
+    if len(cells) > _MOST_CELLS:
+        counts = np.random.default_rng(0).multinomial(_MOST_CELLS, weights)
+        cells, weights = cells[counts > 0], counts[counts > 0] / _MOST_CELLS
+    columns = Flow.indices(mesh.cell_count).U[cells][:, solved].ravel()
+    entries = np.repeat(np.sqrt(weights), solved.sum()), (np.arange(len(columns)), columns)
+    return sparse.csr_array(entries, (len(columns), 4 * mesh.cell_count))
+
+
+def _root(
+    workspace: Workspace,
+    workers: Placement,
+    prober: Prober,
+    unknowns: Unknowns,
+    best: spread.Best,
+    readings: sparse.csr_array,
+    probes: Probes | None,
+    places: Operator,
+    sigma: float,
+) -> np.ndarray:
+    """From a linearisation if the case has one; else from the run's ensemble, or a new one."""
+    try:
+        equations = (
+            None if unknowns.nonlinearisable else read_equations(prober.case, prober.varying)
+        )
+    except InputError:
+        equations = None
+    if not equations and (root := spread.stored_root(workspace.folder, readings)) is not None:
+        return root
+    if probes:
+        readings = sparse.csr_array(sparse.vstack([readings, probes.operator.jacobian(best.flow)]))
+    if equations:
+        try:
+            root = spread.linear_root(workspace, equations, unknowns, best, readings)
+        except Singular as error:
+            raise RunError(f"The flow cannot be linearised: {error}. Check the mesh.") from None
+    else:
+        settings = workspace.settings
+        log.info(f"The case cannot be linearised: solving {settings.inversion.members} members.")
+        with (
+            tempfile.TemporaryDirectory(dir=workspace.folder.work.path) as scratch,
+            open_workspace(
+                settings.model_copy(update={"output": Path(scratch)}), with_observations=False
+            ) as own,
+        ):
+            (own.folder / "prior.npz").symlink_to((workspace.folder / "prior.npz").absolute())
+            root = spread.solved_root(own, workers, prober.case, unknowns, places, sigma, readings)
+    return spread.conditioned(root, probes, best.widening.noise) if probes else root

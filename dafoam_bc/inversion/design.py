@@ -1,0 +1,46 @@
+"""Choosing measurements one at a time, each to remove the most variance from a target.
+
+The coefficients have the covariance C, at first I. A target T w then has the total variance
+trace(G C), with G = T'T. A place that reads A w, with noise of one sigma, lowers that by
+
+    trace((I + A C A')^-1 A C G C A').
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Design(NamedTuple):
+    """The `chosen` places, best first.
+
+    Attributes:
+        spreads: the root of the target's variance with none of them, then with each one added.
+        gains: (places,), the share of that variance which each place alone would remove.
+    """
+
+    chosen: list[int]
+    spreads: np.ndarray
+    gains: np.ndarray
+
+
+def greedy_design(A: np.ndarray, T: np.ndarray, count: int) -> Design:
+    """Choose `count` of the places, whose readings in sigmas are `A` (places, readings, M) w."""
+    T = np.asarray(np.linalg.qr(T, mode="r")) if len(T) > T.shape[1] else T
+    flat, eye = A.reshape(-1, A.shape[2]), np.eye(A.shape[1])
+    AC, ACT = A.copy(), (flat @ T.T).reshape(*A.shape[:2], -1)
+    variances, chosen, first = [float(np.sum(T**2))], list[int](), None
+    for _ in range(count):
+        S = eye + AC @ A.transpose(0, 2, 1)
+        gains = np.trace(np.linalg.solve(S, ACT @ ACT.transpose(0, 2, 1)), axis1=1, axis2=2)
+        first = gains.copy() if first is None else first
+        gains[chosen] = -np.inf
+        chosen.append(best := int(gains.argmax()))
+        variances.append(max(variances[-1] - gains[best], 0.0))
+        # C becomes C - K'K.
+        K = np.linalg.solve(np.linalg.cholesky(S[best]), AC[best])
+        AK = flat @ K.T
+        AC -= (AK @ K).reshape(AC.shape)
+        ACT -= (AK @ (K @ T.T)).reshape(ACT.shape)
+    assert first is not None
+    return Design(chosen, np.sqrt(variances), first / (variances[0] or 1))

@@ -1,0 +1,1 @@
+"""The stress on a wall, and the bubbles that it shows."""

@@ -1,0 +1,117 @@
+"""The quantities that fit a case, judged from its baseline."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.walls.bubbles import bubble_end
+from dafoam_bc.quantities.quantity import ENDS, Wanted, build_quantity, openings
+from dafoam_bc.quantities.walls import faces_along, main_direction, sides, wall_line
+
+Keys = dict[str, Any]
+_MOST_WALLS = 6
+"""The largest. A case with more has too many to guess which matter."""
+_LEAST_STATIONS = 3
+"""Of reversed flow. Fewer are a corner's eddy that the mesh does not resolve."""
+_ATTACHED = 0.5
+"""Of the strongest reversed friction. With less ahead of a bubble, it left from an edge."""
+
+
+def proposed_quantities(prober: Prober) -> list[Keys]:
+    """The [[quantities]] tables to start from."""
+    case, mesh = prober.case, prober.mesh
+    direction, found = main_direction(mesh, case.values("U")), list[Keys]()
+    walls = [patch for patch in mesh.patches if patch.is_wall and patch.size]
+    walls.sort(key=lambda patch: -np.abs(mesh.face_areas[patch.faces]).sum())
+    for wall in walls[:_MOST_WALLS]:
+        with suppress(InputError):  # it slips
+            found += _bubbles(prober, wall, direction)
+    if bodies := [wall for wall in walls if _is_body(prober, wall, direction)]:
+        found += _forces(prober, bodies)
+    elif all(ends := openings(case)):
+        inlets, outlets = map(_named, ends)
+        found += [
+            {"name": "pressure drop", "kind": "pressure-drop", "patch": inlets, "to": outlets}
+        ]
+        if len(ends[1]) > 1:
+            found += [
+                {"name": f"flow through {each.name}", "kind": "flow-rate", "patch": each.name}
+                for each in ends[1][:_MOST_WALLS]
+            ]
+    elif walls:
+        found.append({"name": "drag", "kind": "force", "patch": _named(walls)})
+    return [keys for keys in _distinct(found) if _can_be_built(keys, prober)]
+
+
+def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Keys]:
+    faces = prober.mesh.faces_of([wall])
+    for side in sides(prober.mesh, faces, direction):
+        if len(along := faces_along(prober.mesh, faces, direction, side)) < _LEAST_STATIONS:
+            continue
+        line = wall_line(prober, along, direction)
+        friction = line(prober.case.flow)[1]
+        if np.count_nonzero(friction < 0) < _LEAST_STATIONS:
+            continue
+        for kind, end in ENDS.items():
+            found = bubble_end(friction, line.positions, end)
+            ahead = friction[: np.argmax(found.slopes != 0) + 1].max()
+            if found.exists and (kind == "reattachment" or ahead > -_ATTACHED * friction.min()):
+                keys = {"name": kind, "kind": kind, "patch": wall.name}
+                yield keys | ({} if side is None else {"side": side.tolist()})
+
+
+def _is_body(prober: Prober, wall: Patch, direction: np.ndarray) -> bool:
+    """Whether the fluid meets a wall from the front and from behind, short of the mesh's ends."""
+    mesh = prober.mesh
+    areas, along = mesh.face_areas[wall.faces] @ direction, mesh.face_centres @ direction
+    front, back = areas[areas > 0].sum(), -areas[areas < 0].sum()
+    own, margin = along[wall.faces], 0.05 * np.ptp(along)
+    is_inside = along.min() + margin < own.min() and own.max() < along.max() - margin
+    return bool(is_inside and min(front, back) > max(front, back) / 2)
+
+
+def _forces(prober: Prober, bodies: list[Patch]) -> Iterator[Keys]:
+    """Drag along the stream that enters and, in 2-D, lift across it."""
+    case, mesh = prober.case, prober.mesh
+    stream = mesh.volumes @ case.values("U")
+    for patch in (each for each in mesh.patches if each.size and not each.is_wall):
+        condition = case.field("U").condition(patch)
+        if patch in openings(case)[0] or "freestreamValue" in condition:
+            if (given := case.field("U").on(patch)) is not None:
+                stream = np.median(given, axis=0) if np.median(given, axis=0).any() else stream
+            break
+    directions = {"drag": stream / np.linalg.norm(stream)}
+    if len(plane := solved_directions(mesh, ("empty",))) == 2:
+        lift = np.cross(np.cross(*plane), directions["drag"])
+        directions["lift"] = lift * np.sign(lift[np.abs(lift).argmax()])
+    for name, direction in directions.items():
+        keys = {"name": name, "kind": "force", "patch": _named(bodies)}
+        yield keys | {"direction": (direction.round(4) + 0.0).tolist()}
+
+
+def _named(patches: list[Patch]) -> str | list[str]:
+    return patches[0].name if len(patches) == 1 else [patch.name for patch in patches]
+
+
+def _distinct(found: list[Keys]) -> Iterator[Keys]:
+    """Add the patch, and then a number, to names that come more than once."""
+    names, seen = [keys["name"] for keys in found], []
+    for keys in found:
+        name = keys["name"] + f" on {keys['patch']}" * (names.count(keys["name"]) > 1)
+        seen.append(name)
+        yield keys | {"name": name + f" {seen.count(name)}" * (seen.count(name) > 1)}
+
+
+def _can_be_built(keys: Keys, prober: Prober) -> bool:
+    lists = {key: np.atleast_1d(keys[key]).tolist() for key in ("patch", "to") if key in keys}
+    try:
+        build_quantity(Wanted(**keys | lists), prober)
+    except InputError:
+        return False
+    return True

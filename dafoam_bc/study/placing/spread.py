@@ -1,0 +1,120 @@
+"""How uncertain any readings of the flow are, given the prior and what has been measured.
+
+Both ways to it give R (readings, n), such that the readings have the covariance R R'.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dafoam_bc.execution.placement import Placement
+from dafoam_bc.files import read_arrays
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.forward.linear import solves_at_once
+from dafoam_bc.forward.model import FoamModel
+from dafoam_bc.forward.records import member_label
+from dafoam_bc.forward.tuning import from_baseline, solve_baseline
+from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
+from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.posterior import Widening
+from dafoam_bc.linear_flow.coarsening import merged_groups
+from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.study.linearising import linear_cells
+from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.store.checkpoint import Checkpoint
+from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.summary import Summary
+from dafoam_bc.study.truth import read_truth
+from dafoam_bc.study.workspace import Workspace, solver_pool
+from dafoam_bc.unknowns.joint import Unknowns
+
+
+@dataclass(frozen=True)
+class Best:
+    """The best flow so far: the baseline's, or a finished run's with its `coefficients`."""
+
+    flow: Flow
+    coefficients: np.ndarray | None = None
+    widening: Widening = Widening()
+
+    @classmethod
+    def of(cls, folder: RunFolder, case: Case) -> "Best":
+        if not all((folder / name).exists() for name in ("posterior", "ensemble.npz")):
+            return cls(case.flow)
+        solved, wider = read_truth(folder / "posterior", case), Summary.read(folder).widening
+        samples = read_arrays(folder / "ensemble.npz")
+        return cls(
+            Flow.of(solved.U, solved.p),
+            samples.get("estimate", samples["coefficients"].mean(axis=0)),
+            Widening(wider.prior, wider.noise) if wider else Widening(),
+        )
+
+
+def linear_root(
+    workspace: Workspace,
+    equations: Equations,
+    unknowns: Unknowns,
+    best: Best,
+    readings: sparse.csr_array,
+) -> np.ndarray:
+    """Of the prior, linearised about the best flow. `readings` is (readings, 4 cells)."""
+    flow, modes = best.flow, len(unknowns.variances)
+    groups = merged_groups(equations, flow, linear_cells(workspace.settings, equations))
+    linear = LinearisedFlow(equations, groups, flow, unknowns.linear_inputs(best.coefficients))
+    about = np.zeros(modes) if best.coefficients is None else best.coefficients
+    steps = np.array_split(np.eye(modes), -(-modes // solves_at_once(flow)))
+    changes = (linear.tangent(unknowns.tangent(about, block)) for block in steps)
+    root = np.hstack([readings @ each[:, : len(flow.in_cells)].T for each in changes])
+    return best.widening.prior * root
+
+
+def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | None:
+    """Of the ensemble that a run has kept, if its flows are still there."""
+    if (checkpoint := Checkpoint.read(folder)) is None:
+        return None
+    kept = checkpoint.state.kept
+    labels = [member_label(kept.batch[row], row) for row in np.flatnonzero(kept.good)]
+    if len(labels) < 2 or not all(folder.work.result(label) for label in labels):
+        return None
+    return _deviations(map(folder.work.flow_vector, labels), readings)
+
+
+def solved_root(
+    workspace: Workspace,
+    workers: Placement,
+    case: Case,
+    unknowns: Unknowns,
+    places: Operator,
+    sigma: float,
+    readings: sparse.csr_array,
+) -> np.ndarray:
+    """Of members that are drawn from the prior, and solved to well within `sigma` at `places`."""
+    settings, sigmas = workspace.settings, np.full(len(places.channel), sigma)
+    pool, timeout = solver_pool(workspace, workers, case, places), settings.execution.timeout
+    with pool.running():
+        model = FoamModel(
+            pool=pool,
+            tuning=from_baseline(solve_baseline(pool, sigmas, timeout), sigmas, timeout),
+            variances=unknowns.variances,
+            min_good_share=settings.inversion.min_good_share,
+            max_iterations=0,
+        )
+        rng, count = np.random.default_rng(settings.seed), settings.inversion.members
+        members = model.predict(standard_ensemble(rng, count, len(unknowns.variances)))
+    return _deviations(model.solutions(members), readings)
+
+
+def conditioned(root: np.ndarray, probes: Probes, noise: float) -> np.ndarray:
+    """Narrow a `root`, whose last rows are the probes' values, by those; and drop these rows."""
+    rest, measured = np.split(root, [len(root) - len(probes.measured)])
+    return Slopes.of(measured, probes.data).times(1 / noise).curvature.narrowed(rest)
+
+
+def _deviations(flows: Iterable[np.ndarray], readings: sparse.csr_array) -> np.ndarray:
+    values = np.column_stack([readings @ flow[: readings.shape[1]] for flow in flows])
+    return (values - values.mean(axis=1, keepdims=True)) / np.sqrt(values.shape[1] - 1)
