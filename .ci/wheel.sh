@@ -9,5 +9,5 @@ rm -rf dist
 "$scratch/venv/bin/pip" install --quiet dist/*.whl
 mkdir "$scratch/empty"
 cd "$scratch/empty"
-XDG_CACHE_HOME="$scratch/cache" "$scratch/venv/bin/dafoam-bc" demo channel
-test -s runs/channel/report.html
+XDG_CACHE_HOME="$scratch/cache" "$scratch/venv/bin/dafoam-bc" demo step
+test -s runs/step/report.html

@@ -120,7 +120,7 @@ def probes(data: Path) -> None:
 
 
 def suggested(data: Path) -> None:
-    """Probes where `suggest` puts them, before any measurement, read off the DNS like the grid's."""
+    """Probes where `suggest` puts them before any measurement, read off the DNS."""
     hills, folder = Hills(data), ROOT / "hills-suggest"
     folder.mkdir(exist_ok=True)
     if not (folder / "study.toml").exists():
@@ -210,6 +210,23 @@ held_out = true
     compare("step", case, fitted, judge, more)
 
 
+def archive(data: Path) -> None:
+    """The step's reattachment from its files of velocity, pressure and friction, as published."""
+    case = solved("step-case", lambda folder: examples.meshed("backwardFacingStep2D", folder))
+    (folder := ROOT / "archive").mkdir(exist_ok=True)
+    if not (folder / "study.toml").exists():
+        files = sorted((data / "step_experiment").absolute().glob("*.dat"), reverse=True)
+        flags = [word for path in files for word in ("--observations", path)]
+        command(folder, "init", case, *flags, "--length", HEIGHT, "--speed", SPEED)
+    command(folder, "run")
+    summary = json.loads((folder / "run/summary.json").read_text())
+    found = "{baseline:.2f} → {posterior:.2f} ± {std:.2f}".format(
+        **summary["quantities"]["reattachment"]
+    )
+    codes = ", ".join(each["code"] for each in summary["warnings"])
+    table(["reattachment, x/H", "solves", "warnings"], [[found, summary["solves"], codes]])
+
+
 def duct(data: Path) -> None:
     """Five by five probes, evenly spaced, with a sigma of 1% for Ux and 0.1% for the others."""
     dns = np.loadtxt(data / "duct_dns_field.csv", delimiter=",", skiprows=1)
@@ -240,7 +257,9 @@ def corner(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [probes, suggested, plane, cells, step, duct, corner], arguments)
+    run_parts(
+        __doc__, ROOT, [probes, suggested, plane, cells, step, archive, duct, corner], arguments
+    )
 
 
 if __name__ == "__main__":

@@ -54,3 +54,16 @@ def finished(channel_cases, tmp_path_factory):
     )
     cli("run", cwd=folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def step(tmp_path_factory):
+    """The step demo, run into `run`, and what it printed. Read it only."""
+    folder = tmp_path_factory.mktemp("step")
+    return folder, cli("demo", "step", "--output", "run", cwd=folder)
+
+
+@pytest.fixture(scope="session")
+def step_case(foam):
+    path = solved_cases("step", foam) / "case"
+    return Case(path, path, foam)

@@ -12,15 +12,15 @@ from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.walls.bubbles import bubble_end
 from dafoam_bc.quantities.quantity import ENDS, Wanted, build_quantity, openings
-from dafoam_bc.quantities.walls import faces_along, main_direction, sides, wall_line
+from dafoam_bc.quantities.walls import faces_along, main_direction, sides, steps_down, wall_line
 
 Keys = dict[str, Any]
 _MOST_WALLS = 6
 """The largest. A case with more has too many to guess which matter."""
 _LEAST_STATIONS = 3
 """Of reversed flow. Fewer are a corner's eddy that the mesh does not resolve."""
-_ATTACHED = 0.5
-"""Of the strongest reversed friction. With less ahead of a bubble, it left from an edge."""
+_NEAR_AN_EDGE = 0.5
+"""Of a bubble's length. One that starts so soon after a step left from the step's edge."""
 
 
 def proposed_quantities(prober: Prober) -> list[Keys]:
@@ -50,20 +50,22 @@ def proposed_quantities(prober: Prober) -> list[Keys]:
 
 
 def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Keys]:
-    faces = prober.mesh.faces_of([wall])
-    for side in sides(prober.mesh, faces, direction):
-        if len(along := faces_along(prober.mesh, faces, direction, side)) < _LEAST_STATIONS:
+    mesh, faces = prober.mesh, prober.mesh.faces_of([wall])
+    for side in sides(mesh, faces, direction):
+        if len(along := faces_along(mesh, faces, direction, side)) < _LEAST_STATIONS:
             continue
         line = wall_line(prober, along, direction)
         friction = line(prober.case.flow)[1]
         if np.count_nonzero(friction < 0) < _LEAST_STATIONS:
             continue
-        for kind, end in ENDS.items():
-            found = bubble_end(friction, line.positions, end)
-            ahead = friction[: np.argmax(found.slopes != 0) + 1].max()
-            if found.exists and (kind == "reattachment" or ahead > -_ATTACHED * friction.min()):
-                keys = {"name": kind, "kind": kind, "patch": wall.name}
-                yield keys | ({} if side is None else {"side": side.tolist()})
+        ends = {kind: bubble_end(friction, line.positions, end) for kind, end in ENDS.items()}
+        start, stop = (each.position * direction.sum() for each in ends.values())
+        edges = mesh.face_centres[steps_down(mesh, prober.walls, direction)] @ direction
+        if ((start - _NEAR_AN_EDGE * (stop - start) <= edges) & (edges <= start)).any():
+            del ends["separation"]
+        for kind in (kind for kind, found in ends.items() if found.exists):
+            keys = {"name": kind, "kind": kind, "patch": wall.name}
+            yield keys | ({} if side is None else {"side": side.tolist()})
 
 
 def _is_body(prober: Prober, wall: Patch, direction: np.ndarray) -> bool:

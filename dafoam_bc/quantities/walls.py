@@ -53,6 +53,11 @@ def faces_along(
     return faces[keep if side is None else keep & (normals @ side < -_EDGE_ON)]
 
 
+def steps_down(mesh: Mesh, faces: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Those of the `faces` that look downstream, as a backward step's do."""
+    return faces[mesh.normals(faces) @ direction <= -_STEEPEST]
+
+
 def sides(mesh: Mesh, faces: np.ndarray, direction: np.ndarray) -> list[np.ndarray | None]:
     """The two sides of a 2-D wall that has them, such as an aerofoil's. Else just None."""
     normals = mesh.normals(faces_along(mesh, faces, direction, None))

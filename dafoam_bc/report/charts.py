@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.observations.kinds import SHEAR
+from dafoam_bc.report.maps import Cut
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure, plain
 from dafoam_bc.study.store.summary import Iteration
@@ -163,6 +164,10 @@ def walls(run: StoredRun) -> Figure:
     figure = new_figure(11, 2.6 * len(names) + 0.4)
     for number, row in enumerate(figure.subplots(len(names), 2, squeeze=False)):
         own, on_wall = view["wall_numbers"] == number, view["wall_of_values"] == number
+        if len(run.places) and "axes" in view and view["axes"][0, 0, axis] > 0.9999:
+            shown, along = Cut.of(view, 0).about(probes["points"]), view["wall_positions"]
+            near = own & (shown.low[0] <= along) & (along <= shown.high[0])
+            own = near if near.sum() > 1 else own
         x = view["wall_positions"][own]
         for part, (axes, title) in enumerate(zip(row, ("pressure", "friction"), strict=True)):
             before, after, std = (

@@ -45,7 +45,9 @@ def streamlines(run: StoredRun, number: int) -> Figure:
             np.ma.array(gaussian_filter(each[pixels] * fluid, 1.5) / cover, mask=~fluid)
             for each in U.T
         )
-        axes.streamplot(x, y, u, v, density=1.2, color=colours[name], linewidth=0.7, arrowsize=0.7)
+        axes.streamplot(
+            x, y, u, v, density=(1.2, 2), color=colours[name], linewidth=0.7, arrowsize=0.7
+        )
         for end in run.bubble_ends(name, cut.plane[0]):
             axes.axvline(end, color=MEASURED, lw=0.8, ls=":")
     return figure

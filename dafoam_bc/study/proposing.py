@@ -48,6 +48,8 @@ _LARGEST_GAIN = 0.05
 _PLANE_POINTS, _SMOOTH, _LONGEST = 200, 0.8, 2
 """Noise is taken as correlated in so many points or more, whose second differences are under this
 share of independent noise's. The length is at most so many spacings, as in overlapping windows."""
+_LARGE_FILE = 20_000
+"""Values. Averaging them costs some accuracy, so a smaller file is fitted as it is."""
 _EVEN = 0.05
 """How far, in spacings, a point may lie from the middle of its two neighbours."""
 
@@ -99,7 +101,7 @@ def memory_limit(cells: int) -> int | None:
 
 def values_in_cells(measured: Measurements, prober: Prober) -> int:
     """How many values to fit: those left by averaging in the cells, if that halves a large file."""
-    if len(measured) < _PLANE_POINTS or np.isin(measured.kinds, ON_WALLS).any():
+    if len(measured) < _LARGE_FILE or np.isin(measured.kinds, ON_WALLS).any():
         return len(measured)
     cells = prober.locator.cells(prober.locator.flattened(measured.points))
     left = len(over_cells(measured, cells, None))

@@ -28,7 +28,7 @@ from dafoam_bc.study.store.summary import (
 )
 from dafoam_bc.study.store.views import cuts, lines_through, walls_within
 from dafoam_bc.study.truth import relative_errors
-from dafoam_bc.study.verdict.answers import answers
+from dafoam_bc.study.verdict.answers import answers, with_fitted
 from dafoam_bc.study.verdict.unseen import Unseen, in_sigmas
 from dafoam_bc.unknowns.estimate import Estimate
 from dafoam_bc.unknowns.inflow import Inflow
@@ -151,13 +151,14 @@ class Results:
                 for name in ("baseline", "posterior")
             )
             errors = {key: FieldError(baseline=before[key], posterior=after[key]) for key in before}
+        samples_of = with_fitted(problem.quantities, moments.quantities, posterior.predictions)
         return Comparison(
             Misfit(**_misfits(problem.probes.data, predictions[FITTED])),
             held_out,
             errors,
             _inflow(unknowns, posterior, coefficients),
             _shared_errors(problem.probes, posterior),
-            answers(problem.quantities, flows, moments.quantities, problem.truth),
+            answers(problem.quantities, flows, samples_of, problem.truth),
         )
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.quadrature import Channel
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.study.config.loading import load_settings
 from tests.helpers import cli, summary
 
 pytestmark = pytest.mark.xdist_group("demo")
@@ -53,3 +54,23 @@ def test_plain_simplefoam_leaves_the_posterior_where_it_is(demo, foam, tmp_path)
     assert int(after.time.name) > int(before.time.name)
     assert (after.values("nut") == before.values("nut")).all()
     assert after.values("U") == pytest.approx(before.values("U"), abs=1e-4)
+
+
+def test_the_step_demo_finds_the_flow_and_a_reattachment_whose_band_holds_the_truth(step):
+    folder, output = step
+    result = summary(folder)
+    assert result["errors"]["Ux"]["posterior"] < result["errors"]["Ux"]["baseline"] / 3
+    assert result["warnings"] == []
+    assert "warning" not in output
+    found = result["quantities"]["reattachment"]
+    gaps = [abs(found[key] - found["truth"]) for key in ("posterior", "baseline")]
+    assert gaps[0] < 1.645 * found["std"] < gaps[1] / 2
+    assert f"{found['posterior']:.2f} ± {found['std']:.2f}" in output
+
+
+def test_the_step_demo_is_what_init_proposes(step, tmp_path):
+    run = step[0] / "run"
+    cli("init", run / "case", "--observations", run / "probes.csv", cwd=tmp_path)
+    ours, demo = (load_settings(each / "study.toml") for each in (tmp_path, run))
+    for table in ("prior", "stress", "inflow", "quantities", "inversion"):
+        assert getattr(ours, table) == getattr(demo, table)

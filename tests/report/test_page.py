@@ -20,6 +20,16 @@ def test_the_page_stands_alone_opens_with_the_answer_and_keeps_names_as_text(fin
     assert len(list(run.glob("figures/*.png"))) == page.count("<img")
 
 
+def test_the_title_names_the_case_and_each_warning_shows_its_code(finished, tmp_path):
+    result = summary(finished) | {"warnings": [{"code": "poor-fit", "message": "Oh."}]}
+    for case, title in (("/a/<i>wing", "&lt;i&gt;wing"), ("/a/wing/b/../case", "wing")):
+        result["settings"]["case"] = case
+        (tmp_path / "summary.json").write_text(json.dumps(result))
+        page = write_report(tmp_path).read_text()
+        assert f"<h1>{title}: " in page
+    assert "<code>poor-fit</code> Oh." in page
+
+
 def test_a_report_can_be_made_before_any_ensemble_is_solved(finished, tmp_path):
     early = summary(finished) | {"status": "running", "history": [], "misfit": {}}
     (tmp_path / "summary.json").write_text(json.dumps(early))

@@ -5,6 +5,7 @@ import pytest
 
 from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study import proposing
 from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, propose
 
@@ -57,3 +58,11 @@ def test_a_prior_for_millions_of_cells_gets_the_memory_that_it_needs():
     assert proposing.memory_limit(1_000_000) is None
     for cells in (2_500_000, 30_000_000):
         assert proposing.memory_limit(cells) > 1.5 * 8 * cells * MODES_AIMED_AT / 1e9
+
+
+def test_only_a_large_file_is_averaged_to_the_mesh(hills):
+    rng, prober = np.random.default_rng(0), Prober(hills)
+    points = rng.uniform([3, 1, 0], [4, 2, 0], (20_000, 3))
+    measured = replace(Measurements.at(points, "Ux"), sigma=np.ones(len(points)))
+    assert proposing.values_in_cells(measured, prober) < 200
+    assert proposing.values_in_cells(measured[np.arange(5000)], prober) == 5000

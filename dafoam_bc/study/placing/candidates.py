@@ -43,7 +43,7 @@ def listed_places(
     faults, account = Faults(), Account(path)
     needed = [name for name, given in zip("xyz", prober.defaults, strict=True) if np.isnan(given)]
     table = read_table(DataFile(path), (), faults, account, needed)
-    points = points_of(table, needed, prober.defaults, faults)
+    points = points_of(table, (), prober.defaults, faults)
     faults.raise_any()
     places = replace(
         Measurements.at(points, "Ux"), files=np.full(len(points), str(path)), rows=table.rows

@@ -24,6 +24,7 @@ from dafoam_bc.study.verdict.advice import (
     Cure,
     Finding,
 )
+from dafoam_bc.study.verdict.answers import missed
 
 _RUNAWAY_FACTOR = 100
 """No turbulence model is that far out: such a nut makes up for an error of another kind."""
@@ -62,6 +63,7 @@ class Fit:
         yield from self._about_unseen_data()
         yield from self._about_residuals()
         yield from self._about_iterations()
+        yield from missed(self.comparison.quantities)
 
     @cached_property
     def _balance(self) -> Balance:

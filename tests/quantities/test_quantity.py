@@ -1,0 +1,241 @@
+import re
+import shutil
+import tomllib
+
+import numpy as np
+import pytest
+
+from benchmarks.common import edit
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.observations.probing import Prober
+from dafoam_bc.quantities.proposals import proposed_quantities
+from dafoam_bc.quantities.quantity import Wanted, build_quantity
+from dafoam_bc.study.config.loading import settings_from
+from dafoam_bc.study.store.summary import Answer
+from dafoam_bc.study.verdict.answers import answers, missed
+from tests.helpers import append, cli, linearising, summary
+
+pytestmark = pytest.mark.xdist_group("demo")
+FUNCTIONS = """
+functions
+{
+    force { type forces; libs ("libforces.so"); patches (stepWall floorWall); rho rhoInf;
+            rhoInf 1; CofR (0 0 0); log yes; }
+    shear { type wallShearStress; libs ("libfieldFunctionObjects.so"); }
+    inlet { type surfaceFieldValue; libs ("libfieldFunctionObjects.so"); regionType patch;
+            name inlet; operation areaAverage; fields (p); writeFields no; }
+    outlet { $inlet; name outlet; operation sum; fields (phi); }
+}
+"""
+MORE = """
+[[quantities]]
+name = "drag"
+kind = "force"
+patch = ["stepWall", "floorWall"]
+
+[[quantities]]
+name = "Cl"
+kind = "force"
+patch = "wall"
+direction = [0, 2, 0]
+speed = 2
+area = 0.1
+
+[[quantities]]
+name = "<b>rate</b>"
+kind = "flow-rate"
+measured = 0.3
+sigma = 0.01
+held_out = true
+
+[[quantities]]
+name = "none"
+kind = "separation"
+patch = "stepWall"
+"""
+
+
+def built(case, kind, density=None, **keys):
+    return build_quantity(Wanted(name="q", kind=kind, **keys), Prober(case), density)
+
+
+def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoam(
+    step, foam, tmp_path
+):
+    shutil.copytree(step[0] / "run", run := tmp_path / "run", symlinks=True)
+    append(run / "study.toml", MORE)
+    output = cli("run", cwd=run)
+    ours = summary(tmp_path)["quantities"]
+    assert summary(tmp_path)["solves"] == summary(step[0])["solves"]
+    assert ours["none"] == {"kind": "separation", "unit": "m", "share": 0}
+    assert "no separation in 100% of the samples" in output
+    assert "[quantity-missed]" in output
+    page = (run / "report.html").read_text()
+    assert page.index("&lt;b&gt;rate&lt;/b&gt;, in m3/s") < page.index("The misfit")
+
+    control = run / "posterior/system/controlDict"
+    control.write_text(control.read_text().split("functions")[0] + FUNCTIONS)
+    log = foam.run(
+        ["simpleFoam", "-postProcess", "-latestTime", "-fields", "(p U phi)"],
+        run / "posterior",
+        "posterior",
+    ).decode()
+    force = np.array(re.search(r"Total\s*: \((.*?)\)", log)[1].split(), float)
+    assert ours["drag"]["posterior"] == pytest.approx(force[0], rel=1e-4)
+    assert ours["Cl"]["posterior"] == pytest.approx(force[1] / (0.5 * 2**2 * 0.1), rel=1e-4)
+    for name, words, share in (("pressure drop", "of p", 1e-5), ("<b>rate</b>", "of phi", 1e-4)):
+        theirs = float(re.search(rf"{words} = (\S+)", log)[1])
+        assert ours[name]["posterior"] == pytest.approx(theirs, rel=share)
+    solved = Case(run / "posterior", run, foam)
+    floor = next(patch for patch in solved.mesh.patches if patch.name == "floorWall")
+    x, tau = (
+        solved.mesh.face_centres[floor.faces, 0],
+        solved.field("wallShearStress").on(floor)[:, 0],
+    )
+    last = np.flatnonzero(tau > 0)[-1]
+    root = np.interp(0, -tau[last : last + 2], x[last : last + 2])
+    assert ours["reattachment"]["posterior"] == pytest.approx(root, rel=1e-5)
+    # The flow rate is the inflow's speed times its area, so their error bars must agree.
+    speed = summary(tmp_path)["inflow"]["speed"]
+    assert ours["<b>rate</b>"]["std"] == pytest.approx(0.2 * speed["std"], rel=0.02)
+
+
+def test_a_measured_reattachment_alone_is_fitted(step, tmp_path):
+    text = (step[0] / "run/study.toml").read_text().split("[validation]")[0]
+    text = re.sub(r"\[observations\].*?\n\n", "", text, flags=re.S)
+    (tmp_path / "study.toml").write_text(text.replace('output = "."', 'output = "run"'))
+    (tmp_path / "case").symlink_to(step[0] / "run/case")
+    edit(
+        tmp_path / "study.toml",
+        '"floorWall"',
+        '"floorWall"\nlength = 2\nmeasured = 3.4\nsigma = 0.02',
+    )
+    assert "ready to run" in cli("check", cwd=tmp_path)
+    assert "measured 3.400 ± 0.020, fitted" in cli("run", cwd=tmp_path)
+    found = summary(tmp_path)["quantities"]["reattachment"]
+    assert found["baseline"] < 3.2
+    assert found["posterior"] == pytest.approx(3.4, abs=0.02)
+    assert found["std"] == pytest.approx(0.02, rel=0.2)
+    edit(tmp_path / "study.toml", "measured = 3.4", "measured = 3.3")
+    assert "Changed: [[quantities]]" in cli("run", cwd=tmp_path, code=2)
+
+
+@pytest.mark.parametrize("method", ["gauss-newton", "enrml", "esmda"])
+def test_every_method_fits_a_force_beside_probes_and_gives_its_error_bar(study, channel, method):
+    if method == "gauss-newton":
+        linearising(study)
+    else:
+        edit(study / "study.toml", "members = 6", f'method = "{method}"\nmembers = 10')
+    before = built(channel, "force", patch=["bottomWall"])(channel.flow)
+    append(
+        study / "study.toml", '[[quantities]]\nname = "drag"\nkind = "force"\npatch = "bottomWall"'
+    )
+    append(study / "study.toml", f"measured = {1.05 * before}\nsigma = {0.005 * before}")
+    cli("run", cwd=study)
+    found = summary(study)["quantities"]["drag"]
+    assert found["baseline"] == pytest.approx(before, rel=1e-3)
+    assert found["posterior"] == pytest.approx(1.05 * before, rel=0.015)
+    predicted = np.load(study / "run/ensemble.npz")["predictions"][:, -1]
+    assert found["std"] == pytest.approx(predicted.std(ddof=1), rel=1e-3)
+    assert '"drag",1,' in (study / "run/predictions.csv").read_text()
+
+
+def test_the_force_on_a_channels_walls_balances_its_driving_gradient(channel):
+    text = next(channel.time.glob("uniform/*Properties")).read_text()
+    gradient = float(re.search(r"gradient\s+(\S+);", text)[1])
+    force = built(channel, "force", 1000, patch=["wall"])
+    assert force(channel.flow) == pytest.approx(
+        1000 * gradient * channel.mesh.volumes.sum(), rel=1e-4
+    )
+    assert force.unit == "N"
+
+
+def test_joined_operators_keep_their_values_and_derivatives_through_a_file(hills):
+    parts = [
+        built(hills, kind, patch=["bottomWall"], **keys).operator
+        for kind, keys in (("separation", {}), ("force", {}), ("reattachment", {"origin": 1}))
+    ]
+    whole, flow = Operator.from_arrays(Operator.joined(parts).arrays()), hills.flow
+    assert whole(flow) == pytest.approx([each(flow)[0] for each in parts])
+    step = 1e-8 * np.random.default_rng(0).normal(size=len(flow.vector))
+    moved = whole(Flow(flow.vector + step, flow.cell_count)) - whole(flow)
+    assert whole.jacobian(flow) @ step == pytest.approx(moved, rel=1e-3)
+
+
+def test_samples_that_have_no_bubble_are_counted_and_left_out_of_the_spread(hills):
+    quantity = built(hills, "reattachment", patch=["bottomWall"])
+    flows = {"baseline": hills.flow, "posterior": Flow.of(np.abs(hills.values("U")) * [1, 0, 0])}
+    found = answers([quantity], flows, np.array([[4], [np.nan], [5], [6]]), None)["q"]
+    assert (found.std, found.share, found.result) == (1, 0.75, "none")
+    assert found.note == "no reattachment in 25% of the samples"
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (6.2612, 0.1, "6.26 ± 0.10"),
+        (-0.19884, 0.0011, "-0.1988 ± 0.0011"),
+        (123.4, 12, "123 ± 12"),
+        (0.2, 1e-17, "0.2"),
+        (0.0, 0.5, "0.0 ± 0.50"),
+    ],
+)
+def test_a_value_is_written_to_the_digits_that_its_error_allows(value, error, text):
+    assert Answer(kind="force", unit="").written(value, error) == text
+
+
+def test_a_held_out_quantity_is_warned_of_only_beyond_both_error_bars():
+    def codes(measured, **keys):
+        keys = {"posterior": 5, "std": 0.3, "measured": measured, "sigma": 0.4} | keys
+        return [each.code for each in missed({"x": Answer(kind="force", unit="", **keys)})]
+
+    assert codes(6.4) == codes(9, fitted=True) == codes(None) == []
+    assert codes(6.6) == codes(5, posterior=None) == ["quantity-missed"]
+
+
+def test_proposals_fit_the_case(hills, channel, step_case):
+    kinds = [
+        [keys["kind"] for keys in proposed_quantities(Prober(c))]
+        for c in (hills, channel, step_case)
+    ]
+    assert kinds == [
+        ["separation", "reattachment", "force"],
+        ["force"],
+        ["reattachment", "pressure-drop"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "words"),
+    [
+        ("force", {"patch": ["bottomwall"]}, "no patch 'bottomwall'.*bottomWall"),
+        ("force", {}, "`patch` is missing"),
+        ("force", {"patch": ["upstream"]}, "upstream is no wall"),
+        ("pressure-drop", {}, "not periodic"),
+        ("separation", {"patch": ["topWall"], "side": [0, 1, 0]}, "does not lie along the flow"),
+    ],
+)
+def test_a_quantity_that_does_not_fit_the_mesh_is_refused(hills, kind, keys, words):
+    with pytest.raises(InputError, match=f"quantity 'q': .*{words}"):
+        built(hills, kind, **keys)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("length = 1", "a force has no `length`"),
+        ("speed = 1", "`speed` and `area` go together"),
+        ("measured = 1", "`measured` and `sigma` go together"),
+        ("direction = [0, 0, 0]", "must be a direction"),
+        ("pach = 'a'", "patch"),
+        ("[[quantities]]\nname = 'q'\nkind = 'flow-rate'", "two have the name 'q'"),
+        ("measured = 1\nsigma = 1\nheld_out = true", "'observations' is missing"),
+    ],
+)
+def test_keys_that_do_not_fit_the_kind_are_refused(lines, words, tmp_path):
+    text = f"case = 'c'\noutput = 'o'\n[[quantities]]\nname = 'q'\nkind = 'force'\n{lines}"
+    with pytest.raises(InputError, match=f"s.toml: .*{words}"):
+        settings_from(tomllib.loads(text), tmp_path, "s.toml")
