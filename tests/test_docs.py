@@ -1,7 +1,11 @@
 """The docs keep to the code."""
 
+import os
 import re
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
@@ -10,7 +14,7 @@ import dafoam_bc
 from dafoam_bc import inversion, prior
 from dafoam_bc.study.config import settings
 from dafoam_bc.study.config.loading import settings_from
-from tests.helpers import ROOT
+from tests.helpers import ROOT, summary
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -64,3 +68,21 @@ def test_the_files_that_the_architecture_page_names_exist():
     assert [
         n for n in named if not ((ROOT / n).exists() or (ROOT / "dafoam_bc" / n).exists())
     ] == []
+
+
+def test_the_tutorial_runs_from_its_first_command_to_the_fields_that_it_names(tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
+    path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    done = subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    folder = tmp_path / "mine"
+    assert list(summary(folder)["quantities"]) == ["reattachment", "pressure drop", "drag"]
+    assert len((folder / "places.csv").read_text().splitlines()) == 4
+    for name in re.findall(r"run/[\w/]+\.\w+", page):
+        assert (folder / name).is_file()
+    fields = set(re.findall(r"`(\w+)`", page.split("Go to the last time")[1]))
+    assert "UStd" in fields
+    assert fields <= {each.name for each in folder.glob("run/posterior/[0-9]*/*")}

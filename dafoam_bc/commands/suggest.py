@@ -41,8 +41,8 @@ _USUAL_ERROR = 0.01
 """Of the top speed."""
 _CLEARANCE = 0.1
 """Of the prior's shortest length scale."""
-_CERTAIN = 1e-9
-"""Of a quantity. A smaller spread is rounding."""
+_ROUNDING = 1e-9
+"""A smaller share of a quantity, or of a coordinate, is rounding."""
 log = logging.getLogger(__name__)
 
 
@@ -127,7 +127,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         probes = Reader(settings, read_by_exact_names(folder)).probes(prober, quantities=quantities)
     unknowns, record = load_unknowns(workspace, case)
     best, points = spread.Best.of(folder, case), _places(prober, record, request)
-    solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _CERTAIN
+    solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _ROUNDING
     kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
     sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(best.flow.U, axis=1).max())
     places = prober.operator(
@@ -140,10 +140,11 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
 
     A, T = np.split(root, [len(places.channel)])
     design = greedy_design(A.reshape(len(points), len(kinds), -1) / sigma, T, request.count)
-    if design.spreads[0] <= _CERTAIN * (abs(aim(best.flow)) if aim else 0):
+    if design.spreads[0] <= _ROUNDING * (abs(aim(best.flow)) if aim else 0):
         raise InputError(f"The study leaves '{request.quantity}' no uncertainty. Aim at another.")
     found = Suggestion(
-        points=points[design.chosen],
+        points=points[design.chosen]
+        * (np.abs(points[design.chosen]) > _ROUNDING * np.abs(points).max()),
         spreads=design.spreads,
         target=aim.wanted.name + f", in {aim.unit}" * bool(aim.unit) if aim else "U, in m/s",
         stage="with the study's measurements" if probes else "before any measurement",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.equations import given_velocities
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.probing import Prober
@@ -29,7 +30,8 @@ def proposed_quantities(prober: Prober) -> list[Keys]:
     direction, found = main_direction(mesh, case.values("U")), list[Keys]()
     walls = [patch for patch in mesh.patches if patch.is_wall and patch.size]
     walls.sort(key=lambda patch: -np.abs(mesh.face_areas[patch.faces]).sum())
-    for wall in walls[:_MOST_WALLS]:
+    # A mean across a wall says little of a bubble in 3-D.
+    for wall in walls[:_MOST_WALLS] if len(solved_directions(mesh)) == 2 else ():
         with suppress(InputError):  # it slips
             found += _bubbles(prober, wall, direction)
     if bodies := [wall for wall in walls if _is_body(prober, wall, direction)]:
@@ -63,6 +65,8 @@ def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Key
         edges = mesh.face_centres[steps_down(mesh, prober.walls, direction)] @ direction
         if ((start - _NEAR_AN_EDGE * (stop - start) <= edges) & (edges <= start)).any():
             del ends["separation"]
+        elif not ends["separation"].exists:  # the flow divides at a nose, and never left the wall
+            continue
         for kind in (kind for kind, found in ends.items() if found.exists):
             keys = {"name": kind, "kind": kind, "patch": wall.name}
             yield keys | ({} if side is None else {"side": side.tolist()})
@@ -81,13 +85,9 @@ def _is_body(prober: Prober, wall: Patch, direction: np.ndarray) -> bool:
 def _forces(prober: Prober, bodies: list[Patch]) -> Iterator[Keys]:
     """Drag along the stream that enters and, in 2-D, lift across it."""
     case, mesh = prober.case, prober.mesh
-    stream = mesh.volumes @ case.values("U")
-    for patch in (each for each in mesh.patches if each.size and not each.is_wall):
-        condition = case.field("U").condition(patch)
-        if patch in openings(case)[0] or "freestreamValue" in condition:
-            if (given := case.field("U").on(patch)) is not None:
-                stream = np.median(given, axis=0) if np.median(given, axis=0).any() else stream
-            break
+    given, stream = given_velocities(case), mesh.volumes @ case.values("U")
+    if given and (mean := np.vstack([values for _, values in given.values()]).mean(axis=0)).any():
+        stream = mean
     directions = {"drag": stream / np.linalg.norm(stream)}
     if len(plane := solved_directions(mesh, ("empty",))) == 2:
         lift = np.cross(np.cross(*plane), directions["drag"])

@@ -30,7 +30,7 @@ def draw_suggestion(
         cut, tree = Cut.of(view, 0), KDTree(places)
         distances, nearest = tree.query(centres[view["cells"]])
         # A cell shows the nearest place's gain, if that is no further off than its neighbours.
-        reach = tree.query(places, [min(4, len(places))])[0][nearest, 0]
+        reach = tree.query(places, [min(8, len(places))])[0][nearest, 0]
         gains = np.where(
             distances <= reach * (len(places) > _NUMBERED), design.gains[nearest], np.nan
         )

@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from benchmarks import examples
 from benchmarks.common import edit
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
@@ -239,3 +240,11 @@ def test_keys_that_do_not_fit_the_kind_are_refused(lines, words, tmp_path):
     text = f"case = 'c'\noutput = 'o'\n[[quantities]]\nname = 'q'\nkind = 'force'\n{lines}"
     with pytest.raises(InputError, match=f"s.toml: .*{words}"):
         settings_from(tomllib.loads(text), tmp_path, "s.toml")
+
+
+def test_an_aerofoil_gets_drag_and_lift_about_its_stream_and_no_bubble_at_its_nose(foam, tmp_path):
+    case = Case.stage(examples.meshed("airFoil2D", tmp_path / "case"), tmp_path / "staged", foam)
+    drag, lift = proposed_quantities(Prober(case))
+    assert (drag["name"], lift["name"]) == ("drag", "lift")
+    assert drag["direction"] == pytest.approx(np.array([25.75, 3.62, 0]) / 26.003, abs=1e-3)
+    assert lift["direction"] == [-drag["direction"][1], drag["direction"][0], 0]
