@@ -10,6 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+_SHARPEST = 1e5
+"""A reading's spread over its noise. Past this the updates lose their digits, and gain nothing."""
+
 
 class Design(NamedTuple):
     """The `chosen` places, best first.
@@ -27,6 +30,7 @@ class Design(NamedTuple):
 def greedy_design(A: np.ndarray, T: np.ndarray, count: int) -> Design:
     """Choose `count` of the places, whose readings in sigmas are `A` (places, readings, M) w."""
     T = np.asarray(np.linalg.qr(T, mode="r")) if len(T) > T.shape[1] else T
+    A = A / max(np.linalg.norm(A, axis=2).max() / _SHARPEST, 1)
     flat, eye = A.reshape(-1, A.shape[2]), np.eye(A.shape[1])
     AC, ACT = A.copy(), (flat @ T.T).reshape(*A.shape[:2], -1)
     variances, chosen, first = [float(np.sum(T**2))], list[int](), None

@@ -20,6 +20,8 @@ _MOST_WALLS = 6
 """The largest. A case with more has too many to guess which matter."""
 _LEAST_STATIONS = 3
 """Of reversed flow. Fewer are a corner's eddy that the mesh does not resolve."""
+_SHORTEST = 0.005
+"""Of its wall's length. A shorter bubble, as at the nose of a plate, is of no interest."""
 _NEAR_AN_EDGE = 0.5
 """Of a bubble's length. One that starts so soon after a step left from the step's edge."""
 
@@ -62,6 +64,8 @@ def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Key
             continue
         ends = {kind: bubble_end(friction, line.positions, end) for kind, end in ENDS.items()}
         start, stop = (each.position * direction.sum() for each in ends.values())
+        if stop - start < _SHORTEST * np.ptp(line.positions):
+            continue
         edges = mesh.face_centres[steps_down(mesh, prober.walls, direction)] @ direction
         if ((start - _NEAR_AN_EDGE * (stop - start) <= edges) & (edges <= start)).any():
             del ends["separation"]

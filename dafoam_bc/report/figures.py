@@ -52,7 +52,7 @@ def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
         "The posterior's mean and its 90% band.",
         partial(charts.profiles, run),
     )
-    if len(run.view.get("wall_names", ())) and "wall_std" in run.fields:
+    if run.has_walls:
         yield Entry(
             "walls",
             "Wall pressure and friction",

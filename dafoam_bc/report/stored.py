@@ -42,6 +42,14 @@ class StoredRun:
         return np.unique(probes["points"][fitted], axis=0)
 
     @property
+    def has_walls(self) -> bool:
+        """Whether there are any to draw. A sitting that was cut off may leave stale ones."""
+        if not len(self.view.get("wall_names", ())) or "wall_std" not in self.fields:
+            return False
+        sizes = self.fields["wall_std"].shape[1], len(self.probes["use"])
+        return sizes == (len(self.view["wall_positions"]), len(self.view["wall_of_values"]))
+
+    @property
     def case_name(self) -> str:
         """The name of the case's folder or, if that says nothing, of the one that holds it."""
         path = Path(os.path.normpath(self.summary.settings["case"]))

@@ -21,3 +21,9 @@ def test_each_choice_is_the_best_by_a_direct_inverse(seed):
         assert design.chosen[count] == min(left, key=left.get)
         assert design.spreads[count + 1] == pytest.approx(min(left.values()), rel=1e-5)
     assert design.gains == pytest.approx([1 - (spread([n]) / spread([])) ** 2 for n in range(15)])
+
+
+def test_readings_with_almost_no_noise_use_up_the_variance_and_go_on():
+    design = greedy_design(1e15 * np.random.default_rng(0).normal(size=(20, 2, 6)), np.eye(6), 10)
+    assert design.spreads[3:] == pytest.approx(0, abs=1e-3)
+    assert len(set(design.chosen)) == 10

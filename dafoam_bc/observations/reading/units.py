@@ -67,7 +67,8 @@ class Reference:
         if (value := getattr(self, key)) is None:
             raise ValueError(
                 f"it is a ratio to {symbol or f'a reference {key}'}, which cannot be converted "
-                f"until the study gives it. Set {key} = ... under [reference], or a `scale`"
+                f"until the study gives it. Set {key} = ... under [reference], as "
+                f"`init --{key}` does, or a `scale`"
             )
         if symbol:
             used.setdefault(key, set()).add(_plain(symbol))

@@ -1,5 +1,6 @@
 """Reading a study file, with a clear message for each thing that is wrong in it."""
 
+import logging
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from dafoam_bc.study.config.settings import Settings, StudyFile
 
 MAX_STUDY_BYTES = 2**20
 """Far above any real one. A larger file is most likely the measurements, given by mistake."""
+log = logging.getLogger(__name__)
 
 
 def load_settings(path: Path, needs_measurements: bool = True) -> Settings:
@@ -21,7 +23,9 @@ def load_settings(path: Path, needs_measurements: bool = True) -> Settings:
     try:
         if path.stat().st_size > MAX_STUDY_BYTES:
             raise InputError(f"{path} is over 1 MB, so it is no study file. Correct the path.")
-        text = decoded(path, path.read_bytes(), None)
+        text = decoded(path, data := path.read_bytes(), None)
+        if b"\0" not in data and "\ufffd" in data.decode(errors="replace"):
+            log.warning(f"{path} is not in UTF-8, so names in it may be garbled. Save it as UTF-8.")
         table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(

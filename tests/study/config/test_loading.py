@@ -34,3 +34,12 @@ def test_a_bad_study_is_refused_before_anything_is_left_behind(study, old, new, 
     with pytest.raises(InputError, match=words):
         Study.from_file(study / "study.toml").run()
     assert checksum(study) == before
+
+
+def test_a_study_in_a_code_page_is_read_with_a_warning(study, caplog):
+    path = study / "study.toml"
+    text = path.read_text() + "[[quantities]]\nname = 'Débit'\nkind = 'flow-rate'"
+    for encoding in ("utf-8", "utf-16", "cp1252"):
+        path.write_text(text, encoding=encoding)
+        assert load_settings(path).quantities[0].name == "Débit"
+        assert ("is not in UTF-8" in caplog.text) == (encoding == "cp1252")
