@@ -64,6 +64,7 @@ class Judged(Twin):
             self.forward(0 * field.variances),
         )
         problem = Problem(
+            quantities=[],
             case=self.channel.case,
             probes=probes,
             unknowns=Unknowns(Nut(self.baseline, field.mean, field.modes, field.variances), {}),

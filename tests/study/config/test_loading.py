@@ -3,6 +3,7 @@ import pytest
 from benchmarks.common import edit
 from benchmarks.examples import checksum
 from dafoam_bc import InputError, Study
+from dafoam_bc.study.config.loading import load_settings
 
 
 @pytest.mark.parametrize(
