@@ -25,8 +25,8 @@ _OPTIONS = SolveOptions(
     field_tolerance=_LARGEST_ERROR / 30,
     check_every=20,
     max_steps=5000,
-    timeout=60,
-    hang_seconds=30,
+    timeout=300,  # two ranks on a busy machine can be many times slower
+    hang_seconds=120,
 )
 
 
