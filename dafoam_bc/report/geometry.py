@@ -11,9 +11,9 @@ from scipy.ndimage import gaussian_filter
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.report.charts import legend_below, probes_on
-from dafoam_bc.report.maps import Cut, colour_bar, colour_scale
+from dafoam_bc.report.maps import SOLID, Cut, colour_bar, colour_scale
 from dafoam_bc.report.stored import StoredRun
-from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH
+from dafoam_bc.report.style import BASELINE, HELD_OUT, MEASURED, POSTERIOR, TRUTH, new_figure
 
 _PIXELS = (600, 300)
 """Of the grid that streamlines are traced on."""
@@ -130,8 +130,7 @@ def _planes(run: StoredRun) -> Iterator[np.ndarray]:
 def plane_maps(run: StoredRun) -> Figure:
     """For each plane, draw what was measured, what was fitted, and the residual in sigmas."""
     probes, found = run.probes, planes(run)
-    figure = Cut.of(run.view, 0).figure(len(found), 3)
-    figure.set_size_inches(12, 2.5 * len(found) + 0.2)
+    figure = new_figure(12, 2.5 * len(found) + 0.2)
     for row, rows in zip(figure.subplots(len(found), 3, squeeze=False), found, strict=True):
         points, kind = probes["points"][rows], probes["quantity"][rows[0]]
         shown = np.sort(np.argsort(np.ptp(points, axis=0))[1:])
@@ -155,9 +154,7 @@ def plane_maps(run: StoredRun) -> Figure:
                 norm=norm,
                 cmap="RdBu_r" if about_zero else "viridis",
             )
-            axes.set(
-                title=title, xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], facecolor="#d9d9d9"
-            )
+            axes.set(title=title, xlabel="xyz"[shown[0]], ylabel="xyz"[shown[1]], facecolor=SOLID)
             axes.margins(0.01)
             colour_bar(axes, dots, about_zero)
     return figure

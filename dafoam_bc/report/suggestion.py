@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from dafoam_bc.inversion.design import Design
-from dafoam_bc.report.maps import Cut, Panel, paint
+from dafoam_bc.report.maps import SOLID, Cut, Panel, paint
 from dafoam_bc.report.stored import Arrays
 from dafoam_bc.report.style import POSTERIOR, new_figure, plain
 
@@ -36,7 +36,7 @@ def draw_suggestion(
         )
         panel = Panel(_GAIN, 100 * gains)
         paint(top, cut, panel, [panel])
-        top.set_facecolor("#d9d9d9")
+        top.set_facecolor(SOLID)
         spots = chosen @ cut.plane.T
     top.scatter(*spots.T, s=170 if len(spots) <= _NUMBERED else 20, c="white", ec="black", zorder=3)
     for number, spot in enumerate(spots if len(spots) <= _NUMBERED else (), 1):
