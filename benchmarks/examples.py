@@ -58,15 +58,20 @@ NAMES = [*CASES, "wedgePipe"]
 OWN_TRUTH = "kOmegaCoeffs { betaStar 0.07; }"
 
 
-def meshed(name: str, folder: Path) -> Path:
-    """A copy of an example, meshed and ready to solve."""
-    if name in OWN_CASES:
-        return OWN_CASES[name](folder)
+def unpacked(name: str, folder: Path) -> None:
+    """Copy an example, and unpack all of it but the mesh."""
     shutil.copytree(EXAMPLES / name, folder)
     for packed in folder.rglob("*.gz"):
         if packed.parent.name != "polyMesh":
             packed.with_suffix("").write_bytes(gzip.decompress(packed.read_bytes()))
             packed.unlink()
+
+
+def meshed(name: str, folder: Path) -> Path:
+    """A copy of an example, meshed and ready to solve."""
+    if name in OWN_CASES:
+        return OWN_CASES[name](folder)
+    unpacked(name, folder)
     if name == "mixerVessel2D":
         text = subprocess.check_output(["m4", folder / "system/blockMeshDict.m4"])
         (folder / "system/blockMeshDict").write_bytes(text)
