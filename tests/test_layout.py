@@ -23,7 +23,8 @@ LIBRARIES = {
     "observations": {"openpyxl", "h5py"},
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
-    "linear_flow": {"rslab", "mesh"},
+    "linear_flow": {"rslab", "mesh", "numba", "llvmlite", "pyamg"},
+    "prior": {"pyamg", "rslab", "numba"},
 }
 MAY_IMPORT = {
     layer: {"numpy", "scipy", *LIBRARIES.get(layer, ())}

@@ -226,7 +226,7 @@ def _root(
         readings = sparse.csr_array(sparse.vstack([readings, probes.operator.jacobian(best.flow)]))
     if equations:
         try:
-            root = spread.linear_root(workspace, equations, unknowns, best, readings)
+            root = spread.linear_root(workspace, workers, equations, unknowns, best, readings)
         except Singular as error:
             raise RunError(f"The flow cannot be linearised: {error}. Check the mesh.") from None
     else:

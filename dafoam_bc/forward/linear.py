@@ -10,8 +10,8 @@ import numpy as np
 from dafoam_bc.errors import RunError
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
-from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.linearised import THOROUGH, LinearisedFlow, Sweeps
+from dafoam_bc.forward.algebra import Algebra
+from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
 from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
@@ -20,22 +20,14 @@ from dafoam_bc.unknowns.joint import Unknowns
 
 _ADJOINT_COST = 2
 """Tangent solves that one adjoint solve is worth, as only the former are made in blocks."""
-_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
-"""The most solves in a block, and the most values in their flows: 128 MB."""
-
-
-def solves_at_once(flow: Flow) -> int:
-    """How many tangent solves to make in one block."""
-    return int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearSetup:
-    """What all of a run's linearisations share. `groups` are as for `LinearisedFlow`."""
+    """What all of a run's linearisations share."""
 
     mesh: Mesh
-    equations: Equations
-    groups: np.ndarray
+    algebra: Algebra
     unknowns: Unknowns
     operator: Operator
     frozen: FrozenCase
@@ -54,10 +46,9 @@ class FoamLinearisation:
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
-        self._rows = solves_at_once(flow)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         try:
-            self._linear = LinearisedFlow(setup.equations, setup.groups, flow, self._inputs)
+            self._linear = setup.algebra.linearised(flow, self._inputs)
         except Singular as error:
             raise RunError(
                 f"The flow cannot be linearised: {error}. Is part of the mesh cut off from the "
@@ -96,7 +87,7 @@ class FoamLinearisation:
 
     def start(self, coefficients: np.ndarray) -> Flow:
         """Predict the whole flow of other coefficients (M,), for a solve to start from."""
-        equations, flow = self._setup.equations, self._flow
+        equations, flow = self._setup.algebra.equations, self._flow
         if (change := self._nearby(coefficients - self._coefficients)) is None:
             return flow
         moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
@@ -111,7 +102,7 @@ class FoamLinearisation:
 
     def close(self) -> None:
         """Free the factors, after which nothing more can be asked."""
-        del self._linear
+        self._linear.close()
 
     def forget(self) -> None:
         """Let no earlier call steer the next `change`, so that a resumed run gives the same."""
@@ -130,7 +121,8 @@ class FoamLinearisation:
         return self._linear.change(moved)
 
     def _blocks(self, count: int) -> Iterator[slice]:
-        return (slice(start, start + self._rows) for start in range(0, count, self._rows))
+        rows = self._linear.rows_at_once
+        return (slice(start, start + rows) for start in range(0, count, rows))
 
 
 @dataclass(frozen=True)

@@ -93,9 +93,9 @@ class Boundary:
         missing = U_slope - product("fi,fij->fj", normals, turned)
         return turned + product("fi,fj->fij", normals, missing)
 
-    def eddy_viscosity(self, grid: Grid, nut: Array) -> Array:
-        """nut on the faces, from that in the cells."""
-        return where(np.isnan(self.nut), grid.beside(nut), self.nut)
+    def eddy_viscosity(self, grid: Grid, nut: Array, factor: Array) -> Array:
+        """nut on the faces: that of their cells, or the given one times `factor` (faces,)."""
+        return where(np.isnan(self.nut), grid.beside(nut), factor * np.nan_to_num(self.nut))
 
     def _turn(self, grid: Grid, slips: np.ndarray, normal_only: np.ndarray) -> np.ndarray:
         """The matrices (faces, d, d) that take a cell's vector to its face."""

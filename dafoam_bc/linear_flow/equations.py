@@ -10,7 +10,8 @@ vector: U and p of the first cell, of the second and so on, then each drive's fo
 has the equations in the same order.
 
 The *inputs* are what an unknown may set: "nut" (cells,), in m2/s; a body "force" (cells, 3), in
-m/s2; and "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M) U.
+m/s2; "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M) U; and
+"boundary_nut" (boundary faces,), a factor on nut wherever the boundary gives it, as on walls.
 """
 
 from collections.abc import Mapping
@@ -91,13 +92,19 @@ class Equations:
         return found.value, found.jacobian[:, : len(state)], by_input
 
     def residual(
-        self, state: Array, nut: Array, force: Array | None = None, inflow: Array | None = None
+        self,
+        state: Array,
+        nut: Array,
+        force: Array | None = None,
+        inflow: Array | None = None,
+        boundary_nut: Array = 1.0,
     ) -> Array:
         """The residual of a state, for these inputs."""
         grid, schemes = self.grid, self.schemes
         U, p, forces = self.parts(state)
         faces = self._with_inflow(inflow).values(grid, U, p)
-        nu_eff = self.viscosity + joined(grid.linear(nut), self.boundary.eddy_viscosity(grid, nut))
+        on_boundary = self.boundary.eddy_viscosity(grid, nut, boundary_nut)
+        nu_eff = self.viscosity + joined(grid.linear(nut), on_boundary)
         grad_p, plain = grid.gradient(p, faces.p), grid.gradient(U, faces.U)
         limited = {
             k: cell_limited(grid, U, faces.U, plain, k)

@@ -38,6 +38,8 @@ THOROUGH = Sweeps(most=30, settled=3e-3, usable=0.05)
 """A nearby flow takes under ten. One that needs more than these is too far for the factors."""
 ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
 """For the starts of many loose solves, where more sweeps would cost what they save."""
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
+"""The most solves in a block, and the most values in their flows: 128 MB."""
 
 
 class LinearisedFlow:
@@ -58,10 +60,16 @@ class LinearisedFlow:
             self._state, self._merged(inputs)
         )
         averaging = {"nut": mean, "inflow": sparse.eye_array(9)}
+        averaging["boundary_nut"] = sparse.eye_array(len(equations.boundary.nut))
         if "force" in inputs:
             averaging["force"] = sparse.kron(mean, sparse.eye_array(3), format="csr")
         self._by_input = {key: each @ averaging[key] for key, each in by_input.items()}
         self._lu = LU(by_state)
+        self.rows_at_once = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
+
+    def close(self) -> None:
+        """Free the matrices, after which nothing more can be asked."""
+        del self._lu, self._by_input
 
     def tangent(self, changes: Inputs) -> np.ndarray:
         """The changes (k, change) that small `changes` (k, ...) of the inputs make."""
@@ -113,7 +121,8 @@ class LinearisedFlow:
         return self._lift @ moved
 
     def _merged(self, inputs: Inputs) -> Inputs:
-        return {key: each if key == "inflow" else self._mean @ each for key, each in inputs.items()}
+        in_cells = {key: self._mean @ inputs[key] for key in ("nut", "force") if key in inputs}
+        return {**inputs, **in_cells}
 
 
 def _lift(

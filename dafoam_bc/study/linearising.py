@@ -3,15 +3,16 @@
 import logging
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.foam.solve.frozen import FrozenCase
-from dafoam_bc.forward.linear import LinearSetup
+from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.linear_flow.coarsening import cells_that_fit, merged_groups
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import Problem
+from dafoam_bc.study.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -42,18 +43,14 @@ def linear_cells(settings: Settings, equations: Equations) -> int:
     return cells_that_fit(equations, 1e9 * settings.inversion.linear_memory_gb)
 
 
-def linear_setup(
-    settings: Settings, problem: Problem, equations: Equations, frozen: FrozenCase, baseline: Flow
-) -> LinearSetup:
-    """Merge cells as far as need be, by the baseline's flow."""
-    groups = merged_groups(equations, baseline, linear_cells(settings, equations))
-    if (count := groups.max() + 1) < len(groups):
-        log.info(f"Linearising on {count:,} merged cells, to fit inversion.linear_memory_gb.")
-    return LinearSetup(
-        mesh=problem.case.mesh,
-        equations=equations,
-        groups=groups,
-        unknowns=problem.unknowns,
-        operator=problem.probes.operator,
-        frozen=frozen,
-    )
+def linear_algebra(
+    workspace: Workspace, workers: Placement, equations: Equations, flow: Flow
+) -> Algebra:
+    """Merge cells as far as need be, by a solved `flow`."""
+    groups = merged_groups(equations, flow, linear_cells(workspace.settings, equations))
+    algebra = Algebra(equations=equations, groups=groups)
+    if algebra.is_merged:
+        log.info(
+            f"Linearising on {algebra.cells:,} merged cells, to fit inversion.linear_memory_gb."
+        )
+    return algebra

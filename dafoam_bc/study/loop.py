@@ -12,6 +12,7 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
+from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.model import FoamModel, SolverStatistics
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.records import BASELINE
@@ -26,7 +27,7 @@ from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.study.delivery import delivered
-from dafoam_bc.study.linearising import linear_setup, needed_equations
+from dafoam_bc.study.linearising import linear_algebra, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results import Results
 from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
@@ -79,7 +80,7 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     try:
         with pool.running():
             summary.start(checkpoint.history if checkpoint else [])
-            _Run(workspace, problem, equations, pool, summary, workers.count).go(checkpoint)
+            _Run(workspace, problem, equations, pool, summary, workers).go(checkpoint)
     except BaseException as error:
         with suppress(OSError):  # the disk may be the trouble
             summary.end("stopped" if isinstance(error, Stopped) else "failed", str(error))
@@ -96,7 +97,7 @@ class _Run:
         equations: Equations | None,
         pool: SolverPool,
         summary: SummaryWriter,
-        workers: int,
+        workers: Placement,
     ) -> None:
         self.folder, self.problem, self.pool, self.summary = (
             workspace.folder,
@@ -124,7 +125,7 @@ class _Run:
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
-            f"{workers} workers. The baseline's misfit is {misfit:.3g} sigmas."
+            f"{workers.count} workers. The baseline's misfit is {misfit:.3g} sigmas."
         )
         summary.add_baseline(misfit, self.drift)
         tuning = from_baseline(baseline, data.resolution * data.sigma, settings.execution.timeout)
@@ -135,8 +136,14 @@ class _Run:
         summary.add_trials(tuning.trials)
         linear = None
         if equations:
-            linear = linear_setup(settings, problem, equations, pool.frozen, pool.flow(BASELINE))
-            summary.add_linear_cells(int(linear.groups.max()) + 1)
+            linear = LinearSetup(
+                mesh=problem.case.mesh,
+                algebra=linear_algebra(workspace, workers, equations, pool.flow(BASELINE)),
+                unknowns=problem.unknowns,
+                operator=problem.probes.operator,
+                frozen=pool.frozen,
+            )
+            summary.add_linear_cells(linear.algebra.cells)
         self.model = FoamModel(
             pool=pool,
             tuning=tuning,

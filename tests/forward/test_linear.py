@@ -11,6 +11,7 @@ from benchmarks.quadrature import Channel
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.forward import linear
+from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
@@ -45,8 +46,7 @@ def test_every_kind_of_measurement_has_the_solvers_derivative_by_either_route(
     points = [on_slope if "tau" in kind or "wall" in kind else (3, 0.8, 0.05) for kind in kinds]
     setup = linear.LinearSetup(
         mesh=hills.mesh,
-        equations=read_equations(hills),
-        groups=np.arange(3000),
+        algebra=Algebra(equations=read_equations(hills), groups=np.arange(3000)),
         unknowns=Unknowns(Nut(reference.nut, np.zeros(3000), modes, np.ones(2)), {}),
         operator=prober.operator(Measurements.at(points, kinds), np.array([5, 2, 0.05])),
         frozen=reference.frozen,

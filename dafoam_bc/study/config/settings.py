@@ -260,9 +260,11 @@ class InversionSettings(Table):
     members: Annotated[int, Field(ge=2, le=100_000)] = 50
     max_iterations: Count = 10
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
+    linear_solver: Literal["auto", "direct", "iterative"] = "direct"
     linear_memory_gb: Positive = 2.0
     solved_samples: Annotated[int, Field(ge=0)] = 0
     widen: bool = False
+    robust: bool = False
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> "InversionSettings":

@@ -12,19 +12,16 @@ from scipy import sparse
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.forward.linear import solves_at_once
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.records import member_label
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.newton.slopes import Slopes
 from dafoam_bc.inversion.posterior import Widening
-from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.linearised import LinearisedFlow
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.study.linearising import linear_cells
+from dafoam_bc.study.linearising import linear_algebra
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.store.checkpoint import Checkpoint
 from dafoam_bc.study.store.folder import RunFolder
@@ -57,6 +54,7 @@ class Best:
 
 def linear_root(
     workspace: Workspace,
+    workers: Placement,
     equations: Equations,
     unknowns: Unknowns,
     best: Best,
@@ -64,10 +62,10 @@ def linear_root(
 ) -> np.ndarray:
     """Of the prior, linearised about the best flow. `readings` is (readings, 4 cells)."""
     flow, modes = best.flow, len(unknowns.variances)
-    groups = merged_groups(equations, flow, linear_cells(workspace.settings, equations))
-    linear = LinearisedFlow(equations, groups, flow, unknowns.linear_inputs(best.coefficients))
+    algebra = linear_algebra(workspace, workers, equations, flow)
+    linear = algebra.linearised(flow, unknowns.linear_inputs(best.coefficients))
     about = np.zeros(modes) if best.coefficients is None else best.coefficients
-    steps = np.array_split(np.eye(modes), -(-modes // solves_at_once(flow)))
+    steps = np.array_split(np.eye(modes), -(-modes // linear.rows_at_once))
     changes = (linear.tangent(unknowns.tangent(about, block)) for block in steps)
     root = np.hstack([readings @ each[:, : len(flow.in_cells)].T for each in changes])
     return best.widening.prior * root

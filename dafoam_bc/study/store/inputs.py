@@ -90,6 +90,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "tune": settings.execution.tune,
             "linear_starts": settings.execution.linear_starts,
             "widen": settings.inversion.widen,
+            "robust": settings.inversion.robust,
         }
     return inputs
 

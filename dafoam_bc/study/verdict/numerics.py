@@ -80,7 +80,7 @@ def about_linearisation(
 ) -> Iterator[Finding]:
     """For a run whose error bars come from one."""
     if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
-        merged = linear.groups.max() + 1 < len(linear.groups)
+        merged = linear.algebra.is_merged
         cure = "raise inversion.linear_memory_gb and run with --restart" if merged else None
         yield Finding(
             "poor-linearisation",
