@@ -120,11 +120,17 @@ def show_prior(record: PriorRecord, folder: Path) -> None:
         violation = "" if patch["violation"] is None else f"{patch['violation']:.1e} sigma"
         rows.append((patch["patch"], patch["constraint"], patch["source"], violation))
     _table(rows)
-    print(
-        f"{record['modes']} modes hold {record['coverage']:.1%} of the variance. Conditioning "
-        f"removed {record['variance_removed']:.1%} of it.\nWrote {folder / 'prior.npz'}, and "
-        f"fields and figures in {folder / 'prior'}."
-    )
+    if "typical_length" in record:
+        print(
+            f"The local prior has {record['modes']:,} coefficients. Where turbulence is produced, "
+            f"its length scale is about {record['typical_length']:.2g} m."
+        )
+    else:
+        print(
+            f"{record['modes']} modes hold {record['coverage']:.1%} of the variance. Conditioning "
+            f"removed {record['variance_removed']:.1%} of it."
+        )
+    print(f"Wrote {folder / 'prior.npz'}, and fields and figures in {folder / 'prior'}.")
 
 
 def show_result(summary: Summary, folder: Path) -> None:

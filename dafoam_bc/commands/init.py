@@ -27,6 +27,7 @@ from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
+from dafoam_bc.unknowns.case_prior import LOCAL
 from dafoam_bc.unknowns.proposals import propose
 from dafoam_bc.unknowns.stress import Stress
 
@@ -39,7 +40,6 @@ output = "run"
 seed = 0
 
 [prior]
-kernel = "squared-exponential"  # or "matern-5/2", "matern-3/2"
 {prior}
 # What the case implies. To change one, uncomment it and choose from
 # "fixed", "zero-gradient", "fixed-and-zero-gradient" and "free".
@@ -56,19 +56,22 @@ _NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
 _QUANTITIES = "\n# Each of these is reported with an error bar.\n"
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
-members = 200  # samples of the posterior, which cost no solve
+members = {{members}}  # samples of the posterior, which cost no run of the solver
+linear_solver = "auto"  # or "direct", "iterative"
+robust = true  # values that disagree with all the others get less weight, and are named
 widen = true  # the data may widen the prior or the noise, and never narrow them
 # solved_samples = 10  # solve so many of them, to test the error bars"""
+_LOCAL_PRIOR = {"kernel": LOCAL, "sigma": proposing.NUT_SIGMA}
 _ENSEMBLE = """\
 # "{quickest}" would take far fewer solves, but:
 {reasons}method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
 members = {inversion.members}"""
 _COMMENTS = {
+    "prior.kernel": '"local" takes its scales from the flow; "squared-exponential" suits "enrml"',
     "prior.sigma": "standard deviation of log(nut / baseline)",
     "prior.length_scales": "along x, y and z; from how fast the baseline nut varies",
     "prior.region": "nut is free only in this box",
     "prior.wall_layer": "sigma fades to zero this near fixed patches",
-    "[prior.add].sigma": "finer detail, which so many measurements can show",
     "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
@@ -184,21 +187,14 @@ def _text(
     files: list[dict[str, Any]],
     probes: Probes | None,
 ) -> str:
-    proposal, method = propose(case), _method(settings, case)
+    obstacles = _obstacles(case)
     boundaries = "".join(
         f"# {quoted(patch.name)} = {quoted(choice.constraint)}  # {choice.source}\n"
         for patch, choice in patch_constraints(case, {}).items()
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
-    prior = {
-        "sigma": proposing.NUT_SIGMA,
-        "length_scales": proposal.length_scales,
-        "region": proposal.region,
-        "wall_layer": proposal.mixing_length,
-        "max_memory_gb": proposing.memory_limit(case.mesh.cell_count),
-    }
     tables: list[tuple[str, dict[str, Any]]] = []
-    errors, count = dict[str, Any](OWN_SCALE_ERRORS), 0
+    errors = dict[str, Any](OWN_SCALE_ERRORS)
     for (_, rows), keys in zip(probes.by_file() if probes else (), files, strict=False):
         assert probes is not None
         keys |= proposing.error_keys(probes.measured[rows])
@@ -206,10 +202,6 @@ def _text(
             errors["pressure_reference"] = keys.pop("pressure_reference")
         in_cells = proposing.values_in_cells(probes.measured[rows], Prober(case))
         keys |= {"average_to_mesh": in_cells < len(rows)}
-        count += in_cells
-    if method == _LINEARISED:  # an ensemble could not inform more modes
-        terms = proposing.shorter_terms(case, proposal, count)
-        tables += [("[prior.add]", term) for term in terms]
     if proposing.stress_components(case):
         tables.append(("stress", vars(Stress.Options())))
     if inflow := proposing.inflow_keys(case):
@@ -230,11 +222,11 @@ def _text(
         quantities=_QUANTITIES * bool(quantities)
         + "".join(f"[[quantities]]\n{_lines('quantities', each)}\n" for each in quantities)[:-1],
         files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
-        prior=_lines("prior", prior),
+        prior=_lines("prior", _modal_prior(case) if obstacles else _LOCAL_PRIOR),
         boundaries=boundaries,
         unknowns="".join(f"\n[{title}]\n{_lines(title, keys)}" for title, keys in tables),
         inversion=settings.inversion,
-        method=method,
+        method=_method(settings, case, obstacles),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
 
@@ -251,14 +243,32 @@ def _lines(table: str, keys: dict[str, Any]) -> str:
     return lines
 
 
-def _method(settings: Settings, case: Case) -> str:
-    """The lines that choose the method: the quickest if the case allows it, or else why not."""
+def _obstacles(case: Case) -> list[str]:
+    """What keeps the case from being linearised, and so rules out the quickest method."""
     try:
         read_equations(case)
     except InputError as error:
         log.info(f"Choosing {DEFAULT_METHOD}, as {QUICKEST_METHOD} is ruled out:\n{error}")
-        reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in error.faults)
-        return _ENSEMBLE.format(
-            quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion
-        )
-    return _LINEARISED
+        return list(error.faults)
+    return []
+
+
+def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
+    """The lines that choose the method: the quickest if the case allows it, or else why not."""
+    if not obstacles:
+        return _LINEARISED.format(members=proposing.members(case.mesh.cell_count))
+    reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
+    return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
+
+
+def _modal_prior(case: Case) -> dict[str, Any]:
+    """The keys of [prior] for an ensemble, which can inform only a few hundred modes."""
+    proposal = propose(case)
+    return {
+        "kernel": "squared-exponential",
+        "sigma": proposing.NUT_SIGMA,
+        "length_scales": proposal.length_scales,
+        "region": proposal.region,
+        "wall_layer": proposal.mixing_length,
+        "max_memory_gb": proposing.memory_limit(case.mesh.cell_count),
+    }

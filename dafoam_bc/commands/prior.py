@@ -5,37 +5,56 @@ import numpy as np
 from dafoam_bc.files import write_arrays
 from dafoam_bc.foam.io.fields import DIMENSIONLESS, VISCOSITY, CellField
 from dafoam_bc.foam.solve.export import write_field_case
+from dafoam_bc.mesh.geometry import TINY
+from dafoam_bc.prior.limits import ranked_sample
+from dafoam_bc.prior.root import Modes, SquareRoot
 from dafoam_bc.report.prior_figures import draw_prior
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import load_unknowns, staged_case
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.workspace import open_workspace
-from dafoam_bc.unknowns.case_prior import PriorRecord
+from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
+from dafoam_bc.unknowns.proposals import production_of
 
 _MODES, _SAMPLES = 6, 4
 """As many as fill a figure of three rows, and one of two."""
 
 
 def preview_prior(settings: Settings) -> PriorRecord:
-    """Write `prior.npz`, and `prior/` with modes and samples as fields and as figures."""
+    """Write `prior.npz`, and `prior/` with samples, and modes or correlations, to look at."""
     with open_workspace(settings, with_observations=False) as workspace:
         case = staged_case(workspace)
         unknowns, record = load_unknowns(workspace, case)
         nut, rng = unknowns.nut, np.random.default_rng(settings.seed)
         samples = nut.values(rng.standard_normal((_SAMPLES, len(nut.variances))))
-        modes = np.array(nut.modes[:, :_MODES].T)
-        std = np.sqrt(np.einsum("cm,cm->c", nut.modes, nut.modes))
+        view, std = cuts(case.mesh, focus_of(record)), nut.root.std()
+        if isinstance(nut.root, Modes):
+            name, shapes = "mode", np.array(nut.root.modes[:, :_MODES].T)
+        else:
+            weights = production_of(case) * (std > 0)
+            name, shapes = "correlation", _correlations(nut.root, std, view["cells"], weights)
         fields = {
             "logRatioMean": CellField(DIMENSIONLESS, np.array(nut.mean)),
             "logRatioStd": CellField(DIMENSIONLESS, std),
-            **{f"mode{n}": CellField(DIMENSIONLESS, mode) for n, mode in enumerate(modes, 1)},
+            **{f"{name}{n}": CellField(DIMENSIONLESS, each) for n, each in enumerate(shapes, 1)},
             **{f"nutSample{n}": CellField(VISCOSITY, each) for n, each in enumerate(samples, 1)},
         }
-        view = cuts(case.mesh, record["region"])
-        drawn = {"baseline": nut.baseline, "std": std, "modes": modes, "samples": samples}
+        drawn = {"baseline": nut.baseline, "std": std, f"{name}s": shapes, "samples": samples}
         with workspace.folder.replacing("prior") as path:
             write_field_case(case, path, fields)
             on_view = {key: values[..., view["cells"]] for key, values in drawn.items()}
             write_arrays(path / "view.npz", view | on_view)
     draw_prior(settings.output)
     return record
+
+
+def _correlations(
+    root: SquareRoot, std: np.ndarray, cells: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Those of every cell with a few of `cells`, drawn by `weights` (cells,). (few, cells)."""
+    cells = np.unique(cells)
+    chosen = cells[ranked_sample(weights[cells] + TINY)[:_MODES]]
+    units = (np.arange(len(std)) == chosen[:, None]).astype(float)
+    spreads = np.outer(std[chosen], std)
+    covariances = root.apply(root.apply_transposed(units))
+    return np.clip(covariances / np.where(spreads > 0, spreads, 1), -1, 1)

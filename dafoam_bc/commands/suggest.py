@@ -31,7 +31,7 @@ from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, st
 from dafoam_bc.study.store.inputs import read_by_exact_names
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace
-from dafoam_bc.unknowns.case_prior import PriorRecord
+from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
 
 _HEADING = "x,y,z"
@@ -153,7 +153,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         figure=folder / "suggested.png",
     )
     flat = prober.locator.flattened(points)
-    view = cuts(case.mesh, record["region"], flat[design.chosen])
+    view = cuts(case.mesh, focus_of(record), flat[design.chosen])
     figure = draw_suggestion(view, case.mesh.centres, flat, design, found.target)
     save(figure, found.figure)
     return found
@@ -165,10 +165,11 @@ def _places(prober: Prober, record: PriorRecord, request: Request) -> np.ndarray
     if request.allowed:
         points = candidates.listed_places(request.allowed, prober, box, clearance or 0)
     else:
-        scales = np.broadcast_to(record["length_scales"], 3)[np.isnan(prober.defaults)]
+        lengths = record["length_scales"] or record["typical_length"]
+        scales = np.broadcast_to(lengths, 3)[np.isnan(prober.defaults)]
         clearance = _CLEARANCE * scales.min() if clearance is None else clearance
-        if box is None and record["region"]:
-            box = np.array(record["region"])
+        if box is None and focus_of(record):
+            box = np.array(focus_of(record))
         points = candidates.cell_places(prober, box, clearance)
     if len(points) < request.count:
         raise InputError(
@@ -191,8 +192,8 @@ def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.
     """Rows whose squares add up to the mean of |U|^2, by volume, over the prior's region."""
     mesh = prober.mesh
     cells = np.arange(mesh.cell_count)
-    if record["region"]:
-        cells = cells[candidates.inside(mesh.centres, np.array(record["region"]), prober)]
+    if focus_of(record):
+        cells = cells[candidates.inside(mesh.centres, np.array(focus_of(record)), prober)]
     weights = mesh.volumes[cells] / mesh.volumes[cells].sum()
     if len(cells) > _MOST_CELLS:
         counts = np.random.default_rng(0).multinomial(_MOST_CELLS, weights)

@@ -125,8 +125,9 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
     if record is None or not (folder / "prior.npz").exists():
         log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
         options = settings.prior.options()
-        field, record = built = build_prior(case, options)
-        priors = {NUT: {"mean": field.mean, "modes": field.modes, "variances": field.variances}}
+        built = build_prior(case, options)
+        record = built.record
+        priors = {NUT: {"mean": built.mean, **built.root.arrays()}}
         for name, table in settings.optional_unknowns.items():
             kind = unknown_named(name)
             priors[name] = kind.build(case, kind.Options(**dict(table)), NutPrior(options, built))

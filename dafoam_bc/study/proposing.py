@@ -1,7 +1,7 @@
-"""What `init` adds to a prior's defaults: shorter scales, the inflow, and errors that are shared.
+"""What `init` adds to a prior's defaults: the stress, the inflow, and errors that are shared.
 
 The rules use only counts and ratios, so they depend on neither the units nor the shape of a case.
-docs/method.md lists them.
+docs/prior.md lists them.
 """
 
 import math
@@ -14,29 +14,27 @@ from scipy.special import ndtri
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.mesh.periodicity import couplings
+from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.averaging import over_cells
 from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.profiles import profile_numbers
-from dafoam_bc.prior import SquaredExponential, tensors
-from dafoam_bc.prior.kernels import Kernel
-from dafoam_bc.prior.limits import estimate_modes
-from dafoam_bc.prior.sites import Sites
+from dafoam_bc.prior import tensors
 from dafoam_bc.study.config.settings import UNKNOWN, PriorSettings
-from dafoam_bc.unknowns.boundaries import symmetry_of
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
-from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, ProposedPrior, rounded, volumes_within
+from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
-_MOST_SHORTER, _VALUES_A_MODE = 2, 2
-"""Halvings of the scales, and the values that each of nut's modes must have for one."""
-_MOST_COEFFICIENTS, _MOST_ENTRIES = 3000, 1e8
-"""Of all unknowns; and of their Jacobian or of nut's modes, which then take 0.8 GB."""
+_SOLID = ("slip", "noSlip")
+"""Conditions on U that let no fluid through, on a patch of any type."""
+_ACROSS = 0.5
+"""A cosine. A face whose normal is this near to a direction is in its way."""
+_MEMBERS, _FEWER_MEMBERS, _LARGE_MESH = 200, 64, 25_000
+"""They give a standard deviation to 5% and to 9%. The second is for more cells than the third."""
 _ROOM = 2
 """Times the modes that the length scales aim at, as their estimate is rough."""
 _PROFILE_POINTS = 8
@@ -66,31 +64,36 @@ def inflow_keys(case: Case) -> dict[str, float]:
     except InputError:
         return {}
     keys = {"speed_sigma": Inflow.Options().speed_sigma}
-    return keys | ({"angle_sigma": _ANGLE_SIGMA} if len(turning_axes(case, given)) else {})
+    if len(axes := turning_axes(case, given)):
+        mean = np.vstack([velocities for _, velocities in given.values()]).mean(axis=0)
+        if not _is_guided(case, list(given), np.cross(axes, mean / np.linalg.norm(mean))):
+            keys["angle_sigma"] = _ANGLE_SIGMA
+    return keys
 
 
-def shorter_terms(case: Case, prior: ProposedPrior, values: int) -> list[dict[str, Any]]:
-    """The [[prior.add]] tables that so many measured values can inform.
+def _is_guided(case: Case, inlets: list[Patch], sideways: np.ndarray) -> bool:
+    """Whether a symmetry plane, or a wall that meets an inlet, stops a turn `sideways` (n, 3)."""
+    mesh = case.mesh
 
-    Each has half the scales of the one before, and half its sigma.
-    """
-    mesh, terms = case.mesh, []
-    symmetry, cells = symmetry_of(mesh, couplings(mesh)), Sites.at(mesh.centres)
-    coefficients = min(_MOST_COEFFICIENTS, _MOST_ENTRIES / max(values, 1))
-    most = min(
-        values / _VALUES_A_MODE,
-        coefficients / (1 + stress_components(case)),
-        _MOST_ENTRIES / mesh.cell_count,
-    )
-    kernel: Kernel = SquaredExponential(prior.length_scales, NUT_SIGMA, symmetry)
-    weights, coverage = volumes_within(mesh, prior.region), PriorSettings().coverage
-    for share in 0.5 ** np.arange(1, _MOST_SHORTER + 1):
-        lengths, sigma = [rounded(share * each) for each in prior.length_scales], share * NUT_SIGMA
-        kernel += SquaredExponential(lengths, sigma, symmetry)
-        if estimate_modes(kernel, cells, weights, coverage) > most:
-            break
-        terms.append({"sigma": float(sigma), "length_scales": lengths})
-    return terms
+    def corners(patch: Patch) -> np.ndarray:
+        return mesh.corners[mesh.offsets[patch.start] : mesh.offsets[patch.start + patch.size]]
+
+    on_inlets = np.concatenate([corners(patch) for patch in inlets])
+    for patch in (patch for patch in mesh.patches if patch.size and patch not in inlets):
+        faces = mesh.faces_of([patch])
+        if patch.kind not in ("symmetry", "symmetryPlane"):
+            if not (patch.is_wall or case.field("U").condition(patch).get("type") in _SOLID):
+                continue
+            owners = np.repeat(faces, np.diff(mesh.offsets)[faces])
+            faces = owners[np.isin(corners(patch), on_inlets)]
+        if (np.abs(mesh.normals(faces) @ sideways.T) > _ACROSS).any():
+            return True
+    return False
+
+
+def members(cells: int) -> int:
+    """How many samples Gauss-Newton is to draw. Each costs a linear solve."""
+    return _MEMBERS if cells <= _LARGE_MESH else _FEWER_MEMBERS
 
 
 def memory_limit(cells: int) -> int | None:

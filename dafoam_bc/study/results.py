@@ -30,6 +30,7 @@ from dafoam_bc.study.store.views import cuts, lines_through, walls_within
 from dafoam_bc.study.truth import relative_errors
 from dafoam_bc.study.verdict.answers import answers, with_fitted
 from dafoam_bc.study.verdict.unseen import Unseen, in_sigmas
+from dafoam_bc.unknowns.case_prior import focus_of
 from dafoam_bc.unknowns.estimate import Estimate
 from dafoam_bc.unknowns.inflow import Inflow
 from dafoam_bc.unknowns.joint import Unknowns
@@ -70,7 +71,7 @@ class Results:
             self._probes[HELD_OUT] = problem.held_out
         measured = problem.probes.measured
         points = problem.prober.locator.flattened(measured.points)
-        view = cuts(problem.case.mesh, problem.prior_record["region"], points)
+        view = cuts(problem.case.mesh, focus_of(problem.prior_record), points)
         self._cells = view["cells"]
         self._lines = lines = lines_through(problem.prober, measured, view["window"])
         drawn = {"line_points": lines.points, "line_axis": lines.axis, "line_kind": lines.kind}

@@ -6,7 +6,8 @@ its harmonic and its arithmetic mean. For a lognormal field those are the two en
 
     nut = baseline exp(mean + share variance / 2),  -1 <= share <= 1.
 
-A solve or two more find the share that reproduces the samples' mean predictions.
+A solve or two more find the share that reproduces the samples' mean predictions. That needs
+modes, so with the local prior the estimate always stands.
 """
 
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import numpy as np
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.mesh.flow import Flow, relative_difference
+from dafoam_bc.prior.root import Modes
 from dafoam_bc.unknowns.joint import NUT, Unknowns
 from dafoam_bc.unknowns.nut import cell_blocks
 
@@ -65,10 +67,12 @@ def reported_estimate(
         return data.residuals(measure(each.flow)) - target
 
     plain = Estimate(0, posterior.estimate, 0.0, plain_flow)
+    if not isinstance(root := unknowns.nut.root, Modes):
+        return plain
     plain_gap, apart = rms(gap(plain)), relative_difference(plain_flow.U, mean_velocity, volumes)
     if plain_gap <= 1 and (apart <= _NOTICEABLE or plain_gap <= solver_error):
         return plain
-    shift = _half_variance(unknowns, posterior.coefficients, volumes)
+    shift = _half_variance(unknowns, root, posterior.coefficients, volumes)
 
     def attempt(number: int, share: float) -> Estimate | None:
         coefficients = posterior.estimate + share * shift
@@ -84,7 +88,9 @@ def reported_estimate(
     return min(better, key=lambda each: rms(gap(each)), default=plain)
 
 
-def _half_variance(unknowns: Unknowns, samples: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+def _half_variance(
+    unknowns: Unknowns, root: Modes, samples: np.ndarray, volumes: np.ndarray
+) -> np.ndarray:
     """Project half the variance of log nut on its modes, so that the constraints still hold.
 
     Returns coefficients (M,), which are zero for any other unknown.
@@ -94,6 +100,6 @@ def _half_variance(unknowns: Unknowns, samples: np.ndarray, volumes: np.ndarray)
     projection = np.zeros(len(nut.variances))
     for cells in cell_blocks(len(volumes)):
         variance = nut.log_ratio(unknowns.of_nut(samples), cells).var(axis=0, ddof=1)
-        projection += (volumes[cells] * variance / 2) @ nut.modes[cells]
+        projection += (volumes[cells] * variance / 2) @ root.modes[cells]
     shift[unknowns.shares[NUT]] = projection / (volumes.sum() * nut.variances)
     return shift

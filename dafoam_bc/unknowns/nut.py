@@ -1,38 +1,47 @@
-"""The eddy viscosity as an unknown: nut = baseline exp(delta), with delta = mean + modes w."""
+"""The eddy viscosity as an unknown: nut = baseline exp(delta), with delta = mean + S w."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from dafoam_bc.foam.io.fields import VISCOSITY, CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.prior.root import square_root
 
 _ALL = slice(None)
 _CELLS_AT_ONCE = 20_000
 """A thousand members' values in so many cells take 160 MB."""
 
 
-@dataclass(frozen=True, eq=False)
 class Nut:
-    """A `Linearisable` unknown. `case_prior` builds its modes, which each meet the constraints.
+    """A `Linearisable` unknown. `case_prior` builds its prior, which meets the constraints.
 
-    Attributes:
+    Args:
         baseline: (cells,), in m2/s.
         mean: (cells,), that of delta. It is zero unless some values of nut are known.
-        modes: (cells, m).
-        variances: (m,), each mode's mean square, by volume.
+        modes, arrays: what `square_root` makes the `root` S from.
     """
 
-    baseline: np.ndarray
-    mean: np.ndarray
-    modes: np.ndarray
-    variances: np.ndarray
     input_name = "nut"
+
+    def __init__(
+        self, baseline: np.ndarray, mean: np.ndarray, *modes: np.ndarray, **arrays: np.ndarray
+    ) -> None:
+        self.baseline = baseline
+        self.mean = mean
+        self.root = square_root(*modes, **arrays)
+
+    @property
+    def variances(self) -> np.ndarray:
+        return self.root.variances
+
+    def size(self, step: np.ndarray) -> float:
+        """The root mean square of the change that a `step` (m,) makes, in the prior's sigmas."""
+        return self.root.size(step)
 
     def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         """delta = log(nut / baseline), (..., cells), for coefficients (..., m)."""
-        return np.asarray(self.mean[cells] + coefficients @ self.modes[cells].T)
+        return np.asarray(self.mean[cells] + self.root.apply(coefficients, cells))
 
     def values(self, coefficients: np.ndarray, cells: slice = _ALL) -> np.ndarray:
         """nut, (..., cells), for coefficients (..., m). Where it overflows it is not finite."""
@@ -49,10 +58,10 @@ class Nut:
         return self.values(coefficients)
 
     def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        return steps @ self.modes.T * self.values(coefficients)
+        return self.root.apply(steps) * self.values(coefficients)
 
     def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        return (gradients * self.values(coefficients)) @ self.modes
+        return self.root.apply_transposed(gradients * self.values(coefficients))
 
 
 def cell_blocks(cell_count: int, width: int = 1) -> Iterator[slice]:

@@ -63,19 +63,18 @@ class ProposedPrior:
 
 
 def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrior:
-    """Apply the rules of docs/method.md, inside `region` if the user has given one."""
+    """Apply the rules of docs/prior.md, inside `region` if the user has given one."""
     mesh, nut = case.mesh, case.values("nut")
     gradient = midpoint_gradient(mesh)
-    # Turbulence is produced at nut S^2, with S the strain rate.
     strain = strain_rate(mesh, case.values("U")) + _NEARLY_ZERO
-    production = mesh.volumes * nut * strain**2 + TINY
-    region = region or _region(mesh, production)
+    production = production_of(case)
+    region = region or productive_region(mesh, production)
     weights = volumes_within(mesh, region)
 
     lengths = _lengths_of(mesh, nut, gradient(nut), weights)
     # Thin shear layers in a turbulent free stream hardly show in those, but do in the mixing
     # length, sqrt(nut / S).
-    if mixing := _quantile(np.sqrt(nut / strain), _THICK_LAYERS, production):
+    if mixing := quantile(np.sqrt(nut / strain), _THICK_LAYERS, production):
         lengths *= min(_MIXING_LENGTHS * mixing / lengths.min(), 1)
     kernel = SquaredExponential(lengths, 1.0, symmetry_of(mesh, couplings(mesh)))
     cells = Sites.at(mesh.centres)
@@ -90,6 +89,12 @@ def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrio
     return ProposedPrior(scales, region, layer, mixing)
 
 
+def production_of(case: Case) -> np.ndarray:
+    """The turbulence that each cell produces, (cells,): its volume times nut strain^2."""
+    strain = strain_rate(case.mesh, case.values("U")) + _NEARLY_ZERO
+    return case.mesh.volumes * case.values("nut") * strain**2 + TINY
+
+
 def volumes_within(mesh: Mesh, region: list[list[float]] | None) -> np.ndarray:
     """The cells' volumes, with zero for those outside the region, unless that leaves none."""
     if region is None:
@@ -98,10 +103,10 @@ def volumes_within(mesh: Mesh, region: list[list[float]] | None) -> np.ndarray:
     return mesh.volumes * (inside if inside.any() else 1)
 
 
-def _region(mesh: Mesh, production: np.ndarray) -> list[list[float]] | None:
+def productive_region(mesh: Mesh, production: np.ndarray) -> list[list[float]] | None:
     """Find a box, with a margin, round nearly all of the production; None if it is not small."""
     shares = (_STRAY_PRODUCTION, 1 - _STRAY_PRODUCTION)
-    box = np.array([[_quantile(x, share, production) for x in mesh.centres.T] for share in shares])
+    box = np.array([[quantile(x, share, production) for x in mesh.centres.T] for share in shares])
     size, thin = np.ptp(box, axis=0), thin_axes(mesh)
     margin = np.clip(_MARGIN * size.max(), *(limit * size for limit in _MARGIN_LIMITS))
     margin[thin] = np.inf
@@ -141,7 +146,8 @@ def _variance_left(case: Case, kernel: Kernel, cells: Sites) -> float:
     return 1 - float(np.sum(Pivots(kernel, faces[rows], factor).features(cells) ** 2) / len(cells))
 
 
-def _quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
+def quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
+    """The value that this `share` of the weight lies below."""
     return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
 
 

@@ -6,7 +6,6 @@ field like log nut, with the same constraints. The flow feels T as the body forc
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,44 +19,51 @@ from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.mesh.gradient import strain_rate
-from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.prior import Rotation, tensors
+from dafoam_bc.prior.root import Modes, square_root
 from dafoam_bc.unknowns.boundaries import symmetry_of
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.priors.turbulence import kinetic_energy
 from dafoam_bc.unknowns.unknown import NutPrior
 
 _UPPER = np.triu_indices(3)
 """OpenFOAM's order of a symmetric tensor's components."""
-_SHEAR_OVER_K = 0.3
-"""Bradshaw's ratio, by which a model with no k gets one from its shear stress."""
-_SMOOTHINGS = 20
-"""Averages with the neighbours. They fill in the lines where the strain passes through zero."""
 
 
-@dataclass(frozen=True, eq=False)
 class Stress:
     """A `Linearisable` unknown. Its coefficients are those of g_1, then of g_2, and so on.
 
-    Attributes:
-        modes: (cells, m), of each g_a.
+    Args:
         tensors: (cells, a, 6), k E_a in m2/s2.
-        variances: (a m,), each mode's mean square in T, by volume.
+        variances: (a m,), how much of T each coefficient stands for.
         data, indices, indptr: the sparse matrix (3 cells, a cells) from the g_a to the force.
         force_factors, force_entries: a `BodyForce`.
+        root: the other arrays of the `SquareRoot` of each g_a.
     """
 
-    modes: np.ndarray
-    tensors: np.ndarray
-    variances: np.ndarray
-    data: np.ndarray
-    indices: np.ndarray
-    indptr: np.ndarray
-    force_factors: np.ndarray
-    force_entries: np.ndarray
     input_name = "force"
+
+    def __init__(
+        self,
+        *,
+        tensors: np.ndarray,
+        variances: np.ndarray,
+        data: np.ndarray,
+        indices: np.ndarray,
+        indptr: np.ndarray,
+        force_factors: np.ndarray,
+        force_entries: np.ndarray,
+        **root: np.ndarray,
+    ) -> None:
+        cells, count = tensors.shape[:2]
+        self.tensors = tensors
+        self.variances = variances
+        self.root = square_root(**root, variances=variances.reshape(count, -1).mean(axis=0))
+        self._force = BodyForce(force_factors, force_entries)
+        self._matrix = sparse.csr_array((data, indices, indptr), (3 * cells, count * cells))
+        self.data, self.indices = data, indices
 
     @dataclass(frozen=True)
     class Options:
@@ -72,23 +78,27 @@ class Stress:
         mesh, prior = case.mesh, nut.built
         if nut.options.known:  # which say nothing of the stress
             prior = build_prior(case, replace(nut.options, known=None))
-        modes = prior.field.modes * (options.sigma / nut.options.sigma)
+        root = prior.root.scaled(options.sigma / prior.record["sigma"])
         mirrors, walls = _mirrors_and_walls(case)
-        basis = _basis(mesh, mirrors, np.array(prior.record["length_scales"]))
+        basis = _basis(mesh, mirrors, prior.lengths)
         basis *= kinetic_energy(case)[:, None, None, None]
         matrix = sparse.hstack(
             [force_matrix(mesh, each, mirrors, walls) for each in basis.swapaxes(0, 1)],
             format="csr",
         )
         sizes = np.einsum("c,caij,caij->ac", mesh.volumes, basis, basis)
-        variances = np.einsum("ac,cm,cm->am", sizes, modes, modes).ravel() / mesh.volumes.sum()
-        if not variances.any():
+        if isinstance(root, Modes):
+            variances = np.einsum("ac,cm,cm->am", sizes, root.modes, root.modes).ravel()
+            variances /= mesh.volumes.sum()
+        else:
+            variances = np.tile(root.variances, len(sizes))
+        if not (sizes @ root.apply(np.ones(len(root.variances))) ** 2).any():
             raise InputError(
                 f"{case.original}: the baseline has no turbulence where the prior acts, so "
                 "[stress] would change nothing. Remove it, or widen prior.region."
             )
         return {
-            "modes": modes,
+            **root.arrays(),
             "tensors": basis[..., *_UPPER],
             "variances": variances,
             **{name: getattr(matrix, name) for name in ("data", "indices", "indptr")},
@@ -102,7 +112,7 @@ class Stress:
         return {"stress": CellField("[0 2 -2 0 0 0 0]", stress)}
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        BodyForce(self.force_factors, self.force_entries).enter(self.input(coefficients), member)
+        self._force.enter(self.input(coefficients), member)
 
     def input(self, coefficients: np.ndarray) -> np.ndarray:
         return self.tangent(coefficients, coefficients[None])[0]
@@ -112,31 +122,17 @@ class Stress:
         return (self._matrix @ scalars.T).T.reshape(len(steps), -1, 3)
 
     def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        by_scalar = (gradients @ self._matrix).reshape(-1, len(self.modes))
-        return (by_scalar @ self.modes).reshape(len(gradients), -1)
+        by_scalar = (gradients @ self._matrix).reshape(-1, len(self.tensors))
+        return self.root.apply_transposed(by_scalar).reshape(len(gradients), -1)
+
+    def size(self, step: np.ndarray) -> float:
+        """The root mean square of the change that a `step` (a m,) makes, in the prior's sigmas."""
+        return self.root.size(step.reshape(self.tensors.shape[1], -1))
 
     def _scalars(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
         """The g_a, (..., a, cells)."""
-        scalars = coefficients.reshape(-1, self.modes.shape[1]) @ self.modes[cells].T
-        return np.asarray(scalars).reshape(*coefficients.shape[:-1], self.tensors.shape[1], -1)
-
-    @cached_property
-    def _matrix(self) -> sparse.csr_array:
-        cells, count = self.tensors.shape[:2]
-        return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, count * cells))
-
-
-def kinetic_energy(case: Case) -> np.ndarray:
-    """The baseline's k (cells,). If its model has none, nut strain / 0.3, smoothed."""
-    if "SpalartAllmaras" not in case.model and case.has("k"):
-        return np.maximum(case.values("k"), 0)
-    mesh, nut = case.mesh, case.values("nut")
-    links = Nodes(mesh).links.astype(float)
-    # The strain is smoothed, and not the product, so that k vanishes on a wall as nut does.
-    strain = strain_rate(mesh, case.values("U"))
-    for _ in range(_SMOOTHINGS):
-        strain = links @ strain / links.sum(axis=1)
-    return nut * strain / _SHEAR_OVER_K
+        scalars = self.root.apply(coefficients.reshape(-1, len(self.root.variances)), cells)
+        return scalars.reshape(*coefficients.shape[:-1], self.tensors.shape[1], -1)
 
 
 def _mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
@@ -151,7 +147,10 @@ def _mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
 
 
 def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
-    """The E_a, (cells, a, 3, 3), which turn with any sector and fade at mirrors and on its axis."""
+    """The E_a, (cells, a, 3, 3), which turn with any sector and fade at mirrors and on its axis.
+
+    They fade over the prior's `lengths`, (3,) or (cells, 3).
+    """
     plain = tensors.trace_free_basis(solved_directions(mesh, ("empty",)))
     if not len(plain):
         raise InputError("[stress] needs a mesh that solves two directions or more. Remove it.")
@@ -171,7 +170,7 @@ def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
         if rotation:
             axis, *across = rotation.frame
             offsets = (mesh.centres - np.asarray(rotation.centre)) @ np.transpose(across)
-            per_length = np.sqrt(np.sum((np.array(across) / lengths) ** 2) / 2)
+            per_length = np.sqrt(np.sum(np.sum(np.square(across), axis=0) / lengths**2, -1) / 2)
             yield tensors.uneven_at_axis(basis, axis), per_length * np.linalg.norm(offsets, axis=1)
 
     return tensors.faded(basis, parts())

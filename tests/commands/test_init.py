@@ -24,15 +24,10 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert re.search(r"Time +gauss-newton: .* GB .*\n +Instead +enrml: .* GB ", output)
     written = tomllib.loads((study / "study.toml").read_text())
     assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
-    assert written["inversion"]["widen"] and written["prior"]["wall_layer"] > 0
+    assert written["inversion"]["widen"] and written["inversion"]["robust"]
+    assert written["prior"] == {"kernel": "local", "sigma": 0.5, "boundaries": {}}
+    assert not json.loads((study / "run/prior.json").read_text())["warnings"]
     assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.05})
-    bare = {"case": "case", "output": "bare", "observations": {"file": 'pro"bes.csv'}}
-    check(Study.from_dict(bare, study)._settings)
-    ours, default = (
-        json.loads((study / f"{run}/prior.json").read_text()) for run in ("run", "bare")
-    )
-    assert ours["length_scales"] == default["length_scales"]
-    assert (default["sigma"], default["wall_layer"]) == (1, None)
 
 
 def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
@@ -47,6 +42,13 @@ def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
     text = (study / "study.toml").read_text()
     assert reason in text and tomllib.loads(text)["inversion"]["method"] == "enrml"
     assert reason in cli("check", cwd=study)
+    bare = {"case": "odd\ncase", "output": "bare", "observations": {"file": "probes.csv"}}
+    check(Study.from_dict(bare, study)._settings)
+    ours, default = (
+        json.loads((study / f"{run}/prior.json").read_text()) for run in ("run", "bare")
+    )
+    assert ours["length_scales"] == default["length_scales"] and ours["wall_layer"] > 0
+    assert (default["sigma"], default["wall_layer"]) == (1, None)
 
     (study / "study.toml").write_text(text.replace('method = "enrml"', 'method = "gauss-newton"'))
     for command in ("check", "run"):

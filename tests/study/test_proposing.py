@@ -7,7 +7,8 @@ from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study import proposing
-from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, propose
+from dafoam_bc.unknowns.proposals import MODES_AIMED_AT
+from tests.helpers import CUBE, block_case, cube_patches
 
 
 def grid(columns, rows, noise=0.0, kind="Ux"):
@@ -47,11 +48,26 @@ def test_a_plane_gets_a_correlation_length_only_if_its_noise_shows_one():
         assert proposing.error_keys(measured) == {"correlation_length": pytest.approx(length, 0.3)}
 
 
-def test_denser_data_get_shorter_scales(hills):
-    prior = propose(hills)
-    few, more, most = (proposing.shorter_terms(hills, prior, count) for count in (40, 400, 5000))
-    assert (len(few), len(more), len(most)) == (0, 1, 2)
-    assert most[1]["length_scales"] == pytest.approx(np.divide(prior.length_scales, 4), rel=0.05)
+@pytest.mark.parametrize(
+    ("sides", "has_angle"),
+    [
+        ({"y": "patch", "z": "empty"}, True),
+        ({"y": "patch", "z": "patch"}, True),
+        ({"y": "wall", "z": "empty"}, False),
+        ({"y0": "symmetryPlane", "y1": "patch", "z": "patch"}, False),
+    ],
+)
+def test_no_angle_is_proposed_that_a_duct_or_a_symmetry_plane_rules_out(
+    foam, tmp_path, sides, has_angle
+):
+    conditions = {
+        "U": {"x0": {"type": "fixedValue", "value": "uniform (1 0 0)"}},
+        "p": {"x1": {"type": "fixedValue", "value": "uniform 0"}},
+    }
+    cells = "3 3 1" if sides["z"] == "empty" else "3 3 3"
+    patches = cube_patches(x="patch", **sides)
+    case = block_case(tmp_path / "c", foam, CUBE, cells, patches, conditions=conditions)
+    assert ("angle_sigma" in proposing.inflow_keys(case)) == has_angle
 
 
 def test_a_prior_for_millions_of_cells_gets_the_memory_that_it_needs():

@@ -10,7 +10,7 @@ from benchmarks import shapes
 from benchmarks.common import edit
 from benchmarks.quadrature import Channel
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.study.config.settings import PriorSettings
+from dafoam_bc.study.config.settings import PriorSettings, Term
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.stress import Stress
@@ -30,8 +30,8 @@ from tests.linear_flow import cases
 FULL = [[0, 1, 2], [1, 3, 4], [2, 4, 5]]
 
 
-def stress_on(case, length=0.5):
-    options = PriorSettings(length_scales=[length], boundaries={"wall": "free"}).options()
+def stress_on(case, length=0.5, **keys):
+    options = PriorSettings(length_scales=[length], boundaries={"wall": "free"}, **keys).options()
     nut = NutPrior(options, build_prior(case, options))
     return Stress(**Stress.build(case, Stress.Options(), nut))
 
@@ -46,6 +46,17 @@ def unit_k(monkeypatch):
     monkeypatch.setattr(
         "dafoam_bc.unknowns.stress.kinetic_energy", lambda case: np.ones(case.mesh.cell_count)
     )
+
+
+@pytest.mark.parametrize("nut_sigma", [1.0, 0.1])
+def test_its_size_does_not_depend_on_nuts_with_added_kernels(
+    foam, tmp_path, monkeypatch, nut_sigma
+):
+    unit_k(monkeypatch)
+    case = block_case(tmp_path / "c", foam, CUBE, "6 6 1", cube_patches(z="empty"))
+    added = [Term(sigma=0.3, length_scales=[0.3])]
+    T = tensors(stress_on(case, sigma=nut_sigma, add=added))
+    assert T[..., 0, 1].std() == pytest.approx(0.2, rel=0.1)
 
 
 @pytest.mark.parametrize(("sides", "cells", "rank"), [("empty", "6 6 1", 2), ("wall", "5 5 5", 5)])

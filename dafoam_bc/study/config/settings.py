@@ -24,7 +24,7 @@ from dafoam_bc.execution.slurm import seconds_of
 from dafoam_bc.inversion.method import DEFAULT_METHOD, METHODS, method_named
 from dafoam_bc.observations.kinds import KINDS
 from dafoam_bc.quantities.quantity import KEYS_OF, Wanted
-from dafoam_bc.unknowns.case_prior import KERNELS, KernelTerm, PriorOptions
+from dafoam_bc.unknowns.case_prior import KERNELS, LOCAL, KernelTerm, PriorOptions
 from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
 UNKNOWN = "unknown"
@@ -118,7 +118,7 @@ class Term(Table):
 
 
 class PriorSettings(Table):
-    kernel: KernelName = "squared-exponential"
+    kernel: Annotated[str, _one_of([*KERNELS, LOCAL])] = "squared-exponential"
     sigma: Sigma = 1.0
     length_scales: Lengths | None = None
     add: list[Term] = []

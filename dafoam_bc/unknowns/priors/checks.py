@@ -1,11 +1,10 @@
-"""Whether a prior meets its constraints, and whether the mesh is fine enough to carry it.
+"""Whether modes meet their constraints, and whether the mesh is fine enough to carry them.
 
 `lengths` (3,) are the prior's length scales, and `sigma` its standard deviation.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypedDict
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.prior import RandomField
 from dafoam_bc.unknowns.boundaries import constraints_on
+from dafoam_bc.unknowns.priors.options import PatchRecord
 
 _FACES_AT_ONCE = 5000
 """With 2,000 modes, their values on so many faces take 80 MB."""
@@ -25,16 +25,6 @@ _STEEP = 0.25
 """In sigmas per length scale. A field with no constraint has a slope of 1."""
 _UNRESOLVED_SHARE = 0.05
 """Of the prior's variance. Nearly every mesh has a few coarse cells, which do no harm."""
-
-
-class PatchRecord(TypedDict):
-    """A patch's row in `prior.json`. `violation` is None where nothing is constrained."""
-
-    patch: str
-    faces: int
-    constraint: str
-    source: str
-    violation: float | None
 
 
 def patch_records(

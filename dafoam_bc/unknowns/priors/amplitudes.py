@@ -31,11 +31,7 @@ def within(
     box = np.where(closed, box, [low, high])
     for coupling in periodic:  # a box that is open at one end of a period only would break it
         closed |= closed.any(axis=0) & (np.abs(coupling.shift) > slack)
-    if not ((mesh.centres >= box[0]) & (mesh.centres <= box[1])).all(axis=1).any():
-        raise InputError(
-            f"prior.region holds no cell. Give its lowest corner, then its highest, between {low} "
-            f"and {high}."
-        )
+    cells_within(box, mesh)
     ramps = np.minimum(lengths, _LONGEST_RAMP * np.ptp(box, axis=0)) * [[1], [-1]]
 
     def amplitude(points: np.ndarray) -> np.ndarray:
@@ -44,6 +40,17 @@ def within(
         return np.prod(t**3 * (10 - 15 * t + 6 * t**2), axis=1)
 
     return kernel.scaled(amplitude)
+
+
+def cells_within(box: np.ndarray, mesh: Mesh) -> np.ndarray:
+    """Which cells (cells,) have their centres in the `box` (2, 3). Refuses one that holds none."""
+    inside = (((mesh.centres >= box[0]) & (mesh.centres <= box[1])) | thin_axes(mesh)).all(axis=1)
+    if not inside.any():
+        raise InputError(
+            "prior.region holds no cell. Give its lowest corner, then its highest, between "
+            f"{mesh.points.min(axis=0)} and {mesh.points.max(axis=0)}."
+        )
+    return inside
 
 
 def read_amplitude(path: Path, mesh: Mesh) -> np.ndarray:
@@ -72,7 +79,7 @@ def cellwise(
     """Multiply sigma by cells' `values`, shared across periodic faces, and by 0 on `zero`.
 
     Conditioning does not see their slope, which may be rough and would then take all the variance
-    near a patch. `prior_checks.py` measures what that leaves unmet.
+    near a patch. `checks.py` measures what that leaves unmet.
     """
     faces = mesh.faces_of([coupling.patch for coupling in periodic])
     twins = np.concatenate([faces[:0], *(coupling.twins(mesh) for coupling in periodic)])
