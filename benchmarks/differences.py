@@ -41,6 +41,18 @@ class Reference:
         with tempfile.TemporaryDirectory() as scratch:
             return solver.solve(Path(scratch), inputs, start, self._options).flow
 
+    def mean(self, log_ratio, start: Flow | None = None, steps: int = 300) -> Flow:
+        """For a flow that never settles: its mean over the second half of so many steps."""
+        frozen, inputs = self.frozen, MemberInputs(self.nut * np.exp(log_ratio))
+        with tempfile.TemporaryDirectory() as scratch:
+            member = Path(scratch)
+            start = start or frozen.read_flow()
+            frozen.write_member(member, inputs, start, OWN, write_every=5, steps=steps)
+            self.case.foam.run(self.case.foam.dialect.solver, member, member)
+            late = range(steps, steps // 2, -5)
+            total = sum(frozen.read_flow(member, step).vector for step in late)
+        return Flow(total / len(late), len(self.nut))
+
     def solve_all(self, log_ratios, start: Flow | None = None) -> list[Flow]:
         with ThreadPoolExecutor(2) as pool:
             return list(pool.map(lambda each: self.solve(each, start), log_ratios))
