@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dafoam_bc.errors import RunError
 from dafoam_bc.foam.solve.frozen import FrozenCase
@@ -17,9 +18,6 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
-
-_ADJOINT_COST = 2
-"""Tangent solves that one adjoint solve is worth, as only the former are made in blocks."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +34,8 @@ class LinearSetup:
 class FoamLinearisation:
     """A `Linearisation` about the solved `flow` of `coefficients` (M,), or of the baseline."""
 
+    matrix = None
+
     def __init__(
         self,
         setup: LinearSetup,
@@ -43,9 +43,12 @@ class FoamLinearisation:
         flow: Flow,
         sweeps: Sweeps = THOROUGH,
     ) -> None:
+        self.is_costly = setup.algebra.is_iterative
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
+        self._anchor = self._coefficients
+        self._probes = setup.operator.jacobian(flow)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         try:
             self._linear = setup.algebra.linearised(flow, self._inputs)
@@ -55,25 +58,29 @@ class FoamLinearisation:
                 'rest? Set inversion.method = "enrml", and run with --restart.'
             ) from None
 
-    @cached_property
-    def jacobian(self) -> np.ndarray:
-        probes, w = self._setup.operator.jacobian(self._flow), self._coefficients
-        jacobian = np.empty((probes.shape[0], len(w)))
-        if _ADJOINT_COST * len(jacobian) < len(w):
-            for rows in self._blocks(len(jacobian)):
-                jacobian[rows] = self._setup.unknowns.adjoint(w, self._linear.adjoint(probes[rows]))
-        else:
-            for columns, each in zip(
-                self._blocks(len(w)), self.tangents(np.eye(len(w))), strict=True
-            ):
-                jacobian[:, columns] = probes @ each.T
-        return jacobian
+    def move_to(self, coefficients: np.ndarray, flow: Flow) -> None:
+        """Take steps from another solved `flow`, with the derivatives that there are."""
+        assert self.is_costly
+        self._coefficients, self._flow = coefficients, flow
+        self._inputs = self._setup.unknowns.linear_inputs(coefficients)
+
+    def apply(self, steps: np.ndarray) -> np.ndarray:
+        changes = np.empty((len(steps), self._probes.shape[0]))
+        for rows, block in zip(self._blocks(len(steps)), self.tangents(steps), strict=True):
+            changes[rows] = (self._probes @ block[:, : len(self._flow.in_cells)].T).T
+        return changes
+
+    def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
+        gradients = np.empty((len(weights), len(self._anchor)))
+        for rows in self._blocks(len(weights)):
+            by_input = self._linear.adjoint(sparse.csr_array(weights[rows]) @ self._probes)
+            gradients[rows] = self._setup.unknowns.adjoint(self._anchor, by_input)
+        return gradients
 
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
-        """The linear changes in `Flow.in_cells` for `steps` (k, M), a block of rows at a time."""
+        """The changes, as `LinearisedFlow` has them, for `steps` (k, M), a block at a time."""
         for rows in self._blocks(len(steps)):
-            changes = self._setup.unknowns.tangent(self._coefficients, steps[rows])
-            yield self._linear.tangent(changes)[:, : len(self._flow.in_cells)]
+            yield self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
 
     def change(self, step: np.ndarray) -> np.ndarray:
         operator, flow = self._setup.operator, self._flow
@@ -85,11 +92,19 @@ class FoamLinearisation:
     def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
         return _LinearFlows(self, self._flow, steps)
 
-    def start(self, coefficients: np.ndarray) -> Flow:
-        """Predict the whole flow of other coefficients (M,), for a solve to start from."""
+    def starts(self, coefficients: np.ndarray) -> Iterator[Flow]:
+        """Predict the whole flows of `coefficients` (members, M), for solves to start from."""
+        steps = coefficients - self._coefficients
+        changes = (
+            chain.from_iterable(self.tangents(steps))
+            if self.is_costly
+            else map(self._nearby, steps)
+        )
+        for w, change in zip(coefficients, changes, strict=True):
+            yield self._flow if change is None else self._moved(w, change)
+
+    def _moved(self, coefficients: np.ndarray, change: np.ndarray) -> Flow:
         equations, flow = self._setup.algebra.equations, self._flow
-        if (change := self._nearby(coefficients - self._coefficients)) is None:
-            return flow
         moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
         inflow = self._setup.unknowns.linear_inputs(coefficients).get("inflow")
         fluxes = equations.mesh_flux(flow.U + moved.U, inflow)
@@ -137,8 +152,9 @@ class _LinearFlows(Sequence[np.ndarray]):
         return len(self.steps)
 
     def __iter__(self) -> Iterator[np.ndarray]:
+        size = len(self.flow.in_cells)
         for block in self.linear.tangents(self.steps):
-            yield from np.ascontiguousarray(block) + self.flow.in_cells
+            yield from np.ascontiguousarray(block[:, :size]) + self.flow.in_cells
 
     def __getitem__(self, index: Any) -> Any:
         some = _LinearFlows(self.linear, self.flow, np.atleast_2d(self.steps[index]))

@@ -22,6 +22,8 @@ from dafoam_bc.mesh.flow import Flow
 _WILD = "its predictions were wildly far from the other members'"
 _FAILED_STEPS = 2
 """In a row, that are put down to their length. One more stops the run."""
+_STEPS_A_PREDICTION = 50
+"""What a block of costly tangent solves is worth. A start from one saves about a lag."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +78,7 @@ class FoamModel:
     _asked: int = 0
     _inflation: float = 1.0
     _linearised: tuple[str, FoamLinearisation] | None = None
+    _anchor: str = ""
     _failed_steps: int = 0
 
     @cached_property
@@ -122,16 +125,22 @@ class FoamModel:
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
         return _StoredFlows(self.shifts, _labels(members))
 
-    def linearise(self, members: Members) -> FoamLinearisation:
+    def linearise(self, members: Members, anchor: Members | None = None) -> FoamLinearisation:
         assert self.linear is not None
-        label, coefficients = _labels(members)[0], members.coefficients[0]
-        if self._linearised is None or self._linearised[0] != label:
+        label, anchor = _labels(members)[0], anchor or members
+        if self._linearised is None or self._anchor != _labels(anchor)[0]:
             if self._linearised:
                 self._linearised[1].close()  # there may be room for only one
-            flow = Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
-            self._linearised = label, FoamLinearisation(self.linear, coefficients, flow)
-        self._linearised[1].forget()
-        return self._linearised[1]
+            self._linearised, self._anchor = None, _labels(anchor)[0]
+            linear = FoamLinearisation(
+                self.linear, anchor.coefficients[0], self._flow(self._anchor)
+            )
+            self._linearised = self._anchor, linear
+        about, linear = self._linearised
+        if about != label:
+            linear.move_to(members.coefficients[0], self._flow(label))
+            self._linearised = label, linear
+        return linear
 
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
@@ -149,26 +158,31 @@ class FoamModel:
             relaxation=self.tuning.attempts(self._inflation, self.lag)[0].relaxation.name,
         )
         self.pool.ledger.save()
+        if self._linearised:
+            self._linearised[1].forget()
         self.iteration, self.lag = self.iteration + 1, max(self.lag, statistics.lag)
         self._converged, self._asked = [], 0
         return statistics
 
-    def keep(self, members: Members) -> None:
+    def keep(self, *kept: Members) -> None:
         """Delete the flows of all other members, and any that were solved for delivery."""
         work = self.pool.work
         stored = {*work.labels(member_label("*", "*")), *work.labels("posterior*")}
-        self.pool.forget(sorted(stored - set(_labels(members))))
+        self.pool.forget(sorted(stored - {label for each in kept for label in _labels(each)}))
         work.starts.unlink(missing_ok=True)
 
-    def resume(self, kept: Members, iteration: int, batches: int, lag: float) -> None:
+    def resume(self, kept: Sequence[Members], iteration: int, batches: int, lag: float) -> None:
         """Take up a run that was saved before `iteration`, with the model's counts of then.
 
         Members whose flows are gone, as when `work/` was deleted, are solved again.
         """
         self.iteration, self.batches, self.lag = iteration, batches, lag
         attempts = self.tuning.attempts(1.0, lag)
-        pairs = zip(_labels(kept), kept.coefficients[kept.good], strict=True)
-        requests = [SolveRequest(label, coefficients, attempts) for label, coefficients in pairs]
+        requests = [
+            SolveRequest(label, coefficients, attempts)
+            for each in kept
+            for label, coefficients in zip(_labels(each), each.coefficients[each.good], strict=True)
+        ]
         self.pool.require(self.pool.solve(requests, "Restoring flows"), len(requests))
 
     def solve_for_delivery(self, number: int, coefficients: np.ndarray) -> SolveResult:
@@ -200,6 +214,9 @@ class FoamModel:
         ]
         return self.pool.solve(requests, "Samples")
 
+    def _flow(self, label: str) -> Flow:
+        return Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
+
     def _is_linearised(self, members: Members | None) -> bool:
         return bool(members and self._linearised and _labels(members) == [self._linearised[0]])
 
@@ -214,7 +231,12 @@ class FoamModel:
     ) -> bool:
         """Write the best warm starts that there are. False if that is the baseline's flow."""
         if self._linearised and self._is_linearised(near):
-            self._write_predicted(self._linearised[1], coefficients, options)
+            label, linear = self._linearised
+            if linear.is_costly and len(coefficients) * self.lag < _STEPS_A_PREDICTION:
+                own = [self.shifts.flow_vector(label)] * len(coefficients)
+                self._write_flows(own, len(coefficients), options)
+            else:
+                self._write_predicted(linear, coefficients, options)
         elif near is not None:
             shift, flows = self.shifts.of(options.relaxation.name).flow, self.solutions(near)
             write_starts(self.pool.work.starts, coefficients, near, self.variances, flows, shift)
@@ -226,7 +248,7 @@ class FoamModel:
     def _write_predicted(
         self, linear: FoamLinearisation, coefficients: np.ndarray, options: SolveOptions
     ) -> None:
-        flows = (linear.start(w).vector for w in coefficients)
+        flows = (flow.vector for flow in linear.starts(coefficients))
         self._write_flows(flows, len(coefficients), options)
 
     def _write_flows(self, flows: Iterable[np.ndarray], count: int, options: SolveOptions) -> None:

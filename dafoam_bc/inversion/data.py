@@ -4,6 +4,7 @@ The errors' covariance is R = diag(sigma) C diag(sigma) + B B'. The first term i
 correlation C. Each column of B is an error that values share, such as an offset.
 """
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,16 @@ class Data:
         self._decorrelator = decorrelator
         self.shared = sparse.csr_array((count, 0)) if shared is None else shared
 
+    def scaled(self, noise: np.ndarray, shared: np.ndarray | None = None) -> "Data":
+        """These data, with factors on each value's `noise` (K,) and on the `shared` (errors,)."""
+        data = copy(self)
+        data.sigma = self.sigma * noise
+        if shared is not None and len(shared):
+            data.shared = sparse.csr_array(self.shared @ sparse.diags_array(shared))
+        for cached in ("root", "_shared_parts"):
+            vars(data).pop(cached, None)
+        return data
+
     @property
     def total_sigma(self) -> np.ndarray:
         """The standard deviation of each value's whole error, (K,)."""
@@ -81,6 +92,13 @@ class Data:
             scaled = solve_triangular(self._factor, scaled.T, lower=True, check_finite=False).T
         elif self._decorrelator is not None:
             scaled = (self._decorrelator @ scaled.T).T
+        return self._without_shared(scaled)
+
+    def whitened_transposed(self, weights: np.ndarray) -> np.ndarray:
+        """Turn `weights` (..., K) on whitened changes into weights on the changes themselves."""
+        return (self.root.T @ self._without_shared(weights).T).T
+
+    def _without_shared(self, scaled: np.ndarray) -> np.ndarray:
         if not self.shared.shape[1]:
             return scaled
         # (I + E E')^-1/2 = I - E V diag(1 / (g + sqrt(g))) V' E', with I + E'E = V diag(g) V'.
@@ -93,17 +111,17 @@ class Data:
         Returns the estimates (..., errors), and their variances (errors,).
         """
         E, g, V = self._shared_parts
-        gaps = (self._root @ (self.values - predictions).T).T
+        gaps = (self.root @ (self.values - predictions).T).T
         return gaps @ E @ (V / g) @ V.T, V**2 @ (1 / g)
 
     def precision(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Give R^-1 as N - P P', with N (K, K) the noise's own inverse and P (K, errors)."""
         E, g, V = self._shared_parts
-        return sparse.csr_array(self._root.T @ self._root), (self._root.T @ E) @ (V / np.sqrt(g))
+        return sparse.csr_array(self.root.T @ self.root), (self.root.T @ E) @ (V / np.sqrt(g))
 
     @cached_property
-    def _root(self) -> sparse.csr_array | np.ndarray:
-        """The matrix that whitens the noise alone."""
+    def root(self) -> sparse.csr_array | np.ndarray:
+        """The matrix (K, K) that whitens the noise alone."""
         scaling = sparse.diags_array(1 / self.sigma, format="csr")
         if self._factor is not None:
             return solve_triangular(self._factor, scaling.toarray(), lower=True)
@@ -112,7 +130,7 @@ class Data:
     @cached_property
     def _shared_parts(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         """E, which is B whitened so, and the eigenvalues and eigenvectors of I + E'E."""
-        E = sparse.csr_array(self._root @ self.shared)
+        E = sparse.csr_array(self.root @ self.shared)
         extra, V = np.linalg.eigh((E.T @ E).toarray())
         return E, 1 + np.maximum(extra, 0), V
 

@@ -10,10 +10,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
 
 
@@ -22,14 +22,18 @@ class LeavingOut:
 
     def __init__(self, fit: LinearFit, data: Data, wider: Widening) -> None:
         # Widening both is like widening the prior alone by their ratio, for the mean.
-        ratio, self._J = wider.for_fitting.prior / wider.noise, fit.jacobian
-        slopes = Slopes.of(fit.jacobian, data).times(ratio)
-        self._root = ratio * _covariance_root(slopes.curvature)
-        gradient = fit.coefficients / ratio + slopes.pull(data.residuals(fit.predictions))
-        self._predictions = fit.predictions + self._J @ (ratio * slopes.curvature.step(gradient))
+        ratio = wider.for_fitting.prior / wider.noise
+        # No prediction depends on the coefficients outside the Jacobian's subspace.
+        self._J = fit.jacobian.reduced
+        w = fit.jacobian.subspace.coordinates(fit.coefficients)
+        whitened = WhitenedJacobian.of(Jacobian(self._J), data).times(ratio)
+        self._root = ratio * whitened.curvature.narrowed(np.eye(len(w)))
+        gradient = w / ratio + whitened.transposed(data.residuals(fit.predictions))
+        self._predictions = fit.predictions + self._J @ (ratio * whitened.curvature.step(gradient))
         self._N, self._P = data.precision()
         gaps = self._predictions - data.values
-        self._z, self._PJ = self._N @ gaps - self._P @ (gaps @ self._P), self._P.T @ self._J
+        self._z = self._N @ gaps - self._P @ (gaps @ self._P)
+        self._PJ = self._P.T @ self._J
 
     def predictions(self, groups: Iterable[np.ndarray]) -> np.ndarray:
         """Predict each of the `groups` of rows from all other values, (K,). NaN if in no group."""
@@ -40,8 +44,3 @@ class LeavingOut:
             move = np.linalg.solve(N[:, rows].toarray() - P @ P.T - Y @ Y.T, self._z[rows]) @ Y
             found[rows] = self._predictions[rows] + self._J[rows] @ (self._root @ move)
         return found
-
-
-def _covariance_root(curvature: Curvature) -> np.ndarray:
-    """The symmetric (M, M) whose square is (I + J'J)^-1."""
-    return curvature.narrowed(np.eye(curvature.Vt.shape[1]))

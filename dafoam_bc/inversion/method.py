@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.model import ForwardModel, Members
 from dafoam_bc.inversion.posterior import Posterior
 
@@ -49,6 +50,7 @@ class State:
         figures: how the iteration went, for a run's history. They are not handed back.
         stalled_under: if its steps have stopped helping, the `max_iterations` of then; else 0. With
             a higher limit the method is asked to try again.
+        anchor: an earlier solve whose derivatives the method reuses. The model keeps it too.
     """
 
     iteration: int
@@ -57,6 +59,12 @@ class State:
     memory: Mapping[str, np.ndarray] = field(default_factory=dict)
     figures: Mapping[str, float] = field(default_factory=dict)
     stalled_under: int = 0
+    anchor: Members | None = None
+
+    @property
+    def needed(self) -> list[Members]:
+        """The solves that the model must keep."""
+        return [self.kept, self.anchor] if self.anchor else [self.kept]
 
     def is_last(self, max_iterations: int) -> bool:
         return self.converged or max(self.iteration, self.stalled_under) >= max_iterations
@@ -67,7 +75,7 @@ class LinearFit(NamedTuple):
 
     coefficients: np.ndarray
     predictions: np.ndarray
-    jacobian: np.ndarray
+    jacobian: Jacobian
 
 
 @dataclass(frozen=True)

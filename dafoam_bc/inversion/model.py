@@ -59,8 +59,18 @@ class Linearisation(Protocol):
     """What can be said, with no solve, of coefficients that are a step from a solved member's."""
 
     @property
-    def jacobian(self) -> np.ndarray:
-        """That of the predictions by the coefficients, (K, M)."""
+    def is_costly(self) -> bool:
+        """Whether a few dozen products cost as much as a solve. They are then good to about 1%."""
+
+    @property
+    def matrix(self) -> np.ndarray | None:
+        """The Jacobian J (K, M) of the predictions by the coefficients, if it is at hand."""
+
+    def apply(self, steps: np.ndarray) -> np.ndarray:
+        """J v, (k, K), for each row v of `steps` (k, M)."""
+
+    def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
+        """J'u, (k, M), for each row u of `weights` (k, K)."""
 
     def change(self, step: np.ndarray) -> np.ndarray:
         """Guess how a step (M,) changes the predictions: better than linearly if it can, or NaN."""
@@ -93,25 +103,35 @@ class ForwardModel(Protocol):
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
         """The whole solution behind the predictions, as a vector, for each of the good members."""
 
-    def linearise(self, members: Members) -> Linearisation:
+    def linearise(self, members: Members, anchor: Members | None = None) -> Linearisation:
         """Linearise about the first of `members`. Only the latest linearisation may be used.
 
-        Asking again for the same member costs nothing.
+        Args:
+            anchor: an earlier member, whose derivatives are to stand in. Only if they are costly.
+
+        Asking again for the same derivatives costs nothing, and gives the same object.
         """
 
 
 @dataclass(frozen=True, eq=False)
 class _Tangent:
-    """A `Linearisation` of which only the `predictions` (K,) and their `jacobian` are known."""
+    """A `Linearisation` of which only the `predictions` (K,) and their Jacobian are known."""
 
     predictions: np.ndarray
-    jacobian: np.ndarray
+    matrix: np.ndarray
+    is_costly = False
+
+    def apply(self, steps: np.ndarray) -> np.ndarray:
+        return steps @ self.matrix.T
+
+    def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
+        return weights @ self.matrix
 
     def change(self, step: np.ndarray) -> np.ndarray:
-        return self.jacobian @ step
+        return self.matrix @ step
 
     def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
-        return list(self.predictions + steps @ self.jacobian.T)
+        return list(self.predictions + self.apply(steps))
 
 
 @dataclass
@@ -140,7 +160,7 @@ class FunctionModel:
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
         return list(members.predictions[members.good])
 
-    def linearise(self, members: Members) -> Linearisation:
+    def linearise(self, members: Members, anchor: Members | None = None) -> Linearisation:
         if self._tangent is None or self._tangent[0] != members.batch[0]:
             assert self.jacobian is not None
             shape = len(self.sigma), len(self.variances)

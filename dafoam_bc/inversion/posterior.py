@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from dafoam_bc.inversion.data import Data
+
 Sample = TypeVar("Sample")
 BAND = 1.645
 """Standard deviations each side of the mean that hold 90% of a normal distribution."""
@@ -39,6 +41,24 @@ class Widening(NamedTuple):
         return Widening(min(self), self.noise)
 
 
+class ErrorScales(NamedTuple):
+    """The factors that a robust fit puts on the stated errors.
+
+    Attributes:
+        noise: (K,), on each value's noise, as its file calls for.
+        outliers: (K,), on that again. It is 1 for a value that is no outlier.
+        shared: (errors,), on each error that values share.
+    """
+
+    noise: np.ndarray
+    outliers: np.ndarray
+    shared: np.ndarray
+
+    def applied(self, data: Data, common: float = 1.0) -> Data:
+        """Scale the errors of `data`, but for a factor that is `common` to them all."""
+        return data.scaled(self.noise * self.outliers / common, self.shared / common)
+
+
 @dataclass(frozen=True)
 class Posterior:
     """Samples of the coefficients, and one estimate of them.
@@ -52,6 +72,7 @@ class Posterior:
         converged: whether the method reached its answer.
         stalled: whether it stopped short of that, as its steps no longer helped.
         widening: what the method made of the stated prior and errors.
+        error_scales: likewise in more detail, for a robust fit. They include `widening.noise`.
         estimate: the method's best coefficients, (M,). By default, the samples' mean.
         solutions: the model's whole solution for each sample, as a vector: in a run, its flow.
             They may be read, or made, only when asked for.
@@ -64,6 +85,7 @@ class Posterior:
     _: KW_ONLY
     stalled: bool = False
     widening: Widening = Widening()
+    error_scales: ErrorScales | None = None
     estimate: np.ndarray = None  # type: ignore[assignment]
     solutions: Sequence[np.ndarray] = field(default=(), repr=False, compare=False)
 

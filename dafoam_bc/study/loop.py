@@ -44,6 +44,8 @@ from dafoam_bc.study.workspace import Workspace, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
 """A linearised posterior's flows cost a tangent solve each, so only the last has them all."""
+_COSTLY_SAMPLES = 48
+"""With the iterative solver. So many give a standard deviation to a tenth."""
 log = logging.getLogger(__name__)
 
 
@@ -144,6 +146,12 @@ class _Run:
                 frozen=pool.frozen,
             )
             summary.add_linear_cells(linear.algebra.cells)
+        self.are_flows_costly = bool(
+            linear and linear.algebra.is_iterative and self.method.linearises
+        )
+        if self.are_flows_costly:
+            members = min(wanted.members, max(_COSTLY_SAMPLES, wanted.solved_samples))
+            self.options = replace(self.options, members=members)
         self.model = FoamModel(
             pool=pool,
             tuning=tuning,
@@ -162,7 +170,7 @@ class _Run:
             state, self.history = checkpoint.state, checkpoint.history
             log.info(f"Resuming after iteration {state.iteration}.")
             lag = max(row.lag for row in self.history)
-            self.model.resume(state.kept, state.iteration + 1, checkpoint.batches, lag)
+            self.model.resume(state.needed, state.iteration + 1, checkpoint.batches, lag)
         data = self.problem.probes.data
         state = iterate(self.method, self.model, data, self.options, state, self._save)
         self._deliver(self.method.posterior(self.model, data, state, self.options), state)
@@ -176,12 +184,16 @@ class _Run:
         self.history = [*self.history, row]
         Checkpoint(state, self.history, model.batches).write(self.folder)
         self.summary.add_history(self.history)
-        model.keep(state.kept)
+        model.keep(*state.needed)
         log.info(
             f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}"
             + (_about_step(row) if self.method.linearises else _about_members(solves))
         )
-        self.summary.add_comparison(self.results.write(posterior, self.results.moments(posterior)))
+        if self.are_flows_costly:
+            self.summary.start(self.history)
+        else:
+            moments = self.results.moments(posterior)
+            self.summary.add_comparison(self.results.write(posterior, moments))
 
     def _deliver(self, posterior: Posterior, state: State) -> None:
         """Solve the flow that the user gets, write the results, and judge them."""

@@ -35,9 +35,7 @@ from tests.helpers import (
 pytestmark = pytest.mark.xdist_group("linear")
 
 
-def test_every_kind_of_measurement_has_the_solvers_derivative_by_either_route(
-    hills, tmp_path, monkeypatch
-):
+def test_every_kind_of_measurement_has_the_solvers_derivative_by_either_route(hills, tmp_path):
     reference, centres = Reference(hills, tmp_path / "frozen"), hills.mesh.centres
     flow, prober = reference.solve(0.0), Prober(hills)
     modes = np.cos(np.outer(centres[:, 1], [1, 3]) + 2 * np.pi / 9 * centres[:, :1])
@@ -51,11 +49,8 @@ def test_every_kind_of_measurement_has_the_solvers_derivative_by_either_route(
         operator=prober.operator(Measurements.at(points, kinds), np.array([5, 2, 0.05])),
         frozen=reference.frozen,
     )
-    jacobians = []
-    for cost in (0, 1):  # adjoint, then tangent
-        monkeypatch.setattr(linear, "_ADJOINT_COST", cost)
-        about = linear.FoamLinearisation(setup, np.zeros(2), flow)
-        jacobians.append(about.jacobian)
+    about = linear.FoamLinearisation(setup, np.zeros(2), flow)
+    jacobians = about.apply_transposed(np.eye(len(kinds))), about.apply(np.eye(2)).T
     assert jacobians[0] == pytest.approx(jacobians[1], rel=1e-9)
     for mode, slopes in zip(modes.T, jacobians[0].T, strict=True):
         above, below = map(setup.operator, reference.solve_all([0.02 * mode, -0.02 * mode], flow))
@@ -63,7 +58,7 @@ def test_every_kind_of_measurement_has_the_solvers_derivative_by_either_route(
 
     # A start has the fluxes and the driving force too.
     step = np.array([0.5, -0.3])
-    true, guess = reference.solve(modes @ step, flow), about.start(step)
+    true, guess = reference.solve(modes @ step, flow), next(about.starts(step[None]))
     for part in (slice(12_000), slice(12_000, -1), slice(-1, None)):
         gap, change = ((true.vector - each.vector)[part] for each in (guess, flow))
         assert np.linalg.norm(gap) < 0.03 * np.linalg.norm(change)

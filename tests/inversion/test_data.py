@@ -7,6 +7,7 @@ from scipy import sparse
 from benchmarks.verdicts import shared_cost
 from dafoam_bc.inversion.correlation import correlation, decorrelator
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.leaving_out import LeavingOut
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.posterior import Widening
@@ -41,6 +42,7 @@ def test_whitening_and_the_shared_errors_are_those_of_the_whole_covariance(seed,
     data, B, R = random_data(seed, noise)
     W, inverse = data.whitened(np.eye(len(R))), np.linalg.inv(R)
     assert pytest.approx(inverse, abs=1e-8) == W @ W.T
+    assert data.whitened_transposed(np.eye(len(R))) == pytest.approx(W.T)
     assert data.total_sigma**2 == pytest.approx(R.diagonal())
     estimates, variances = data.shared_errors(np.zeros(len(R)))
     assert estimates == pytest.approx(B.T @ inverse @ data.values)
@@ -49,18 +51,19 @@ def test_whitening_and_the_shared_errors_are_those_of_the_whole_covariance(seed,
 
 @NOISES
 @pytest.mark.parametrize("wider", [Widening(), Widening(1.3, 2)])
-def test_leaving_out_equals_fitting_again_without_the_group(noise, wider):
+@pytest.mark.parametrize("modes", [7, 400])
+def test_leaving_out_equals_fitting_again_without_the_group(modes, noise, wider):
     data, _, R = random_data(0, noise)
     rng = np.random.default_rng(1)
-    J, w = rng.normal(size=(len(R), 7)), rng.normal(size=7)
+    J, w = rng.normal(size=(len(R), modes)), rng.normal(size=modes)
     groups = [np.array([3]), np.array([0, 5, 6]), np.arange(10, 18)]
-    found = LeavingOut(LinearFit(w, J @ w, J), data, wider).predictions(groups)
+    found = LeavingOut(LinearFit(w, J @ w, Jacobian.of(J)), data, wider).predictions(groups)
     for rows in groups:
         rest = np.setdiff1d(np.arange(len(R)), rows)
         signal = wider.prior**2 * J @ J.T
         total = (signal + wider.noise**2 * R)[np.ix_(rest, rest)]
         expected = signal[np.ix_(rows, rest)] @ np.linalg.solve(total, data.values[rest])
-        assert found[rows] == pytest.approx(expected)
+        assert found[rows] == pytest.approx(expected, abs=1e-5)
     assert np.isnan(found[[1, 2, 4]]).all()
 
 

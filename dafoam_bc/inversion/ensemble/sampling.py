@@ -19,7 +19,8 @@ def standard_ensemble(
     basis, triangle = np.linalg.qr(np.hstack([taken, draws[:, :room]]))
     draws[:, :room] = (basis * np.sign(triangle.diagonal()))[:, taken.shape[1] :]
     draws -= draws.mean(axis=0)
-    return draws / draws.std(axis=0, ddof=1)
+    draws /= draws.std(axis=0, ddof=1)
+    return draws
 
 
 def refilled(rng: np.random.Generator, members: np.ndarray, good: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import fitted_slopes
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import FAILED, ForwardModel, Members
 from dafoam_bc.inversion.posterior import Posterior
@@ -144,7 +145,8 @@ def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit | No
         for key, last in zip(_FIRST, (w, predictions), strict=True)
     )
     slopes = fitted_slopes(inputs, data.whitened(outputs), model.variances)
-    return LinearFit(w.mean(axis=0), predictions.mean(axis=0), outputs.T @ slopes)
+    jacobian = Jacobian.product(outputs.T, slopes)
+    return LinearFit(w.mean(axis=0), predictions.mean(axis=0), jacobian)
 
 
 def anomalies(samples: np.ndarray) -> np.ndarray:

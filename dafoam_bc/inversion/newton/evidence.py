@@ -11,7 +11,7 @@ prior can hardly make, and a prior stretched to reach it distorts the flow betwe
 
 import numpy as np
 
-from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
 
 MOST = 3.0
@@ -24,7 +24,7 @@ _UNSEEN = 1e-3
 """A singular value that adds nothing to the noise, even with the widest prior."""
 
 
-def widening(J: Slopes, w: np.ndarray, r: np.ndarray, before: Widening) -> Widening:
+def widening(J: WhitenedJacobian, w: np.ndarray, r: np.ndarray, before: Widening) -> Widening:
     """Choose the factors, from coefficients `w` (M,) and their residuals `r` (K,).
 
     One that was in use `before` costs half, so that it does not come and go between iterations.
@@ -32,7 +32,7 @@ def widening(J: Slopes, w: np.ndarray, r: np.ndarray, before: Widening) -> Widen
     d, curvature = J @ w - r, J.curvature
     seen = curvature.s > _UNSEEN
     s = curvature.s[seen]
-    along = (curvature.Vt[seen] @ J.pull(d) / s) ** 2
+    along = (curvature.along(J.transposed(d))[seen] / s) ** 2
     rest = max(d @ d - along.sum(), 0)
 
     a, b = np.meshgrid(_FACTORS, _FACTORS, indexing="ij")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import DAMPINGS
-from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.curvature import DAMPINGS, informed_directions
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 
 _HALVINGS = 8
 """Of a step that the model's own guess does not bear out."""
@@ -24,17 +24,27 @@ class Search:
     Attributes:
         J: (K, M), the Jacobian of r there.
         change: the model's best guess at how a step (M,) changes r. NaN if it has none.
-        variances: (M,), by which the size of a step is judged.
+        variances: (M,), by which the size of a step is judged; or None.
     """
 
     w: np.ndarray
     r: np.ndarray
-    J: Slopes
+    J: WhitenedJacobian
     change: Callable[[np.ndarray], np.ndarray]
-    variances: np.ndarray
+    variances: np.ndarray | None
+
+    @property
+    def informed(self) -> float:
+        """How many directions the data inform, and at least one."""
+        return max(informed_directions(self.J.curvature.s), 1)
 
     def size(self, step: np.ndarray) -> float:
-        """A step's root mean square over the whole field, in standard deviations of the prior."""
+        """A step's root mean square, in standard deviations of the prior.
+
+        It is over the whole field, or without `variances` over the directions that the data inform.
+        """
+        if self.variances is None:
+            return float(np.sqrt(step @ step / self.informed))
         return float(np.sqrt(np.average(step**2, weights=self.variances)))
 
     def objective(self, step: np.ndarray, change: np.ndarray, damping: float = 0.0) -> float:
@@ -48,14 +58,14 @@ class Search:
     @property
     def gradient(self) -> np.ndarray:
         """Half that of the objective, (M,)."""
-        return self.w + self.J.pull(self.r)
+        return self.w + self.J.transposed(self.r)
 
     def damped(self, radius: float) -> tuple[np.ndarray, float]:
         """The Levenberg-Marquardt step of size `radius` or less, and the least damping for it."""
-        gradient, curvature = self.gradient, self.J.curvature
-        for damping in DAMPINGS:
-            if self.size(step := curvature.step(gradient, damping)) <= radius:
-                break
+        steps = self.J.curvature.steps(self.gradient, DAMPINGS)
+        for step, damping in zip(steps, DAMPINGS, strict=True):
+            if self.size(step) <= radius:
+                return step, float(damping)
         return step, float(damping)
 
     def best(self, radius: float) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +85,7 @@ class Search:
         for _ in range(_REFINEMENTS):
             J = J.plus(surprise[:, None], nudge[None] / (nudge @ nudge))  # Broyden's update
             now = self.objective(step, change, damping)
-            gradient = self.w + (1 + damping) * step + J.pull(self.r + change)
+            gradient = self.w + (1 + damping) * step + J.transposed(self.r + change)
             nudge = J.curvature.step(gradient, damping)
             if -nudge @ gradient < _WORTH_REFINING * now:
                 break

@@ -14,6 +14,9 @@ from dafoam_bc.inversion.model import Members
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.summary import Iteration, Misfit, Summary
 
+_KEPT = ("coefficients", "predictions", "solved_in")
+_ANCHOR = tuple(f"anchor_{key}" for key in _KEPT)
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -30,11 +33,12 @@ class Checkpoint:
             return None
         arrays = read_arrays(folder / "state.npz")
         done, converged = int(arrays.pop("rounds")), bool(arrays.pop("converged"))
-        kept = Members(*(arrays.pop(key) for key in ("coefficients", "predictions", "solved_in")))
+        kept = Members(*map(arrays.pop, _KEPT))
+        anchor = Members(*map(arrays.pop, _ANCHOR)) if _ANCHOR[0] in arrays else None
         history = [Iteration(**row) for row in json.loads(arrays.pop("history").item())]
         arrays.pop("batches", None)
         stalled_under = int(arrays.pop("stalled_under", 0))
-        state = State(done - 1, converged, kept, memory=arrays, stalled_under=stalled_under)
+        state = State(done - 1, converged, kept, arrays, stalled_under=stalled_under, anchor=anchor)
         return cls(state, history, saved_batches(folder))
 
     def write(self, folder: RunFolder) -> None:
@@ -43,12 +47,13 @@ class Checkpoint:
             "rounds": np.array(state.iteration + 1),
             "converged": np.array(state.converged),
             "stalled_under": np.array(state.stalled_under),
-            "coefficients": state.kept.coefficients,
-            "predictions": state.kept.predictions,
-            "solved_in": state.kept.batch,
             "history": np.array(json.dumps([row.model_dump() for row in self.history])),
             "batches": np.array(self.batches),
         }
+        for keys, members in zip((_KEPT, _ANCHOR), state.needed, strict=False):
+            own |= zip(
+                keys, (members.coefficients, members.predictions, members.batch), strict=True
+            )
         if taken := own.keys() & state.memory.keys():
             raise ValueError(f"a method's memory cannot use the names {sorted(taken)}")
         write_arrays(folder / "state.npz", {**own, **state.memory})

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.newton.evidence import MOST, widening
-from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
 
 
@@ -22,6 +23,7 @@ def test_the_data_widen_what_is_too_narrow_up_to_a_limit_and_narrow_nothing(true
     rng = np.random.default_rng(0)
     J, w = rng.normal(size=(900, 300)), rng.normal(size=300)
     values = J @ (true[0] * rng.normal(size=300)) + true[1] * rng.normal(size=900)
-    found = widening(Slopes.of(J, Data(values, 1.0)), w, J @ w - values, Widening())
+    whitened = WhitenedJacobian.of(Jacobian.of(J), Data(values, 1.0))
+    found = widening(whitened, w, J @ w - values, Widening())
     assert found == pytest.approx(expected, rel=0.1)
     assert min(found) >= 1

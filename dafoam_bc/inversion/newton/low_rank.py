@@ -1,0 +1,107 @@
+"""Finding a Jacobian from products with it, for only the directions that the data inform.
+
+With few values, or few coefficients, each has a product of its own. Otherwise a randomised range
+finder pushes draws of the prior through J. Their whitened effects soon span all that the data can
+tell from noise, and only that span U needs transposed products: J is taken as U U'J.
+
+What a new draw does outside U has the mean square sum(s^2), over the singular values s that are
+left out. That bounds how many informed directions are lost, and so says when to stop.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dafoam_bc.inversion.curvature import informed_directions
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
+from dafoam_bc.inversion.model import Linearisation, Members
+
+
+class _Effort(NamedTuple):
+    """How hard to look.
+
+    Attributes:
+        transposed_cost: the plain products that a transposed one is worth.
+        dense_up_to: the cost, in plain products, of a whole matrix that is made outright.
+        lost_share: of the informed directions, that may be left out.
+        precision: the products' relative error, which looks like directions without end.
+        most_directions: to be sought.
+    """
+
+    transposed_cost: int
+    dense_up_to: int
+    lost_share: float
+    precision: float
+    most_directions: float
+
+
+_CHEAP = _Effort(2, dense_up_to=1000, lost_share=0.02, precision=1e-6, most_directions=np.inf)
+"""Factors solve plain products in blocks, and transposed ones singly."""
+_COSTLY = _Effort(1, dense_up_to=192, lost_share=0.2, precision=0.02, most_directions=192)
+"""At the most, as much as three cold solves."""
+_DRAWS_AT_ONCE = 32
+_MOST_ENTRIES = 2**27
+"""Of the two factors: 1 GB."""
+_LEAST_EIGENVALUE = 1e-13
+"""Of the largest, in the draws' Gram matrix. Below it is rounding."""
+
+
+def find_jacobian(linear: Linearisation, about: Members, data: Data) -> Jacobian:
+    """The Jacobian of the predictions, from a linearisation `about` one member."""
+    if linear.matrix is not None:
+        return Jacobian.of(linear.matrix)
+    values, modes = len(data.values), about.coefficients.shape[1]
+    effort = _COSTLY if linear.is_costly else _CHEAP
+    dense_cost = min(effort.transposed_cost * values, modes)
+    if dense_cost > effort.dense_up_to:
+        changes = _effects_of_draws(linear, about, data, effort, dense_cost)
+        if changes is not None:
+            return _within_span(linear, changes, data)
+    if dense_cost < modes:
+        return Jacobian.of(linear.apply_transposed(np.eye(values)), overwrite=True)
+    return Jacobian.of(linear.apply(np.eye(modes)).T, overwrite=True)
+
+
+def _effects_of_draws(
+    linear: Linearisation, about: Members, data: Data, effort: _Effort, dense_cost: int
+) -> np.ndarray | None:
+    """Changes (n, K) that span the informed directions, or None if the whole matrix costs less."""
+    w = about.coefficients[0]
+    most = min(effort.most_directions, _MOST_ENTRIES / (len(w) + len(data.values)))
+    rng = np.random.default_rng(0)
+    changes, whitened, gram = list[np.ndarray](), list[np.ndarray](), np.empty((0, 0))
+    while len(gram) < most:
+        if effort.transposed_cost * len(gram) >= dense_cost:
+            return None
+        draws = rng.standard_normal((_DRAWS_AT_ONCE, len(w)))
+        if not changes and w.any():  # a step undoes part of w, so its effect must be exact
+            draws[0] = w
+        changes.append(linear.apply(draws))
+        whitened.append(data.whitened(changes[-1]))
+        new = np.hstack([whitened[-1] @ each.T for each in whitened])
+        before, own = np.split(new, [len(gram)], axis=1)
+        lost = (np.trace(own) - np.sum((before @ _orthonormaliser(gram).T) ** 2)) / len(own)
+        gram = np.block([[gram, before.T], [before, own]])
+        squares = np.maximum(np.linalg.eigvalsh(gram), 0) / len(gram)
+        allowed = effort.lost_share * max(informed_directions(np.sqrt(squares)), 1)
+        if lost <= allowed + effort.precision**2 * squares.sum():
+            break
+    # With the residuals in the span, the gradient is exact, and so is the minimum.
+    changes[-1][-1] = about.predictions[0] - data.values
+    return np.vstack(changes)
+
+
+def _within_span(linear: Linearisation, changes: np.ndarray, data: Data) -> Jacobian:
+    """Project the Jacobian on the span of `changes` (n, K), by the data's own measure."""
+    whitened = data.whitened(changes)
+    blends = _orthonormaliser(whitened @ whitened.T)
+    gradients = linear.apply_transposed(data.whitened_transposed(blends @ whitened))
+    return Jacobian.product((blends @ changes).T, gradients)
+
+
+def _orthonormaliser(gram: np.ndarray) -> np.ndarray:
+    """The matrix (r, n) that blends n rows, with this Gram matrix, into orthonormal ones."""
+    squares, vectors = np.linalg.eigh(gram)
+    real = squares > _LEAST_EIGENVALUE * squares.max(initial=0)
+    return (vectors[:, real] / np.sqrt(squares[real])).T

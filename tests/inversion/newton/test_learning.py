@@ -1,0 +1,81 @@
+"""A Jacobian that is costly, and not exact."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.newton import gauss_newton, learning
+from dafoam_bc.inversion.newton.iterate import Iterate
+from tests.inversion.newton.models import Factored, fitted
+
+SPECTRUM = np.geomspace(40, 1, 20)
+
+
+def objective(model, data, w):
+    return w @ w + np.sum(data.residuals(model.forward(w)) ** 2)
+
+
+def test_a_costly_jacobian_is_made_once_if_it_predicts_well_and_again_if_the_model_bends():
+    counts = []
+    for bend in (0.002, 0.02):
+        costly, cheap = (
+            Factored.random(0, 60, 3000, SPECTRUM, bend=bend, is_costly=each)
+            for each in (True, False)
+        )
+        data = cheap.measured(0)
+        reused, renewed = fitted(costly, data), fitted(cheap, data)
+        assert reused.converged and costly.linearisations < cheap.linearisations
+        excess = objective(cheap, data, reused.estimate) - objective(cheap, data, renewed.estimate)
+        assert excess < 3
+        counts.append(costly.linearisations)
+    assert counts[0] == 1 < counts[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_leading_directions_that_are_wrong_are_solved_for_in_one_batch(seed, monkeypatch):
+    def fit():
+        model = Factored.random(seed, 60, 3000, SPECTRUM, is_costly=True)
+        model.error = -1.5 * model.left * (np.arange(20) < 3)
+        data = model.measured(seed)
+        found = fitted(model, data, max_iterations=8)
+        return objective(model, data, found.estimate), model.batches
+
+    corrected, batches = fit()
+    assert max(batches) == learning._DIRECTIONS
+    monkeypatch.setattr(gauss_newton, "with_leading_directions", lambda here: here)
+    assert corrected < fit()[0]
+
+
+def test_a_jacobian_that_a_new_one_would_not_mend_is_kept_with_its_secants():
+    model = Factored.random(0, 60, 3000, SPECTRUM, is_costly=True)
+    model.error = 0.7 * Factored.random(9, 60, 3, SPECTRUM).left
+    data = model.measured(0)
+    found = fitted(model, data)
+    assert found.iterations > 3 and model.linearisations == 2
+    assert data.misfit(model.forward(found.estimate)) < 1
+
+
+def test_a_fit_goes_on_from_any_state_to_the_same_end():
+    def model():
+        error = 0.7 * Factored.random(9, 400, 3, SPECTRUM).left
+        return Factored.random(1, 400, 3000, SPECTRUM, bend=0.02, error=error, is_costly=True)
+
+    data, states = model().measured(1), []
+    whole = fitted(model(), data, states=states)
+    assert any(state.anchor and len(state.memory["steps"]) for state in states[:-1])
+    for state in states:
+        assert (fitted(model(), data, state).coefficients == whole.coefficients).all()
+
+
+def test_secants_that_a_release_stored_in_sigmas_are_read_as_such():
+    model, states = Factored.random(0, 30, 50, SPECTRUM), []
+    model.error = 0.4 * model.left
+    errors = np.random.default_rng(0).normal(size=(30, 60)) / 8
+    data = Data(model.measured(0).values, errors @ errors.T)
+    fitted(model, data, states=states)
+    memory = dict(states[-1].memory)
+    raw = memory.pop("raw_surprises")
+    old = replace(states[-1], memory=memory | {"surprises": data.whitened(raw)})
+    assert len(raw) and Iterate.of(model, data, old).secants.surprises == pytest.approx(raw)
