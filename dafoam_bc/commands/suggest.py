@@ -13,7 +13,7 @@ from dafoam_bc.errors import Faults, InputError, RunError, nearest
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.inversion.design import greedy_design
+from dafoam_bc.inversion.design import Design, greedy_design
 from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.flow import Flow
@@ -26,6 +26,7 @@ from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.placing import candidates, spread
+from dafoam_bc.study.placing.directions import Readings
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
 from dafoam_bc.study.store.inputs import read_by_exact_names
@@ -135,11 +136,16 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     )
     aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
     target = _of_quantity(aim, best.flow) if aim else _of_flow(prober, record, solved)
-    readings = sparse.csr_array(sparse.vstack([places.jacobian(best.flow), target]))
-    root = _root(workspace, workers, prober, unknowns, best, readings, probes, places, sigma)
-
-    A, T = np.split(root, [len(places.channel)])
-    design = greedy_design(A.reshape(len(points), len(kinds), -1) / sigma, T, request.count)
+    readings = Readings(
+        places=places.jacobian(best.flow),
+        target=target,
+        measured=probes.operator.jacobian(best.flow) if probes else target[:0],
+        sigma=probes.measured.sigma if probes else np.empty(0),
+    )
+    root, left_out = _root(
+        workspace, workers, prober, unknowns, best, readings, probes, places, sigma
+    )
+    design = _design(root, left_out, len(points), len(kinds), sigma, request.count)
     if design.spreads[0] <= _ROUNDING * (abs(aim(best.flow)) if aim else 0):
         raise InputError(f"The study leaves '{request.quantity}' no uncertainty. Aim at another.")
     found = Suggestion(
@@ -157,6 +163,20 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     figure = draw_suggestion(view, case.mesh.centres, flat, design, found.target)
     save(figure, found.figure)
     return found
+
+
+def _design(
+    root: np.ndarray, left_out: np.ndarray, places: int, kinds: int, sigma: float, count: int
+) -> Design:
+    """Choose `count` places. The variance that is `left_out` of the `root` is noise to a probe,
+    and stays in the target."""
+    A, T = np.split(root, [places * kinds])
+    noise, floor = np.sqrt(sigma**2 + left_out[: len(A)]), left_out[len(A) :].sum()
+    design = greedy_design((A / noise[:, None]).reshape(places, kinds, -1), T, count)
+    spreads = np.sqrt(design.spreads**2 + floor)
+    return Design(
+        design.chosen, spreads, design.gains * (design.spreads[0] / (spreads[0] or 1)) ** 2
+    )
 
 
 def _places(prober: Prober, record: PriorRecord, request: Request) -> np.ndarray:
@@ -209,25 +229,31 @@ def _root(
     prober: Prober,
     unknowns: Unknowns,
     best: spread.Best,
-    readings: sparse.csr_array,
+    readings: Readings,
     probes: Probes | None,
     places: Operator,
     sigma: float,
-) -> np.ndarray:
-    """From a linearisation if the case has one; else from the run's ensemble, or a new one."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """From a linearisation if the case has one; else from the run's ensemble, or a new one.
+
+    Returns the root for the places and the target, and the variance that it leaves out of each.
+    """
     try:
         equations = (
             None if unknowns.nonlinearisable else read_equations(prober.case, prober.varying)
         )
     except InputError:
         equations = None
-    if not equations and (root := spread.stored_root(workspace.folder, readings)) is not None:
-        return root
-    if probes:
-        readings = sparse.csr_array(sparse.vstack([readings, probes.operator.jacobian(best.flow)]))
+    if (
+        not equations
+        and (root := spread.stored_root(workspace.folder, readings.planned)) is not None
+    ):
+        return root, np.zeros(len(root))
     if equations:
         try:
-            root = spread.linear_root(workspace, workers, equations, unknowns, best, readings)
+            root, left_out = spread.linear_root(
+                workspace, workers, equations, unknowns, best, readings
+            )
         except Singular as error:
             raise RunError(f"The flow cannot be linearised: {error}. Check the mesh.") from None
     else:
@@ -240,5 +266,9 @@ def _root(
             ) as own,
         ):
             (own.folder / "prior.npz").symlink_to((workspace.folder / "prior.npz").absolute())
-            root = spread.solved_root(own, workers, prober.case, unknowns, places, sigma, readings)
-    return spread.conditioned(root, probes, best.widening.noise) if probes else root
+            root = spread.solved_root(
+                own, workers, prober.case, unknowns, places, sigma, readings.all
+            )
+        left_out = np.zeros(len(root))
+    root = spread.conditioned(root, probes, best.widening.noise) if probes else root
+    return root, left_out[: len(root)]

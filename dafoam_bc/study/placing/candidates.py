@@ -13,7 +13,7 @@ from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.reading.table import read_table
 
 MOST_PLACES = 4000
-"""Neighbours among more would be alike, as the prior has far fewer modes."""
+"""Neighbours among more would be alike, and no more use."""
 
 
 def inside(points: np.ndarray, box: np.ndarray, prober: Prober) -> np.ndarray:

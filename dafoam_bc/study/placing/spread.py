@@ -21,7 +21,9 @@ from dafoam_bc.inversion.posterior import Widening
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
+from dafoam_bc.prior.root import Modes
 from dafoam_bc.study.linearising import linear_algebra
+from dafoam_bc.study.placing.directions import Readings, directions_and_rest
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.store.checkpoint import Checkpoint
 from dafoam_bc.study.store.folder import RunFolder
@@ -29,6 +31,11 @@ from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.study.truth import read_truth
 from dafoam_bc.study.workspace import Workspace, solver_pool
 from dafoam_bc.unknowns.joint import Unknowns
+
+_DIRECT_DIRECTIONS, _ITERATIVE_DIRECTIONS = 384, 128
+"""Each takes an adjoint solve and a tangent one, which cost more with the iterative solver."""
+_DRAWS = 16
+"""Of what the directions leave out. It is a small part of the variance, so a few will do."""
 
 
 @dataclass(frozen=True)
@@ -58,17 +65,36 @@ def linear_root(
     equations: Equations,
     unknowns: Unknowns,
     best: Best,
-    readings: sparse.csr_array,
-) -> np.ndarray:
-    """Of the prior, linearised about the best flow. `readings` is (readings, 4 cells)."""
-    flow, modes = best.flow, len(unknowns.variances)
+    readings: Readings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the prior, linearised about the best flow, for all the `readings`.
+
+    Returns R, and the variance (readings,) that R leaves out if there are many coefficients.
+    """
+    flow, modes, rows = best.flow, len(unknowns.variances), readings.all
     algebra = linear_algebra(workspace, workers, equations, flow)
     linear = algebra.linearised(flow, unknowns.linear_inputs(best.coefficients))
     about = np.zeros(modes) if best.coefficients is None else best.coefficients
-    steps = np.array_split(np.eye(modes), -(-modes // linear.rows_at_once))
-    changes = (linear.tangent(unknowns.tangent(about, block)) for block in steps)
-    root = np.hstack([readings @ each[:, : len(flow.in_cells)].T for each in changes])
-    return best.widening.prior * root
+
+    def blocks(count: int) -> list[slice]:
+        return [slice(n, n + linear.rows_at_once) for n in range(0, count, linear.rows_at_once)]
+
+    def responses(steps: np.ndarray) -> np.ndarray:
+        changes = (linear.tangent(unknowns.tangent(about, steps[b])) for b in blocks(len(steps)))
+        root = np.hstack([rows @ each[:, : len(flow.in_cells)].T for each in changes])
+        return best.widening.prior * root
+
+    count = _ITERATIVE_DIRECTIONS if algebra.is_iterative else _DIRECT_DIRECTIONS
+    is_cheap = isinstance(unknowns.nut.root, Modes) and not algebra.is_iterative
+    if is_cheap or modes <= 2 * count + _DRAWS:
+        return responses(np.eye(modes)), np.zeros(rows.shape[0])
+    rng = np.random.default_rng(workspace.settings.seed)
+    blends = readings.blends(count, rng)
+    gradients = [
+        unknowns.adjoint(about, linear.adjoint(blends[b])) for b in blocks(blends.shape[0])
+    ]
+    directions, rest = directions_and_rest(np.vstack(gradients), _DRAWS, rng)
+    return responses(directions), np.sum(responses(rest) ** 2, axis=1)
 
 
 def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | None:
