@@ -153,6 +153,8 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, number in (summary.inflow or {}).items():
         label = f"inflow {name.replace('_', ' ')}, in {'m/s' if name == 'speed' else 'degrees'}"
         rows.append((label, f"{number.baseline:.4g}", f"{number.posterior:.4g} ± {number.std:.2g}"))
+    if wall := summary.wall:
+        rows.append(("factor on the walls' nut", "1", f"{wall.posterior:.3g} ± {wall.std:.2g}"))
     for name, error in (summary.errors or {}).items():
         rows.append((f"{name} error", f"{error.baseline:.2%}", f"{error.posterior:.2%}"))
     _table(rows)
@@ -160,6 +162,7 @@ def show_result(summary: Summary, folder: Path) -> None:
         print(
             f"The 90% band held {samples.within_90_percent_band:.0%} of the flow in "
             f"{samples.solved} solved samples."
+            + (f" Their quantities scatter {samples.scatter}." if samples.scatter else "")
         )
     _show_failures(summary, folder)
     for remark in summary.remarks:

@@ -54,7 +54,8 @@ class WorkerSetup:
 def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
     """Make the request's attempts until one succeeds. The result is stored even if none does."""
     began = time.monotonic()
-    solver, unknowns = _opened(setup)
+    solver, unknowns, operator = _opened(setup)
+    solver.measure = operator.under(unknowns.conditions(request.coefficients))
     inputs = unknowns.inputs(request.coefficients)
     blank = np.full(len(request.attempts[0].probe_tolerance), np.nan)
     result, flow = SolveResult(request.label, blank, blank), None
@@ -91,16 +92,17 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
 
 
 @lru_cache(maxsize=1)
-def _opened(setup: WorkerSetup) -> tuple[Solver, Unknowns]:
+def _opened(setup: WorkerSetup) -> tuple[Solver, Unknowns, Operator]:
     """Read, once in each worker, what all of a run's solves need."""
+    operator = Operator.from_arrays(read_arrays(setup.work.operator))
     solver = Solver(
         FrozenCase(setup.work.frozen),
         find_openfoam(setup.bashrc, setup.prefix),
-        measure=Operator.from_arrays(read_arrays(setup.work.operator)),
+        measure=operator,
         launcher=setup.launcher,
         cancelled=lambda: stopping.is_set() or not setup.token.exists(),
     )
-    return solver, Unknowns.open(setup.priors, solver.frozen.baseline_nut)
+    return solver, Unknowns.open(setup.priors, solver.frozen.baseline_nut), operator
 
 
 def _new_folder(setup: WorkerSetup) -> Path:

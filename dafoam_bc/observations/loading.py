@@ -37,6 +37,8 @@ def load_file(
                 zero = placing.zero_vectors(part, prober) & part.valid
                 account.leave_out("with a zero vector", part.rows[zero])
                 part = replace(part, valid=part.valid & ~zero)
+            if source.snapshots and prober.as_begun:
+                part = replace(part, sigma=np.full(len(part), np.nan))
             yield part[part.valid] if source.snapshots else part
 
     measured = _averaged(source, parts(), account) if source.snapshots else next(parts())
@@ -63,7 +65,8 @@ def _averaged(source: DataFile, parts: Iterator[Measurements], account: Account)
     enough = counts >= LEAST_SNAPSHOTS
     account.leave_out(f"valid in under {LEAST_SNAPSHOTS} snapshots", mean.rows[~enough])
     account.remarks.append(
-        f"Each value is the mean of up to {counts.max():,} snapshots, with its standard error."
+        f"Each value is the mean of up to {counts.max():,} snapshots, with its standard error "
+        "added to any sigma that they state."
     )
     return replace(mean, files=np.full(len(mean), str(source.path), object))[enough]
 

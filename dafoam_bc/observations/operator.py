@@ -1,22 +1,25 @@
 """The sparse operator from a flow to what the probes would read."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
 from dafoam_bc.observations.walls.bubbles import Crossing, bubble_end
 
-_MATRIX = ("data", "indices", "indptr", "shape")
+_ARRAYS = ("channel", "is_norm", "bubbles", "positions", "turning", "directions", "coefficients")
 
 
 @dataclass(frozen=True)
 class Operator:
-    """channels = matrix @ flow.in_cells + offset.
+    """Makes values of `channels`, under a member's `conditions`.
 
-    A value is one channel, the norm of three, or an end of the bubble that a row of them shows.
+    A value is one channel, the norm of three, the component of three along a direction that turns
+    with the inflow, or an end of the bubble that a row of them shows.
 
     Attributes:
         channel: (values,), each value's channel, or its first.
@@ -24,44 +27,86 @@ class Operator:
         bubbles: (n, 3), for each end of a bubble: its value's number, its count of channels, and
             which end it is.
         positions: those of all the bubbles' channels, in that order.
+        turning, directions: the numbers (n,) of the components, and their directions (n, 3).
+        coefficients: the numbers of the values that are over the square of the inflow's speed.
     """
 
-    matrix: sparse.csr_array
-    offset: np.ndarray
+    channels: Channels
     channel: np.ndarray
     is_norm: np.ndarray
     bubbles: np.ndarray = field(default_factory=lambda: np.empty((0, 3), int))
     positions: np.ndarray = field(default_factory=lambda: np.empty(0))
+    turning: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    directions: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    coefficients: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    conditions: Conditions = UNCHANGED
+
+    def under(self, conditions: Conditions) -> "Operator":
+        """The same, for the flows of a member with these conditions."""
+        return replace(self, conditions=conditions)
+
+    @property
+    def heeds_conditions(self) -> bool:
+        """Whether they can change a value."""
+        lists = self.channels.faces, self.turning, self.coefficients
+        return bool(self.channels.turbulent.any()) or any(map(len, lists))
 
     def __call__(self, flow: Flow, absent: float | None = None) -> np.ndarray:
         """What the probes would read in `flow`, (values,).
 
         A bubble's end that does not exist is given as `absent`, if that is a number or NaN.
         """
-        channels = self.matrix @ flow.in_cells + self.offset
+        channels = self.channels(flow, self.conditions)
         values = channels[self.channel]
-        triples = channels[self.channel[self.is_norm, None] + np.arange(3)]
-        values[self.is_norm] = np.linalg.norm(triples, axis=1)
+        values[self.is_norm] = np.linalg.norm(channels[self._triples(self.is_norm)], axis=1)
+        values[self.turning] = np.sum(channels[self._triples(self.turning)] * self._turned, axis=1)
         for row, _, found in self._crossings(channels):
             values[row] = found.position if found.exists or absent is None else absent
+        values[self.coefficients] /= self.conditions.speed**2
         return values
 
     def jacobian(self, flow: Flow) -> sparse.csr_array:
         """The derivatives (values, 4 cells) of those readings by `flow.in_cells`."""
-        channels = self.matrix @ flow.in_cells + self.offset
-        plain = np.setdiff1d(np.flatnonzero(~self.is_norm), self.bubbles[:, 0])
+        channels = self.channels(flow, self.conditions)
+        plain = np.setdiff1d(np.flatnonzero(~self.is_norm), [*self.bubbles[:, 0], *self.turning])
         # A norm |c| has the gradient c / |c|.
-        triples = self.channel[self.is_norm, None] + np.arange(3)
+        triples = self._triples(self.is_norm)
         norms = np.linalg.norm(channels[triples], axis=1, keepdims=True)
         slopes = channels[triples] / np.where(norms > 0, norms, 1)
         parts = [
             (plain, self.channel[plain], np.ones(len(plain))),
             (np.repeat(np.flatnonzero(self.is_norm), 3), triples.ravel(), slopes.ravel()),
+            (np.repeat(self.turning, 3), self._triples(self.turning).ravel(), self._turned.ravel()),
             *((0 * own + row, own, found.slopes) for row, own, found in self._crossings(channels)),
         ]
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
-        shape = len(self.channel), len(channels)
-        return sparse.csr_array((weights, (rows, columns)), shape) @ self.matrix
+        weights[np.isin(rows, self.coefficients)] /= self.conditions.speed**2
+        by_channel = sparse.csr_array(
+            (weights, (rows, columns)), (len(self.channel), len(channels))
+        )
+        return by_channel @ self.channels.jacobian(self.conditions)
+
+    def averaged(self, groups: np.ndarray, weights: np.ndarray) -> "Operator":
+        """Give weighted sums of the probes' values. A norm becomes that of the summed vectors.
+
+        Args:
+            groups: (values,), the sum that each goes into, numbered from 0. Each is of one kind.
+            weights: (values,).
+        """
+        is_norm = np.bincount(groups, self.is_norm) > 0
+        widths = np.where(is_norm, 3, 1)
+        first = np.cumsum(widths) - widths
+        value, part = np.nonzero(np.arange(3) < widths[groups, None])
+        places = first[groups[value]] + part, self.channel[value] + part
+        mixing = sparse.csr_array((weights[value], places), (widths.sum(), len(self.channels)))
+        return Operator(self.channels.mixed(mixing), first, is_norm)
+
+    @property
+    def _turned(self) -> np.ndarray:
+        return self.directions @ self.conditions.turn.T
+
+    def _triples(self, values: np.ndarray) -> np.ndarray:
+        return self.channel[values, None] + np.arange(3)
 
     def _crossings(self, channels: np.ndarray) -> Iterator[tuple[int, np.ndarray, Crossing]]:
         """For each end of a bubble: its value's number, its channels' numbers, and where it is."""
@@ -73,25 +118,29 @@ class Operator:
     @classmethod
     def joined(cls, parts: Sequence["Operator"]) -> "Operator":
         """One that gives the values of all these, in turn."""
-        channels, values = np.cumsum(
-            [[0, 0], *([len(p.offset), len(p.channel)] for p in parts)], 0
-        ).T
-        return cls(
-            sparse.csr_array(sparse.vstack([p.matrix for p in parts])),
-            np.concatenate([p.offset for p in parts]),
-            np.concatenate([p.channel + n for p, n in zip(parts, channels, strict=False)]),
-            np.concatenate([p.is_norm for p in parts]),
-            np.vstack([p.bubbles + (n, 0, 0) for p, n in zip(parts, values, strict=False)]),
-            np.concatenate([p.positions for p in parts]),
-        )
+        shifted, channels, values = [], 0, 0
+        for part in parts:
+            shifted.append(
+                replace(
+                    part,
+                    channel=part.channel + channels,
+                    bubbles=part.bubbles + (values, 0, 0),
+                    turning=part.turning + values,
+                    coefficients=part.coefficients + values,
+                )
+            )
+            channels += len(part.channels)
+            values += len(part.channel)
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in shifted]) for name in _ARRAYS
+        }
+        return cls(Channels.joined([part.channels for part in parts]), **arrays)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The operator as plain arrays, for `from_arrays`."""
-        own = {name: value for name, value in vars(self).items() if name != "matrix"}
-        return own | {name: np.asarray(getattr(self.matrix, name)) for name in _MATRIX}
+        """The operator as plain arrays, for `from_arrays`. The conditions are left out."""
+        return self.channels.arrays() | {name: getattr(self, name) for name in _ARRAYS}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Operator":
-        *parts, shape = (arrays[name] for name in _MATRIX)
-        own = {name: value for name, value in arrays.items() if name not in _MATRIX}
-        return cls(sparse.csr_array(tuple(parts), tuple(shape)), **own)
+        own: dict[str, Any] = {name: arrays[name] for name in _ARRAYS}
+        return cls(Channels.from_arrays(arrays), **own)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
 from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.foam.io.lists import existing
 from dafoam_bc.mesh.directions import thin_axes
@@ -17,7 +18,8 @@ from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
-from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, SHEAR, VELOCITY
+from dafoam_bc.observations.channels import Channels
+from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.walls.stress import shear_matrix
@@ -35,9 +37,12 @@ class Prober:
     """Places measurements in one case's mesh, with the boundary values that its files give.
 
     Those of U on the patches named in `varying` are not used, as they differ between members.
+    `as_begun` is for a run that an earlier version began, and whose values must be read as they
+    were: with the solver's p, the model at an average's mean point, and snapshots' scatter alone.
     """
 
-    def __init__(self, case: Case, varying: Collection[str] = ()) -> None:
+    def __init__(self, case: Case, varying: Collection[str] = (), as_begun: bool = False) -> None:
+        self.as_begun = as_begun
         self.case, self.mesh, self.varying = case, case.mesh, varying
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
@@ -83,7 +88,7 @@ class Prober:
 
         Pressures are relative to that at the point `reference` (3,), if one is given.
         """
-        blocks, offsets = [], []
+        blocks = []
         channel, start = np.zeros(len(probes), int), 0
         families = {
             VELOCITY: self._velocity,
@@ -97,31 +102,69 @@ class Prober:
             points, which = np.unique(
                 self.locator.flattened(probes.points[chosen]), axis=0, return_inverse=True
             )
-            matrix, offset = build(points)
+            block = build(points)
             if len(kinds) == 1:
                 if reference is not None:
-                    row, level = self._reference(reference)
-                    matrix, offset = matrix - row[np.zeros(len(points), int)], offset - level
-                blocks.append(on_pressure(matrix))
+                    level = self.pressure_at(reference)
+                    block = Channels.of(
+                        block.matrix - level.matrix[np.zeros(len(points), int)],
+                        block.offset - level.offset,
+                        block.turbulent - level.turbulent,
+                    )
                 channel[chosen] = start + which
             else:
-                blocks.append(on_velocity(matrix))
                 component = np.array([kinds.index(kind) % 3 for kind in probes.kinds[chosen]])
                 channel[chosen] = start + 3 * which + component
-            offsets.append(offset)
-            start += len(offset)
-        is_norm = np.isin(probes.kinds, MAGNITUDES)
-        return Operator(
-            sparse.csr_array(sparse.vstack(blocks)), np.concatenate(offsets), channel, is_norm
+            blocks.append(block)
+            start += len(block)
+        return Operator(Channels.joined(blocks), channel, np.isin(probes.kinds, MAGNITUDES))
+
+    def has_pressure_at(self, point: np.ndarray) -> bool:
+        """Whether a point (3,) is in the fluid or on a wall."""
+        return not self.misplaced(Measurements.at([point, point], PRESSURES), None).all()
+
+    def pressure_at(self, point: np.ndarray) -> Channels:
+        """The one channel of the pressure at such a point."""
+        points = self.locator.flattened(point[None])
+        is_inside = self.locator.cells(points)[0] >= 0
+        return self._pressure(points) if is_inside else self._wall_pressure(points)
+
+    def turbulent_pressure(self, points: np.ndarray) -> np.ndarray:
+        """The 2k/3 (points,) to take off the solver's p in the fluid. It falls to 0 on walls."""
+        if self.as_begun or not (in_cells := turbulent_pressure(self.case)).any():
+            return np.zeros(len(points))
+        nodes = Nodes(self.mesh, self.walls, couplings(self.mesh))
+        weights = nodes.of_scalar(self._weights(nodes, points))
+        return np.maximum(weights[:, : len(in_cells)] @ in_cells, 0)
+
+    def along_walls(self, points: np.ndarray) -> sparse.coo_array:
+        """Shape (points, faces): interpolation from the wall faces round points on a wall."""
+        return wall_weights(
+            self.mesh, points, self.locator.nearest_faces(points, self.walls)[0], self.walls
         )
 
     def scalar(self, points: np.ndarray) -> sparse.csr_array:
         """Shape (points, cells): interpolation from the cells alone."""
         return self._cell_nodes.of_scalar(self._weights(self._cell_nodes, points))
 
-    def shear_on(self, faces: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        """The stress on wall faces: a matrix (3 faces, 3 cells) for the flat U, and an offset."""
-        return self._split(self._shear_of_nodes(faces))
+    def shear_on(self, faces: np.ndarray) -> Channels:
+        """The stress on wall faces: three channels for each."""
+        if not np.isin(faces, self.gripping_walls).all():
+            raise InputError(
+                f"{self.case.field('U').path}: shear stress is wanted on a wall whose velocity "
+                "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
+                "fixedValue, or leave out those measurements or quantities."
+            )
+        nut = wall_nut(self.case, faces)
+        viscosity = self.case.viscosity + nut
+        matrix, offset = self._split(shear_matrix(self._velocity_nodes, faces, viscosity))
+        shares = wall_nut(self.case, faces, absent=0.0) / viscosity
+        return Channels.of_friction(matrix, offset, np.repeat(faces, 3), np.repeat(shares, 3))
+
+    @cached_property
+    def gripping_walls(self) -> np.ndarray:
+        """The wall faces whose velocity is given, so that they have a stress."""
+        return self.walls[self._velocity_nodes.across[self.walls] >= 0]
 
     def fixes_level_of_pressure(self) -> bool:
         """Whether some patch gives p a value, so that it has no arbitrary constant."""
@@ -162,48 +205,37 @@ class Prober:
         """Keep the columns that act on the cells' U, and apply the rest to the prescribed U."""
         prescribed = np.vstack([np.empty((0, 3)), *self._prescribed_velocity.values()]).ravel()
         free = matrix.shape[1] - len(prescribed)
-        return matrix[:, :free], matrix[:, free:] @ prescribed
+        return on_velocity(matrix[:, :free]), matrix[:, free:] @ prescribed
 
-    def _velocity(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+    def _velocity(self, points: np.ndarray) -> Channels:
         nodes = self._velocity_nodes
-        return self._split(nodes.of_vector(self._weights(nodes, points)))
+        return Channels.of(*self._split(nodes.of_vector(self._weights(nodes, points))))
 
-    def _pressure(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        return self.scalar(points), np.zeros(len(points))
+    def _pressure(self, points: np.ndarray) -> Channels:
+        matrix = on_pressure(self.scalar(points))
+        return Channels.of(matrix, turbulent=self.turbulent_pressure(points))
 
-    def _reference(self, point: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        points = self.locator.flattened(point[None])
-        return (self._pressure if self.locator.cells(points)[0] >= 0 else self._wall_pressure)(
-            points
-        )
-
-    def _along_walls(self, points: np.ndarray) -> sparse.coo_array:
-        return wall_weights(
-            self.mesh, points, self.locator.nearest_faces(points, self.walls)[0], self.walls
-        )
-
-    def _wall_pressure(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        """A wall has its cell's pressure."""
-        weights = self._along_walls(points)
+    def _wall_pressure(self, points: np.ndarray) -> Channels:
+        """A wall has its cell's p, with any Reynolds stress that is not already in that."""
+        weights = self.along_walls(points)
         entries = weights.data, (weights.row, self.mesh.owner[weights.col])
-        return sparse.csr_array(entries, (len(points), self.mesh.cell_count)), np.zeros(len(points))
+        matrix = sparse.csr_array(entries, (len(points), self.mesh.cell_count))
+        pressing = np.zeros(len(self.mesh.owner))
+        for wall in (patch for patch in self.mesh.patches if patch.is_wall):
+            pressing[wall.faces] = normal_stress(self.case, wall)
+        return Channels.of(on_pressure(matrix), weights.tocsr() @ pressing)
 
-    def _shear(self, points: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
-        weights = self._along_walls(points)
+    def _shear(self, points: np.ndarray) -> Channels:
+        weights = self.along_walls(points)
         faces = np.unique(weights.col)
-        blend = sparse.kron(weights.tocsr()[:, faces], np.eye(3))
-        return self._split(sparse.csr_array(blend @ self._shear_of_nodes(faces)))
+        return self.shear_on(faces).mixed(sparse.kron(weights.tocsr()[:, faces], np.eye(3)))
 
-    def _shear_of_nodes(self, faces: np.ndarray) -> sparse.csr_array:
-        mesh = self.mesh
-        nut = self.case.values("nut")[mesh.owner]
-        for patch in mesh.patches:
-            if (given := self.case.field("nut").on(patch)) is not None:
-                nut[patch.faces] = given
-        if (self._velocity_nodes.across[faces] < 0).any():
-            raise InputError(
-                f"{self.case.field('U').path}: shear stress is wanted on a wall whose velocity "
-                "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
-                "fixedValue, or leave out those measurements or quantities."
-            )
-        return shear_matrix(self._velocity_nodes, faces, self.case.viscosity + nut[faces])
+
+def wall_nut(case: Case, faces: np.ndarray, absent: float | None = None) -> np.ndarray:
+    """The baseline's nut on `faces`. Where the case gives none: `absent`, or their cells'."""
+    mesh = case.mesh
+    nut = case.values("nut")[mesh.owner] if absent is None else np.full(len(mesh.owner), absent)
+    for patch in mesh.patches:
+        if (given := case.field("nut").on(patch)) is not None:
+            nut[patch.faces] = given
+    return nut[faces]

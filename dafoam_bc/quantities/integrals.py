@@ -1,32 +1,38 @@
-"""Integrals over patches, each as a row (4 cells,) and an offset that act on `Flow.in_cells`."""
+"""Integrals over patches, as channels."""
 
 import numpy as np
+from scipy import sparse
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
+from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.probing import Prober
 
-Linear = tuple[np.ndarray, float]
+
+def force(prober: Prober, patches: list[Patch]) -> Channels:
+    """The three components of the sum over faces of p S + tau |S|, over density."""
+    case, mesh = prober.case, prober.mesh
+    faces = mesh.faces_of(patches)
+    entries = np.ones(len(faces)), (np.arange(len(faces)), mesh.owner[faces])
+    beside = on_pressure(sparse.csr_array(entries, (len(faces), mesh.cell_count)))
+    pressing = np.concatenate([normal_stress(case, patch) for patch in patches])
+    pressure = Channels.of(beside, pressing).mixed(mesh.face_areas[faces].T)
+
+    gripping = [each for each in patches if case.field("U").condition(each).get("type") != "slip"]
+    if not gripping:
+        return pressure
+    faces = mesh.faces_of(gripping)
+    areas = np.linalg.norm(mesh.face_areas[faces], axis=1)
+    friction = prober.shear_on(faces).mixed(sparse.kron(areas[None], np.eye(3)))
+    return Channels.joined([pressure, friction]).mixed(np.tile(np.eye(3), 2))
 
 
-def force(prober: Prober, patches: list[Patch], direction: np.ndarray) -> Linear:
-    """F . direction = the sum over faces of (p S + tau |S|) . direction, over density."""
-    mesh, row, offset = prober.mesh, _blank(prober.case), 0.0
-    for patch in patches:
-        areas = mesh.face_areas[patch.faces]
-        np.add.at(row.p, mesh.owner[patch.faces], areas @ direction)
-        if prober.case.field("U").condition(patch).get("type") != "slip":
-            shear, moving = prober.shear_on(mesh.faces_of([patch]))
-            weights = np.outer(np.linalg.norm(areas, axis=1), direction).ravel()
-            row.U[:] += (weights @ shear).reshape(-1, 3)
-            offset += weights @ moving
-    return row.vector, offset
-
-
-def mean_pressure(case: Case, patches: list[Patch]) -> Linear:
+def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
     """The mean by area. Unless p is fixed there, it moves as the cells beside the patch do."""
-    mesh, row, offset = case.mesh, _blank(case), 0.0
+    case, mesh = prober.case, prober.mesh
+    row, offset, turbulent = _blank(case), 0.0, 0.0
     total = np.linalg.norm(mesh.face_areas[mesh.faces_of(patches)], axis=1).sum()
     for patch in patches:
         weights = np.linalg.norm(mesh.face_areas[patch.faces], axis=1) / total
@@ -36,14 +42,17 @@ def mean_pressure(case: Case, patches: list[Patch]) -> Linear:
         if case.field("p").condition(patch).get("type") not in ("fixedValue", "uniformFixedValue"):
             np.add.at(row.p, cells, weights)
             offset -= 0.0 if given is None else weights @ case.values("p")[cells]
-    return row.vector, offset
+        if not prober.as_begun:
+            turbulent += weights @ turbulent_pressure(case, patch)
+    return Channels.of(sparse.csr_array(row.vector[None]), offset, turbulent)
 
 
-def flow_rate(case: Case, patches: list[Patch]) -> Linear:
+def flow_rate(case: Case, patches: list[Patch]) -> Channels:
     """The flux out of the domain: the baseline's, and what a change in the nearest cells adds."""
     mesh, row, faces = case.mesh, _blank(case), case.mesh.faces_of(patches)
     np.add.at(row.U, mesh.owner[faces], mesh.face_areas[faces])
-    return row.vector, sum(outflow(case, p) for p in patches) - row.vector @ case.flow.in_cells
+    offset = sum(outflow(case, p) for p in patches) - np.vdot(row.U, case.values("U"))
+    return Channels.of(sparse.csr_array(row.vector[None]), offset)
 
 
 def outflow(case: Case, patch: Patch) -> float:

@@ -26,8 +26,13 @@ _NEAR_AN_EDGE = 0.5
 """Of a bubble's length. One that starts so soon after a step left from the step's edge."""
 
 
-def proposed_quantities(prober: Prober) -> list[Keys]:
-    """The [[quantities]] tables to start from."""
+def proposed_quantities(
+    prober: Prober, length: float | None = None, speed: float | None = None
+) -> list[Keys]:
+    """The [[quantities]] tables to start from.
+
+    With a reference `length` in m and `speed` in m/s, the forces on a 2-D body are coefficients.
+    """
     case, mesh = prober.case, prober.mesh
     direction, found = main_direction(mesh, case.values("U")), list[Keys]()
     walls = [patch for patch in mesh.patches if patch.is_wall and patch.size]
@@ -37,7 +42,7 @@ def proposed_quantities(prober: Prober) -> list[Keys]:
         with suppress(InputError):  # it slips
             found += _bubbles(prober, wall, direction)
     if bodies := [wall for wall in walls if _is_body(prober, wall, direction)]:
-        found += _forces(prober, bodies)
+        found += _forces(prober, bodies, length, speed)
     elif all(ends := openings(case)):
         inlets, outlets = map(_named, ends)
         found += [
@@ -86,19 +91,25 @@ def _is_body(prober: Prober, wall: Patch, direction: np.ndarray) -> bool:
     return bool(is_inside and min(front, back) > max(front, back) / 2)
 
 
-def _forces(prober: Prober, bodies: list[Patch]) -> Iterator[Keys]:
+def _forces(
+    prober: Prober, bodies: list[Patch], length: float | None, speed: float | None
+) -> Iterator[Keys]:
     """Drag along the stream that enters and, in 2-D, lift across it."""
     case, mesh = prober.case, prober.mesh
     given, stream = given_velocities(case), mesh.volumes @ case.values("U")
     if given and (mean := np.vstack([values for _, values in given.values()]).mean(axis=0)).any():
         stream = mean
+    more: Keys = {"follow_inflow": True} if given else {}
     directions = {"drag": stream / np.linalg.norm(stream)}
     if len(plane := solved_directions(mesh, ("empty",))) == 2:
         lift = np.cross(np.cross(*plane), directions["drag"])
         directions["lift"] = lift * np.sign(lift[np.abs(lift).argmax()])
+        if length and speed:
+            span = np.ptp(mesh.points @ np.cross(*plane))
+            more |= {"speed": speed, "area": float(f"{length * span:.6g}")}
     for name, direction in directions.items():
         keys = {"name": name, "kind": "force", "patch": _named(bodies)}
-        yield keys | {"direction": (direction.round(4) + 0.0).tolist()}
+        yield keys | {"direction": (direction.round(4) + 0.0).tolist()} | more
 
 
 def _named(patches: list[Patch]) -> str | list[str]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.mesh.flow import Flow, on_pressure, on_velocity
+from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
+from dafoam_bc.observations.jumps import Jumps, jumps_along
 from dafoam_bc.observations.probing import Prober
 
 _STEEPEST = 0.95
@@ -20,21 +22,22 @@ class WallLine:
     """Means across a wall, at the `positions` (stations,) that the flow passes in turn.
 
     Attributes:
-        pressure, friction: (stations, 4 cells), to be applied to `Flow.in_cells`. Friction is
-            the stress along the wall, and is negative under reversed flow.
-        offset: (stations,), what moving walls add to the friction.
+        pressure: (stations, 4 cells), to be applied to `Flow.in_cells`.
+        friction: the stress along the wall, which is negative under reversed flow.
     """
 
     positions: np.ndarray
     pressure: sparse.csr_array
-    friction: sparse.csr_array
-    offset: np.ndarray
+    friction: Channels
 
-    def __call__(self, flow: Flow) -> np.ndarray:
+    def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """The pressure and the friction, (2, stations)."""
-        return np.array(
-            [self.pressure @ flow.in_cells, self.friction @ flow.in_cells + self.offset]
-        )
+        return np.array([self.pressure @ flow.in_cells, self.friction(flow, conditions)])
+
+    def jumps(self, jumps: Jumps) -> np.ndarray:
+        """Likewise their jumps between neighbours."""
+        of_friction = jumps_along(self.friction(jumps.flow))
+        return np.array([self.pressure @ jumps.in_cells.vector, of_friction])
 
 
 def main_direction(mesh: Mesh, U: np.ndarray) -> np.ndarray:
@@ -88,13 +91,11 @@ def wall_line(prober: Prober, faces: np.ndarray, direction: np.ndarray) -> WallL
     tangents = direction - normals * (normals @ direction)[:, None]
     tangents *= (weights / np.linalg.norm(tangents, axis=1))[:, None]
     mean = sparse.csr_array((tangents.ravel(), (np.repeat(station, 3), np.arange(tangents.size))))
-    shear, offset = prober.shear_on(faces)
     pressure = sparse.csr_array(
         (weights, (station, mesh.owner[faces])), (len(starts), mesh.cell_count)
     )
     return WallLine(
         np.bincount(station, weights * along) * np.sign(direction[np.abs(direction).argmax()]),
         sparse.csr_array(on_pressure(pressure)),
-        sparse.csr_array(on_velocity(mean @ shear)),
-        mean @ offset,
+        prober.shear_on(faces).mixed(mean),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,14 @@ from scipy.linalg import block_diag
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.observations.averaging import over_cells
-from dafoam_bc.observations.covariance import read_covariance
+from dafoam_bc.observations.averaging import operator_over_cells, over_cells
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES
 from dafoam_bc.observations.loading import load_file
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.reading.covariance import read_covariance
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.observations.reading.measured import read_measurements
 from dafoam_bc.observations.reading.source import Account, DataFile
@@ -45,6 +47,7 @@ class Probes:
 
     `assumed_sigmas` says whether any value had no sigma of its own, and got the study's. `shared`
     are the columns of `data.shared`. `origins` (K,) has each value's place in the `accounts`.
+    `mesh_sigma` (K,) is the mesh's part of each sigma: the share `mesh_error` of its jump.
     """
 
     measured: Measurements
@@ -54,11 +57,18 @@ class Probes:
     shared: list[SharedError]
     accounts: Sequence[Account] = ()
     origins: np.ndarray | None = None
+    mesh_error: float = 0.0
+    mesh_sigma: np.ndarray | float = 0.0
 
     def by_file(self) -> Iterator[tuple[Account, np.ndarray]]:
         """Each file's account, and the numbers of its values."""
         for number, account in enumerate(self.accounts):
             yield account, np.flatnonzero(self.origins == number)
+
+    @property
+    def stated_sigma(self) -> np.ndarray:
+        """Each value's sigma (K,) without the mesh's error."""
+        return np.sqrt(np.maximum(self.measured.sigma**2 - self.mesh_sigma**2, 0))
 
     @property
     def band_sigma(self) -> np.ndarray:
@@ -126,9 +136,13 @@ class Reader:
                 keys.append((file.over(table, settings), source))
         if not parts and (faults or not fitted):
             raise InputError(*faults)
+        share, jumps = settings.mesh_error or 0.0, Jumps(prober, prober.case.flow)
+        of_fitted = [share * each.jump(jumps, each.wanted.measured or 0.0) for each in fitted]
         if not parts:
             measured, operator = _of_quantities(fitted)
-            return Probes(measured, Data(measured.values, measured.sigma), operator, False, [])
+            measured = replace(measured, sigma=np.hypot(measured.sigma, of_fitted))
+            data = Data(measured.values, measured.sigma)
+            return Probes(measured, data, operator, False, [], (), None, share, np.array(of_fitted))
         _check_symbols(accounts, faults)
         kept = [
             _in_fluid(*each, prober, settings, faults) for each in zip(parts, accounts, strict=True)
@@ -147,11 +161,14 @@ class Reader:
         reference = _reference(settings, prober, parts, accounts, faults)
         faults.raise_any()
 
+        build, averaged = partial(prober.operator, reference=reference), {}
         for number, (errors, source) in enumerate(keys):
             if source.average_to_mesh and len(part := parts[number]):
                 cells = prober.locator.cells(prober.locator.flattened(part.points))
                 cells[np.isin(part.kinds, ON_WALLS)] = -1
                 parts[number] = over_cells(part, cells, errors.correlation_length)
+                if not prober.as_begun:
+                    averaged[number] = operator_over_cells(build, part, cells)
                 accounts[number].remarks.append(
                     f"Its {len(part):,} values are averaged to {len(parts[number]):,} in the cells."
                 )
@@ -171,7 +188,14 @@ class Reader:
             raise InputError(f"{settings.covariance}: {flaw}. Correct the matrix.") from None
         level = settings.pressure_reference
         floating = np.array([level == UNKNOWN or (not level and a.is_relative) for a in accounts])
-        operator = prober.operator(measured, reference)
+        if averaged:
+            operator = Operator.joined(
+                [averaged.get(n) or build(part) for n, part in enumerate(parts) if len(part)]
+            )
+        else:
+            operator = build(measured)
+        mesh_sigma = share * jumps.at(measured) if share else np.zeros(len(measured))
+        mesh_sigma = np.append(mesh_sigma, of_fitted)
         shared = shared_errors(measured, operator(prober.case.flow), sources, floating[origins])
         if fitted:
             more, theirs = _of_quantities(fitted)
@@ -180,13 +204,17 @@ class Reader:
             operator = Operator.joined([operator, theirs])
             origins = np.append(origins, np.full(len(more), -1))
             error = block_diag(error, np.diag(more.sigma**2)) if error.ndim == 2 else measured.sigma
+        measured = replace(measured, sigma=np.hypot(measured.sigma, mesh_sigma))
+        error = error + np.diag(mesh_sigma**2) if error.ndim == 2 else measured.sigma
         data = Data(
             measured.values,
             error,
             noise_decorrelator(measured, sources),
             shared_matrix(shared, len(measured)),
         )
-        return Probes(measured, data, operator, assumed, shared, accounts, origins)
+        return Probes(
+            measured, data, operator, assumed, shared, accounts, origins, share, mesh_sigma
+        )
 
 
 def _of_quantities(fitted: Sequence[Quantity]) -> tuple[Measurements, Operator]:
@@ -279,8 +307,7 @@ def _reference(
                 )
         return None
     point = np.array(settings.pressure_reference)
-    either = Measurements.at([point, point], PRESSURES)
-    if prober.misplaced(either, None).all():
+    if not prober.has_pressure_at(point):
         faults.append(
             f"observations.pressure_reference {point.tolist()} is neither in the fluid nor on a "
             "wall. Move it."

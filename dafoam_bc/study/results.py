@@ -1,7 +1,9 @@
 """From a posterior, of any method, to the run folder's results and the summary's figures."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,10 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import BAND, Moments, Posterior, streamed_moments
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import Conditions
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.operator import Operator
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.store.folder import RunFolder
@@ -27,18 +32,22 @@ from dafoam_bc.study.store.summary import (
     SharedErrorRow,
 )
 from dafoam_bc.study.store.views import cuts, lines_through, walls_within
-from dafoam_bc.study.truth import relative_errors
-from dafoam_bc.study.verdict.answers import answers, with_fitted
+from dafoam_bc.study.truth import relative_errors, true_values
+from dafoam_bc.study.verdict.answers import QuantitySamples, answer
 from dafoam_bc.study.verdict.unseen import Unseen, in_sigmas
 from dafoam_bc.unknowns.case_prior import focus_of
 from dafoam_bc.unknowns.estimate import Estimate
 from dafoam_bc.unknowns.inflow import Inflow
 from dafoam_bc.unknowns.joint import Unknowns
+from dafoam_bc.unknowns.wall import Wall
 
 
 @dataclass(frozen=True)
 class FlowMoments:
-    """Over the posterior's flows: U and p in the cells, the report's lines, the probes by use."""
+    """Over the posterior's flows: U and p in the cells, the report's lines, the probes by use.
+
+    None of it has the mesh's error.
+    """
 
     mean: Flow
     std: Flow
@@ -59,13 +68,25 @@ class Comparison:
     inflow: dict[str, Inferred] | None
     shared_errors: list[SharedErrorRow]
     quantities: dict[str, Answer] = field(default_factory=dict)
+    wall: Inferred | None = None
+
+
+class _Member(NamedTuple):
+    flow: Flow
+    conditions: Conditions
 
 
 class Results:
-    """Writes a run's results. Making one writes `view.npz`, the geometry that they are drawn on."""
+    """Writes a run's results. Making one writes `view.npz`, the geometry that they are drawn on.
 
-    def __init__(self, problem: Problem, folder: RunFolder, baseline: Flow) -> None:
+    `linearised` says that the posterior's flows are linear changes of one, and were not solved.
+    """
+
+    def __init__(
+        self, problem: Problem, folder: RunFolder, baseline: Flow, linearised: bool = False
+    ) -> None:
         self._problem, self._folder, self._baseline = problem, folder, baseline
+        self._linearised = linearised
         self._probes = {FITTED: problem.probes}
         if problem.held_out:
             self._probes[HELD_OUT] = problem.held_out
@@ -85,23 +106,103 @@ class Results:
 
     def moments(self, posterior: Posterior) -> FlowMoments:
         """Take all that the results need from the posterior's flows, in one pass over them."""
-        cells, quantities = self._baseline.cell_count, []
+        problem, cells = self._problem, self._baseline.cell_count
+        samples = QuantitySamples(problem.quantities)
 
-        def flows() -> Iterator[Flow]:
-            for flow in (Flow(vector, cells) for vector in posterior.solutions):
-                quantities.append([each(flow) for each in self._problem.quantities])
-                yield flow
+        def members() -> Iterator[_Member]:
+            for vector, w in zip(posterior.solutions, posterior.coefficients, strict=False):
+                member = _Member(Flow(vector, cells), problem.unknowns.conditions(w))
+                samples.add(*member)
+                yield member
 
-        in_cells, lines, walls, *probes = streamed_moments(
-            flows(),
-            lambda flow: flow.in_cells,
-            self._lines,
-            self._walls,
-            *(each.operator for each in self._probes.values()),
-        )
+        found = streamed_moments(members(), *self._readings)
+        values = samples.values(self._linearised)
+        # A method's own predictions of what it fitted are those that agree with the measurement.
+        if fitted := self._fitted:
+            own = posterior.predictions[: len(values), -len(fitted) :]
+            values[:, fitted] = np.where(np.isnan(values[:, fitted]), np.nan, own)
+        return self._named(found, values)
+
+    def write_interim(self, posterior: Posterior, flow: Flow) -> Comparison:
+        """Write results from the estimate's solved `flow` alone. Only fitted values have bands."""
+        member = _Member(flow, self._problem.unknowns.conditions(posterior.estimate))
+        values = [read(member) for read in self._readings]
+        no_samples = np.empty((0, len(self._problem.quantities)))
+        moments = self._named([Moments(each, 0 * each) for each in values], no_samples)
+        moments.probes[FITTED] = Moments.of(posterior.predictions)
+        return self.write(posterior, moments)
+
+    @property
+    def _readings(self) -> list[Callable[[_Member], np.ndarray]]:
+        def reading(operator: Operator) -> Callable[[_Member], np.ndarray]:
+            return lambda member: operator.under(member.conditions)(member.flow)
+
+        return [
+            lambda member: member.flow.in_cells,
+            lambda member: self._lines(member.flow),
+            lambda member: self._walls(*member),
+            *(reading(each.operator) for each in self._probes.values()),
+        ]
+
+    def _named(self, readings: list[Moments], quantities: np.ndarray) -> FlowMoments:
+        in_cells, lines, walls, *probes = readings
         by_use = dict(zip(self._probes, probes, strict=True))
-        mean, std = (Flow(each, cells) for each in in_cells)
-        return FlowMoments(mean, std, lines, by_use, walls, np.array(quantities))
+        mean, std = (Flow(each, self._baseline.cell_count) for each in in_cells)
+        return FlowMoments(mean, std, lines, by_use, walls, quantities)
+
+    @property
+    def _fitted(self) -> list[int]:
+        """The numbers of the quantities that are fitted, and so are the last of the values."""
+        return [n for n, each in enumerate(self._problem.quantities) if each.wanted.is_fitted]
+
+    @cached_property
+    def _true_values(self) -> list[float]:
+        problem = self._problem
+        if not problem.truth:
+            return [np.nan] * len(problem.quantities)
+        return true_values(problem.truth, problem.quantities, problem.prober)
+
+    def _answers(self, member: _Member, moments: FlowMoments, jumps: Jumps) -> list[Answer]:
+        problem, found = self._problem, []
+        for each, samples, truth in zip(
+            problem.quantities, moments.quantities.T, self._true_values, strict=True
+        ):
+            numbers = {"baseline": each(self._baseline), "posterior": each(*member), "truth": truth}
+            found.append(answer(each, numbers, samples, jumps, problem.probes.mesh_error))
+        return found
+
+    def _with_mesh_error(self, moments: FlowMoments, jumps: Jumps) -> FlowMoments:
+        """Widen the bands of fields, lines and walls. A probe has that error in its sigma."""
+        if not (share := self._problem.probes.mesh_error):
+            return moments
+        lines, walls = (
+            Moments(each.mean, np.hypot(each.std, share * view.jumps(jumps)))
+            for each, view in ((moments.lines, self._lines), (moments.walls, self._walls))
+        )
+        std = np.hypot(moments.std.vector, share * jumps.in_cells.vector)
+        return replace(moments, std=Flow(std, moments.std.cell_count), lines=lines, walls=walls)
+
+    def _predictions(
+        self, member: _Member, moments: FlowMoments, answers: list[Answer]
+    ) -> dict[str, Predictions]:
+        found = {}
+        for use, probes in self._probes.items():
+            mean, std = (each.copy() for each in moments.probes[use])
+            fitted = self._fitted if use == FITTED else []
+            # A fitted quantity has one error bar, here as in the summary.
+            for row, number in enumerate(fitted, -len(fitted)):
+                if (own := answers[number].std) is not None:
+                    mean[row], std[row] = np.nanmean(moments.quantities[:, number]), own
+            found[use] = Predictions(
+                measured=probes.measured,
+                baseline=probes.operator(self._baseline),
+                posterior=probes.operator.under(member.conditions)(member.flow),
+                mean=mean,
+                std=std,
+                # Values that were not fitted have no say in their own offsets and gains.
+                shared=(probes.shared_part if use == FITTED else probes.levels)(mean),
+            )
+        return found
 
     def write(
         self, posterior: Posterior, moments: FlowMoments, estimate: Estimate | None = None
@@ -109,32 +210,20 @@ class Results:
         """Write the arrays and the table. Until there is an `estimate`, the mean flow stands in."""
         problem, unknowns = self._problem, self._problem.unknowns
         coefficients = estimate.coefficients if estimate else posterior.estimate
-        flows = {
-            "baseline": self._baseline,
-            "posterior": estimate.flow if estimate else moments.mean,
-        }
-        nuts = {
-            "baseline": unknowns.nut.baseline,
-            "posterior": unknowns.nut.values(unknowns.of_nut(coefficients)),
-        }
+        flow = estimate.flow if estimate else moments.mean
+        member, jumps = (
+            _Member(flow, unknowns.conditions(coefficients)),
+            Jumps(problem.prober, flow),
+        )
+        flows = {"baseline": self._baseline, "posterior": flow}
+        nuts = {"baseline": unknowns.nut.baseline, "posterior": unknowns.nut_values(coefficients)}
         samples = {"coefficients": posterior.coefficients, "predictions": posterior.predictions}
         write_arrays(self._folder / "ensemble.npz", samples | {"estimate": coefficients})
-        predictions = {
-            use: Predictions(
-                measured=probes.measured,
-                baseline=probes.operator(flows["baseline"]),
-                posterior=probes.operator(flows["posterior"]),
-                mean=moments.probes[use].mean,
-                std=moments.probes[use].std,
-                # Values that were not fitted have no say in their own offsets and gains.
-                shared=(probes.shared_part if use == FITTED else probes.levels)(
-                    moments.probes[use].mean
-                ),
-            )
-            for use, probes in self._probes.items()
-        }
+        answers = self._answers(member, moments, jumps)
+        predictions = self._predictions(member, moments, answers)
         write_predictions(self._folder / "predictions.csv", predictions)
-        self._write_fields(posterior, moments, flows, nuts, coefficients)
+        bands = self._with_mesh_error(moments, jumps)
+        self._write_fields(posterior, bands, flows, nuts, coefficients)
 
         held_out = errors = None
         if problem.held_out:
@@ -152,14 +241,15 @@ class Results:
                 for name in ("baseline", "posterior")
             )
             errors = {key: FieldError(baseline=before[key], posterior=after[key]) for key in before}
-        samples_of = with_fitted(problem.quantities, moments.quantities, posterior.predictions)
+        names = [each.wanted.name for each in problem.quantities]
         return Comparison(
             Misfit(**_misfits(problem.probes.data, predictions[FITTED])),
             held_out,
             errors,
             _inflow(unknowns, posterior, coefficients),
             _shared_errors(problem.probes, posterior),
-            answers(problem.quantities, flows, samples_of, problem.truth),
+            dict(zip(names, answers, strict=True)),
+            _wall(unknowns, posterior, coefficients),
         )
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:
@@ -180,11 +270,14 @@ class Results:
     ) -> None:
         """Write `fields.npz`: what the report draws, on the cells and lines of `view.npz`."""
         cells, truth, unknowns = self._cells, self._problem.truth, self._problem.unknowns
-        walls = {f"wall_{name}": self._walls(flow) for name, flow in flows.items()}
+        walls = {
+            "wall_baseline": self._walls(flows["baseline"]),
+            "wall_posterior": self._walls(flows["posterior"], unknowns.conditions(estimate)),
+        }
         if truth:
             flows = flows | {"truth": Flow.of(truth.U)}
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
-        log_ratio = posterior.moments(lambda w: unknowns.nut.log_ratio(unknowns.of_nut(w), cells))
+        log_ratio = unknowns.log_ratio_moments(posterior, cells)
         fields = {
             "log_mean": log_ratio.mean,
             "log_std": log_ratio.std,
@@ -213,6 +306,7 @@ class Results:
         """Write `posterior/`: the estimate as a case, with every field's mean and spread."""
         case, unknowns = self._problem.case, self._problem.unknowns
         fields = unknowns.fields(estimate.coefficients) | unknowns.moment_fields(posterior)
+        moments = self._with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
         fields["UMean"] = CellField(VELOCITY, moments.mean.U)
         fields["UStd"] = CellField(VELOCITY, moments.std.U)
         inputs = unknowns.inputs(estimate.coefficients)
@@ -243,6 +337,16 @@ def _inflow(
         )
         for name, values in samples.items()
     }
+
+
+def _wall(unknowns: Unknowns, posterior: Posterior, estimate: np.ndarray) -> Inferred | None:
+    if not isinstance(wall := unknowns.get("wall"), Wall):
+        return None
+    after, samples = (
+        wall.mean_factor(each[..., unknowns.shares["wall"]])
+        for each in (estimate, posterior.coefficients)
+    )
+    return Inferred(baseline=1.0, posterior=float(after), std=samples.std(ddof=1))
 
 
 def _shared_errors(probes: Probes, posterior: Posterior) -> list[SharedErrorRow]:

@@ -105,6 +105,9 @@ class SummaryWriter:
         if summary.settings["inversion"]["widen"]:
             summary.widening = Widened(**posterior.widening._asdict())
 
+    def add_widening(self, widened: Widened) -> None:
+        self._summary.widening = widened
+
     def add_history(self, history: list[Iteration]) -> None:
         self._summary.history = history
         self._summary.iterations = history[-1].iteration if history else 0
@@ -115,6 +118,7 @@ class SummaryWriter:
         summary = self._summary
         summary.misfit, summary.held_out = comparison.misfit, comparison.held_out
         summary.errors, summary.inflow = comparison.errors, comparison.inflow
+        summary.wall = comparison.wall
         summary.quantities = comparison.quantities or None
         summary.shared_errors = comparison.shared_errors or None
         self._write()

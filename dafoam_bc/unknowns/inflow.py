@@ -2,10 +2,15 @@
 
 R turns it by angle_sigma w about each axis that the mesh leaves room for: one in 2-D, two in 3-D.
 Given velocities are those of the patches that are no walls, and the `Ubar` of a driving force.
+
+The turbulence keeps its intensity and its lengths: nut goes with the speed, and k with its square.
 """
 
 import json
-from dataclasses import dataclass
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -18,12 +23,19 @@ from dafoam_bc.foam.case.equations import given_velocities
 from dafoam_bc.foam.case.sources import driven_velocities
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
+from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.unknowns.unknown import NutPrior
 
+SCALED = ("nut", "boundary_nut", "force")
+"""The inputs of `linear_flow` that go with the turbulence."""
+_SMOOTH_WALL, _STEEPEST = 0.75, 4
+"""On a smooth wall nu + nut goes with this power of the speed: Blasius's, and the log law's from
+y+ = 30 to 1,000 within 0.06. That of nut alone is larger, and is limited where nut is small."""
 _ONE_WAY = 0.5
 """The least length of the inflow's mean direction. With less, it has no angle to speak of."""
 _STEP = 1e-6
@@ -40,12 +52,18 @@ class Inflow:
         velocities: (faces, 3), the baseline's on the patches, one after another.
         entries: (1,), JSON. "patches" has each one's name, key, first face and size; and
             "drives" each `Ubar`'s file, keys and value.
+        powers: (3,), of the speed, for each of `SCALED`. Without them the turbulence stays.
+        faces: (boundary faces,), the mesh's numbers for those of `linear_flow`'s boundary.
+        face_powers: (boundary faces,), each one's factor on the power for "boundary_nut".
     """
 
     rates: np.ndarray
     speed: np.ndarray
     velocities: np.ndarray
     entries: np.ndarray
+    powers: np.ndarray = field(default_factory=lambda: np.zeros(len(SCALED)))
+    faces: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    face_powers: np.ndarray = field(default_factory=lambda: np.empty(0))
     input_name = "inflow"
 
     @dataclass(frozen=True)
@@ -84,7 +102,12 @@ class Inflow:
             "patches": [[p.name, key, p.start, p.size] for p, (key, _) in given.items()],
             "drives": [[file, keys, value.tolist()] for file, keys, value in drives],
         }
+        share = _share_of_energy(case, given) if options.speed_sigma else 0.0
         return {
+            # Values of nut that are known hold at any speed.
+            "powers": share * np.array([0 if nut.options.known else 1, 1, 2]),
+            "faces": case.mesh.faces_of(boundary_patches(case.mesh)),
+            "face_powers": _face_powers(case),
             "rates": np.array(rates, float),
             "speed": np.array([speed]),
             "velocities": velocities if given else np.zeros((1, 3)),
@@ -105,6 +128,18 @@ class Inflow:
                 found[next(names)] = np.degrees(np.linalg.norm(rate)) * w
         return found
 
+    def scaled_inputs(self) -> dict[str, np.ndarray]:
+        """The inputs that go with the speed, and its power: one, or one for each face."""
+        powers = {name: power for name, power in zip(SCALED, self.powers, strict=True) if power}
+        if "boundary_nut" in powers:
+            powers["boundary_nut"] = powers["boundary_nut"] * np.asarray(self.face_powers)
+        return powers
+
+    def speed_and_turn(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        """The factor on the speed, and R (3, 3), for coefficients (m,)."""
+        log_speed, *turn = coefficients @ self.rates
+        return float(np.exp(log_speed)), Rotation.from_rotvec(turn).as_matrix()
+
     def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
         return {}
 
@@ -122,8 +157,8 @@ class Inflow:
             member.amend(file, reduce(lambda inner, key: {key: inner}, keys[::-1], text))
 
     def input(self, coefficients: np.ndarray) -> np.ndarray:
-        log_speed, *turn = coefficients @ self.rates
-        return np.exp(log_speed) * Rotation.from_rotvec(turn).as_matrix() - np.eye(3)
+        speed, turn = self.speed_and_turn(coefficients)
+        return speed * turn - np.eye(3)
 
     def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return (steps @ self._slopes(coefficients)).reshape(-1, 3, 3)
@@ -174,6 +209,44 @@ def turning_axes(case: Case, given: _Given) -> np.ndarray:
     first = np.eye(3)[2 if abs(along[2]) < _ONE_WAY**0.5 else 1]
     first = first - along * (along @ first)
     return _forwards(np.array([first, np.cross(first, along)]) / np.linalg.norm(first))
+
+
+def conditions_of(other: Case, case: Case, names: Collection[str]) -> Conditions:
+    """How another case's inflow through the patches of these `names` differs from this case's."""
+    means = []
+    for each in (other, case):
+        given = {p: entry for p, entry in given_velocities(each).items() if p.name in names}
+        velocities, areas = _on_faces(each, given)
+        means.append(areas @ velocities)
+    speeds = np.linalg.norm(means, axis=1)
+    if not speeds.all():
+        return UNCHANGED
+    turn = Rotation.align_vectors(*(means / speeds[:, None]))[0]
+    return Conditions(speed=speeds[0] / speeds[1], turn=turn.as_matrix())
+
+
+def _face_powers(case: Case) -> np.ndarray:
+    """The power of the speed that nut goes with on each boundary face: 1, but on smooth walls."""
+    powers = []
+    for patch in boundary_patches(case.mesh):
+        own, field = np.ones(patch.size), case.field("nut")
+        is_rough = re.search("(?i)rough|atm", str(field.condition(patch).get("type")))
+        if patch.is_wall and not is_rough and (nut := field.on(patch)) is not None:
+            with suppress(InputError):  # the fluid is not Newtonian
+                share = nut / (case.viscosity + nut)
+                own = _SMOOTH_WALL / np.maximum(share, _SMOOTH_WALL / _STEEPEST)
+        powers.append(own)
+    return np.concatenate([np.empty(0), *powers])
+
+
+def _share_of_energy(case: Case, given: _Given) -> float:
+    """That of these patches, in the kinetic energy that all given velocities carry."""
+
+    def energy(patches: _Given) -> float:
+        areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(patches))], axis=1)
+        return float(areas @ np.linalg.norm(_on_faces(case, patches)[0], axis=1) ** 3)
+
+    return energy(given) / energy(given_velocities(case)) if given else 1.0
 
 
 def _forwards(axes: np.ndarray) -> np.ndarray:

@@ -1,26 +1,41 @@
 """All the unknowns of a study, which share one vector of coefficients."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dafoam_bc.files import map_arrays, write_arrays
 from dafoam_bc.foam.io.fields import CellField
-from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.inversion.posterior import Moments, Posterior
-from dafoam_bc.unknowns.nut import Nut, cell_blocks
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import UNCHANGED, Conditions
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.unknowns.inflow import Inflow
+from dafoam_bc.unknowns.nut import Nut
 from dafoam_bc.unknowns.unknown import Linearisable, Unknown, unknown_named
+from dafoam_bc.unknowns.wall import Wall
 
-NUT = "nut"
+NUT, STRESS, INFLOW, WALL = "nut", "stress", "inflow", "wall"
+FORCE, BOUNDARY_NUT = "force", "boundary_nut"
+"""Inputs of `linear_flow`."""
+_STEP = 1e-5
+_VALUES_AT_ONCE = 2**23
+"""Of samples' fields: 64 MB."""
 _WIDEST_FIELD = 6
 """Values in a cell: a symmetric tensor's."""
 
 
 class Unknowns:
     """`nut`, then any `others` by name. Their coefficients follow one another in that order.
+
+    The inflow's speed scales what the others make of the turbulence, so they are joined here.
 
     Attributes:
         shares: for each name, its slice of the M coefficients.
@@ -64,24 +79,105 @@ class Unknowns:
         """Make the inputs of `linear_flow` from coefficients (M,), or the baseline's from None."""
         w = 0 * self.variances if coefficients is None else coefficients
         inputs = {each.input_name: each.input(w[own]) for each, own in self._linearisable}
-        return inputs | {NUT: self.nut.baseline} if coefficients is None else inputs
+        if coefficients is None:
+            inputs[NUT] = self.nut.baseline
+        if BOUNDARY_NUT in self._powers and self._inflow:
+            inputs.setdefault(BOUNDARY_NUT, np.ones(len(self._inflow.faces)))
+        return {name: self._scale(name, w) * each for name, each in inputs.items()}
 
     def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> dict[str, np.ndarray]:
         """The changes in those inputs, each (k, ...), for small `steps` (k, M)."""
-        return {
+        changes = {
             each.input_name: each.tangent(coefficients[own], steps[:, own])
+            * self._scale(each.input_name, coefficients)
             for each, own in self._linearisable
             if each is self.nut or steps[:, own].any()
         }
+        if self._powers and (log_speeds := steps @ self._speed_rates).any():
+            for name, slope in self._by_log_speed(coefficients).items():
+                changes[name] = changes.get(name, 0) + np.multiply.outer(log_speeds, slope)
+        return changes
 
     def adjoint(self, coefficients: np.ndarray, gradients: Mapping[str, np.ndarray]) -> np.ndarray:
         """Turn gradients by those inputs into gradients (k, M) by the coefficients."""
-        return np.hstack(
+        found = np.hstack(
             [
-                each.adjoint(coefficients[own], gradients[each.input_name])
+                each.adjoint(
+                    coefficients[own],
+                    gradients[each.input_name] * self._scale(each.input_name, coefficients),
+                )
                 for each, own in self._linearisable
             ]
         )
+        for name, slope in self._by_log_speed(coefficients).items():
+            own = self.shares[INFLOW]
+            found[:, own] += np.outer(gradients[name] @ slope.ravel(), self._speed_rates[own])
+        return found
+
+    def conditions(self, coefficients: np.ndarray | None) -> Conditions:
+        """What an operator must know of a member's coefficients (M,), or of the baseline's None."""
+        if coefficients is None:
+            return UNCHANGED
+        found = UNCHANGED
+        if self._inflow:
+            speed, turn = self._inflow.speed_and_turn(coefficients[self.shares[INFLOW]])
+            found = Conditions(speed, turn, energy=self._scale(FORCE, coefficients))
+        return replace(found, boundary_nut=self._boundary_nut(coefficients))
+
+    def direct_jacobian(
+        self, operator: Operator, flow: Flow, coefficients: np.ndarray
+    ) -> sparse.csr_array:
+        """The derivatives (K, M) of an operator's values by the coefficients, with `flow` held.
+
+        Few coefficients set the conditions, and they act smoothly, so central differences serve.
+        """
+        shape = len(operator.channel), len(coefficients)
+        numbers = np.arange(len(coefficients))
+        columns = [n for name in (INFLOW, WALL) for n in numbers[self.shares.get(name, slice(0))]]
+        if not (columns and operator.heeds_conditions):
+            return sparse.csr_array(shape)
+
+        def values(column: int, step: float) -> np.ndarray:
+            return operator.under(self.conditions(coefficients + step * (numbers == column)))(flow)
+
+        slopes = [sparse.csr_array([values(n, _STEP) - values(n, -_STEP)]) for n in columns]
+        found = sparse.coo_array(sparse.vstack(slopes) / (2 * _STEP))
+        return sparse.csr_array((found.data, (found.col, np.take(columns, found.row))), shape)
+
+    @cached_property
+    def _inflow(self) -> Inflow | None:
+        return each if isinstance(each := self.get(INFLOW), Inflow) else None
+
+    @cached_property
+    def _powers(self) -> dict[str, np.ndarray]:
+        return self._inflow.scaled_inputs() if self._inflow else {}
+
+    @cached_property
+    def _speed_rates(self) -> np.ndarray:
+        """What each coefficient adds to the logarithm of the inflow's speed, (M,)."""
+        rates = np.zeros(len(self.variances))
+        if self._inflow:
+            rates[self.shares[INFLOW]] = self._inflow.rates[:, 0]
+        return rates
+
+    def _scale(self, name: str, coefficients: np.ndarray) -> Any:
+        """The inflow's factor on an input for coefficients (..., M): (...), or (..., faces)."""
+        if name not in self._powers:
+            return 1.0
+        return np.exp(np.multiply.outer(coefficients @ self._speed_rates, self._powers[name]))
+
+    def _by_log_speed(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
+        """The derivative of each input that goes with the inflow's speed, by its logarithm."""
+        inputs = self.linear_inputs(coefficients) if self._powers else {}
+        return {name: each * inputs[name] for name, each in self._powers.items() if name in inputs}
+
+    def _boundary_nut(self, coefficients: np.ndarray) -> FaceFactors | None:
+        scale = self._scale(BOUNDARY_NUT, coefficients)
+        if isinstance(wall := self.get(WALL), Wall):
+            return FaceFactors(wall.faces, scale * wall.input(coefficients[self.shares[WALL]]))
+        if self._inflow and BOUNDARY_NUT in self._powers:
+            return FaceFactors(self._inflow.faces, scale)
+        return None
 
     @cached_property
     def _linearisable(self) -> list[tuple[Linearisable, slice]]:
@@ -92,34 +188,88 @@ class Unknowns:
         """Take nut's share out of coefficients (..., M)."""
         return coefficients[..., self.shares[NUT]]
 
+    def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray) -> np.ndarray:
+        """log(nut / baseline), (..., cells), for coefficients (..., M)."""
+        by_inflow = np.expand_dims(np.log(self._scale(NUT, coefficients)), -1)
+        return self.nut.log_ratio(self.of_nut(coefficients), cells) + by_inflow
+
+    def nut_values(self, coefficients: np.ndarray) -> np.ndarray:
+        """nut (cells,), for coefficients (M,)."""
+        return self._scale(NUT, coefficients) * self.nut.values(self.of_nut(coefficients))
+
     def inputs(self, coefficients: np.ndarray | None) -> MemberInputs:
         """Make one member's inputs from its coefficients (M,), or the baseline's from None."""
         member = MemberInputs(self.nut.baseline)
-        if coefficients is not None:
-            for name, unknown in self._all.items():
-                unknown.enter(coefficients[self.shares[name]], member)
+        if coefficients is None:
+            return member
+        for name, unknown in self._all.items():
+            own = coefficients[self.shares[name]]
+            # The stress is linear in its coefficients, so they take the factor on k.
+            unknown.enter(self._scale(FORCE, coefficients) * own if name == STRESS else own, member)
+        member.nut = self._scale(NUT, coefficients) * member.nut
+        member.boundary_nut = self._boundary_nut(coefficients)
         return member
 
     def fields(self, coefficients: np.ndarray, cells: slice = slice(None)) -> dict[str, CellField]:
         """Make every unknown's fields, by name, for coefficients (..., M)."""
-        return {
+        found = {
             key: field
             for name, unknown in self._all.items()
             for key, field in unknown.fields(coefficients[..., self.shares[name]], cells).items()
         }
+        for key, name in ((NUT, NUT), (STRESS, FORCE)):
+            if key in found and name in self._powers:
+                scaled = (self._scale(name, coefficients) * found[key].values.T).T
+                found[key] = found[key]._replace(values=scaled)
+        return found
 
     def moment_fields(self, posterior: Posterior) -> dict[str, CellField]:
         """The mean and standard deviation of each field, as `nutMean`, `nutStd` and so on."""
-        blocks: dict[str, list[CellField]] = defaultdict(list)
-        for cells in cell_blocks(len(self.nut.baseline), _WIDEST_FIELD):
-            for name, (dimensions, values) in self.fields(posterior.coefficients, cells).items():
-                mean, std = Moments.of(values)
-                blocks[f"{name}Mean"].append(CellField(dimensions, mean))
-                blocks[f"{name}Std"].append(CellField(dimensions, std))
+        pooled: dict[str, _Pooled] = defaultdict(_Pooled)
+        dimensions = {}
+        for block in self._sample_blocks(posterior):
+            for name, field in self.fields(block).items():
+                dimensions[name] = field.dimensions
+                pooled[name].add(field.values)
         return {
-            name: CellField(parts[0].dimensions, np.concatenate([part.values for part in parts]))
-            for name, parts in blocks.items()
+            name + suffix: CellField(dimensions[name], values)
+            for name, each in pooled.items()
+            for suffix, values in zip(("Mean", "Std"), each.moments, strict=True)
         }
+
+    def log_ratio_moments(self, posterior: Posterior, cells: np.ndarray) -> Moments:
+        """Those of `log_ratio` in some cells."""
+        pooled = _Pooled()
+        for block in self._sample_blocks(posterior):
+            pooled.add(self.log_ratio(block, cells))
+        return pooled.moments
+
+    def _sample_blocks(self, posterior: Posterior) -> Iterator[np.ndarray]:
+        """The samples, so many at a time that their fields fit in memory."""
+        size = max(_VALUES_AT_ONCE // (_WIDEST_FIELD * len(self.nut.baseline)), 1)
+        samples = posterior.coefficients
+        return (samples[start : start + size] for start in range(0, len(samples), size))
+
+
+class _Pooled:
+    """Moments over samples that come in blocks, by the update of Chan, Golub and LeVeque."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._mean: Any = 0.0
+        self._squares: Any = 0.0
+
+    def add(self, values: np.ndarray) -> None:
+        """Take in a block, (samples, ...)."""
+        mean = values.mean(axis=0)
+        gap, share = mean - self._mean, len(values) / (self._count + len(values))
+        self._squares += np.sum((values - mean) ** 2, axis=0) + gap**2 * self._count * share
+        self._mean += gap * share
+        self._count += len(values)
+
+    @property
+    def moments(self) -> Moments:
+        return Moments(self._mean, np.sqrt(self._squares / (self._count - 1)))
 
 
 def write_priors(path: Path, priors: Mapping[str, Mapping[str, np.ndarray]]) -> None:

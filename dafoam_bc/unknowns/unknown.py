@@ -13,6 +13,7 @@ from dafoam_bc.unknowns.case_prior import CasePrior, PriorOptions
 OPTIONAL_UNKNOWNS: dict[str, str] = {
     "stress": "dafoam_bc.unknowns.stress:Stress",
     "inflow": "dafoam_bc.unknowns.inflow:Inflow",
+    "wall": "dafoam_bc.unknowns.wall:Wall",
 }
 """Where each `UnknownKind` is. A line here gives study files a table [name] that turns it on."""
 

@@ -10,6 +10,7 @@ import pytest
 
 from dafoam_bc import InputError
 from dafoam_bc.inversion.correlation import correlation
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.probes import Reader
@@ -247,6 +248,31 @@ def test_a_dense_plane_is_averaged_to_the_cells_with_the_sigma_of_a_mean(hills, 
         inside = points[cells == cell] / (length or 1e-9)
         C = np.where(np.eye(len(inside)), 1, correlation(inside[:, None], inside))
         assert sigma == pytest.approx(0.1 * C.mean() ** 0.5, rel=0.15 if length else 1e-9)
+
+
+def test_an_average_in_a_cell_is_compared_with_the_same_average_of_the_flow(
+    hills, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("dafoam_bc.observations.averaging._VALUES_AT_ONCE", 700)
+    rng = np.random.default_rng(0)
+    points = rng.uniform([1.5, 0.5, 0.05], [2.5, 1.3, 0.05], (600, 3))  # in the shear layer
+    kinds = ["Ux", "Uy", "p"]
+    exact = Prober(hills).operator(Measurements.at(np.repeat(points, 3, axis=0), kinds * 600))
+    rows = np.column_stack([points, exact(hills.flow).reshape(-1, 3), rng.uniform(0.1, 0.3, 600)])
+    np.savetxt(tmp_path / "p.csv", rows, delimiter=",", header="x,y,z,Ux,Uy,p,sigma")
+    found = load(hills, tmp_path / "p.csv", "average_to_mesh = true")
+    assert len(found.measured) < 600
+    assert found.operator(hills.flow) == pytest.approx(found.measured.values, abs=1e-12)
+    at_mean_points = Prober(hills).operator(found.measured)(hills.flow)
+    assert np.abs(at_mean_points - found.measured.values).max() > 1e-3
+
+
+def test_snapshots_keep_the_sigma_that_they_state(channel, tmp_path):
+    zones = (f"ZONE I=2\n0.5 {u} 0.3\n0.7 1.1 0.05\n" for u in (1.0, 1.2, 0.8))
+    text = "VARIABLES=y,u,sigma\n" + "".join(zones)
+    stated = load(channel, tmp_path / "p.dat", "snapshots = true", text).measured.sigma
+    scatter = load(channel, tmp_path / "p.dat", "snapshots = true\nignore = 'sigma'").measured.sigma
+    assert stated == pytest.approx(np.hypot(scatter, [0.3, 0.05]))
 
 
 def test_what_openfoam_itself_samples_is_read(hills, foam, tmp_path):

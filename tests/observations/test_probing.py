@@ -5,7 +5,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from benchmarks.examples import meshed
-from dafoam_bc.errors import Faults
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.interpolation import cell_weights
@@ -55,9 +54,26 @@ def test_a_probe_on_a_periodic_patch_sees_both_sides(hills):
     x, y = hills.mesh.centres.T[:2]
     wrapped = np.where(x > 4.5, x - 9, x) + 2 * y
     points = np.array([[0, 1.5, 0], [9, 1.5, 0], [0.01, 2.2, 0], [8.99, 2.9, 0]])
-    assert read(hills, points, "p", pressure=wrapped) == pytest.approx([3, 3, 4.41, 5.79])
+    weights = Prober(hills).scalar(points)
+    assert weights @ wrapped == pytest.approx([3, 3, 4.41, 5.79])
     # Were it to extrapolate from one side, a field that is 0 there and 1 on the other would read 0.
-    assert read(hills, points[:1], "p", pressure=1.0 * (x > 4.5)) == pytest.approx(0.5, abs=0.05)
+    assert (weights @ (x > 4.5))[0] == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_pressure_in_the_fluid_is_the_solvers_less_two_thirds_of_k_and_a_walls_is_not(step_case):
+    mesh, p, k = step_case.mesh, step_case.values("p"), step_case.values("k")
+    cell = k.argmax()
+    assert 2 / 3 * k[cell] > 0.02
+    assert read(step_case, mesh.centres[[cell]], "p") == pytest.approx(
+        p[cell] - 2 / 3 * k[cell], abs=1e-5
+    )
+    walls = Prober(step_case).walls
+    face = walls[k[mesh.owner[walls]].argmax()]
+    for kind in ("p_wall", "p"):
+        found = read(step_case, mesh.face_centres[[face]], kind)
+        assert found == pytest.approx(p[mesh.owner[face]], abs=0.1 * k[mesh.owner[face]])
+    as_begun = Prober(step_case, as_begun=True).operator(Measurements.at(mesh.centres[[cell]], "p"))
+    assert as_begun(step_case.flow) == pytest.approx(p[cell], abs=1e-5)
 
 
 def test_vectors_turn_across_a_rotational_patch(foam, tmp_path):
@@ -110,24 +126,15 @@ def test_wall_shear_stress_matches_openfoams(name, hills, foam, tmp_path):
 def test_pressure_is_relative_to_the_reference_point_also_on_walls(hills):
     x = hills.mesh.centres[:, 0]
     reference = np.array([4.0, 1.0, 0.0])
-    assert read(hills, [[3, 2, 0]], "p", pressure=5 + x, reference=reference) == pytest.approx(-1)
-    assert read(
-        hills, [[4.52, 0, 0], [6.01, 3.036, 0]], "p_wall", pressure=5 + x, reference=reference
-    ) == pytest.approx([0.52, 2.01], abs=1e-3)
 
+    def added(points, kind):
+        before, after = (
+            read(hills, points, kind, pressure=p, reference=reference) for p in (0 * x, 5 + x)
+        )
+        return after - before
 
-def test_points_inside_the_hill_or_beyond_the_mesh_are_told_apart_from_the_fluid(hills):
-    faults = Faults()
-    points = [[0.2, 0.5, 0], [4.5, -0.25, 0], [4.5, 1e-4, 7], [12, 2, 0], [0.2, 1.01, 0]]
-    assert Prober(hills).misplaced(Measurements.at(points, "Ux"), faults).tolist() == [
-        True,
-        True,
-        False,
-        True,
-        False,
-    ]
-    assert "is 0.25 outside" in faults[1]
-    assert "is 3 outside" in faults[2]
-    assert Prober(hills).misplaced(
-        Measurements.at([[4.5, 1, 0], [4.5, 0.001, 0]], "tau"), None
-    ).tolist() == [True, False]
+    assert added([[3, 2, 0]], "p") == pytest.approx(-1)
+    assert added([[4.52, 0, 0], [6.01, 3.036, 0]], "p_wall") == pytest.approx(
+        [0.52, 2.01], abs=1e-3
+    )
+    assert read(hills, [reference], "p", reference=reference) == pytest.approx(0)

@@ -10,13 +10,14 @@ from benchmarks.common import edit
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.store.summary import Answer
-from dafoam_bc.study.verdict.answers import answers, missed
+from dafoam_bc.study.verdict.answers import answer, missed
 from tests.helpers import append, cli, linearising, summary
 
 pytestmark = pytest.mark.xdist_group("demo")
@@ -168,8 +169,8 @@ def test_joined_operators_keep_their_values_and_derivatives_through_a_file(hills
 
 def test_samples_that_have_no_bubble_are_counted_and_left_out_of_the_spread(hills):
     quantity = built(hills, "reattachment", patch=["bottomWall"])
-    flows = {"baseline": hills.flow, "posterior": Flow.of(np.abs(hills.values("U")) * [1, 0, 0])}
-    found = answers([quantity], flows, np.array([[4], [np.nan], [5], [6]]), None)["q"]
+    numbers, samples = {"baseline": 7.0, "posterior": np.nan}, np.array([4, np.nan, 5, 6])
+    found = answer(quantity, numbers, samples, Jumps(Prober(hills), hills.flow), 0.0)
     assert (found.std, found.share, found.result) == (1, 0.75, "none")
     assert found.note == "no reattachment in 25% of the samples"
 

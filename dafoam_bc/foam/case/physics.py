@@ -10,7 +10,7 @@ from dafoam_bc.foam.dialects import COM, OLDEST_ORG, ORG, Dialect
 from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
 from dafoam_bc.foam.io.lists import existing, read_bytes
 
-_STRESS_MODELS = ("LRR", "SSG", "EBRSM")
+STRESS_MODELS = ("LRR", "SSG", "EBRSM")
 _NONLINEAR_MODELS = ("LienCubicKE", "ShihQuadraticKE")
 _STEADY_SOLVERS = ("simpleFoam", "foamRun", "incompressibleFluid")
 _NEEDED = "dafoam-bc needs a steady, incompressible RAS case with an eddy-viscosity model."
@@ -74,7 +74,7 @@ def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str
         refuse(name, f"this case is {simulation or 'without a simulationType'}")
     elif model in ("laminar", ""):
         refuse(name, "this case is laminar")
-    elif model in _STRESS_MODELS:
+    elif model in STRESS_MODELS:
         refuse(name, f"{model} is a Reynolds-stress model")
     elif model in _NONLINEAR_MODELS:
         refuse(name, f"{model} adds a non-linear Reynolds stress to the eddy viscosity's")

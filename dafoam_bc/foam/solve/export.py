@@ -4,6 +4,9 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.controls import output_controls
@@ -43,7 +46,10 @@ def write_solved_case(
     shutil.rmtree(member)
     time = folder / str(frozen.start_time)
     nut = Field.read(frozen.folder / time.name / "nut")
-    nut.with_values({nut.list_number(None) or 0: inputs.nut}).write(time / "nut")
+    nut = nut.with_values({nut.list_number(None) or 0: inputs.nut})
+    if inputs.boundary_nut:
+        nut = FrozenCase(frozen.folder, whole=True).nut(inputs)
+    nut.write(time / "nut")
     for name, (dimensions, values) in inputs.internal_fields.items():
         Field.build_internal(name, dimensions, values).write(time / name)
     read_by_solver = ("nut", *inputs.fields)
@@ -65,10 +71,26 @@ def write_field_case(case: Case, folder: Path, fields: Mapping[str, CellField]) 
     _finish(case, folder / "0", fields)
 
 
+def _on_walls(case: Case, time: Path, name: str) -> dict[str, dict[str, Any]]:
+    """The conditions of U's mean and spread where U is the wall's own. Other fields have none."""
+    if name not in ("UMean", "UStd"):
+        return {}
+    U, conditions = Field.read(time / "U"), dict[str, dict[str, Any]]()
+    for wall in (patch for patch in case.mesh.patches if patch.is_wall and patch.size):
+        kind, values = U.condition(wall).get("type"), U.on(wall)
+        if kind == "noSlip" or (kind == "slip" and name == "UMean"):
+            conditions[wall.name] = {"type": kind}
+        elif kind != "slip" and values is not None:
+            values = values if name == "UMean" else np.zeros_like(values)
+            conditions[wall.name] = {"type": "fixedValue", "value": values}
+    return conditions
+
+
 def _finish(case: Case, time: Path, fields: Mapping[str, CellField]) -> None:
     """Add the fields to a time folder, and convert its case to the format of the user's own."""
-    folder, conditions = time.parent, plain_conditions(case.mesh.patches)
+    folder, plain = time.parent, plain_conditions(case.mesh.patches)
     for name, (dimensions, values) in fields.items():
+        conditions = plain | _on_walls(case, time, name)
         Field.build(name, dimensions, values, conditions).write(time / name)
     control = case.dictionary(_CONTROL_DICT) | output_controls(_FURTHER_STEPS)
     control |= {"deltaT": 1, "endTime": int(time.name) + _FURTHER_STEPS, "writeFormat": case.format}

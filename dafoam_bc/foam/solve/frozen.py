@@ -94,6 +94,11 @@ class FrozenCase:
             subdomain.add(moved, change, mesh)
         return moved
 
+    def nut(self, inputs: MemberInputs) -> Field:
+        """A member's nut with its boundary values, for a case that is not split."""
+        (whole,) = self._subdomains
+        return whole.nut(inputs)
+
     def read_nut(self, member: Path, step: int) -> np.ndarray:
         """Read the nut (cells,) that the solver used."""
         nut = np.empty(self.cell_count)

@@ -20,6 +20,18 @@ class PatchVelocity(NamedTuple):
     values: np.ndarray
 
 
+class FaceFactors(NamedTuple):
+    """A factor in `values` for each of the mesh's `faces`, whose numbers rise."""
+
+    faces: np.ndarray
+    values: np.ndarray
+
+    def at(self, faces: np.ndarray) -> np.ndarray:
+        """Those of some faces. One that is not listed has the factor 1."""
+        places = np.searchsorted(self.faces, faces).clip(max=len(self.faces) - 1)
+        return np.where(self.faces[places] == faces, self.values[places], 1.0)
+
+
 @dataclass
 class MemberInputs:
     """Filled in by each unknown in turn, then written into the member's case.
@@ -30,6 +42,7 @@ class MemberInputs:
         internal_fields: likewise, of the kind that has no boundary.
         inflow: other given velocities, by patch.
         amendments: text for the end of each dictionary file. Use `amend`.
+        boundary_nut: on the values that patches give nut.
     """
 
     nut: np.ndarray
@@ -37,6 +50,7 @@ class MemberInputs:
     internal_fields: dict[str, CellField] = field(default_factory=dict)
     inflow: dict[str, PatchVelocity] = field(default_factory=dict)
     amendments: dict[str, str] = field(default_factory=dict)
+    boundary_nut: FaceFactors | None = None
 
     def amend(self, name: str, entries: Mapping[str, Any]) -> None:
         """Lay `entries` over those of a file such as "constant/fvOptions", which may be new.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.foam.io.fields import Field, plain_conditions
+from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.foam.io.polymesh import read_patches
 from dafoam_bc.foam.solve.freezing import FLOW_FIELDS
@@ -70,6 +70,7 @@ class Subdomain:
             for name, place in places.items()
         }
         self._blocks = {name: self._lay_out(name, place) for name, place in places.items()}
+        self._nut = source / "nut"
         self._unchanging = [p for p in source.iterdir() if p.is_file() and p.name not in places]
         self._gradients = {
             path.name: (text, int(self._claim((1,))[0]))
@@ -103,17 +104,38 @@ class Subdomain:
         for name, (dimensions, cell_values) in inputs.fields.items():
             conditions = plain_conditions(self._patches)
             Field.build(name, dimensions, cell_values[self.cells], conditions).write(time / name)
+        if inputs.boundary_nut:
+            self.nut(inputs).write(time / "nut")
         for path in self._unchanging:
-            if path.name not in inputs.fields:
+            if not (time / path.name).exists():
                 (time / path.name).symlink_to(path)
         for name, (text, place) in self._gradients.items():
             number = repr(float(flow.vector[place])).encode()
             (time / "uniform" / name).write_bytes(_DRIVING_GRADIENT.sub(rb"\g<1>" + number, text))
 
+    def nut(self, inputs: MemberInputs) -> Field:
+        """A member's nut, with its own values on the patches that fix them."""
+        conditions = plain_conditions(self._patches)
+        for patch, values in self._fixed_nut.items():
+            if inputs.boundary_nut:
+                values = values * inputs.boundary_nut.at(self._patch_faces(patch))
+            conditions[patch.name] = {"type": "fixedValue", "value": values}
+        return Field.build("nut", VISCOSITY, inputs.nut[self.cells], conditions)
+
+    @cached_property
+    def _fixed_nut(self) -> dict[Patch, np.ndarray]:
+        field = Field.read(self._nut)
+        fixed = [p for p in self._patches if field.condition(p).get("type") == "fixedValue"]
+        return {p: np.empty(0) if (values := field.on(p)) is None else values for p in fixed}
+
+    def _patch_faces(self, patch: Patch) -> np.ndarray:
+        """The whole mesh's numbers for a patch's faces."""
+        return self._whole_faces(_Block(0, patch, np.empty(patch.size)))[0]
+
     def _with_inflow(self, U: Field, inputs: MemberInputs) -> Field:
         for patch in self._patches:
             if patch.size and (given := inputs.inflow.get(patch.name)):
-                faces = self._whole_faces(_Block(0, patch, np.empty(patch.size)))[0]
+                faces = self._patch_faces(patch)
                 U = U.with_patch_values(patch.name, given.key, given.values[faces - given.start])
         return U
 

@@ -207,6 +207,7 @@ class ObservationSettings(Files):
     relative_error: Annotated[float, Field(ge=0)] = 0.001
     absolute_error: Annotated[float, Field(ge=0)] = 1e-5
     full_scale_error: Annotated[float, Field(ge=0, le=1)] | None = None
+    mesh_error: Annotated[float, Field(ge=0, le=2)] | None = None
     covariance: FilePath | None = None
     drop_outside: bool = False
     density: Positive | None = None
@@ -220,12 +221,14 @@ class QuantitySettings(Table):
     kind: QuantityKind
     patch: Names = []
     to: Names = []
+    points: Annotated[list[Point], Field(min_length=2, max_length=2)] | None = None
     direction: Direction | None = None
     side: Direction | None = None
     origin: float | None = None
     length: Scale | None = None
     speed: Scale | None = None
     area: Scale | None = None
+    follow_inflow: bool = False
     measured: float | None = None
     sigma: Positive | None = None
     held_out: bool = False
@@ -238,6 +241,10 @@ class QuantitySettings(Table):
         for pair in [("measured", "sigma"), *[("speed", "area")] * (self.kind == "force")]:
             if len(given & set(pair)) == 1:
                 raise ValueError(f"`{pair[0]}` and `{pair[1]}` go together: give both")
+        if self.points and (self.patch or self.to):
+            raise ValueError("a pressure drop is between `points` or between patches: remove one")
+        if self.follow_inflow and self.kind != "force" and not self.speed:
+            raise ValueError("`follow_inflow` scales a pressure drop's `speed`: give that too")
         return self
 
     @property

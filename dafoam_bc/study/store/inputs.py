@@ -58,6 +58,12 @@ def read_by_exact_names(folder: RunFolder) -> bool:
     return bool(folder.started and before and "keep_invalid" not in before)
 
 
+def read_as_begun(folder: RunFolder) -> bool:
+    """Whether the run began before pressures lost their 2k/3. See `Prober` for what that means."""
+    before = (folder.read("inputs.json") or {}).get("observations")
+    return bool(folder.started and before and "mesh_error" not in before)
+
+
 def is_same(before: Any, now: Any) -> bool:
     """Compare two descriptions. A key that one lacks, as a later version added it, is off there."""
     if isinstance(before, dict) and isinstance(now, dict):

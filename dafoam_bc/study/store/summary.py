@@ -90,6 +90,8 @@ class SolvedSamples(BaseModel):
     Attributes:
         within_90_percent_band: the share of the volume where their U lies in the linear band.
         misfit, linear_misfit: at the probes, in sigmas: as solved, and as it was predicted.
+        quantities: for each, the root mean square distance of its solved samples from the result,
+            over its standard deviation.
     """
 
     asked: int
@@ -97,6 +99,15 @@ class SolvedSamples(BaseModel):
     within_90_percent_band: float | None = None
     misfit: float | None = None
     linear_misfit: float | None = None
+    quantities: dict[str, float] | None = None
+
+    @property
+    def scatter(self) -> str | None:
+        """The range of `quantities`, in words."""
+        if not self.quantities:
+            return None
+        ends = (f"{end(self.quantities.values()):.1f}" for end in (min, max))
+        return f"{' to '.join(dict.fromkeys(ends))} times as far as their error bars say"
 
 
 class Linearisation(BaseModel):
@@ -184,21 +195,26 @@ class LeftOut(BaseModel):
 
 
 class Widened(BaseModel):
-    """The factors on the standard deviations of the prior, and of the measurements' errors."""
+    """The factors on the standard deviations of the prior, and of the measurements' errors.
+
+    Attributes:
+        files: those on each file's noise that are above 1, if each file has its own.
+        gains: likewise on the sigma of each kind of gain.
+    """
 
     prior: float
     noise: float
+    files: dict[str, float] | None = None
+    gains: dict[str, float] | None = None
 
     @property
     def sentence(self) -> str | None:
-        parts = [
-            f"{name} by a factor of {factor:.2g}"
-            for name, factor in (
-                ("the prior", self.prior),
-                ("the measurements' errors", self.noise),
-            )
-            if factor > 1
-        ]
+        factors = {"the prior": self.prior}
+        if self.files is None:
+            factors["the measurements' errors"] = self.noise
+        factors |= {f"the noise of {name}": each for name, each in (self.files or {}).items()}
+        factors |= {f"each {name}'s sigma": each for name, each in (self.gains or {}).items()}
+        parts = [f"{name} by a factor of {each:.2g}" for name, each in factors.items() if each > 1]
         return f"The data widened {' and '.join(parts)}." if parts else None
 
 
@@ -236,6 +252,7 @@ class Summary(BaseModel, validate_assignment=True):
     errors: dict[str, FieldError] | None = None
     quantities: dict[str, Answer] | None = None
     inflow: dict[str, Inferred] | None = None
+    wall: Inferred | None = None
     shared_errors: list[SharedErrorRow] | None = None
     leave_one_out: dict[str, LeftOut] | None = None
     widening: Widened | None = None

@@ -11,6 +11,8 @@ from dafoam_bc.mesh.directions import solved_directions, thin_axes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.mesh.slicing import cut
+from dafoam_bc.observations.channels import UNCHANGED, Conditions
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import ON_WALLS, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
@@ -86,6 +88,12 @@ class Lines:
         values[self.inside] = self.operator(flow)
         return values
 
+    def jumps(self, jumps: Jumps) -> np.ndarray:
+        """Likewise its jumps between neighbouring cells."""
+        values = np.full(self.inside.shape, np.nan)
+        values[self.inside] = jumps.at(Measurements.at(self.points[self.inside], self.kind))
+        return values
+
 
 def lines_through(prober: Prober, measured: Measurements, window: np.ndarray) -> Lines:
     """Lay lines across the flow, along the axis that puts the most probes on each."""
@@ -131,9 +139,14 @@ class Walls:
     axis: int
     of_values: np.ndarray
 
-    def __call__(self, flow: Flow) -> np.ndarray:
+    def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """The pressure and the friction at all their stations, (2, stations)."""
-        return np.hstack([np.empty((2, 0)), *(line(flow) for line in self.lines.values())])
+        read = [line(flow, conditions) for line in self.lines.values()]
+        return np.hstack([np.empty((2, 0)), *read])
+
+    def jumps(self, jumps: Jumps) -> np.ndarray:
+        """Likewise their jumps between neighbours."""
+        return np.hstack([np.empty((2, 0)), *(line.jumps(jumps) for line in self.lines.values())])
 
     def arrays(self) -> dict[str, np.ndarray]:
         positions = [line.positions for line in self.lines.values()]

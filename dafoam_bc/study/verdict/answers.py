@@ -5,58 +5,79 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import Conditions
+from dafoam_bc.observations.jumps import Jumps
+from dafoam_bc.observations.walls.bubbles import bubble_end
 from dafoam_bc.quantities.quantity import ENDS, Quantity
 from dafoam_bc.study.store.summary import Answer
-from dafoam_bc.study.truth import Truth
 from dafoam_bc.study.verdict.advice import Cure, Finding
 
 _FAR = 3
 """Standard deviations: chance exceeds so many once in 370 times."""
+_FINEST = 0.05
+"""Of the spacing of a wall's faces. A line between two of them places nothing more finely."""
 
 
-def answers(
-    quantities: Sequence[Quantity],
-    flows: Mapping[str, Flow],
+class QuantitySamples:
+    """Gathers the quantities of a posterior's flows, which are seen one at a time."""
+
+    def __init__(self, quantities: Sequence[Quantity]) -> None:
+        self._quantities = quantities
+        self._values: list[list[float]] = []
+        self._friction: dict[int, list[np.ndarray]] = {
+            number: [] for number, each in enumerate(quantities) if each.wanted.kind in ENDS
+        }
+
+    def add(self, flow: Flow, conditions: Conditions) -> None:
+        self._values.append([each(flow, conditions) for each in self._quantities])
+        for number, rows in self._friction.items():
+            rows.append(self._quantities[number].operator.channels(flow, conditions))
+
+    def values(self, linearised: bool) -> np.ndarray:
+        """(samples, quantities), with NaN where a sample has none.
+
+        The friction of `linearised` samples crosses zero in places where no solved flow's would.
+        So there the end of their mean's bubble is moved, by its derivative.
+        """
+        values = np.array(self._values).reshape(len(self._values), -1)
+        for number, rows in self._friction.items() if linearised else ():
+            quantity, mean = self._quantities[number], np.mean(rows, axis=0)
+            end = bubble_end(mean, quantity.operator.positions, ENDS[quantity.wanted.kind])
+            if end.exists:
+                moved = end.position + (rows - mean) @ end.slopes
+                values[:, number] = np.where(np.isnan(values[:, number]), np.nan, moved)
+        return values
+
+
+def answer(
+    quantity: Quantity,
+    numbers: Mapping[str, float],
     samples: np.ndarray,
-    truth: Truth | None,
-) -> dict[str, Answer]:
-    """`flows` are the baseline and the posterior. `samples` is (samples, quantities)."""
-    found = {}
-    for quantity, values in zip(quantities, samples.T, strict=True):
-        wanted, existing = quantity.wanted, values[np.isfinite(values)]
-        numbers = {name: quantity(flow) for name, flow in flows.items()}
-        # The others would need the truth's viscosity on the wall, and whether its p includes 2k/3.
-        if truth and wanted.kind in ENDS:
-            numbers["truth"] = quantity(Flow.of(truth.U))
-        found[wanted.name] = Answer(
-            kind=wanted.kind,
-            unit=quantity.unit,
-            std=existing.std(ddof=1) if len(existing) > 1 else None,
-            share=len(existing) / len(values),
-            measured=wanted.measured,
-            sigma=wanted.sigma,
-            fitted=None if wanted.measured is None else wanted.is_fitted,
-            **{name: value for name, value in numbers.items() if np.isfinite(value)},
-        )
-    return found
+    jumps: Jumps,
+    mesh_error: float,
+) -> Answer:
+    """Sum up one quantity.
 
-
-def with_fitted(
-    quantities: Sequence[Quantity], samples: np.ndarray, predictions: np.ndarray
-) -> np.ndarray:
-    """Put the method's own `predictions` (samples, K) in place for the quantities that it fitted.
-
-    A linear sample keeps to a measured reattachment only to first order. Found anew in its flow,
-    that point would scatter far more than the measurement allows.
+    Args:
+        numbers: its "baseline", its "posterior" and perhaps its "truth", with NaN for none.
+        samples: (samples,), likewise.
+        jumps, mesh_error: those of the posterior's flow, and the share of them that is an error.
     """
-    fitted, samples = (
-        [n for n, each in enumerate(quantities) if each.wanted.is_fitted],
-        samples.copy(),
+    wanted, existing, std = quantity.wanted, samples[np.isfinite(samples)], None
+    if len(existing) > 1:
+        jump = quantity.jump(jumps, np.nan_to_num(numbers["posterior"], nan=existing.mean()))
+        std = float(np.hypot(existing.std(ddof=1), mesh_error * jump))
+        std = max(std, _FINEST * jump) if wanted.kind in ENDS else std
+    return Answer(
+        kind=wanted.kind,
+        unit=quantity.unit,
+        std=std,
+        share=len(existing) / len(samples) if len(samples) else 1.0,
+        measured=wanted.measured,
+        sigma=wanted.sigma,
+        fitted=None if wanted.measured is None else wanted.is_fitted,
+        **{name: value for name, value in numbers.items() if np.isfinite(value)},
     )
-    if fitted:
-        own = predictions[:, -len(fitted) :]
-        samples[:, fitted] = np.where(np.isnan(samples[:, fitted]), np.nan, own)
-    return samples
 
 
 def missed(found: Mapping[str, Answer]) -> Iterator[Finding]:

@@ -1,0 +1,151 @@
+"""A wall function's friction as an unknown: nut on the walls becomes baseline exp(sigma g).
+
+g has unit variance. Half of that is common to all the walls, as one law serves them all. The other
+half is made of bells, each over an equal number of faces, so that it is smooth on the mesh's own
+scale, and varies most where the mesh is finest. A wall that is resolved has no nut to change.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
+from dafoam_bc.linear_flow.grid import boundary_patches
+from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.observations.probing import wall_nut
+from dafoam_bc.unknowns.unknown import NutPrior
+
+_HALVINGS, _FEWEST_FACES = 5, 8
+"""The walls are halved so often, which makes 32 bells; but no fewer faces than these are."""
+_WIDTH = 2.5
+"""A bell's standard deviation, over that of its faces' positions. Neighbours then overlap well."""
+_ONE_SIDE = 0.5
+"""The least length of a group's mean normal. With less, it holds walls that face each other."""
+_MODELLED = 0.1
+"""The least nut on a wall, over nu, that counts as a wall function at work."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """A `Linearisable` unknown.
+
+    Attributes:
+        faces: (boundary faces,), the mesh's numbers for those of `linear_flow`'s boundary.
+        walls: (n,), the places among them of the wall faces that have a nut.
+        modes: (n, m), of sigma g.
+        weights: (n,), each of those faces' share of their area.
+    """
+
+    faces: np.ndarray
+    walls: np.ndarray
+    modes: np.ndarray
+    weights: np.ndarray
+    input_name = "boundary_nut"
+
+    @dataclass(frozen=True)
+    class Options:
+        sigma: float = 0.2
+
+        def __post_init__(self) -> None:
+            if not 0 < self.sigma <= 1:
+                raise ValueError("`sigma` is a share, above 0 and at most 1: write 20% as 0.2")
+
+    @staticmethod
+    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
+        mesh = case.mesh
+        faces, modelled = mesh.faces_of(boundary_patches(mesh)), _modelled_faces(case, 0.0)
+        if not len(modelled):
+            raise InputError(
+                f"{case.field('nut').path}: nut is zero on every wall, so no wall function sets "
+                "the friction, and [wall] would change nothing. Remove it."
+            )
+        areas = np.linalg.norm(mesh.face_areas[modelled], axis=1)
+        return {
+            "faces": faces,
+            "walls": np.searchsorted(faces, modelled),
+            "modes": options.sigma * _smooth_modes(mesh, modelled),
+            "weights": areas / areas.sum(),
+        }
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.mean(np.square(self.modes), axis=0)
+
+    def mean_factor(self, coefficients: np.ndarray) -> np.ndarray:
+        """The factor on nut, as a geometric mean by area, for coefficients (..., m)."""
+        return np.exp(coefficients @ (self.weights @ self.modes))
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        return {}
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        member.boundary_nut = FaceFactors(self.faces, self.input(coefficients))
+
+    def input(self, coefficients: np.ndarray) -> np.ndarray:
+        factors = np.ones(len(self.faces))
+        factors[self.walls] = np.exp(self.modes @ coefficients)
+        return factors
+
+    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        changes = np.zeros((len(steps), len(self.faces)))
+        changes[:, self.walls] = steps @ self.modes.T
+        return changes * self.input(coefficients)
+
+    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        return (gradients * self.input(coefficients))[:, self.walls] @ self.modes
+
+
+def has_wall_functions(case: Case) -> bool:
+    """Whether nut carries a fair part of the friction anywhere, so that [wall] is of use."""
+    least = 0.0
+    with suppress(InputError):  # the fluid is not Newtonian
+        least = _MODELLED * case.viscosity
+    return bool(len(_modelled_faces(case, least)))
+
+
+def _modelled_faces(case: Case, least: float) -> np.ndarray:
+    """The faces of the walls that grip the fluid, on which the case gives a nut above `least`."""
+    walls = [
+        patch
+        for patch in boundary_patches(case.mesh)
+        if patch.is_wall and case.field("U").condition(patch).get("type") != "slip"
+    ]
+    faces = case.mesh.faces_of(walls)
+    return faces[wall_nut(case, faces, absent=0.0) > least]
+
+
+def _smooth_modes(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
+    """Those of g, (faces, m). Each row has the length 1."""
+    points, normals = mesh.face_centres[faces], mesh.normals(faces)
+    depths = np.linalg.norm(points - mesh.centres[mesh.owner[faces]], axis=1)
+    bells = []
+    for group in _groups(points, normals, np.arange(len(faces)), _HALVINGS):
+        centre = points[group].mean(axis=0)
+        width = _WIDTH * np.sqrt(points[group].var(axis=0).sum() + depths[group].max() ** 2)
+        facing = (1 + normals @ normals[group].mean(axis=0)) / 2
+        bells.append(facing * np.exp(-np.sum((points - centre) ** 2, axis=1) / (2 * width**2)))
+    local = np.transpose(bells)
+    local /= np.linalg.norm(local, axis=1, keepdims=True)
+    return np.column_stack([np.ones(len(faces)), local]) / np.sqrt(2)
+
+
+def _groups(
+    points: np.ndarray, normals: np.ndarray, group: np.ndarray, halvings: int
+) -> Iterator[np.ndarray]:
+    """Cut a group in two: between the ways that it faces, or else across its longest extent."""
+    if not halvings or len(group) < _FEWEST_FACES:
+        yield group
+        return
+    if np.linalg.norm(normals[group].mean(axis=0)) < _ONE_SIDE:
+        across = normals[group, normals[group].var(axis=0).argmax()]
+        halves = [group[across <= across.mean()], group[across > across.mean()]]
+    else:
+        along = points[group, points[group].var(axis=0).argmax()]
+        halves = np.array_split(group[np.argsort(along, kind="stable")], 2)
+    for half in halves:
+        yield from _groups(points, normals, half, halvings - 1)
