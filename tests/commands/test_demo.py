@@ -45,6 +45,13 @@ def test_the_run_folder_agrees_with_itself_and_with_the_exact_flow(demo, channel
     assert ensemble["predictions"] == pytest.approx(flows @ exact.probes([0.1, 0.8]), rel=2.5e-4)
 
 
+def test_the_mean_flow_sticks_to_the_wall_as_the_flow_does(demo, foam):
+    posterior = Case(demo[0] / "run/posterior", demo[0], foam)
+    wall = next(patch for patch in posterior.mesh.patches if patch.is_wall)
+    for name in ("U", "UMean", "UStd"):
+        assert posterior.field(name).condition(wall)["type"] == "noSlip"
+
+
 def test_plain_simplefoam_leaves_the_posterior_where_it_is(demo, foam, tmp_path):
     assert not any(path.is_symlink() for path in (demo[0] / "run/posterior").rglob("*"))
     shutil.copytree(demo[0] / "run/posterior", tmp_path / "moved")
@@ -66,11 +73,13 @@ def test_the_step_demo_finds_the_flow_and_a_reattachment_whose_band_holds_the_tr
     gaps = [abs(found[key] - found["truth"]) for key in ("posterior", "baseline")]
     assert gaps[0] < 1.645 * found["std"] < gaps[1] / 2
     assert f"{found['posterior']:.2f} ± {found['std']:.2f}" in output
+    drop = result["quantities"]["pressure drop"]
+    assert abs(drop["posterior"] - drop["truth"]) < 3 * drop["std"]
 
 
 def test_the_step_demo_is_what_init_proposes(step, tmp_path):
     run = step[0] / "run"
     cli("init", run / "case", "--observations", run / "probes.csv", cwd=tmp_path)
     ours, demo = (load_settings(each / "study.toml") for each in (tmp_path, run))
-    for table in ("prior", "stress", "inflow", "quantities", "inversion"):
+    for table in ("prior", "stress", "inflow", "wall", "quantities", "inversion"):
         assert getattr(ours, table) == getattr(demo, table)

@@ -4,20 +4,24 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks import examples
 from benchmarks.common import edit
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from
+from dafoam_bc.study.store.predictions import read_predictions
 from dafoam_bc.study.store.summary import Answer
-from dafoam_bc.study.verdict.answers import answer, missed
+from dafoam_bc.study.truth import read_truth, true_values
+from dafoam_bc.study.verdict.answers import QuantitySamples, answer, missed
 from tests.helpers import append, cli, linearising, summary
 
 pytestmark = pytest.mark.xdist_group("demo")
@@ -65,7 +69,7 @@ def built(case, kind, density=None, **keys):
 
 
 def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoam(
-    step, foam, tmp_path
+    step, step_case, foam, tmp_path
 ):
     shutil.copytree(step[0] / "run", run := tmp_path / "run", symlinks=True)
     append(run / "study.toml", MORE)
@@ -88,9 +92,15 @@ def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoa
     force = np.array(re.search(r"Total\s*: \((.*?)\)", log)[1].split(), float)
     assert ours["drag"]["posterior"] == pytest.approx(force[0], rel=1e-4)
     assert ours["Cl"]["posterior"] == pytest.approx(force[1] / (0.5 * 2**2 * 0.1), rel=1e-4)
-    for name, words, share in (("pressure drop", "of p", 1e-5), ("<b>rate</b>", "of phi", 1e-4)):
-        theirs = float(re.search(rf"{words} = (\S+)", log)[1])
-        assert ours[name]["posterior"] == pytest.approx(theirs, rel=share)
+    rate, drop = (float(re.search(rf"of {name} = (\S+)", log)[1]) for name in ("phi", "p"))
+    assert ours["<b>rate</b>"]["posterior"] == pytest.approx(rate, rel=1e-4)
+    mesh, k = step_case.mesh, step_case.values("k")
+    outlet = next(patch for patch in mesh.patches if patch.name == "outlet")
+    k_out = np.average(k[mesh.owner[outlet.faces]], weights=mesh.face_areas[outlet.faces, 0])
+    energy = summary(tmp_path)["inflow"]["speed"]["posterior"] ** 2
+    drop -= 2 / 3 * energy * (0.003 - k_out)
+    assert ours["pressure drop"]["posterior"] == pytest.approx(drop, rel=1e-5)
+    assert ours["<b>rate</b>"]["truth"] == pytest.approx(0.2, rel=1e-4)
     solved = Case(run / "posterior", run, foam)
     floor = next(patch for patch in solved.mesh.patches if patch.name == "floorWall")
     x, tau = (
@@ -121,6 +131,7 @@ def test_a_measured_reattachment_alone_is_fitted(step, tmp_path):
     assert found["baseline"] < 3.2
     assert found["posterior"] == pytest.approx(3.4, abs=0.02)
     assert found["std"] == pytest.approx(0.02, rel=0.2)
+    assert read_predictions(tmp_path / "run/predictions.csv")["std"].tolist() == [found["std"]]
     edit(tmp_path / "study.toml", "measured = 3.4", "measured = 3.3")
     assert "Changed: [[quantities]]" in cli("run", cwd=tmp_path, code=2)
 
@@ -175,6 +186,61 @@ def test_samples_that_have_no_bubble_are_counted_and_left_out_of_the_spread(hill
     assert found.note == "no reattachment in 25% of the samples"
 
 
+def test_a_linear_samples_false_bubble_does_not_move_the_end_of_the_estimates(step_case):
+    quantity, flow = built(step_case, "reattachment", patch=["floorWall"]), step_case.flow
+    x, y = step_case.mesh.centres.T[:2]
+    shifts, samples = [], QuantitySamples([quantity])
+    for push in (0.003, -0.003):
+        nudged = flow.U + [push, 0, 0]
+        shifts.append(quantity(Flow.of(nudged)))
+        # One sample's flow is reversed far downstream, over more than the true bubble's length.
+        far = ((x > 10) & (y < 0.2))[:, None]
+        samples.add(Flow.of(np.where(far, (1 + 500 * push) * nudged, nudged)), UNCHANGED)
+    assert samples.values(linearised=False).max() > 10 or np.isnan(samples.values(False)).any()
+    assert samples.values(linearised=True)[:, 0] == pytest.approx(shifts, abs=0.01)
+
+
+def test_a_position_is_never_given_far_more_finely_than_the_walls_faces(step_case):
+    quantity = built(step_case, "reattachment", patch=["floorWall"], length=2)
+    jumps, value = Jumps(Prober(step_case), step_case.flow), quantity(step_case.flow)
+    face = Prober(step_case).locator.nearest_faces(np.array([[2 * value, 0, 0.05]]))[0]
+    width = np.ptp(step_case.mesh.outlines(face)[0, :, 0]) / 2
+    for share, least in ((0.3, 0.3), (0.0, 0.05)):
+        found = answer(quantity, {"posterior": value}, value + np.array([0, 1e-6]), jumps, share)
+        assert found.std == pytest.approx(least * width, rel=0.05)
+
+
+def test_lift_and_drag_follow_the_inflows_direction_and_speed(step_case):
+    keys, flow = {"patch": ["wall"], "speed": 1, "area": 2}, step_case.flow
+    drag, lift = (
+        built(step_case, "force", direction=d, **keys)(flow) for d in np.eye(3)[:2].tolist()
+    )
+    turned = Conditions(speed=1.1, turn=Rotation.from_rotvec([0, 0, 0.3]).as_matrix())
+    follows = built(step_case, "force", follow_inflow=True, **keys)
+    assert follows(flow) == pytest.approx(drag)
+    assert follows(flow, turned) == pytest.approx((np.cos(0.3) * drag + np.sin(0.3) * lift) / 1.21)
+    assert built(step_case, "force", **keys)(flow, turned) == drag
+
+
+def test_a_pressure_drop_between_two_points_is_that_of_the_static_pressure(step_case):
+    cells, k = [500, 2000], step_case.values("k")
+    points = step_case.mesh.centres[cells].tolist()
+    high, low = (step_case.values("p") - 2 / 3 * k)[cells]
+    drop = built(step_case, "pressure-drop", 1000, points=points)
+    assert (drop(step_case.flow), drop.unit) == (pytest.approx(1000 * (high - low), rel=1e-3), "Pa")
+
+
+def test_a_reynolds_stress_models_truths_agree_with_openfoam(step_case, foam, tmp_path):
+    path = shutil.copytree(step_case.folder.with_name("truth"), tmp_path / "truth")
+    quantities = [built(step_case, "force", patch=["wall"]), built(step_case, "pressure-drop")]
+    force, drop = true_values(read_truth(path, step_case), quantities, Prober(step_case))
+    append(path / "system/controlDict", FUNCTIONS)
+    command = ["simpleFoam", "-postProcess", "-latestTime", "-fields", "(p U phi)"]
+    log = foam.run(command, path, "truth").decode()
+    assert force == pytest.approx(float(re.search(r"Total\s*: \((\S+)", log)[1]), rel=5e-3)
+    assert drop == pytest.approx(float(re.search(r"of p = (\S+)", log)[1]), rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("value", "error", "text"),
     [
@@ -217,6 +283,7 @@ def test_proposals_fit_the_case(hills, channel, step_case):
         ("force", {}, "`patch` is missing"),
         ("force", {"patch": ["upstream"]}, "upstream is no wall"),
         ("pressure-drop", {}, "not periodic"),
+        ("pressure-drop", {"points": [[1, 2, 0], [1, 9, 0]]}, "neither in the fluid nor on a wall"),
         ("separation", {"patch": ["topWall"], "side": [0, 1, 0]}, "does not lie along the flow"),
     ],
 )
@@ -245,7 +312,13 @@ def test_keys_that_do_not_fit_the_kind_are_refused(lines, words, tmp_path):
 
 def test_an_aerofoil_gets_drag_and_lift_about_its_stream_and_no_bubble_at_its_nose(foam, tmp_path):
     case = Case.stage(examples.meshed("airFoil2D", tmp_path / "case"), tmp_path / "staged", foam)
-    drag, lift = proposed_quantities(Prober(case))
+    drag, lift = proposed_quantities(Prober(case), length=35, speed=26)
+    span = np.ptp(case.mesh.points[:, 2])
+    assert (lift["follow_inflow"], lift["speed"], lift["area"]) == (
+        True,
+        26,
+        pytest.approx(35 * span),
+    )
     assert (drag["name"], lift["name"]) == ("drag", "lift")
     assert drag["direction"] == pytest.approx(np.array([25.75, 3.62, 0]) / 26.003, abs=1e-3)
     assert lift["direction"] == [-drag["direction"][1], drag["direction"][0], 0]
