@@ -12,13 +12,19 @@ from dafoam_bc.observations.probing import Prober
 
 
 def force(prober: Prober, patches: list[Patch]) -> Channels:
-    """The three components of the sum over faces of p S + tau |S|, over density."""
+    """The three components of the sum over faces of p S + tau |S|, over density.
+
+    Where the case fixes p it means the static pressure, so the solver's is low everywhere by the
+    2k/3 there. That cancels round a body, but not on an open wall such as a step's.
+    """
     case, mesh = prober.case, prober.mesh
+    outlets = [patch for patch in mesh.patches if patch.size and _fixes_p(case, patch)]
+    level = mean_pressure(prober, outlets).turbulent[0] if outlets else 0.0
     faces = mesh.faces_of(patches)
     entries = np.ones(len(faces)), (np.arange(len(faces)), mesh.owner[faces])
     beside = on_pressure(sparse.csr_array(entries, (len(faces), mesh.cell_count)))
     pressing = np.concatenate([normal_stress(case, patch) for patch in patches])
-    pressure = Channels.of(beside, pressing).mixed(mesh.face_areas[faces].T)
+    pressure = Channels.of(beside, pressing, -level).mixed(mesh.face_areas[faces].T)
 
     gripping = [each for each in patches if case.field("U").condition(each).get("type") != "slip"]
     if not gripping:
@@ -39,7 +45,7 @@ def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
         cells, given = mesh.owner[patch.faces], case.field("p").on(patch)
         if given is not None:
             offset += weights @ given
-        if case.field("p").condition(patch).get("type") not in ("fixedValue", "uniformFixedValue"):
+        if not _fixes_p(case, patch):
             np.add.at(row.p, cells, weights)
             offset -= 0.0 if given is None else weights @ case.values("p")[cells]
         if not prober.as_begun:
@@ -62,6 +68,10 @@ def outflow(case: Case, patch: Patch) -> float:
     if (U := case.field("U").on(patch)) is None:
         U = case.values("U")[case.mesh.owner[patch.faces]]
     return float(np.sum(U * case.mesh.face_areas[patch.faces]))
+
+
+def _fixes_p(case: Case, patch: Patch) -> bool:
+    return case.field("p").condition(patch).get("type") in ("fixedValue", "uniformFixedValue")
 
 
 def _blank(case: Case) -> Flow:

@@ -82,8 +82,8 @@ class Quantity:
             middles = (positions[1:] + positions[:-1]) / 2
             return float(np.interp(value, middles, np.diff(positions)))
         row = Flow(self.operator.jacobian(jumps.flow).toarray()[0], jumps.flow.cell_count)
-        terms = np.append(row.p * jumps.in_cells.p, self.operator.channels.turbulent)
-        return float(np.linalg.norm(terms))
+        turbulent = self(jumps.flow) - self(jumps.flow, Conditions(energy=0.0))
+        return float(np.linalg.norm(np.append(row.p * jumps.in_cells.p, turbulent)))
 
 
 def build_quantity(wanted: Wanted, prober: Prober, density: float | None = None) -> Quantity:

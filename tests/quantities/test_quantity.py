@@ -90,14 +90,16 @@ def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoa
         "posterior",
     ).decode()
     force = np.array(re.search(r"Total\s*: \((.*?)\)", log)[1].split(), float)
-    assert ours["drag"]["posterior"] == pytest.approx(force[0], rel=1e-4)
-    assert ours["Cl"]["posterior"] == pytest.approx(force[1] / (0.5 * 2**2 * 0.1), rel=1e-4)
     rate, drop = (float(re.search(rf"of {name} = (\S+)", log)[1]) for name in ("phi", "p"))
     assert ours["<b>rate</b>"]["posterior"] == pytest.approx(rate, rel=1e-4)
     mesh, k = step_case.mesh, step_case.values("k")
     outlet = next(patch for patch in mesh.patches if patch.name == "outlet")
     k_out = np.average(k[mesh.owner[outlet.faces]], weights=mesh.face_areas[outlet.faces, 0])
     energy = summary(tmp_path)["inflow"]["speed"]["posterior"] ** 2
+    walls = [patch for patch in mesh.patches if patch.is_wall]
+    force += 2 / 3 * energy * k_out * mesh.face_areas[mesh.faces_of(walls)].sum(axis=0)
+    assert ours["drag"]["posterior"] == pytest.approx(force[0], rel=1e-4)
+    assert ours["Cl"]["posterior"] == pytest.approx(force[1] / (0.5 * 2**2 * 0.1), rel=1e-4)
     drop -= 2 / 3 * energy * (0.003 - k_out)
     assert ours["pressure drop"]["posterior"] == pytest.approx(drop, rel=1e-5)
     assert ours["<b>rate</b>"]["truth"] == pytest.approx(0.2, rel=1e-4)
@@ -230,15 +232,24 @@ def test_a_pressure_drop_between_two_points_is_that_of_the_static_pressure(step_
     assert (drop(step_case.flow), drop.unit) == (pytest.approx(1000 * (high - low), rel=1e-3), "Pa")
 
 
-def test_a_reynolds_stress_models_truths_agree_with_openfoam(step_case, foam, tmp_path):
-    path = shutil.copytree(step_case.folder.with_name("truth"), tmp_path / "truth")
+def test_a_reynolds_stress_models_truths_balance_its_momentum(step_case, foam):
+    path, mesh = step_case.folder.with_name("truth"), step_case.mesh
     quantities = [built(step_case, "force", patch=["wall"]), built(step_case, "pressure-drop")]
     force, drop = true_values(read_truth(path, step_case), quantities, Prober(step_case))
-    append(path / "system/controlDict", FUNCTIONS)
-    command = ["simpleFoam", "-postProcess", "-latestTime", "-fields", "(p U phi)"]
-    log = foam.run(command, path, "truth").decode()
-    assert force == pytest.approx(float(re.search(r"Total\s*: \((\S+)", log)[1]), rel=5e-3)
-    assert drop == pytest.approx(float(re.search(r"of p = (\S+)", log)[1]), rel=1e-5)
+    true, entering = Case(path, path, foam), 0.0
+
+    def on(patch, name):
+        given = true.field(name).on(patch)
+        return true.values(name)[mesh.owner[patch.faces]] if given is None else given
+
+    inlet, outlet = (patch for patch in mesh.patches if patch.name in ("inlet", "outlet"))
+    for patch in (inlet, outlet):
+        flux = on(patch, "p") + on(patch, "U")[:, 0] ** 2 + on(patch, "R")[:, 0]
+        entering -= flux @ mesh.face_areas[patch.faces, 0]
+    assert force == pytest.approx(entering, rel=0.01)
+    assert drop == pytest.approx(
+        np.average(on(inlet, "p"), weights=mesh.face_areas[inlet.faces, 0])
+    )
 
 
 @pytest.mark.parametrize(

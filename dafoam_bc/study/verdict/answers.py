@@ -41,11 +41,14 @@ class QuantitySamples:
         """
         values = np.array(self._values).reshape(len(self._values), -1)
         for number, rows in self._friction.items() if linearised else ():
-            quantity, mean = self._quantities[number], np.mean(rows, axis=0)
-            end = bubble_end(mean, quantity.operator.positions, ENDS[quantity.wanted.kind])
-            if end.exists:
-                moved = end.position + (rows - mean) @ end.slopes
-                values[:, number] = np.where(np.isnan(values[:, number]), np.nan, moved)
+            quantity, friction = self._quantities[number], np.array(rows)
+            mean, positions = friction.mean(axis=0), quantity.operator.positions
+            ends = {kind: bubble_end(mean, positions, end) for kind, end in ENDS.items()}
+            if (end := ends[quantity.wanted.kind]).exists:
+                low, high = sorted(each.position for each in ends.values())
+                is_there = (friction[:, (low <= positions) & (positions <= high)] < 0).any(axis=1)
+                moved = end.position + (friction - mean) @ end.slopes
+                values[:, number] = np.where(is_there, moved, np.nan)
         return values
 
 
