@@ -18,6 +18,7 @@ from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.linear_flow.linearised import ROUGH
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.prior.root import Modes
 
 _WILD = "its predictions were wildly far from the other members'"
 _FAILED_STEPS = 2
@@ -90,6 +91,10 @@ class FoamModel:
         return self.tuning.prior_spread
 
     @property
+    def has_modes(self) -> bool:
+        return not self.linear or isinstance(self.linear.unknowns.nut.root, Modes)
+
+    @property
     def title(self) -> str:
         """What to call the iteration in hand."""
         return f"Iteration {self.iteration}" if self.iteration else "Prior"
@@ -144,7 +149,7 @@ class FoamModel:
 
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
-        results, sigma = self._converged, self.tuning.sigma
+        results, sigma = self._converged, self.tuning.yardstick
         statistics = SolverStatistics(
             steps=float(np.mean([result.steps for result in results] or 0)),
             lag=float(np.median([result.lag for result in results] or 0)),
@@ -191,7 +196,9 @@ class FoamModel:
         attempts = self.tuning.careful_attempts(self.lag)
         solved = self._linearised and self.pool.work.result(self._linearised[0])
         if solved and self._linearised and self._linearised[1].is_about(coefficients):
-            if _is_within(solved, attempts):
+            # The mean of a flow that wanders would only be exchanged for another.
+            is_mean = self.tuning.wanders and solved.relaxation == attempts[0].relaxation.name
+            if is_mean or _is_within(solved, attempts):
                 return solved
             self._write_flows([self.shifts.flow_vector(solved.label)], 1, attempts[0])
             return self.pool.solve([SolveRequest(label, coefficients, attempts, 0)], "Posterior")[0]

@@ -89,6 +89,7 @@ class Tuning:
     Attributes:
         probe_floor, field_floor: errors that the solver cannot get under, if the flow never
             settles. Else zero.
+        wanders: whether the baseline never settles, so that each solve is a mean.
         trials: the first has the relaxation that solved the baseline.
         prior_spread: roughly that of the prior's predictions, in sigmas; 0 without a trial.
     """
@@ -100,6 +101,14 @@ class Tuning:
     timeout: float | None
     hang_seconds: float
     prior_spread: float = 0.0
+    wanders: bool = False
+
+    @property
+    def yardstick(self) -> np.ndarray:
+        """What the solver's errors are judged by, (K,). Those of the baseline's size pass."""
+        if not self.wanders:
+            return self.sigma
+        return np.maximum(self.sigma, self.probe_floor / (2 * SOLVER_ERROR))
 
     def attempts(
         self, inflation: float, lag: float, corrected: bool = True
@@ -135,6 +144,7 @@ class Tuning:
                 timeout=self.timeout,
                 hang_seconds=self.hang_seconds,
                 unsteady_allowance=_UNSTEADY_ALLOWANCE,
+                expected="wandering" if self.wanders else "settling",
             )
 
         return options(min(accurate, key=lambda trial: trial.steps)), options(own), options(safe)
@@ -165,6 +175,7 @@ def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -
             timeout=timeout,
             hang_seconds=start_up_seconds(pool.frozen.cell_count),
             unsteady_allowance=np.inf,
+            expected="solved",
         )
         for relaxation in (OWN, OWN, OWN, SAFE)  # a crash may be the machine's doing
     )
@@ -179,15 +190,22 @@ def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -
     return result
 
 
+def _is_settled(baseline: SolveResult, sigma: np.ndarray) -> bool:
+    at_probes = (baseline.probe_error <= _CAREFUL * SOLVER_ERROR * sigma).all()
+    return bool(at_probes and baseline.field_error <= _BASELINE_TOLERANCE)
+
+
 def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | None) -> Tuning:
     """Make do with what the baseline's solve showed, and the settings that it used."""
-    settled = (baseline.probe_error <= _CAREFUL * SOLVER_ERROR * sigma).all()
-    settled &= baseline.field_error <= _BASELINE_TOLERANCE
+    settled = _is_settled(baseline, sigma)
     check_every = max(_check_every(baseline.lag, baseline.steps), _UNTUNED_CHECK)
-    # Members are allowed twice the wandering of a baseline that would not settle.
+    # Members are allowed twice the wandering of a baseline that would not settle. Theirs may be at
+    # other probes, so each is allowed the typical one at least.
+    wandering = np.maximum(baseline.probe_error, rms(baseline.probe_error / sigma) * sigma)
     return Tuning(
         sigma=sigma,
-        probe_floor=0 * sigma if settled else 2 * baseline.probe_error,
+        wanders=not (settled or baseline.cut_off),
+        probe_floor=0 * sigma if settled else 2 * wandering,
         field_floor=0.0 if settled else 2 * baseline.field_error,
         trials=(Trial(RELAXATIONS[str(baseline.relaxation)], _UNTUNED_STEPS, check_every),),
         timeout=timeout,
@@ -250,6 +268,7 @@ def _trial_options(tuning: Tuning, field_tolerance: float) -> SolveOptions:
         max_steps=_TRIAL_STEPS,
         timeout=tuning.timeout,
         hang_seconds=tuning.hang_seconds,
+        expected="wandering" if tuning.wanders else "settling",
     )
 
 

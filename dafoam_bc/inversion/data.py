@@ -26,6 +26,9 @@ class Data:
     Args:
         decorrelator: beside standard deviations, a matrix S (K, K) with S C S' = I.
         shared: B, (K, errors).
+
+    Attributes:
+        apart: further columns of B, each for one outlier in correlated noise.
     """
 
     def __init__(
@@ -56,13 +59,34 @@ class Data:
                 raise ValueError("the covariance is not positive definite") from None
         self._decorrelator = decorrelator
         self.shared = sparse.csr_array((count, 0)) if shared is None else shared
+        self.apart = sparse.csr_array((count, 0))
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether the noise is."""
+        return self._factor is not None or self._decorrelator is not None
 
     def scaled(self, noise: np.ndarray, shared: np.ndarray | None = None) -> "Data":
         """These data, with factors on each value's `noise` (K,) and on the `shared` (errors,)."""
-        data = copy(self)
+        data = self._copy()
         data.sigma = self.sigma * noise
         if shared is not None and len(shared):
             data.shared = sparse.csr_array(self.shared @ sparse.diags_array(shared))
+        return data
+
+    def with_outliers(self, factors: np.ndarray) -> "Data":
+        """Add an independent error to some values, so that their noise grows by `factors` (K,)."""
+        if not self.is_correlated:
+            return self.scaled(factors)
+        data, rows = self._copy(), np.flatnonzero(factors > 1)
+        sizes = self.sigma[rows] * np.sqrt(factors[rows] ** 2 - 1)
+        data.apart = sparse.csr_array(
+            (sizes, (rows, np.arange(len(rows)))), (len(factors), len(rows))
+        )
+        return data
+
+    def _copy(self) -> "Data":
+        data = copy(self)
         for cached in ("root", "_shared_parts"):
             vars(data).pop(cached, None)
         return data
@@ -99,7 +123,7 @@ class Data:
         return (self.root.T @ self._without_shared(weights).T).T
 
     def _without_shared(self, scaled: np.ndarray) -> np.ndarray:
-        if not self.shared.shape[1]:
+        if not self.shared.shape[1] + self.apart.shape[1]:
             return scaled
         # (I + E E')^-1/2 = I - E V diag(1 / (g + sqrt(g))) V' E', with I + E'E = V diag(g) V'.
         E, g, V = self._shared_parts
@@ -112,7 +136,8 @@ class Data:
         """
         E, g, V = self._shared_parts
         gaps = (self.root @ (self.values - predictions).T).T
-        return gaps @ E @ (V / g) @ V.T, V**2 @ (1 / g)
+        own = V[: self.shared.shape[1]]
+        return gaps @ E @ (V / g) @ own.T, own**2 @ (1 / g)
 
     def precision(self) -> tuple[sparse.csr_array, np.ndarray]:
         """Give R^-1 as N - P P', with N (K, K) the noise's own inverse and P (K, errors)."""
@@ -130,7 +155,7 @@ class Data:
     @cached_property
     def _shared_parts(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
         """E, which is B whitened so, and the eigenvalues and eigenvectors of I + E'E."""
-        E = sparse.csr_array(self.root @ self.shared)
+        E = sparse.csr_array(self.root @ sparse.hstack([self.shared, self.apart], format="csr"))
         extra, V = np.linalg.eigh((E.T @ E).toarray())
         return E, 1 + np.maximum(extra, 0), V
 

@@ -87,6 +87,10 @@ class ForwardModel(Protocol):
         """How much of the unknown each coefficient stands for, (M,). Only their ratios matter."""
 
     @property
+    def has_modes(self) -> bool:
+        """Whether each coefficient is a mode's. If they are white noise, `variances` say little."""
+
+    @property
     def prior_spread(self) -> float:
         """Roughly, the standard deviation of the prior's predictions, in sigmas; 0 if unknown."""
 
@@ -144,6 +148,7 @@ class FunctionModel:
     executor: Executor | None = None
     jacobian: Callable[[np.ndarray], ArrayLike] | None = None
     prior_spread: float = 0.0
+    has_modes: bool = True
     batches: int = 0
     _tangent: tuple[int, _Tangent] | None = None
 

@@ -56,7 +56,7 @@ class ErrorScales(NamedTuple):
 
     def applied(self, data: Data, common: float = 1.0) -> Data:
         """Scale the errors of `data`, but for a factor that is `common` to them all."""
-        return data.scaled(self.noise * self.outliers / common, self.shared / common)
+        return data.scaled(self.noise / common, self.shared / common).with_outliers(self.outliers)
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from dafoam_bc.forward.tuning import (
     with_one_trial,
     with_trials,
 )
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
@@ -40,6 +41,7 @@ from dafoam_bc.study.verdict.bands import solve_samples
 from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
+from dafoam_bc.study.verdict.weights import as_fitted, error_sources, with_wandering
 from dafoam_bc.study.workspace import Workspace, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
@@ -115,7 +117,10 @@ class _Run:
             max_iterations=wanted.max_iterations,
             seed=settings.seed,
             widen=wanted.widen and self.method.linearises,
+            robust=error_sources(problem.probes) if wanted.robust else None,
         )
+        if wanted.robust and not self.method.linearises:
+            log.info(f"{wanted.method} cannot weigh outliers down, so all values count as stated.")
         if wanted.widen and not self.options.widen:
             log.info(f"{wanted.method} cannot widen the prior or the noise, so both are as stated.")
         self.history: list[Iteration] = []
@@ -124,13 +129,22 @@ class _Run:
         self.baseline = baseline = solve_baseline(
             pool, data.resolution * data.sigma, settings.execution.timeout
         )
+        tuning = from_baseline(baseline, data.resolution * data.sigma, settings.execution.timeout)
+        if tuning.wanders:
+            log.info(
+                f"The baseline never quite settles: it wanders by {baseline.field_error:.1%}, and "
+                f"by {rms(baseline.probe_error / data.sigma):.2g} sigmas at the probes. Each flow "
+                "is a mean over that, and it is added to the sigmas."
+            )
+            probes = with_wandering(problem.probes, baseline.probe_error)
+            self.problem = problem = replace(problem, probes=probes)
+            data = probes.data
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
             f"{workers.count} workers. The baseline's misfit is {misfit:.3g} sigmas."
         )
         summary.add_baseline(misfit, self.drift)
-        tuning = from_baseline(baseline, data.resolution * data.sigma, settings.execution.timeout)
         if settings.execution.tune and not self.method.linearises:
             tuning = with_trials(tuning, pool, baseline, modes)
         elif settings.execution.tune:
@@ -212,8 +226,9 @@ class _Run:
             self.summary.add_solved_samples(samples)
         pool.ledger.save()
         if fit := self.method.linear_fit(model, probes.data, state):
-            unseen = left_out_predictions(probes, fit, posterior.widening)
-            left_out = left_out_errors(probes, unseen, self.baseline.predictions)
+            fitted = as_fitted(probes, posterior)
+            unseen = left_out_predictions(fitted, fit, posterior.widening)
+            left_out = left_out_errors(fitted, unseen, self.baseline.predictions)
             results.write_left_out(unseen)
         self.summary.add_judgement(posterior, estimate.variance_share, left_out)
 
@@ -227,8 +242,9 @@ class _Run:
                 comparison=comparison,
                 left_out=left_out,
             ).findings(),
-            *numerics.about_solves(self.history[-1], self.baseline, solve, model.tuning.sigma),
+            *numerics.about_solves(self.history[-1], self.baseline, solve, model.tuning.yardstick),
             *numerics.about_baseline(self.drift),
+            *numerics.about_failures(pool.ledger.failures, pool.ledger.launches),
         ]
         if failure:
             findings.append(numerics.unsolved_estimate(failure))

@@ -32,6 +32,10 @@ class SharedError(NamedTuple):
     rows: np.ndarray
     pattern: np.ndarray
 
+    @property
+    def is_gain(self) -> bool:
+        return self.name.endswith(" gain")
+
 
 Sources = Sequence[tuple[Errors, np.ndarray]]
 """For each file: its keys, and the numbers of its values."""

@@ -96,7 +96,8 @@ def test_a_failed_last_solve_leaves_a_posterior_and_is_all_that_is_tried_again(s
     (study / "launches").write_text("")
     cli("run", cwd=study, env=wrapped_solver(study, ""))
     assert launches(study) == summary(finished)["solves"] - last
-    assert summary(study)["warnings"] == summary(finished)["warnings"]
+    *others, failed = summary(study)["warnings"]
+    assert (others, failed["code"]) == (summary(finished)["warnings"], "failed-solves")
     assert (coefficients(study) == coefficients(finished)).all()
 
 

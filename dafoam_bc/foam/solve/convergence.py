@@ -3,10 +3,15 @@
 Residuals will not do: a warm start meets them at once while the flow still moves, and in one
 dimension they are rounding noise. The limit comes from reduced-rank extrapolation, and its error
 from how much the limit still moves at the probes.
+
+A flow round a bluff body may never settle. Its mean over the latest checks then stands in for the
+limit, with the size of its wandering as the error.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -31,6 +36,25 @@ _STEPS_BEFORE_STALLING = 400
 _STALLED, _STALLED_CIRCLING = 0.8, 0.35
 """A flow has stalled if its rate of change keeps this share while the steps double. One that goes
 round in circles seems to halve its rate, merely because the checks get twice as far apart."""
+_FLOWS_AVERAGED = 6
+"""At the least, from the last two thirds of the steps. Fewer may all be in one phase."""
+_STILL_CIRCLING = 0.7
+"""The share of its rate of change that a wandering flow keeps while the steps double."""
+Expectation = Literal["settling", "solved", "wandering"]
+"""Of a solve: nothing special; that it begins solved; that it will wander as its baseline does."""
+_CIRCLING = 2.0
+"""The drift of a flow that circles is under so many times its scatter. A steady drift gives 3."""
+_STANDING: dict[Expectation, float] = {"settling": 0.0, "solved": 1.5, "wandering": 1 / 3}
+"""Likewise for one whose mean stands. After a change of nut, a slow drift may hide in it."""
+
+
+class Limit(NamedTuple):
+    """A guess at the converged flow, with its error at each probe and in U relative to its norm."""
+
+    flow: Flow
+    probe_error: np.ndarray
+    field_error: float
+    is_mean: bool = False
 
 
 def extrapolate(flows: Sequence[Flow]) -> Flow:
@@ -45,6 +69,10 @@ def extrapolate(flows: Sequence[Flow]) -> Flow:
     return Flow(last.vector + g @ (earlier - last.vector), last.cell_count)
 
 
+def _mean(flows: Sequence[Flow]) -> Flow:
+    return Flow(reduce(np.add, (flow.vector for flow in flows)) / len(flows), flows[0].cell_count)
+
+
 def _distance(flow: Flow, other: Flow) -> float:
     return float(np.linalg.norm(flow.U - other.U))
 
@@ -56,10 +84,12 @@ class Convergence:
     Attributes:
         measure: from a flow to the values at the probes.
         check_every: steps between checks. It doubles as the solve goes on.
+        expected: with "settling", no wandering is looked for in the first few hundred steps.
     """
 
     measure: Callable[[Flow], np.ndarray]
     check_every: int
+    expected: Expectation = "settling"
     _flows: dict[int, Flow] = field(default_factory=dict)
     _limits: list[tuple[Flow, np.ndarray]] = field(default_factory=list)
     _lags: list[float] = field(default_factory=list)
@@ -97,29 +127,78 @@ class Convergence:
         return float(np.median(self._lags[-3:]))
 
     @property
-    def limit(self) -> Flow:
-        """The best guess at the converged flow."""
-        return self._limits[-1][0]
-
-    @property
-    def errors(self) -> tuple[np.ndarray, float]:
-        """The limit's error at each probe, and in the whole of U relative to its norm."""
-        if self._too_slow_to_see or len(self._limits) < _CHECKS_BEFORE_VERDICT:
-            return np.full_like(self._limits[-1][1], np.inf), np.inf
-        (_, older), (before, old), (now, new) = self._limits[-3:]
-        # The change before the last counts too, as a probe can stand still once by chance.
-        probes = np.maximum(np.abs(new - old), np.abs(old - older) / 2)
-        change = _distance(now, before) / (np.linalg.norm(now.U) or 1)
-        return _SAFETY * probes, _SAFETY * float(change)
+    def limit(self) -> Limit:
+        """The extrapolated limit, or the mean of a flow that wanders."""
+        if (self.expected == "wandering" or self.stalled) and self._drifts_under(_CIRCLING):
+            return self._averaged
+        return self._extrapolated
 
     @property
     def stalled(self) -> bool:
-        """Whether the flow has stopped slowing down, as one that is a little unsteady does."""
-        step = max(self._rates, default=0)
-        late = [rate for each, rate in self._rates.items() if each > step / 2]
-        early = [rate for each, rate in self._rates.items() if step / 4 < each <= step / 2]
-        if step < _STEPS_BEFORE_STALLING or not early:
+        """Whether more steps would gain nothing, as the flow is a little unsteady."""
+        if self._rate_kept > _STILL_CIRCLING and self._drifts_under(_STANDING[self.expected]):
+            return True
+        if max(self._flows) < _STEPS_BEFORE_STALLING:
             return False
         flows = list(self._flows.values())
         circling = _distance(flows[0], flows[-1]) < sum(map(_distance, flows, flows[1:])) / 2
-        return bool(np.mean(late) > (_STALLED_CIRCLING if circling else _STALLED) * np.mean(early))
+        return self._rate_kept > (_STALLED_CIRCLING if circling else _STALLED)
+
+    @property
+    def _extrapolated(self) -> Limit:
+        now, new = self._limits[-1]
+        if self._too_slow_to_see or len(self._limits) < _CHECKS_BEFORE_VERDICT:
+            return Limit(now, np.full_like(new, np.inf), np.inf)
+        (_, older), (before, old) = self._limits[-3:-1]
+        # The change before the last counts too, as a probe can stand still once by chance.
+        probes = np.maximum(np.abs(new - old), np.abs(old - older) / 2)
+        change = _distance(now, before) / (np.linalg.norm(now.U) or 1)
+        return Limit(now, _SAFETY * probes, _SAFETY * float(change))
+
+    @property
+    def _window(self) -> list[Flow]:
+        """The flows to be averaged."""
+        last = max(self._flows)
+        return [flow for step, flow in self._flows.items() if 3 * step > last]
+
+    @property
+    def _averaged(self) -> Limit:
+        """The error is the flows' scatter or, if that is more, what a drift may still add."""
+        flows = self._window
+        mean, half = _mean(flows), len(flows) // 2
+        readings = np.array([self.measure(flow) for flow in flows])
+        drifts = np.abs(readings[half:].mean(axis=0) - readings[:half].mean(axis=0))
+        scatter, drift = self._scatter_and_drift
+        return Limit(
+            mean,
+            np.maximum(readings.std(axis=0, ddof=1), drifts),
+            max(scatter, drift) / float(np.linalg.norm(mean.U) or 1),
+            is_mean=True,
+        )
+
+    @property
+    def _scatter_and_drift(self) -> tuple[float, float]:
+        """How far U strays from the mean of its half of the window, and those from each other."""
+        flows = self._window
+        halves = flows[: len(flows) // 2], flows[len(flows) // 2 :]
+        means = [_mean(half) for half in halves]
+        squares = sum(
+            _distance(flow, mean) ** 2
+            for half, mean in zip(halves, means, strict=True)
+            for flow in half
+        )
+        return (squares / (len(flows) - 2)) ** 0.5, _distance(*means)
+
+    def _drifts_under(self, scatters: float) -> bool:
+        if not scatters or len(self._window) < _FLOWS_AVERAGED:
+            return False
+        scatter, drift = self._scatter_and_drift
+        return drift < scatters * scatter
+
+    @property
+    def _rate_kept(self) -> float:
+        """The rate of change in the last half of the steps, over that in the quarter before."""
+        step = max(self._flows)
+        late = [rate for each, rate in self._rates.items() if each > step / 2]
+        early = [rate for each, rate in self._rates.items() if step / 4 < each <= step / 2]
+        return float(np.mean(late) / np.mean(early)) if any(early) else 0.0

@@ -18,7 +18,7 @@ import numpy as np
 from dafoam_bc.errors import InputError, Stopped
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.log import STARTED, STEP_END, cause_of_failure
-from dafoam_bc.foam.solve.convergence import Convergence
+from dafoam_bc.foam.solve.convergence import Convergence, Expectation
 from dafoam_bc.foam.solve.freezing import verify_frozen
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs
@@ -28,6 +28,8 @@ from dafoam_bc.mesh.flow import Flow
 UNSETTLED = "it did not converge"
 _DIVERGED = 30
 """Times the start's top speed. No nut does that, and a diverging solver may still exit with 0."""
+_MEAN_GAIN = 3
+"""The mean of a flow that wanders is about so many times surer than any one step."""
 _PIPE_BYTES = 2**16
 """What a pipe holds on Linux: the most that one read gives, and how much of the log is kept."""
 _WAKE_SECONDS = 0.2
@@ -48,6 +50,7 @@ class SolveOptions:
         hang_seconds: likewise, without a line of output.
         unsteady_allowance: how many times the tolerances a flow may wander by, once it will
             settle no further.
+        expected: as in `Convergence`.
     """
 
     relaxation: Relaxation
@@ -58,6 +61,7 @@ class SolveOptions:
     timeout: float | None
     hang_seconds: float
     unsteady_allowance: float = 1.0
+    expected: Expectation = "settling"
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,7 @@ class Solver:
         self, process: "subprocess.Popen[bytes]", folder: Path, speed: float, options: SolveOptions
     ) -> Solution:
         """Check the flows as they are written, until one is good enough."""
-        convergence = Convergence(self.measure, options.check_every)
+        convergence = Convergence(self.measure, options.check_every, options.expected)
         for step in self._steps_written(process, options):
             if convergence.wants(step):
                 flow = self.frozen.read_flow(folder, step)
@@ -144,16 +148,15 @@ class Solver:
                 if np.abs(flow.U).max() > _DIVERGED * speed > 0:
                     raise SolveFailed(f"it diverged (U grew {_DIVERGED}-fold)")
                 convergence.add(step, flow)
-                probes, whole = convergence.errors
+                limit, probes, whole, is_mean = convergence.limit
                 excess = max(
                     np.max(probes / options.probe_tolerance), whole / options.field_tolerance
                 )
                 last = convergence.stalled or step + convergence.check_every >= options.max_steps
-                if np.isfinite(excess) and excess <= (options.unsteady_allowance if last else 1):
+                allowance = options.unsteady_allowance * (_MEAN_GAIN if is_mean else 1)
+                if np.isfinite(excess) and excess <= (allowance if last else 1):
                     cut_off = bool(excess > 1 and not convergence.stalled)
-                    return Solution(
-                        convergence.limit, probes, whole, step, convergence.lag, cut_off
-                    )
+                    return Solution(limit, probes, whole, step, convergence.lag, cut_off)
                 if last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in self.frozen.time_folders(folder, step):

@@ -16,7 +16,7 @@ from dafoam_bc.inversion.posterior import Widening
 
 MOST = 3.0
 """A larger factor would hide a wrong unit or a wrong case, which should end in a warning."""
-_FACTORS = np.concatenate([[1], np.geomspace(1.1, MOST, 41)])
+FACTORS = np.concatenate([[1], np.geomspace(1.1, MOST, 41)])
 """Steps of 2.5%. Less than a tenth is not worth a line."""
 _PRICE = 4.0
 """In twice the log likelihood, for each factor used. Chance pays it in one run of forty."""
@@ -24,22 +24,25 @@ _UNSEEN = 1e-3
 """A singular value that adds nothing to the noise, even with the widest prior."""
 
 
-def widening(J: WhitenedJacobian, w: np.ndarray, r: np.ndarray, before: Widening) -> Widening:
-    """Choose the factors, from coefficients `w` (M,) and their residuals `r` (K,).
+def price(factors: np.ndarray, before: float) -> np.ndarray:
+    """What each costs. One that was in use `before` costs half, lest it come and go."""
+    return np.where(factors > 1, _PRICE / 2 if before > 1 else _PRICE, 0)
 
-    One that was in use `before` costs half, so that it does not come and go between iterations.
-    """
+
+def widening(
+    J: WhitenedJacobian, w: np.ndarray, r: np.ndarray, before: Widening, of_noise: bool = True
+) -> Widening:
+    """Choose the factors, from coefficients `w` (M,) and their residuals `r` (K,)."""
     d, curvature = J @ w - r, J.curvature
     seen = curvature.s > _UNSEEN
     s = curvature.s[seen]
     along = (curvature.along(J.transposed(d))[seen] / s) ** 2
     rest = max(d @ d - along.sum(), 0)
 
-    a, b = np.meshgrid(_FACTORS, _FACTORS, indexing="ij")
+    a, b = np.meshgrid(FACTORS, FACTORS if of_noise else FACTORS[:1], indexing="ij")
     variances = np.where(s > 1, a[..., None] * s, s) ** 2 + b[..., None] ** 2
     cost = np.sum(np.log(variances) + along / variances, axis=-1)
     cost += (len(d) - len(s)) * np.log(b**2) + rest / b**2
-    for factors, was in zip((a, b), before, strict=True):
-        cost += (factors > 1) * (_PRICE / 2 if was > 1 else _PRICE)
+    cost += price(a, before.prior) + price(b, before.noise)
     best = np.argmin(cost)
     return Widening(float(a.flat[best]), float(b.flat[best]))

@@ -17,6 +17,7 @@ from dafoam_bc.inversion.model import ForwardModel
 from dafoam_bc.inversion.newton.evidence import widening
 from dafoam_bc.inversion.newton.iterate import FIRST_RADIUS, Iterate
 from dafoam_bc.inversion.newton.learning import after_step, with_leading_directions
+from dafoam_bc.inversion.newton.robust import robustly_weighted
 from dafoam_bc.inversion.newton.secants import Secants
 from dafoam_bc.inversion.newton.step import try_step
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
@@ -67,11 +68,15 @@ def _first_state(model: ForwardModel, data: Data, options: MethodOptions) -> Sta
         raise RuntimeError("the model failed at the prior's mean, so there can be no step")
     secants = Secants.none(len(data.values), len(model.variances))
     here = Iterate(model=model, stated=data, kept=first, secants=secants)
+    if options.robust:  # so that not even the first step follows an outlier
+        here = robustly_weighted(here, options.robust, widen=False)
     return State(0, False, first, here.memory)
 
 
 def _reweighted(here: Iterate, options: MethodOptions) -> Iterate:
     """Let the data say how wide the prior and the errors are, as far as the user allows."""
+    if options.robust:
+        return robustly_weighted(here, options.robust, options.widen)
     if not options.widen:
         return here
     stated = here.search(Widening())

@@ -136,7 +136,9 @@ class Iterate:
             J=self.whitened.plus(left, right).times(wider.prior / wider.noise),
             change=change,
             # With no guess that is better than linear, only the radius holds a step back.
-            variances=None if linear.is_costly else self.model.variances,
+            variances=self.model.variances
+            if self.model.has_modes and not linear.is_costly
+            else None,
         )
 
     def learning(self, step: np.ndarray, surprise: np.ndarray, passing: bool = False) -> "Iterate":

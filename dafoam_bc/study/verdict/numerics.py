@@ -1,10 +1,12 @@
 """The reasons to doubt a run's solves, or its linearisation."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
 
+from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tuning import SOLVER_ERROR
@@ -63,6 +65,20 @@ def about_solves(
             "still-moving",
             f"The flow was still moving at the solver's step limit, in {' and '.join(moving)}.",
             [Cure("give the case larger relaxation factors"), _STEADY[0]],
+        )
+
+
+def about_failures(failures: Sequence[Failure], launches: int) -> Iterator[Finding]:
+    """Even those that a retry made good: the case is then near the edge of what can be solved."""
+    if failures:
+        cause = Counter(each.cause for each in failures).most_common(1)[0][0]
+        yield Finding(
+            "failed-solves",
+            f"{len(failures)} of {launches} solves failed, most often because {cause}.",
+            [
+                Cure("read their logs in failures/"),
+                Cure("give the case smaller relaxation factors"),
+            ],
         )
 
 

@@ -11,6 +11,7 @@ from dafoam_bc.inversion.diagnostics import Balance, outliers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
 from dafoam_bc.inversion.newton.evidence import MOST
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import Comparison
 from dafoam_bc.study.store.summary import Iteration, LeftOut
@@ -25,6 +26,7 @@ from dafoam_bc.study.verdict.advice import (
     Finding,
 )
 from dafoam_bc.study.verdict.answers import missed
+from dafoam_bc.study.verdict.weights import as_fitted
 
 _RUNAWAY_FACTOR = 100
 """No turbulence model is that far out: such a nut makes up for an error of another kind."""
@@ -38,6 +40,8 @@ _PLACES_NAMED = 5
 """Enough to see a pattern in one line."""
 _ENOUGH_POINTS = 10
 """Fewer may well say nothing of one another, in a run that is sound."""
+_FAR_INFLOW, _CLEARLY = 0.05, 2
+"""Of the case's speed, and in standard deviations. No flow meter is out by more."""
 _STALLED = 1.0
 """In standard deviations of the posterior, from the minimum."""
 USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
@@ -58,7 +62,9 @@ class Fit:
     def findings(self) -> Iterator[Finding]:
         """Those whose cures matter most come first."""
         yield from self._runaway()
+        yield from self._about_outliers()
         yield from self._about_prior()
+        yield from self._about_inflow()
         yield from self._about_spread()
         yield from self._about_unseen_data()
         yield from self._about_residuals()
@@ -66,8 +72,27 @@ class Fit:
         yield from missed(self.comparison.quantities)
 
     @cached_property
+    def _probes(self) -> Probes:
+        return as_fitted(self.problem.probes, self.posterior)
+
+    @cached_property
     def _balance(self) -> Balance:
-        return Balance.of(self.posterior, self.problem.probes.data)
+        return Balance.of(self.posterior, self._probes.data)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """What is left of each value (K,), once the fit and the shared errors are taken off."""
+        mean = self.posterior.predictions.mean(axis=0)
+        return mean + self._probes.shared_part(mean) - self._probes.measured.values
+
+    def _named(self, rows: np.ndarray) -> str:
+        """The first few of these values, each with its miss in the stated sigmas."""
+        measured = self.problem.probes.measured
+        return "; ".join(
+            f"{Path(measured.place(row)).name}, {measured.kinds[row]} "
+            f"({abs(self._gaps[row]) / measured.sigma[row]:.0f} sigmas)"
+            for row in rows[:_PLACES_NAMED]
+        )
 
     @property
     def _more_freedom(self) -> list[Cure]:
@@ -91,6 +116,34 @@ class Fit:
                 "runaway",
                 f"nut has run away: it is {factor:.2g} times the baseline at ({place}).",
                 [*self._more_freedom, RAISE_SIGMAS, LOWER_PRIOR],
+            )
+
+    def _about_outliers(self) -> Iterator[Finding]:
+        if (scales := self.posterior.error_scales) and (count := np.sum(scales.outliers > 1)):
+            worst = np.argsort(-scales.outliers, kind="stable")[:count]
+            yield Finding(
+                "outliers",
+                f"{count} of {len(scales.outliers)} values disagree with all the others, and got "
+                f"less weight: {self._named(worst)}.",
+                [Cure("check them"), Cure("refine the mesh there, if they are right")],
+            )
+
+    def _about_inflow(self) -> Iterator[Finding]:
+        """Only a robust fit says so."""
+        speed = (self.comparison.inflow or {}).get("speed")
+        if not (speed and self.posterior.error_scales):
+            return
+        shift = speed.posterior - speed.baseline
+        if abs(shift) > max(_FAR_INFLOW * speed.baseline, _CLEARLY * speed.std):
+            yield Finding(
+                "inflow-moved",
+                f"The inflow comes out {abs(shift) / speed.baseline:.0%} "
+                f"{'faster' if shift > 0 else 'slower'} than the case's: {speed.posterior:.3g} for "
+                f"{speed.baseline:.3g}.",
+                [
+                    Cure("lower inflow.speed_sigma if the case's was metered"),
+                    Cure("check the measurements' calibration"),
+                ],
             )
 
     def _about_prior(self) -> Iterator[Finding]:
@@ -151,12 +204,13 @@ class Fit:
                 "The held-out values are fitted worse than by the baseline.",
                 [*self._more_freedom, LENGTHEN_SCALES, RAISE_SIGMAS],
             )
-        each = self.left_out.get("point")
-        is_tested = each and each.groups >= _ENOUGH_POINTS and each.posterior > _POOR_FIT
-        if each and is_tested and not each.is_better:
+        points = self.left_out.get("point")
+        worse = [(name, each) for name, each in self.left_out.items() if not each.is_better]
+        if worse and points and points.groups >= _ENOUGH_POINTS:
+            name, each = worse[0]
             yield Finding(
                 "no-better",
-                f"The fit predicts unseen data no better than the baseline: a point that is left "
+                f"The fit predicts unseen data no better than the baseline: a {name} that is left "
                 f"out is missed by {each.posterior:.2g} sigmas, against {each.baseline:.2g}.",
                 [Cure("check the measurements and their sigmas"), MEASURE_MORE],
             )
@@ -170,31 +224,30 @@ class Fit:
             )
 
     def _about_residuals(self) -> Iterator[Finding]:
-        probes, wider = self.problem.probes, self.posterior.widening.noise
-        measured, mean = probes.measured, self.posterior.predictions.mean(axis=0)
+        probes, wider = self._probes, self.posterior.widening.noise
+        scales = self.posterior.error_scales
         # Short of its limit, widening has already made the errors as large as the residuals ask.
-        if (excess := self._balance.noise_excess) and (not self.widens or wider >= MOST):
+        is_at_limit = (scales.noise.max() if scales else wider) >= MOST
+        if (excess := self._balance.noise_excess) and (not self.widens or is_at_limit):
             yield Finding(
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "
                 f"leave{', even as widened' * (wider > 1)}. The error bars are then too small.",
                 [RAISE_SIGMAS, *self._widen, *self._more_freedom, SHORTEN_SCALES],
             )
-        gaps = (mean + probes.shared_part(mean) - measured.values) / measured.sigma
-        if len(missed := outliers(gaps / wider)):
-            places = "; ".join(
-                f"{Path(measured.place(i)).name}, {measured.kinds[i]} ({abs(gaps[i]):.0f} sigmas)"
-                for i in missed[:_PLACES_NAMED]
-            )
+        sigma = probes.measured.sigma * (scales.noise if scales else wider)
+        if len(missed := outliers(self._gaps / sigma)):
             yield Finding(
                 "unfitted",
-                f"{len(missed)} of {len(measured)} values cannot be fitted: {places}.",
+                f"{len(missed)} of {len(self._gaps)} values cannot be fitted: "
+                f"{self._named(missed)}.",
                 [Cure("check them"), RAISE_SIGMAS, SHORTEN_SCALES],
             )
         shared = self.comparison.shared_errors
-        if len(
-            large := outliers(np.array([each.estimate / each.sigma / wider for each in shared]))
-        ):
+        scores = [
+            row.estimate / each.sigma for row, each in zip(shared, probes.shared, strict=True)
+        ]
+        if len(large := outliers(np.array(scores) / wider)):
             each = shared[large[0]]
             yield Finding(
                 "shared-error",

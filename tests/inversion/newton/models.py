@@ -49,6 +49,7 @@ class Factored:
     linearisations: int = 0
     batches: list = field(default_factory=list)
     _latest: Any = None
+    has_modes = False
 
     @classmethod
     def random(cls, seed, values, modes, spectrum, **more):
