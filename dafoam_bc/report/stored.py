@@ -24,7 +24,7 @@ class StoredRun:
     """A run's summary, `prior.json`, `view.npz`, `fields.npz`, and `predictions.csv` as `probes`.
 
     Before the first iteration has ended, the three sets of arrays are empty. The measured values
-    have any shared errors taken off.
+    have any shared errors taken off, and their `sigma` is the error that is left.
     """
 
     summary: Summary
@@ -77,6 +77,7 @@ class StoredRun:
         probes = read_predictions(folder / "predictions.csv")
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         probes["measured"] = probes["measured"] - probes.get("shared", 0)
+        probes["sigma"] = probes.get("band_sigma", probes["sigma"])
         unseen = folder / "left_out.npz"
         return cls(
             summary,

@@ -35,6 +35,7 @@ from dafoam_bc.study.store.views import cuts, lines_through, walls_within
 from dafoam_bc.study.truth import relative_errors, true_values
 from dafoam_bc.study.verdict.answers import QuantitySamples, answer
 from dafoam_bc.study.verdict.unseen import Unseen, in_sigmas
+from dafoam_bc.study.verdict.weights import as_fitted, held_out_sigma
 from dafoam_bc.unknowns.case_prior import focus_of
 from dafoam_bc.unknowns.estimate import Estimate
 from dafoam_bc.unknowns.inflow import Inflow
@@ -183,7 +184,7 @@ class Results:
         return replace(moments, std=Flow(std, moments.std.cell_count), lines=lines, walls=walls)
 
     def _predictions(
-        self, member: _Member, moments: FlowMoments, answers: list[Answer]
+        self, posterior: Posterior, member: _Member, moments: FlowMoments, answers: list[Answer]
     ) -> dict[str, Predictions]:
         found = {}
         for use, probes in self._probes.items():
@@ -193,14 +194,20 @@ class Results:
             for row, number in enumerate(fitted, -len(fitted)):
                 if (own := answers[number].std) is not None:
                     mean[row], std[row] = np.nanmean(moments.quantities[:, number]), own
+            if use == FITTED:
+                shared = as_fitted(probes, posterior).shared_part(mean)
+                band_sigma = probes.measured.sigma
+            else:  # values that were not fitted have no say in their own offsets and gains
+                shared = probes.levels(mean)
+                band_sigma = held_out_sigma(probes, self._problem.probes, posterior)
             found[use] = Predictions(
                 measured=probes.measured,
                 baseline=probes.operator(self._baseline),
                 posterior=probes.operator.under(member.conditions)(member.flow),
                 mean=mean,
                 std=std,
-                # Values that were not fitted have no say in their own offsets and gains.
-                shared=(probes.shared_part if use == FITTED else probes.levels)(mean),
+                shared=shared,
+                band_sigma=band_sigma,
             )
         return found
 
@@ -220,7 +227,7 @@ class Results:
         samples = {"coefficients": posterior.coefficients, "predictions": posterior.predictions}
         write_arrays(self._folder / "ensemble.npz", samples | {"estimate": coefficients})
         answers = self._answers(member, moments, jumps)
-        predictions = self._predictions(member, moments, answers)
+        predictions = self._predictions(posterior, member, moments, answers)
         write_predictions(self._folder / "predictions.csv", predictions)
         bands = self._with_mesh_error(moments, jumps)
         self._write_fields(posterior, bands, flows, nuts, coefficients)
@@ -228,9 +235,7 @@ class Results:
         held_out = errors = None
         if problem.held_out:
             data, predicted = problem.held_out.data, predictions[HELD_OUT]
-            reach = BAND * np.hypot(
-                predicted.std, posterior.widening.noise * problem.held_out.band_sigma
-            )
+            reach = BAND * np.hypot(predicted.std, predicted.band_sigma)
             inside = float(
                 np.mean(np.abs(predicted.mean + predicted.shared - data.values) <= reach)
             )
@@ -352,15 +357,18 @@ def _wall(unknowns: Unknowns, posterior: Posterior, estimate: np.ndarray) -> Inf
 def _shared_errors(probes: Probes, posterior: Posterior) -> list[SharedErrorRow]:
     if not probes.shared:
         return []
-    samples, variances = probes.data.shared_errors(posterior.predictions)
+    fitted = as_fitted(probes, posterior)
+    samples, variances = fitted.data.shared_errors(posterior.predictions)
     stds = np.sqrt(samples.var(axis=0, ddof=1) + posterior.widening.noise**2 * variances)
     return [
         SharedErrorRow(
             name=each.name,
             where=each.where,
             sigma=each.sigma,
-            estimate=each.sigma * mean,
-            std=each.sigma * std,
+            estimate=widened.sigma * mean,
+            std=widened.sigma * std,
         )
-        for each, mean, std in zip(probes.shared, samples.mean(axis=0), stds, strict=True)
+        for each, widened, mean, std in zip(
+            probes.shared, fitted.shared, samples.mean(axis=0), stds, strict=True
+        )
     ]

@@ -30,6 +30,14 @@ def test_the_title_names_the_case_and_each_warning_shows_its_code(finished, tmp_
     assert "<code>poor-fit</code> Oh." in page
 
 
+def test_a_fit_that_predicts_nothing_better_gets_no_clean_verdict(finished, tmp_path):
+    for error, is_clean in ((1.0, True), (3.0, False)):
+        left_out = {"point": {"baseline": 3.0, "posterior": error, "groups": 2}}
+        result = summary(finished) | {"warnings": [], "leave_one_out": left_out}
+        (tmp_path / "summary.json").write_text(json.dumps(result))
+        assert ("No check found" in write_report(tmp_path).read_text()) == is_clean
+
+
 def test_a_report_can_be_made_before_any_ensemble_is_solved(finished, tmp_path):
     early = summary(finished) | {"status": "running", "history": [], "misfit": {}}
     (tmp_path / "summary.json").write_text(json.dumps(early))

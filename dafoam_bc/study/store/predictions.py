@@ -20,7 +20,8 @@ _TEXT_COLUMNS = ("use", "file", "quantity")
 class Predictions:
     """For each of `measured`: the two flows' values, and the moments over the posterior.
 
-    `shared` is the part of each measured value that is put down to shared errors.
+    `shared` is the part of each measured value that is put down to shared errors. `band_sigma` is
+    the error that is left in it after that: for a held-out value, its offsets and gains are in it.
     """
 
     measured: Measurements
@@ -29,6 +30,7 @@ class Predictions:
     mean: np.ndarray
     std: np.ndarray
     shared: np.ndarray
+    band_sigma: np.ndarray
 
 
 def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
@@ -36,13 +38,16 @@ def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     has_shared = any(each.shared.any() for each in by_use.values())
-    table.writerow(_COLUMNS + ["shared"] * has_shared)
+    has_band = not all(
+        np.allclose(each.band_sigma, each.measured.sigma, atol=0) for each in by_use.values()
+    )
+    table.writerow(_COLUMNS + ["shared"] * has_shared + ["band_sigma"] * has_band)
     for use, each in by_use.items():
         measured = each.measured
         names = {file: _as_text(Path(file).name) for file in set(measured.files)}
         columns = [measured.rows, *measured.points.T, measured.kinds, measured.values]
         columns += [measured.sigma, each.baseline, each.posterior, each.mean, each.std]
-        columns += [each.shared] * has_shared
+        columns += [each.shared] * has_shared + [each.band_sigma] * has_band
         rows = zip(measured.files, *(column.tolist() for column in columns), strict=True)
         table.writerows([use, names[file], *rest] for file, *rest in rows)
     write_text(path, text.getvalue())
