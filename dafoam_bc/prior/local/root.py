@@ -19,7 +19,7 @@ from dafoam_bc.prior.local.nodes import interpolation, paired_groups
 
 _ALL = slice(None)
 _FEWEST_NODES, MOST_NODES = 500, 12_000
-"""With the stress, the most make 72,000 coefficients: 0.6 GB for a thousand values or samples."""
+"""With the stress, the most make about 72,000 coefficients: 0.6 GB for a thousand values."""
 _DRAWS, _AT_ONCE = 256, 32
 """From which each cell's standard deviation is found, to 4%."""
 _ROUNDING = 1e-12

@@ -28,7 +28,7 @@ from dafoam_bc.unknowns.priors.turbulence import mixing_lengths
 from dafoam_bc.unknowns.proposals import production_of, productive_region, quantile
 
 _MIXING_LENGTHS = 2
-"""In l. The correlation falls to a half over about two l, as across one side of a shear layer."""
+"""In l. The correlation falls to a half over nearly three l: one side of a shear layer."""
 _STRETCH = 3
 """How much longer correlations are along the flow, which carries the model's errors with it."""
 _SLOW = 0.1
