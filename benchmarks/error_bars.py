@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import bodies, examples
+from benchmarks import accuracy, bodies, examples
 from benchmarks.common import run_parts, table
+from benchmarks.prior_truths import PriorTruths
 from benchmarks.references import (
     HILLS,
     Hills,
     against,
     in_words,
     proposed_run,
+    proposed_study,
     solved,
     summary_of,
     warnings_of,
     write,
 )
-from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.commands.demo import set_up_demo
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
@@ -32,6 +35,8 @@ PLANE = ((1.0, 6.0), (0.1, 1.6))
 HEIGHT, SPEED = 0.0127, 44.2
 """The step's, in m and m/s."""
 STEP_REATTACHMENT = 6.26, 0.10
+NOZZLE_TAP = [0.032, 0.006, 0]
+"""Where its pressures are taken from."""
 NOZZLE_INFLOW = 0.5984, 0.006
 """Metered, in m/s. Its error is not published with the data, and is taken as 1%."""
 
@@ -133,7 +138,7 @@ def step(data: Path) -> None:
     others = write(ROOT / "step-unseen.csv", header, *columns[:, is_unseen], 0.01 * SPEED)
     more = _held_out(others, files / "cf.exp.dat", files / "cp.expnew.dat")
     flags = "--length", HEIGHT, "--speed", SPEED
-    run = proposed_run(ROOT / "step", _step_case(), [fitted], flags, more)
+    run = proposed_run(ROOT / "step", _step_case(), [fitted], flags, more, [40 * HEIGHT, 0, 0])
     found = summary_of(run)["quantities"]["reattachment"]
     keep("step, three stations: reattachment", found, *STEP_REATTACHMENT)
     unseen("step", run)
@@ -160,7 +165,15 @@ def nozzle(data: Path) -> None:
 
     files, case = (data / "nozzle_experiment").absolute(), solved(ROOT / "nozzle-case", meshed)
     more = _held_out(files / "unseen.csv", files / "pressure.csv")
-    run = proposed_run(ROOT / "nozzle", case, [files / "fitted.csv"], more=more)
+    x, y, difference, sigma = np.loadtxt(files / "pressure.csv", delimiter=",", skiprows=1)[0]
+    more += f"""
+[[quantities]]
+name = "taps"
+kind = "pressure-drop"
+points = [[{x}, {y}, 0], {NOZZLE_TAP}]
+"""
+    run = proposed_run(ROOT / "nozzle", case, [files / "fitted.csv"], (), more, NOZZLE_TAP)
+    keep("nozzle: pressure difference", summary_of(run)["quantities"]["taps"], difference, sigma)
     keep("nozzle: inflow", summary_of(run)["inflow"]["speed"], *NOZZLE_INFLOW)
     unseen("nozzle", run)
 
@@ -172,8 +185,44 @@ def slab(data: Path) -> None:
 
 
 def twins(data: Path) -> None:
-    """The step demo's truth, from its probes."""
-    cases = solved_cases("step", find_openfoam())
+    """The step demo's truth from its probes, and that of the README's figure from twenty."""
+    if not (demo := ROOT / "demo").exists():
+        set_up_demo("step", demo)
+    corner = ROOT / "pitzDaily"
+    studies = {"step demo": (demo, demo / "probes.csv")}
+    studies["pitzDaily"] = corner, accuracy.raked_step(corner)
+    for name, (cases, probes) in studies.items():
+        more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
+        run = proposed_run(ROOT / f"{cases.name}-study", cases / "case", [probes], more=more)
+        for quantity, found in summary_of(run)["quantities"].items():
+            keep(f"{name}: {quantity}", found, found["truth"])
+        true = Case(cases / "truth", cases, find_openfoam()).values("U")
+        figures = against(run, lambda _, true=true: true, {"Ux": [0]})["Ux"]
+        print(f"\n{name}: Ux {in_words(figures)}. Warnings: {warnings_of(run) or 'none'}.")
+
+
+def truths(data: Path, count: int = 30) -> None:
+    """Truths from the whole prior on the step demo's case, solved, and read at its probes."""
+    if not (demo := ROOT / "demo").exists():
+        set_up_demo("step", demo)
+    study = proposed_study(ROOT / "truths", demo / "case", [demo / "probes.csv"])
+    drawn, shares, misses = PriorTruths(study), [], []
+    for seed in range(count):
+        truth = drawn.solve(np.random.default_rng([21, seed]), ROOT / f"truth-{seed}.csv")
+        run = proposed_run(ROOT / f"truth-{seed}", demo / "case", [ROOT / f"truth-{seed}.csv"])
+        shares.append(truth.covered_by(Case(run / "posterior", run, find_openfoam())))
+        found = summary_of(run)["quantities"]
+        misses += [
+            (found[name]["posterior"] - value) / found[name]["std"]
+            for name, value in truth.quantities.items()
+            if np.isfinite(value) and found[name]["posterior"] is not None
+        ]
+    rows = [
+        [name, f"{np.mean(own):.1%} ± {100 * np.std(own, ddof=1) / np.sqrt(count):.1f}"]
+        for name, own in ((name, [each[name] for each in shares]) for name in shares[0])
+    ]
+    rows.append([f"{len(misses)} quantities", f"{np.mean(np.abs(misses) <= BAND):.1%}"])
+    table([f"{count} truths", "in the band"], rows)
 
 
 def _held_out(*files: Path) -> str:
@@ -204,7 +253,7 @@ def numbers(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parts = [hills, plane, step, archive, nozzle, slab, twins, numbers]
+    parts = [hills, plane, step, archive, nozzle, slab, twins, numbers, truths]
     run_parts(__doc__, ROOT, parts, arguments)
 
 

@@ -25,6 +25,8 @@ HILLS = {
     1.5: ("hills_dns_field_alpha_1p5.csv", 0.730),
 }
 """For each factor on the hill's width: the DNS, and its volume mean of Ux."""
+DNS_COLUMNS = 99
+"""Its files go down the domain in rows of so many points."""
 
 
 def command(folder: Path, *arguments) -> None:
@@ -33,16 +35,28 @@ def command(folder: Path, *arguments) -> None:
         subprocess.run(program, cwd=folder, check=True, stdout=log, stderr=log)
 
 
-def proposed_run(
-    folder: Path, case: Path, files: Sequence[Path], flags: Sequence = (), more: str = ""
+def proposed_study(
+    folder: Path,
+    case: Path,
+    files: Sequence[Path],
+    flags: Sequence = (),
+    more: str = "",
+    pressure_reference: list[float] | None = None,
 ) -> Path:
-    """Run what `init` writes in `folder`. `more` is appended, to judge it. Returns the run."""
+    """Have `init` write a study in `folder`. The last two arguments only serve to judge it."""
     folder.mkdir(exist_ok=True)
-    if not (folder / "study.toml").exists():
+    if not (study := folder / "study.toml").exists():
         named = [word for path in files for word in ("--observations", path.absolute())]
         command(folder, "init", case, *named, *flags)
-        with (folder / "study.toml").open("a") as study:
-            study.write(more)
+        study.write_text(study.read_text() + more)
+        if pressure_reference:
+            edit(study, "\nmesh_error", f"\npressure_reference = {pressure_reference}\nmesh_error")
+    return study
+
+
+def proposed_run(folder: Path, *arguments, **keywords) -> Path:
+    """Run the `proposed_study`. Returns the run's folder."""
+    proposed_study(folder, *arguments, **keywords)
     command(folder, "run")
     return folder / "run"
 
@@ -110,15 +124,12 @@ class Hills:
         return np.pad(values, [(0, 0), (0, 1)])
 
     def bubble(self) -> tuple[float, float, float]:
-        """The ends of the longest stretch in which the DNS's lowest points flow backwards, and
-        the spacing of those points."""
-        columns = np.unique(self.dns[:, 0].round(3), return_inverse=True)[1]
-        order = np.lexsort((self.dns[:, 1], columns))
-        x, _, Ux, _ = self.dns[order[np.diff(columns[order], prepend=-1) > 0]].T
+        """Where the DNS first separates and reattaches, and the spacing of its points there."""
+        lowest = self.dns[-DNS_COLUMNS:]
+        x, _, Ux, _ = lowest[np.argsort(lowest[:, 0])].T
         changes = np.flatnonzero(np.diff(Ux < 0))
         zeros = x[changes] - Ux[changes] * np.diff(x)[changes] / np.diff(Ux)[changes]
-        longest = np.argmax(np.diff(zeros) * (Ux[changes[:-1]] > 0))
-        return zeros[longest], zeros[longest + 1], float(np.median(np.diff(x)))
+        return zeros[0], zeros[1], float(np.median(np.diff(x)))
 
     def _meshed(self, folder: Path) -> Path:
         def moved(point: re.Match) -> str:

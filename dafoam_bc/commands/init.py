@@ -21,7 +21,7 @@ from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import ENDS
 from dafoam_bc.study import proposing
 from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.config.settings import OWN_SCALE_ERRORS, UNKNOWN, Settings
+from dafoam_bc.study.config.settings import OWN_SCALE_ERRORS, UNKNOWN, ReferenceSettings, Settings
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
@@ -30,6 +30,7 @@ from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import LOCAL
 from dafoam_bc.unknowns.proposals import propose
 from dafoam_bc.unknowns.stress import Stress
+from dafoam_bc.unknowns.wall import Wall, has_wall_functions
 
 log = logging.getLogger(__name__)
 
@@ -75,10 +76,13 @@ _COMMENTS = {
     "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
+    "wall.sigma": "of the friction that the wall functions give, as a share of it",
+    "observations.mesh_error": "each sigma gains this share of the jump between cells there",
+    "quantities.follow_inflow": "the direction, and any speed, change with the inferred inflow",
     "prior.max_memory_gb": "what the modes may take, on so large a mesh",
     "quantities.length": "the position is given in multiples of this",
     "quantities.side": "of the wall: the fluid lies this way",
-    "quantities.direction": "for a coefficient, add speed and area",
+    "quantities.direction": "with speed and area, the force is a coefficient",
     "reference.length": "for ratios such as x/H",
     "reference.speed": "for u/Uref, Cp and Cf",
     "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
@@ -194,7 +198,7 @@ def _text(
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
     tables: list[tuple[str, dict[str, Any]]] = []
-    errors = dict[str, Any](OWN_SCALE_ERRORS)
+    errors = dict[str, Any](OWN_SCALE_ERRORS, mesh_error=proposing.MESH_ERROR)
     for (_, rows), keys in zip(probes.by_file() if probes else (), files, strict=False):
         assert probes is not None
         keys |= proposing.error_keys(probes.measured[rows])
@@ -206,12 +210,15 @@ def _text(
         tables.append(("stress", vars(Stress.Options())))
     if inflow := proposing.inflow_keys(case):
         tables.append(("inflow", inflow))
+    if has_wall_functions(case):
+        tables.append(("wall", vars(Wall.Options())))
     if settings.reference:
         tables.append(("reference", dict(settings.reference)))
-    quantities = proposed_quantities(Prober(case))
+    reference = settings.reference or ReferenceSettings()
+    quantities = proposed_quantities(Prober(case), reference.length, reference.speed)
     for keys in quantities:
-        if settings.reference and keys["kind"] in ENDS:
-            keys["length"] = settings.reference.length
+        if keys["kind"] in ENDS:
+            keys["length"] = reference.length
     bashrc, listed = settings.openfoam.bashrc, files if len(files) > 1 else []
     return _TEMPLATE.format(
         name=quoted(path.name)[1:-1],

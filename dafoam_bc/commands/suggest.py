@@ -17,16 +17,16 @@ from dafoam_bc.inversion.design import Design, greedy_design
 from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.placing import candidates, spread
-from dafoam_bc.study.placing.directions import Readings
+from dafoam_bc.study.placing.directions import Readings, Rows
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
 from dafoam_bc.study.store.inputs import read_by_exact_names
@@ -121,7 +121,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         staged_case(workspace),
         Faults(),
     )
-    prober, probes = study_prober(settings, case, faults), None
+    prober, probes = study_prober(workspace, case, faults), None
     quantities = study_quantities(settings, prober, faults)
     faults.raise_any()
     if settings.has_measurements:
@@ -131,20 +131,37 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _ROUNDING
     kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
     sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(best.flow.U, axis=1).max())
-    places = prober.operator(
-        Measurements.at(np.repeat(points, len(kinds), axis=0), np.tile(kinds, len(points)))
-    )
+    planned = Measurements.at(np.repeat(points, len(kinds), axis=0), np.tile(kinds, len(points)))
+    places = prober.operator(planned)
     aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
-    target = _of_quantity(aim, best.flow) if aim else _of_flow(prober, record, solved)
+    conditions = unknowns.conditions(best.coefficients)
+    about = np.zeros(len(unknowns.variances)) if best.coefficients is None else best.coefficients
+
+    def rows(operator: Operator) -> Rows:
+        direct = unknowns.direct_jacobian(operator, best.flow, about)
+        return Rows(operator.under(conditions).jacobian(best.flow), direct)
+
+    if aim and np.isnan(aim(best.flow, conditions)):
+        raise InputError(
+            f"The flow has no {aim.wanted.kind} for '{aim.wanted.name}', so no probe can be aimed "
+            "at it. Leave out --quantity."
+        )
+    whole = _of_flow(prober, record, solved)
     readings = Readings(
-        places=places.jacobian(best.flow),
-        target=target,
-        measured=probes.operator.jacobian(best.flow) if probes else target[:0],
+        places=rows(places),
+        target=rows(aim.operator) if aim else Rows.of_flow(whole, len(about)),
+        measured=rows(probes.operator) if probes else Rows.of_flow(whole[:0], len(about)),
         sigma=probes.measured.sigma if probes else np.empty(0),
     )
     root, left_out = _root(
         workspace, workers, prober, unknowns, best, readings, probes, places, sigma
     )
+    if share := settings.observations.mesh_error:
+        jumps = Jumps(prober, best.flow)
+        own = (
+            [aim.jump(jumps, aim(best.flow, conditions))] if aim else whole @ jumps.in_cells.vector
+        )
+        left_out += (share * np.concatenate([jumps.at(planned), own])) ** 2
     design = _design(root, left_out, len(points), len(kinds), sigma, request.count)
     if design.spreads[0] <= _ROUNDING * (abs(aim(best.flow)) if aim else 0):
         raise InputError(f"The study leaves '{request.quantity}' no uncertainty. Aim at another.")
@@ -168,8 +185,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
 def _design(
     root: np.ndarray, left_out: np.ndarray, places: int, kinds: int, sigma: float, count: int
 ) -> Design:
-    """Choose `count` places. The variance that is `left_out` of the `root` is noise to a probe,
-    and stays in the target."""
+    """Choose `count` places. What the `root` has `left_out` is noise to a probe, and stays."""
     A, T = np.split(root, [places * kinds])
     noise, floor = np.sqrt(sigma**2 + left_out[: len(A)]), left_out[len(A) :].sum()
     design = greedy_design((A / noise[:, None]).reshape(places, kinds, -1), T, count)
@@ -197,15 +213,6 @@ def _places(prober: Prober, record: PriorRecord, request: Request) -> np.ndarray
             "--clearance, or allow more with --region or --allowed."
         )
     return points
-
-
-def _of_quantity(quantity: Quantity, flow: Flow) -> sparse.csr_array:
-    if np.isnan(quantity(flow)):
-        raise InputError(
-            f"The flow has no {quantity.wanted.kind} for '{quantity.wanted.name}', so no probe "
-            "can be aimed at it. Leave out --quantity."
-        )
-    return quantity.operator.jacobian(flow)
 
 
 def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.csr_array:
@@ -246,7 +253,7 @@ def _root(
         equations = None
     if (
         not equations
-        and (root := spread.stored_root(workspace.folder, readings.planned)) is not None
+        and (root := spread.stored_root(workspace.folder, readings.planned.by_flow)) is not None
     ):
         return root, np.zeros(len(root))
     if equations:
@@ -267,7 +274,7 @@ def _root(
         ):
             (own.folder / "prior.npz").symlink_to((workspace.folder / "prior.npz").absolute())
             root = spread.solved_root(
-                own, workers, prober.case, unknowns, places, sigma, readings.all
+                own, workers, prober.case, unknowns, places, sigma, readings.all.by_flow
             )
         left_out = np.zeros(len(root))
     root = spread.conditioned(root, probes, best.widening.noise) if probes else root

@@ -27,9 +27,6 @@ class SquareRoot(Protocol):
     def apply_transposed(self, gradients: np.ndarray) -> np.ndarray:
         """S' g, (k, m), for `gradients` (k, cells)."""
 
-    def size(self, coefficients: np.ndarray) -> float:
-        """The root mean square of S w, over that of a sample, for coefficients (..., m)."""
-
     def std(self) -> np.ndarray:
         """The field's standard deviation, (cells,)."""
 
@@ -56,9 +53,6 @@ class Modes:
 
     def apply_transposed(self, gradients: np.ndarray) -> np.ndarray:
         return np.asarray(gradients @ self.modes)
-
-    def size(self, coefficients: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(coefficients**2 @ self.variances) / self.variances.sum()))
 
     def std(self) -> np.ndarray:
         return np.sqrt(np.einsum("cm,cm->c", self.modes, self.modes))

@@ -13,7 +13,7 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, Reader
-from dafoam_bc.study.store.inputs import read_by_exact_names
+from dafoam_bc.study.store.inputs import read_as_begun, read_by_exact_names
 from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
@@ -60,7 +60,7 @@ def load_problem(workspace: Workspace) -> Problem:
         faults.extend(error.faults)
         reader.check_without_a_mesh(faults)
         raise InputError(*faults) from None
-    prober, held_out, truth = study_prober(settings, case, faults), None, None
+    prober, held_out, truth = study_prober(workspace, case, faults), None, None
     quantities = study_quantities(settings, prober, faults)
     with faults.gather():
         probes = reader.probes(prober, quantities=quantities)
@@ -87,13 +87,13 @@ def load_problem(workspace: Workspace) -> Problem:
     )
 
 
-def study_prober(settings: Settings, case: Case, faults: Faults) -> Prober:
+def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
     """One that knows which patches have an inflow that is inferred."""
     inflow = []
-    if table := settings.optional_unknowns.get("inflow"):
+    if table := workspace.settings.optional_unknowns.get("inflow"):
         with faults.gather():
             inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
-    return Prober(case, inflow)
+    return Prober(case, inflow, read_as_begun(workspace.folder))
 
 
 def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:

@@ -27,6 +27,8 @@ from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
+MESH_ERROR = 0.3
+"""A value that may lie anywhere within one jump between cells is off by 1 / sqrt(12) of it."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
 _SOLID = ("slip", "noSlip")

@@ -35,10 +35,6 @@ class Nut:
     def variances(self) -> np.ndarray:
         return self.root.variances
 
-    def size(self, step: np.ndarray) -> float:
-        """The root mean square of the change that a `step` (m,) makes, in the prior's sigmas."""
-        return self.root.size(step)
-
     def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         """delta = log(nut / baseline), (..., cells), for coefficients (..., m)."""
         return np.asarray(self.mean[cells] + self.root.apply(coefficients, cells))

@@ -125,10 +125,6 @@ class Stress:
         by_scalar = (gradients @ self._matrix).reshape(-1, len(self.tensors))
         return self.root.apply_transposed(by_scalar).reshape(len(gradients), -1)
 
-    def size(self, step: np.ndarray) -> float:
-        """The root mean square of the change that a `step` (a m,) makes, in the prior's sigmas."""
-        return self.root.size(step.reshape(self.tensors.shape[1], -1))
-
     def _scalars(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
         """The g_a, (..., a, cells)."""
         scalars = self.root.apply(coefficients.reshape(-1, len(self.root.variances)), cells)

@@ -27,6 +27,7 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert written["inversion"]["widen"] and written["inversion"]["robust"]
     assert written["prior"] == {"kernel": "local", "sigma": 0.5, "boundaries": {}}
     assert not json.loads((study / "run/prior.json").read_text())["warnings"]
+    assert written["observations"]["mesh_error"] == 0.3 and "wall" not in written
     assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.05})
 
 

@@ -23,6 +23,7 @@ def spread_of_U(folder, foam):
 
 def test_suggested_probes_leave_the_uncertainty_that_was_promised(step_case, foam, tmp_path):
     assert "Next: dafoam-bc suggest" in cli("init", step_case.folder, cwd=tmp_path)
+    assert "\n[wall]\nsigma = 0.2" in (tmp_path / "study.toml").read_text()
     assert "`file` is missing" in cli("run", cwd=tmp_path, code=2)
     output = cli(
         "suggest", "study.toml", "--count", 6, "--sigma", 0.01, "--output", "p.csv", cwd=tmp_path
@@ -58,6 +59,17 @@ def test_after_a_run_probes_aimed_at_a_quantity_start_from_its_error_bar(step, t
     assert found.points[0, 1] < 0.5  # in the bubble, or under its end
     assert (run / "summary.json").read_bytes() == before
     assert "already finished" in cli("run", cwd=run)
+
+
+def test_a_few_directions_give_what_all_the_coefficients_give(step_case, tmp_path, monkeypatch):
+    cli("init", step_case.folder, cwd=tmp_path)
+    settings = load_settings(tmp_path / "study.toml", needs_measurements=False)
+    request, found = Request(count=4, quantity="pressure drop", region=(0, 0, 0, 9, 1, 0)), []
+    for count in (100_000, 64):
+        monkeypatch.setattr("dafoam_bc.study.placing.spread._DIRECT_DIRECTIONS", count)
+        found.append(suggest(settings, request, tmp_path / "places.csv").spreads)
+    assert found[1] == pytest.approx(found[0], rel=0.05)
+    assert found[0][-1] < 0.8 * found[0][0]
 
 
 def test_a_case_that_cannot_be_linearised_gets_much_the_same_from_an_ensemble(study, foam):

@@ -6,7 +6,7 @@ M and the volumes V are those of the nodes, and P interpolates to the cells. B =
 noise, for the length scales l in d dimensions. N gives each cell its standard deviation.
 """
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -50,7 +50,6 @@ class LocalRoot:
     cell_indptr: np.ndarray
     variances: np.ndarray
     known: np.ndarray
-    _latest: list[np.ndarray] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def on(cls, cells: Cells, lengths: np.ndarray, std: np.ndarray, dimensions: int) -> "LocalRoot":
@@ -111,20 +110,11 @@ class LocalRoot:
 
     def apply(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         rows = np.reshape(coefficients, (-1, len(self.noise)))
-        if isinstance(cells, slice) and cells == _ALL:
-            values = self._to_cells @ self._on_nodes(rows)
-        else:
-            # The same samples are asked for in one block of cells after another.
-            if not (self._latest and np.array_equal(self._latest[0], rows)):
-                self._latest[:] = rows.copy(), self._on_nodes(rows)
-            values = self._to_cells[cells] @ self._latest[1]
+        values = (self._to_cells @ self._on_nodes(rows))[cells]
         return np.ascontiguousarray(values.T).reshape(*np.shape(coefficients)[:-1], len(values))
 
     def apply_transposed(self, gradients: np.ndarray) -> np.ndarray:
         return self._unknown_part(self._smoothed(self._to_cells.T @ gradients.T).T * self.noise)
-
-    def size(self, coefficients: np.ndarray) -> float:
-        return float(np.sqrt(np.mean(self.apply(coefficients) ** 2) / self.variances.sum()))
 
     def std(self) -> np.ndarray:
         rng, shape = np.random.default_rng(_DRAWS), (_AT_ONCE, len(self.noise))
@@ -135,7 +125,7 @@ class LocalRoot:
         return replace(self, noise=factor * self.noise, variances=factor**2 * self.variances)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {each.name: getattr(self, each.name) for each in fields(self) if each.init}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def nbytes(self) -> int:

@@ -10,9 +10,43 @@ import numpy as np
 from scipy import sparse
 
 
+@dataclass(frozen=True)
+class Rows:
+    """The derivatives of some values.
+
+    Attributes:
+        by_flow: (rows, 4 cells), by `Flow.in_cells`.
+        direct: (rows, M), by the coefficients with the flow held, as of friction by the wall's.
+    """
+
+    by_flow: sparse.csr_array
+    direct: sparse.csr_array
+
+    @classmethod
+    def of_flow(cls, by_flow: sparse.csr_array, coefficients: int) -> "Rows":
+        """Those of values that depend on the flow alone."""
+        return cls(by_flow, sparse.csr_array((by_flow.shape[0], coefficients)))
+
+    def __len__(self) -> int:
+        return int(self.direct.shape[0])
+
+    def then(self, other: "Rows") -> "Rows":
+        return Rows(
+            sparse.vstack([self.by_flow, other.by_flow], format="csr"),
+            sparse.vstack([self.direct, other.direct], format="csr"),
+        )
+
+    def blended(self, most: int, rng: np.random.Generator, sigma: float | np.ndarray = 1) -> "Rows":
+        """These rows, or `most` random blends of them over their `sigma` if that is fewer."""
+        if len(self) <= most:
+            return self
+        weights = sparse.csr_array(rng.standard_normal((most, len(self))) / sigma)
+        return Rows(weights @ self.by_flow, weights @ self.direct)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Readings:
-    """Three matrices (rows, 4 cells) on `Flow.in_cells`.
+    """All the values that `suggest` weighs.
 
     Attributes:
         places: what a probe would read in each place.
@@ -21,42 +55,35 @@ class Readings:
         sigma: (measured rows,), the errors of that.
     """
 
-    places: sparse.csr_array
-    target: sparse.csr_array
-    measured: sparse.csr_array
+    places: Rows
+    target: Rows
+    measured: Rows
     sigma: np.ndarray
 
     @property
-    def planned(self) -> sparse.csr_array:
-        """The places' rows, then the target's."""
-        return sparse.csr_array(sparse.vstack([self.places, self.target]))
+    def planned(self) -> Rows:
+        return self.places.then(self.target)
 
     @property
-    def all(self) -> sparse.csr_array:
-        """Those, then the measured rows."""
-        return sparse.csr_array(sparse.vstack([self.planned, self.measured]))
+    def all(self) -> Rows:
+        return self.planned.then(self.measured)
 
-    def blends(self, count: int, rng: np.random.Generator) -> sparse.csr_array:
+    def blends(self, count: int, rng: np.random.Generator) -> Rows:
         """`count` rows: up to half for what is measured, and up to half the rest for the target."""
-        in_sigmas = sparse.diags_array(1 / self.sigma) @ self.measured
-        measured = _blended(in_sigmas, count // 2, rng)
-        target = _blended(self.target, (count - measured.shape[0]) // 2, rng)
-        places = _blended(self.places, count - measured.shape[0] - target.shape[0], rng)
-        return sparse.csr_array(sparse.vstack([measured, target, places]))
-
-
-def _blended(rows: sparse.csr_array, most: int, rng: np.random.Generator) -> sparse.csr_array:
-    """The `rows` themselves, or `most` random blends of them if that is fewer."""
-    if rows.shape[0] <= most:
-        return rows
-    return sparse.csr_array(rng.standard_normal((most, rows.shape[0]))) @ rows
+        rows = self.measured.blended(count // 2, rng, self.sigma)
+        rows = rows.then(self.target.blended((count - len(rows)) // 2, rng))
+        return rows.then(self.places.blended(count - len(rows), rng))
 
 
 def directions_and_rest(
     gradients: np.ndarray, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal directions V (n, M) that span `gradients` (n, M), and draws (`draws`, M) of
-    what they leave, D, such that D'D is I - V'V on average."""
+    """Split the coefficients' space by `gradients` (n, M).
+
+    Returns:
+        Orthonormal directions V (n, M) that span them, and draws D (`draws`, M) of the rest, such
+        that D'D is I - V'V on average.
+    """
     directions = np.linalg.qr(gradients.T)[0].T
     rest = rng.standard_normal((draws, gradients.shape[1])) / np.sqrt(draws)
     return directions, rest - (rest @ directions.T) @ directions

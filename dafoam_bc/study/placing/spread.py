@@ -16,7 +16,8 @@ from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.records import member_label
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
-from dafoam_bc.inversion.newton.slopes import Slopes
+from dafoam_bc.inversion.jacobian import Jacobian
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
@@ -81,19 +82,18 @@ def linear_root(
 
     def responses(steps: np.ndarray) -> np.ndarray:
         changes = (linear.tangent(unknowns.tangent(about, steps[b])) for b in blocks(len(steps)))
-        root = np.hstack([rows @ each[:, : len(flow.in_cells)].T for each in changes])
-        return best.widening.prior * root
+        root = np.hstack([rows.by_flow @ each[:, : len(flow.in_cells)].T for each in changes])
+        return best.widening.prior * (root + rows.direct @ steps.T)
 
     count = _ITERATIVE_DIRECTIONS if algebra.is_iterative else _DIRECT_DIRECTIONS
     is_cheap = isinstance(unknowns.nut.root, Modes) and not algebra.is_iterative
     if is_cheap or modes <= 2 * count + _DRAWS:
-        return responses(np.eye(modes)), np.zeros(rows.shape[0])
+        return responses(np.eye(modes)), np.zeros(len(rows))
     rng = np.random.default_rng(workspace.settings.seed)
     blends = readings.blends(count, rng)
-    gradients = [
-        unknowns.adjoint(about, linear.adjoint(blends[b])) for b in blocks(blends.shape[0])
-    ]
-    directions, rest = directions_and_rest(np.vstack(gradients), _DRAWS, rng)
+    parts = (linear.adjoint(blends.by_flow[block]) for block in blocks(len(blends)))
+    gradients = np.vstack([unknowns.adjoint(about, each) for each in parts]) + blends.direct
+    directions, rest = directions_and_rest(gradients, _DRAWS, rng)
     return responses(directions), np.sum(responses(rest) ** 2, axis=1)
 
 
@@ -136,7 +136,8 @@ def solved_root(
 def conditioned(root: np.ndarray, probes: Probes, noise: float) -> np.ndarray:
     """Narrow a `root`, whose last rows are the probes' values, by those; and drop these rows."""
     rest, measured = np.split(root, [len(root) - len(probes.measured)])
-    return Slopes.of(measured, probes.data).times(1 / noise).curvature.narrowed(rest)
+    whitened = WhitenedJacobian.of(Jacobian.of(measured), probes.data)
+    return whitened.times(1 / noise).curvature.narrowed(rest)
 
 
 def _deviations(flows: Iterable[np.ndarray], readings: sparse.csr_array) -> np.ndarray:

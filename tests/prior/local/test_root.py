@@ -57,12 +57,9 @@ def test_nothing_leaks_through_a_wall_with_no_thickness():
     assert not covariances[701:].any()
 
 
-def test_blocks_of_cells_of_a_reopened_root_are_those_of_the_whole_for_each_new_sample():
+def test_a_large_mesh_has_few_coefficients_and_its_stored_root_makes_the_same_samples():
     rng = np.random.default_rng(0)
     root = root_on(rng, 60_000)
     assert len(root.variances) < 1.3 * MOST_NODES
-    reopened, w = square_root(**root.arrays()), np.empty((2, 3, len(root.variances)))
-    for _ in range(2):
-        rng.standard_normal(out=w)
-        blocks = [reopened.apply(w, slice(start, start + 30_000)) for start in (0, 30_000)]
-        assert np.array_equal(np.concatenate(blocks, axis=-1), root.apply(w))
+    w = rng.standard_normal((2, 3, len(root.variances)))
+    assert np.array_equal(square_root(**root.arrays()).apply(w), root.apply(w))

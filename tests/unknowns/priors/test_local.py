@@ -109,7 +109,6 @@ def test_the_stress_has_its_own_sigma_and_its_adjoint_is_its_tangents_transpose(
     gradients = rng.standard_normal((2, 3 * hills.mesh.cell_count))
     forces = stress.tangent(steps[0], steps).reshape(40, -1)
     assert gradients @ forces.T == pytest.approx(stress.adjoint(steps[0], gradients) @ steps.T)
-    assert np.mean([stress.size(step) ** 2 for step in steps]) == pytest.approx(1, abs=0.2)
 
 
 def test_every_sample_has_the_known_value_and_slope(channel, tmp_path):
