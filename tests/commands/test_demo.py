@@ -71,10 +71,11 @@ def test_the_step_demo_finds_the_flow_and_a_reattachment_whose_band_holds_the_tr
     assert "warning" not in output
     found = result["quantities"]["reattachment"]
     gaps = [abs(found[key] - found["truth"]) for key in ("posterior", "baseline")]
-    assert gaps[0] < 1.645 * found["std"] < gaps[1] / 2
+    assert gaps[0] < 1.645 * found["std"]
+    assert found["std"] < gaps[1] / 2
     assert f"{found['posterior']:.2f} ± {found['std']:.2f}" in output
     drop = result["quantities"]["pressure drop"]
-    assert abs(drop["posterior"] - drop["truth"]) < 3 * drop["std"]
+    assert abs(drop["posterior"] - drop["truth"]) < 2 * drop["std"]
 
 
 def test_the_step_demo_is_what_init_proposes(step, tmp_path):
@@ -83,3 +84,4 @@ def test_the_step_demo_is_what_init_proposes(step, tmp_path):
     ours, demo = (load_settings(each / "study.toml") for each in (tmp_path, run))
     for table in ("prior", "stress", "inflow", "wall", "quantities", "inversion"):
         assert getattr(ours, table) == getattr(demo, table)
+    assert ours.observations.mesh_error == demo.observations.mesh_error
