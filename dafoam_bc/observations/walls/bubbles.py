@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 SEPARATION, REATTACHMENT = 0, 1
+_EDDY = 0.1
+"""Of the two reversed stretches that it parts. A shorter forward one is an eddy in one bubble."""
 
 
 class Crossing(NamedTuple):
@@ -25,6 +27,7 @@ def bubble_end(friction: np.ndarray, positions: np.ndarray, end: int) -> Crossin
     edges = np.flatnonzero(np.diff(friction < 0, prepend=False, append=False)).reshape(-1, 2)
     if not len(edges):
         return Crossing(float(positions[np.argmin(friction)]), slopes, False)
+    edges = _bridged(edges, positions)
     lengths = np.abs(positions[edges[:, 1] - 1] - positions[edges[:, 0]])
     after = int(edges[lengths.argmax(), end])
     if after in (0, len(friction)):
@@ -33,3 +36,12 @@ def bubble_end(friction: np.ndarray, positions: np.ndarray, end: int) -> Crossin
     (f0, f1), (x0, x1) = friction[after - 1 : after + 1], positions[after - 1 : after + 1]
     slopes[after - 1 : after + 1] = np.array([-f1, f0]) * (x1 - x0) / (f0 - f1) ** 2
     return Crossing(float(x0 + (x1 - x0) * f0 / (f0 - f1)), slopes, True)
+
+
+def _bridged(edges: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Join the stretches (n, 2) that only an eddy parts. It is also shorter than either of them."""
+    first, last = positions[edges[:, 0]], positions[edges[:, 1] - 1]
+    lengths, gaps = np.abs(last - first), np.abs(first[1:] - last[:-1])
+    before, after = lengths[:-1], lengths[1:]
+    parts = gaps >= np.minimum(_EDDY * (before + after), np.minimum(before, after))
+    return np.column_stack([edges[np.append(True, parts), 0], edges[np.append(parts, True), 1]])

@@ -38,3 +38,14 @@ def test_the_slopes_are_the_derivatives(seed):
         assert bubble_end(friction, x, end).slopes @ step == pytest.approx(
             (ahead - behind) / 2, rel=1e-4
         )
+
+
+def test_a_short_eddy_does_not_part_a_bubble_and_a_speck_behind_it_does_not_lengthen_it():
+    x = np.linspace(0, 10, 101)
+    friction = (x - 0.55) * (x - 7.05)
+    friction[[15, 16]] = 0.1
+    friction[[74, 75]] = -0.1
+    ends = [bubble_end(friction, x, end).position for end in (0, 1)]
+    assert ends == pytest.approx([0.55, 7.05], abs=0.001)
+    friction[15:25] = 0.1
+    assert 2.4 < bubble_end(friction, x, 0).position < 2.5
