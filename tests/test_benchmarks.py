@@ -2,7 +2,15 @@
 
 import pytest
 
-from benchmarks import accuracy, examples, gauss_newton, paper, real_flows, sensitivities
+from benchmarks import (
+    accuracy,
+    error_bars,
+    examples,
+    gauss_newton,
+    paper,
+    real_flows,
+    sensitivities,
+)
 
 
 class Reached(Exception):
@@ -17,7 +25,8 @@ class Reached(Exception):
         (examples, "invert_example", ["pipeCyclic"]),
         (gauss_newton, "Truths", ["data", "coverage"]),
         (sensitivities, "row", ["hills"]),
-        (real_flows, "Hills", ["data", "probes"]),
+        (real_flows, "Hills", ["data", "cells"]),
+        (error_bars, "Hills", ["data", "plane"]),
         (paper, "cases", []),
     ],
 )

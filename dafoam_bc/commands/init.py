@@ -57,7 +57,7 @@ _NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
 _QUANTITIES = "\n# Each of these is reported with an error bar.\n"
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
-members = {{members}}  # samples of the posterior, which cost no run of the solver
+members = 200  # samples of the posterior, which cost no run of the solver
 linear_solver = "auto"  # or "direct", "iterative"
 robust = true  # values that disagree with all the others get less weight, and are named
 widen = true  # the data may widen the prior or the noise, and never narrow them
@@ -233,7 +233,7 @@ def _text(
         boundaries=boundaries,
         unknowns="".join(f"\n[{title}]\n{_lines(title, keys)}" for title, keys in tables),
         inversion=settings.inversion,
-        method=_method(settings, case, obstacles),
+        method=_method(settings, obstacles),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
 
@@ -260,10 +260,10 @@ def _obstacles(case: Case) -> list[str]:
     return []
 
 
-def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
+def _method(settings: Settings, obstacles: list[str]) -> str:
     """The lines that choose the method: the quickest if the case allows it, or else why not."""
     if not obstacles:
-        return _LINEARISED.format(members=proposing.members(case.mesh.cell_count))
+        return _LINEARISED
     reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
     return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
 

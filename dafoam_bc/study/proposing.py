@@ -35,8 +35,6 @@ _SOLID = ("slip", "noSlip")
 """Conditions on U that let no fluid through, on a patch of any type."""
 _ACROSS = 0.5
 """A cosine. A face whose normal is this near to a direction is in its way."""
-_MEMBERS, _FEWER_MEMBERS, _LARGE_MESH = 200, 64, 25_000
-"""They give a standard deviation to 5% and to 9%. The second is for more cells than the third."""
 _ROOM = 2
 """Times the modes that the length scales aim at, as their estimate is rough."""
 _PROFILE_POINTS = 8
@@ -91,11 +89,6 @@ def _is_guided(case: Case, inlets: list[Patch], sideways: np.ndarray) -> bool:
         if (np.abs(mesh.normals(faces) @ sideways.T) > _ACROSS).any():
             return True
     return False
-
-
-def members(cells: int) -> int:
-    """How many samples Gauss-Newton is to draw. Each costs a linear solve."""
-    return _MEMBERS if cells <= _LARGE_MESH else _FEWER_MEMBERS
 
 
 def memory_limit(cells: int) -> int | None:
