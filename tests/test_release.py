@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks.common import edit
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.foam.io.fields import Field
 from tests.helpers import (
     ROOT,
     SET_UP,
@@ -91,6 +92,10 @@ def assert_same_results(old, new):
     tables = [(each / "run/predictions.csv").read_text().replace('"', "") for each in (old, new)]
     assert tables[0] == tables[1]
     for path in old.glob("run/posterior/[0-9]*/[a-zU]*"):
+        if path.name in ("UMean", "UStd"):  # the release gave them the wrong conditions on walls
+            ours, theirs = (Field.read(each / path.relative_to(old)) for each in (new, old))
+            np.testing.assert_array_equal(ours.lists[0], theirs.lists[0])
+            continue
         assert path.is_dir() or (new / path.relative_to(old)).read_bytes() == path.read_bytes()
     summaries = [
         json.loads((each / "run/summary.json").read_text().replace(str(each), ""))

@@ -48,7 +48,8 @@ class FoamLinearisation:
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
-        self._probes = setup.operator.jacobian(flow)
+        self._probes = self._operator(self._anchor).jacobian(flow)
+        self._direct = setup.unknowns.direct_jacobian(setup.operator, flow, self._anchor)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         try:
             self._linear = setup.algebra.linearised(flow, self._inputs)
@@ -68,13 +69,14 @@ class FoamLinearisation:
         changes = np.empty((len(steps), self._probes.shape[0]))
         for rows, block in zip(self._blocks(len(steps)), self.tangents(steps), strict=True):
             changes[rows] = (self._probes @ block[:, : len(self._flow.in_cells)].T).T
-        return changes
+        return changes + steps @ self._direct.T
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         gradients = np.empty((len(weights), len(self._anchor)))
         for rows in self._blocks(len(weights)):
             by_input = self._linear.adjoint(sparse.csr_array(weights[rows]) @ self._probes)
             gradients[rows] = self._setup.unknowns.adjoint(self._anchor, by_input)
+            gradients[rows] += weights[rows] @ self._direct
         return gradients
 
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
@@ -83,11 +85,11 @@ class FoamLinearisation:
             yield self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
 
     def change(self, step: np.ndarray) -> np.ndarray:
-        operator, flow = self._setup.operator, self._flow
+        operator, flow = self._operator(self._coefficients), self._flow
         if (change := self._nearby(step)) is None:
             return np.full(len(operator.channel), np.nan)
         moved = Flow(flow.in_cells + change[: len(flow.in_cells)], flow.cell_count)
-        return operator(moved) - operator(flow)
+        return self._operator(self._coefficients + step)(moved) - operator(flow)
 
     def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
         return _LinearFlows(self, self._flow, steps)
@@ -134,6 +136,9 @@ class FoamLinearisation:
             return None
         self._latest = step, moved
         return self._linear.change(moved)
+
+    def _operator(self, coefficients: np.ndarray) -> Operator:
+        return self._setup.operator.under(self._setup.unknowns.conditions(coefficients))
 
     def _blocks(self, count: int) -> Iterator[slice]:
         rows = self._linear.rows_at_once

@@ -1,7 +1,7 @@
 """The forward model of a study: each member is a solve of stock `simpleFoam`."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -137,13 +137,11 @@ class FoamModel:
             if self._linearised:
                 self._linearised[1].close()  # there may be room for only one
             self._linearised, self._anchor = None, _labels(anchor)[0]
-            linear = FoamLinearisation(
-                self.linear, anchor.coefficients[0], self._flow(self._anchor)
-            )
+            linear = FoamLinearisation(self.linear, anchor.coefficients[0], self.flow(self._anchor))
             self._linearised = self._anchor, linear
         about, linear = self._linearised
         if about != label:
-            linear.move_to(members.coefficients[0], self._flow(label))
+            linear.move_to(members.coefficients[0], self.flow(label))
             self._linearised = label, linear
         return linear
 
@@ -221,7 +219,14 @@ class FoamModel:
         ]
         return self.pool.solve(requests, "Samples")
 
-    def _flow(self, label: str) -> Flow:
+    def flow_changes(self, steps: np.ndarray) -> Iterator[np.ndarray]:
+        """What `steps` (k, M) do to `Flow.in_cells`, by the latest linearisation."""
+        assert self._linearised
+        label, linear = self._linearised
+        return (flow - self.flow(label).in_cells for flow in linear.solutions(steps))
+
+    def flow(self, label: str) -> Flow:
+        """That of a stored solve, less any shift."""
         return Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
 
     def _is_linearised(self, members: Members | None) -> bool:

@@ -49,7 +49,7 @@ def delivered(
             plain_flow=estimate.flow,
             mean_velocity=moments.mean.U,
             volumes=problem.case.mesh.volumes,
-            measure=problem.probes.operator,
+            measure=problem.probes.operator.under(problem.unknowns.conditions(posterior.estimate)),
             solve=solve,
             solver_error=SOLVER_ERROR,
         )

@@ -37,11 +37,11 @@ from dafoam_bc.study.store.summary import Iteration
 from dafoam_bc.study.summarising import SummaryWriter, history_row
 from dafoam_bc.study.verdict import numerics
 from dafoam_bc.study.verdict.advice import advised
-from dafoam_bc.study.verdict.bands import solve_samples
+from dafoam_bc.study.verdict.bands import Bands, solve_samples
 from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
-from dafoam_bc.study.verdict.weights import as_fitted, error_sources, with_wandering
+from dafoam_bc.study.verdict.weights import as_fitted, error_sources, widened, with_wandering
 from dafoam_bc.study.workspace import Workspace, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
@@ -175,7 +175,7 @@ class _Run:
             linear=linear,
             linear_starts=settings.execution.linear_starts and not self.method.linearises,
         )
-        self.results = Results(problem, self.folder, pool.flow(BASELINE))
+        self.results = Results(problem, self.folder, pool.flow(BASELINE), self.method.linearises)
 
     def go(self, checkpoint: Checkpoint | None) -> None:
         """Iterate from the checkpoint, if there is one, and deliver the posterior."""
@@ -204,7 +204,8 @@ class _Run:
             + (_about_step(row) if self.method.linearises else _about_members(solves))
         )
         if self.are_flows_costly:
-            self.summary.start(self.history)
+            flow = model.flow(model.result_of(state.kept, 0).label)
+            self.summary.add_comparison(self.results.write_interim(posterior, flow))
         else:
             moments = self.results.moments(posterior)
             self.summary.add_comparison(self.results.write(posterior, moments))
@@ -220,17 +221,20 @@ class _Run:
             posterior, moments, estimate, pool.frozen, RELAXATIONS[str(solve.relaxation)]
         )
         samples, left_out = None, {}
-        if count := self.samples_to_solve:
-            volumes = problem.case.mesh.volumes
-            samples = solve_samples(model, probes.data, posterior, moments, volumes, count)
+        fit = self.method.linear_fit(model, probes.data, state)
+        if fit and self.samples_to_solve:
+            bands = Bands(posterior, fit, moments, comparison.quantities)
+            samples = solve_samples(model, problem, bands, self.samples_to_solve)
             self.summary.add_solved_samples(samples)
         pool.ledger.save()
-        if fit := self.method.linear_fit(model, probes.data, state):
+        if fit:
             fitted = as_fitted(probes, posterior)
             unseen = left_out_predictions(fitted, fit, posterior.widening)
             left_out = left_out_errors(fitted, unseen, self.baseline.predictions)
             results.write_left_out(unseen)
         self.summary.add_judgement(posterior, estimate.variance_share, left_out)
+        if posterior.error_scales:
+            self.summary.add_widening(widened(probes, posterior))
 
         findings = [
             *Fit(

@@ -1,42 +1,70 @@
-"""How well a linearised posterior's bands hold samples of it that were really solved."""
+"""How well a linearised posterior's bands hold samples of it that were really solved.
+
+Each solved sample is taken as a truth. It reads a little differently at the probes than was
+predicted, and a fit to those readings would have moved too. The bands must hold what is left.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.inversion.data import Data, rms
-from dafoam_bc.inversion.posterior import BAND, Posterior
+from dafoam_bc.inversion.method import LinearFit
+from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
+from dafoam_bc.inversion.posterior import BAND, Posterior, Widening
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results import FlowMoments
-from dafoam_bc.study.store.summary import SolvedSamples
+from dafoam_bc.study.store.summary import Answer, SolvedSamples
+from dafoam_bc.study.verdict.weights import as_fitted
 
 _STILL = 1e-6
 """Of the largest spread in U. A component with less is not solved, or is held by a symmetry."""
 
 
-def solve_samples(
-    model: FoamModel,
-    data: Data,
-    posterior: Posterior,
-    moments: FlowMoments,
-    volumes: np.ndarray,
-    count: int,
-) -> SolvedSamples:
+class Bands(NamedTuple):
+    """What is to be tested: a `posterior`, its `fit`, its flows' `moments`, and its `answers`."""
+
+    posterior: Posterior
+    fit: LinearFit
+    moments: FlowMoments
+    answers: dict[str, Answer]
+
+
+def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) -> SolvedSamples:
     """Solve the first `count` samples, and compare them with what was said of them."""
+    posterior, volumes = bands.posterior, problem.case.mesh.volumes
     results = model.solve_samples(posterior.coefficients[:count])
     rows = [row for row, result in enumerate(results) if result.solved]
     if not rows:
         return SolvedSamples(asked=len(results), solved=0)
-    shares = []
-    for row in rows:
-        flow = Flow(model.shifts.flow_vector(results[row].label), len(volumes))
-        shares.append(_inside(flow, results[row].field_error, moments, volumes))
+    data = as_fitted(problem.probes, posterior).data
+    predictions = np.array([model.shifts.predictions(results[row]) for row in rows])
+    moves = _refits(bands.fit, data, posterior.widening, predictions - posterior.predictions[rows])
+
+    shares, values = [], []
+    for row, move, change in zip(rows, moves, model.flow_changes(moves), strict=True):
+        solved = model.shifts.flow_vector(results[row].label)
+        flow = Flow(solved[: len(change)] + change, len(volumes))
+        shares.append(_inside(flow, results[row].field_error, bands.moments, volumes))
+        conditions = problem.unknowns.conditions(posterior.coefficients[row] + move)
+        values.append([quantity(flow, conditions) for quantity in problem.quantities])
     return SolvedSamples(
         asked=len(results),
         solved=len(rows),
         within_90_percent_band=float(np.mean(shares)),
-        misfit=data.misfit(np.array([model.shifts.predictions(results[row]) for row in rows])),
-        linear_misfit=data.misfit(posterior.predictions[rows]),
+        misfit=data.misfit(predictions) / posterior.widening.noise,
+        linear_misfit=data.misfit(posterior.predictions[rows]) / posterior.widening.noise,
+        quantities=_scatters(np.array(values), bands.answers) or None,
     )
+
+
+def _refits(fit: LinearFit, data: Data, wider: Widening, surprises: np.ndarray) -> np.ndarray:
+    """The moves (n, M) by which the fit would answer `surprises` (n, K) in the predictions."""
+    ratio = wider.for_fitting.prior / wider.noise
+    J = WhitenedJacobian.of(fit.jacobian, data).times(ratio)
+    return ratio * np.array([J.curvature.step(J.transposed(r)) for r in data.whitened(surprises)])
 
 
 def _inside(flow: Flow, solver_error: float, moments: FlowMoments, volumes: np.ndarray) -> float:
@@ -46,3 +74,12 @@ def _inside(flow: Flow, solver_error: float, moments: FlowMoments, volumes: np.n
     reach = BAND * np.hypot(std, solver_error * rms(flow.U))
     inside = (np.abs(flow.U - moments.mean.U) <= reach)[:, varies]
     return float(np.average(inside.mean(axis=1), weights=volumes)) if varies.any() else 1.0
+
+
+def _scatters(values: np.ndarray, answers: dict[str, Answer]) -> dict[str, float]:
+    """How far the samples' `values` (n, quantities) lie from each answer, over its error bar."""
+    return {
+        name: rms(own[np.isfinite(own)] - answer.posterior) / answer.std
+        for (name, answer), own in zip(answers.items(), values.T, strict=True)
+        if answer.posterior is not None and answer.std and np.isfinite(own).any()
+    }

@@ -1,6 +1,7 @@
 """The measurements' errors as a run uses them, where that is not as they were stated."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from dafoam_bc.inversion.method import ErrorSources
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.shared_errors import SharedError
+from dafoam_bc.study.store.summary import Widened
 
 
 def with_wandering(probes: Probes, wandering: np.ndarray) -> Probes:
@@ -47,6 +49,19 @@ def held_out_sigma(held_out: Probes, fitted: Probes, posterior: Posterior) -> np
     gains = _gain_factors(fitted, posterior.error_scales.shared)
     factors = np.array([gains.get(each.name, 1.0) for each in held_out.shared])
     return replace(held_out, shared=_scaled(held_out.shared, factors)).band_sigma
+
+
+def widened(probes: Probes, posterior: Posterior) -> Widened:
+    """The summary's account of it."""
+    if (scales := posterior.error_scales) is None:
+        return Widened(**posterior.widening._asdict())
+    files = {
+        Path(account.path).name: float(scales.noise[rows[0]])
+        for account, rows in probes.by_file()
+        if len(rows) and scales.noise[rows[0]] > 1
+    }
+    gains = _gain_factors(probes, scales.shared)
+    return Widened(**posterior.widening._asdict(), files=files, gains=gains or None)
 
 
 def _gain_factors(probes: Probes, factors: np.ndarray) -> dict[str, float]:
