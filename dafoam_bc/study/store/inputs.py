@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.files import digest, write_json
+from dafoam_bc.files import digest, map_arrays, write_json
 from dafoam_bc.foam.case.staging import fingerprint
 from dafoam_bc.foam.io.lists import MAX_FILE_BYTES
 from dafoam_bc.observations.reading import limits
@@ -60,8 +60,18 @@ def read_by_exact_names(folder: RunFolder) -> bool:
 
 def read_as_begun(folder: RunFolder) -> bool:
     """Whether the run began before pressures lost their 2k/3. See `Prober` for what that means."""
-    before = (folder.read("inputs.json") or {}).get("observations")
-    return bool(folder.started and before and "mesh_error" not in before)
+    return folder.started and _is_before_mesh_error(folder.read("inputs.json") or {})
+
+
+def _is_before_mesh_error(inputs: Inputs) -> bool:
+    return "observations" in inputs and "mesh_error" not in inputs["observations"]
+
+
+def _has_fixed_turbulence(folder: RunFolder) -> bool:
+    """Whether its prior has an inflow that the turbulence does not follow."""
+    path = folder / "prior.npz"
+    names = map_arrays(path) if path.exists() else {}
+    return "inflow.rates" in names and "inflow.powers" not in names
 
 
 def is_same(before: Any, now: Any) -> bool:
@@ -125,9 +135,11 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
                 "`dafoam-bc run --restart`."
             )
         return
-    if changed["case"] or changed["prior"] or changed["unknowns"]:
+    # What an earlier version's `check` or `prior` left here is made anew.
+    is_stale = _has_fixed_turbulence(folder) or _is_before_mesh_error(before)
+    if is_stale or changed["case"] or changed["prior"] or changed["unknowns"]:
         folder.clear("prior.json", "prior.npz", "prior")
-    if any(changed.values()):
+    if is_stale or any(changed.values()):
         folder.clear("summary.json", "carryover.json")
         folder.clear("work/solves", "ledger.json", "failures", "view.npz")
     write_json(folder / "inputs.json", before | inputs)
