@@ -13,6 +13,7 @@ from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.relaxation import OWN
 from dafoam_bc.foam.solve.solver import SolveOptions, Solver
+from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.linearised import LinearisedFlow
 from dafoam_bc.mesh.flow import Flow
 
@@ -62,9 +63,13 @@ class Reference:
         above, below = self.solve_all([nudge * direction, -nudge * direction], start)
         return Flow((above.in_cells - below.in_cells) / (2 * nudge), len(direction))
 
-    def linearised(self, flow: Flow, groups: np.ndarray | None = None) -> LinearisedFlow:
+    def linearised(
+        self, flow: Flow, groups: np.ndarray | None = None, is_iterative: bool = False
+    ) -> LinearisedFlow:
         groups = np.arange(len(self.nut)) if groups is None else groups
-        return LinearisedFlow(read_equations(self.case), groups, flow, {"nut": self.nut})
+        equations = read_equations(self.case)
+        algebra = Algebra(equations=equations, groups=groups, is_iterative=is_iterative)
+        return algebra.linearised(flow, {"nut": self.nut})
 
     def tangent(self, linear: LinearisedFlow, direction: np.ndarray) -> Flow:
         return Flow(linear.tangent({"nut": (self.nut * direction)[None]})[0], len(direction))

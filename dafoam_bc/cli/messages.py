@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.cli.terminal import duration
-from dafoam_bc.commands.check import Forecast
+from dafoam_bc.cli.ticker import duration
+from dafoam_bc.commands.check import Cost, Forecast
 from dafoam_bc.commands.doctor import Finding
 from dafoam_bc.commands.suggest import Suggestion
 from dafoam_bc.errors import InputError
@@ -68,7 +68,7 @@ def show_check(forecast: Forecast) -> None:
             label,
             f"{cost.method}: {duration(cost.seconds[0])} to {duration(cost.seconds[1])} and "
             f"{cost.memory_bytes / 1e9:.1f} GB of memory, for at most {cost.solves:,} solves, "
-            f"{cost.at_once} at a time{_merged(cost.linear_cells, forecast.cells)}",
+            f"{cost.at_once} at a time{_algebra(cost, forecast.cells)}",
         )
         for label, cost in zip(("Time", "Instead"), forecast.costs, strict=False)
     ]
@@ -110,8 +110,11 @@ def _contents(account: Account, measured: Measurements) -> Iterator[tuple[str, .
         )
 
 
-def _merged(linear_cells: int | None, cells: int) -> str:
-    return f", on {linear_cells:,} merged cells" if (linear_cells or cells) < cells else ""
+def _algebra(cost: Cost, cells: int) -> str:
+    if cost.linear_workers:
+        return f", with the iterative linear solver on {cost.linear_workers} of the cores"
+    is_merged = (cost.linear_cells or cells) < cells
+    return f", on {cost.linear_cells:,} merged cells" if is_merged else ""
 
 
 def show_prior(record: PriorRecord, folder: Path) -> None:

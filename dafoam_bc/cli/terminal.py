@@ -8,11 +8,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_MINUTE, _HOUR = 60, 3600
+from dafoam_bc.cli.ticker import Ticker, duration
+
+_ticker = Ticker()
 
 
 class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.DEBUG:
+            _ticker.note(record.getMessage())
+            return
+        _ticker.reset()
         # Looked up each time, because the bar redirects both streams while it is shown.
         warning = record.levelno >= logging.WARNING
         print(
@@ -23,29 +29,25 @@ class _Lines(logging.Handler):
 
 
 def show_messages() -> None:
-    """Print the package's log as plain lines, whatever the terminal can encode."""
+    """Print the package's log as plain lines, whatever the terminal can encode.
+
+    A debug record names the stage in hand, and is printed only if that takes long.
+    """
     logger = logging.getLogger("dafoam_bc")
     logger.handlers = [_Lines()]
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
 
 
-def duration(seconds: float) -> str:
-    """Write a time in the largest unit of which it is at least one and a half."""
-    if seconds < 1.5 * _MINUTE:
-        return f"{seconds:.0f} s"
-    return f"{seconds / _MINUTE:.0f} min" if seconds < 1.5 * _HOUR else f"{seconds / _HOUR:.1f} h"
-
-
 class Display:
-    """A `Progress`. With no terminal, a line a minute stands in for the bar."""
+    """A `Progress`. With no terminal, the ticker's lines stand in for the bar."""
 
     def __init__(self) -> None:
         self._bar: Any = None
         self._title, self._total, self._done, self._later, self._solved = "", 0, 0, 0, 0
-        self._began = self._printed = time.monotonic()
+        self._began = time.monotonic()
 
     def begin(self, title: str, total: int, done: int, later: int) -> None:
         self._title, self._total, self._done, self._later, self._solved = (
@@ -55,7 +57,7 @@ class Display:
             later,
             0,
         )
-        self._began = self._printed = time.monotonic()
+        self._began = time.monotonic()
         # mpirun gives its ranks a terminal even when its own output is a file.
         if self._bar is None and sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ:
             from rich.progress import BarColumn, MofNCompleteColumn, Progress
@@ -92,9 +94,9 @@ class Display:
                 completed=self._done,
                 left=left,
             )
-        elif time.monotonic() - self._printed > _MINUTE:
-            print(f"{self._title}: {self._done} of {self._total} solved, {left}.", flush=True)
-            self._printed = time.monotonic()
+            _ticker.reset()
+        counted = f"{self._title}: {self._done} of {self._total} solved"
+        _ticker.note(f"{counted}, {left}" if left else counted)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -13,20 +13,25 @@ from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
-from dafoam_bc.linear_flow.coarsening import bytes_needed
-from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.report import overlay
 from dafoam_bc.report.style import save
 from dafoam_bc.study.config.settings import InversionSettings, Settings
-from dafoam_bc.study.linearising import linear_cells, needed_equations, study_equations
+from dafoam_bc.study.linearising import needed_equations, study_equations
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.workspace import Workspace, open_with_workers, solver_pool
+from dafoam_bc.study.workspace import (
+    OTHER_BYTES_A_CELL,
+    Workspace,
+    linear_plan,
+    open_with_workers,
+    solver_pool,
+)
+from dafoam_bc.unknowns.case_prior import LOCAL
 
 _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
@@ -34,10 +39,14 @@ _OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 8, 5
 """The freezing step, the proof of a force, the baseline, four trials or one, and the delivery."""
 _SECONDS_FOR_A_GB, _GROWTH = 15, 1.2
 """An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
+_STEPS_TO_ASSEMBLE, _STEPS_A_LINEAR_SOLVE = 50, 2
+"""The iterative solver's work, in steps of simpleFoam on the same mesh."""
+_JACOBIANS = (1, 4)
+"""The usual range in a run with that solver."""
+_MOST_ADJOINTS, _TANGENTS = 300, 64
+"""For each Jacobian, however many values there are; and for the samples in the end."""
 _PROCESS_BYTES, _BYTES_A_CELL = 200e6, 2000
 """Python with a solver beside it, and their mesh and fields."""
-_LINEAR_BYTES_A_CELL = 12_000
-"""What a linearising run took for each of 150,000 real cells, beyond its merged cells' estimate."""
 _JACOBIAN_BYTES = 3 * 8
 """For each value and mode: it is held as it came, whitened, and once more for the verdict."""
 _FLOWS_A_MEMBER, _FLOWS_A_WORKER, _OTHER_FLOWS = 3, 5, 20
@@ -56,6 +65,7 @@ class Cost:
         seconds: the least and the most.
         memory_bytes: over all processes.
         linear_cells: how many it linearises on, if it does.
+        linear_workers: how many run the iterative linear solver, if that is used.
     """
 
     method: str
@@ -64,6 +74,7 @@ class Cost:
     seconds: tuple[float, ...]
     memory_bytes: float
     linear_cells: int | None = None
+    linear_workers: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +111,8 @@ def check(settings: Settings) -> Forecast | None:
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings, problem = workspace.settings, load_problem(workspace)
     data, equations = problem.probes.data, needed_equations(settings, problem)
+    if equations:
+        linear_plan(settings, problem.case.mesh, workers.cores)  # refuses what cannot fit
     probes = [each for each in (problem.probes, problem.held_out) if each]
     found = [doubt for each in probes for doubt in doubts(each, problem.prober)]
     for doubt in (doubt for doubt in found if not doubt.is_absurd):
@@ -110,7 +123,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     drift = problem.drift(pool.flow(BASELINE))
     for warning in advised(about_baseline(drift)):
         log.warning(warning.message)
-    _warn_of_few_members(settings.inversion, len(problem.unknowns.variances), len(data.values))
+    _warn_of_few_members(settings, len(problem.unknowns.variances), len(data.values))
     if (error := (baseline.probe_error / data.sigma).max()) > SOLVER_ERROR * data.resolution:
         log.warning(
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
@@ -119,8 +132,9 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     step_seconds, obstacles = baseline.solver_seconds / baseline.steps, []
     costs = [_ensemble_cost(settings, problem, workers.count, step_seconds)]
     try:
-        equations = equations or study_equations(settings, problem)
-        costs.append(_linear_cost(settings, problem, equations, workers.count, step_seconds))
+        if not equations:
+            study_equations(settings, problem)
+        costs.append(_linear_cost(settings, problem, workers, step_seconds))
     except InputError as error:
         obstacles = list(error.faults)
     costs.sort(key=lambda cost: cost.method != settings.inversion.method)
@@ -149,6 +163,7 @@ def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[
     baselines = [b + each.levels(b) for each in probes for b in [each.operator(case.flow)]]
     names = {file: Path(file).name for file in set(measured.files)}
     labels = np.array([names[file] for file in measured.files], object)
+    log.debug("Drawing the measurements")
     figures = {"measurements": overlay.over_baseline(measured, np.concatenate(baselines), labels)}
     points = problem.prober.locator.flattened(measured.points)
     low, high = case.mesh.points.min(axis=0), case.mesh.points.max(axis=0)
@@ -163,13 +178,16 @@ def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[
     return [folder / f"{name}.png" for name in figures]
 
 
-def _warn_of_few_members(wanted: InversionSettings, modes: int, values: int) -> None:
+def _warn_of_few_members(settings: Settings, modes: int, values: int) -> None:
+    wanted = settings.inversion
+    is_local = settings.prior.kernel == LOCAL
+    fewer = 'set prior.kernel = "squared-exponential"' if is_local else "lengthen the length scales"
     if not method_named(wanted.method).linearises and are_too_few(wanted.members, modes, values):
         log.warning(
             f"{wanted.members} members are too few for {modes:,} modes and {values:,} measured "
             "values. enrml and esmda will spend iterations on learning what the members miss, and "
             "may use less of the data than they could. Raise inversion.members to "
-            f"{min(modes + 1, 2 * values):,}, or lengthen the length scales."
+            f"{min(modes + 1, 2 * values):,}, or {fewer}."
         )
 
 
@@ -190,26 +208,34 @@ def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seco
 
 
 def _linear_cost(
-    settings: Settings, problem: Problem, equations: Equations, workers: int, step_seconds: float
+    settings: Settings, problem: Problem, workers: Placement, step_seconds: float
 ) -> Cost:
-    wanted, cells = settings.inversion, linear_cells(settings, equations)
-    memory = bytes_needed(equations, cells)
-    algebra = _SECONDS_FOR_A_GB * (memory / 1e9) ** _GROWTH
-    at_once = min(workers, max(wanted.solved_samples, 1))
+    wanted, mesh = settings.inversion, problem.case.mesh
+    linear = linear_plan(settings, mesh, workers.cores)
+    values = len(problem.probes.measured)
+    steps = (1, wanted.max_iterations)
+    if linear.is_iterative:
+        adjoints = min(values, _MOST_ADJOINTS)
+        one = (_STEPS_TO_ASSEMBLE + _STEPS_A_LINEAR_SOLVE * adjoints) * step_seconds
+        samples = _STEPS_A_LINEAR_SOLVE * _TANGENTS * step_seconds
+        algebra = [(count * one + samples) / linear.workers for count in _JACOBIANS]
+    else:
+        one = _SECONDS_FOR_A_GB * (linear.memory_bytes / 1e9) ** _GROWTH
+        algebra = [(count + 1) * one for count in steps]
+    at_once = min(workers.count, max(wanted.solved_samples, 1))
     further = _OTHER_LINEAR_SOLVES + math.ceil(wanted.solved_samples / at_once)
+    solver = (np.add(steps, further) * _STEPS_A_SOLVE) * step_seconds
     return Cost(
         method=QUICKEST_METHOD,
         solves=wanted.max_iterations + _OTHER_LINEAR_SOLVES + wanted.solved_samples,
         at_once=at_once,
-        seconds=tuple(
-            (iterations + 1) * algebra + (iterations + further) * steps * step_seconds
-            for iterations, steps in zip((1, wanted.max_iterations), _STEPS_A_SOLVE, strict=True)
-        ),
+        seconds=tuple((solver + algebra).tolist()),
         memory_bytes=_memory(problem, at_once)
-        + memory
-        + _LINEAR_BYTES_A_CELL * equations.grid.cell_count
-        + _JACOBIAN_BYTES * len(problem.probes.measured) * len(problem.unknowns.variances),
-        linear_cells=cells,
+        + linear.memory_bytes
+        + OTHER_BYTES_A_CELL * mesh.cell_count
+        + _JACOBIAN_BYTES * min(values, _MOST_ADJOINTS) * len(problem.unknowns.variances),
+        linear_cells=linear.cells,
+        linear_workers=linear.workers if linear.is_iterative else None,
     )
 
 

@@ -59,7 +59,7 @@ _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
 members = 200  # samples of the posterior, which cost no run of the solver
 linear_solver = "auto"  # or "direct", "iterative"
-robust = true  # values that disagree with all the others get less weight, and are named
+{{memory}}robust = true  # values that disagree with all the others get less weight, and are named
 widen = true  # the data may widen the prior or the noise, and never narrow them
 # solved_samples = 10  # solve so many of them, to test the error bars"""
 _LOCAL_PRIOR = {"kernel": LOCAL, "sigma": proposing.NUT_SIGMA}
@@ -80,6 +80,7 @@ _COMMENTS = {
     "observations.mesh_error": "each sigma gains this share of the jump between cells there",
     "quantities.follow_inflow": "the direction, and any speed, change with the inferred inflow",
     "prior.max_memory_gb": "what the modes may take, on so large a mesh",
+    "inversion.linear_memory_gb": "more lets more cores share the linear algebra",
     "quantities.length": "the position is given in multiples of this",
     "quantities.side": "of the wall: the fluid lies this way",
     "quantities.direction": "with speed and area, the force is a coefficient",
@@ -233,7 +234,7 @@ def _text(
         boundaries=boundaries,
         unknowns="".join(f"\n[{title}]\n{_lines(title, keys)}" for title, keys in tables),
         inversion=settings.inversion,
-        method=_method(settings, obstacles),
+        method=_method(settings, case, obstacles),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
 
@@ -260,10 +261,11 @@ def _obstacles(case: Case) -> list[str]:
     return []
 
 
-def _method(settings: Settings, obstacles: list[str]) -> str:
+def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
     """The lines that choose the method: the quickest if the case allows it, or else why not."""
     if not obstacles:
-        return _LINEARISED
+        limit = proposing.linear_memory_limit(case.mesh)
+        return _LINEARISED.format(memory=_lines("inversion", {"linear_memory_gb": limit}))
     reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
     return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
 

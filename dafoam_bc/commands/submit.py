@@ -8,10 +8,14 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.execution.slurm import Job, submit
 from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.staging import input_files
+from dafoam_bc.inversion.method import method_named
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.inputs import inputs_of
+
+_LINEAR_TASKS = 4
+"""A few dozen measured values make about so many blocks for the iterative solver."""
 
 
 def batch_script(study: Path, settings: Settings) -> str:
@@ -20,7 +24,10 @@ def batch_script(study: Path, settings: Settings) -> str:
     with faults.gather():
         RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
     inputs_of(settings, faults)
-    tasks = slurm.tasks or max(settings.inversion.solves_at_once * ranks, slurm.nodes)
+    wanted = settings.inversion
+    may_iterate = method_named(wanted.method).linearises and wanted.linear_solver != "direct"
+    least = _LINEAR_TASKS if may_iterate else 1
+    tasks = slurm.tasks or max(wanted.solves_at_once * ranks, slurm.nodes, least)
     if tasks < max(ranks, slurm.nodes):
         faults.append(
             f"{study}: slurm.tasks is {tasks}, fewer than the nodes or than ranks_per_member. "

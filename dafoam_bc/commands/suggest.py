@@ -9,12 +9,11 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.errors import Faults, InputError, RunError, nearest
+from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.design import Design, greedy_design
-from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
@@ -25,6 +24,7 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.linearising import linear_algebra
 from dafoam_bc.study.placing import candidates, spread
 from dafoam_bc.study.placing.directions import Readings, Rows
 from dafoam_bc.study.probes import Probes, Reader
@@ -257,12 +257,9 @@ def _root(
     ):
         return root, np.zeros(len(root))
     if equations:
-        try:
-            root, left_out = spread.linear_root(
-                workspace, workers, equations, unknowns, best, readings
-            )
-        except Singular as error:
-            raise RunError(f"The flow cannot be linearised: {error}. Check the mesh.") from None
+        with linear_algebra(workspace, workers, prober.mesh, equations, best.flow) as algebra:
+            seed = workspace.settings.seed
+            root, left_out = spread.linear_root(algebra, unknowns, best, readings, seed)
     else:
         settings = workspace.settings
         log.info(f"The case cannot be linearised: solving {settings.inversion.members} members.")

@@ -27,6 +27,15 @@ def available_cores() -> int:
     return max(1, min(cores or 1, round(quota / period)))
 
 
+def available_memory() -> float:
+    """The bytes that this machine has, within any container's limit."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    try:
+        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):  # no cgroup, or "max"
+        return memory
+
+
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
     """Start `workers` processes, which end with this one however it ends."""

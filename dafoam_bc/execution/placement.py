@@ -16,12 +16,19 @@ from dafoam_bc.foam.installation import Installation
 
 @dataclass(frozen=True)
 class Placement:
-    """The workers: `count` of them, behind `executor`."""
+    """The workers: `count` of them, behind `executor`.
+
+    Attributes:
+        launcher: what comes before the solver's command to start one member on several ranks.
+        by_core, cores: the workers for tasks that take one core, and their count. They are others
+            only if a member takes several.
+    """
 
     executor: Executor
     count: int
     launcher: tuple[str, ...]
-    """What comes before the solver's command to start one member on several ranks."""
+    by_core: Executor
+    cores: int
 
 
 @contextmanager
@@ -41,17 +48,21 @@ def placement(
         )
     if ranks > 1:
         with mpi_pool() as executor:
-            yield Placement(executor, ranks - (ranks > SMALL_JOB), ()) if executor else None
+            count = ranks - (ranks > SMALL_JOB)
+            yield Placement(executor, count, (), executor, count) if executor else None
         return
     tasks = os.environ.get("SLURM_NTASKS", "")
     steps = ranks_per_member > 1 and tasks.isdigit() and "SLURM_JOB_ID" in os.environ
     steps = steps and not in_interactive_step()  # which holds the job's cores itself
     workers = workers or max(1, (int(tasks) if steps else available_cores()) // ranks_per_member)
-    launcher: tuple[str, ...] = ()
-    if ranks_per_member > 1:
-        launcher = job_step(ranks_per_member) if steps else mpirun(ranks_per_member, openfoam())
-    with local_pool(workers) as executor:
-        yield Placement(executor, workers, launcher)
+    if ranks_per_member == 1:
+        with local_pool(workers) as executor:
+            yield Placement(executor, workers, (), executor, workers)
+        return
+    launcher = job_step(ranks_per_member) if steps else mpirun(ranks_per_member, openfoam())
+    cores = min(workers * ranks_per_member, available_cores())
+    with local_pool(workers) as executor, local_pool(cores) as by_core:
+        yield Placement(executor, workers, launcher, by_core, cores)
 
 
 def mpirun(ranks: int, foam: Installation) -> tuple[str, ...]:

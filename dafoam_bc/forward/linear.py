@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.errors import RunError
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
-from dafoam_bc.linear_flow.lu import Singular
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
@@ -51,13 +49,7 @@ class FoamLinearisation:
         self._probes = self._operator(self._anchor).jacobian(flow)
         self._direct = setup.unknowns.direct_jacobian(setup.operator, flow, self._anchor)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
-        try:
-            self._linear = setup.algebra.linearised(flow, self._inputs)
-        except Singular as error:
-            raise RunError(
-                f"The flow cannot be linearised: {error}. Is part of the mesh cut off from the "
-                'rest? Set inversion.method = "enrml", and run with --restart.'
-            ) from None
+        self._linear = setup.algebra.linearised(flow, self._inputs)
 
     def move_to(self, coefficients: np.ndarray, flow: Flow) -> None:
         """Take steps from another solved `flow`, with the derivatives that there are."""
@@ -66,14 +58,16 @@ class FoamLinearisation:
         self._inputs = self._setup.unknowns.linear_inputs(coefficients)
 
     def apply(self, steps: np.ndarray) -> np.ndarray:
-        changes = np.empty((len(steps), self._probes.shape[0]))
-        for rows, block in zip(self._blocks(len(steps)), self.tangents(steps), strict=True):
-            changes[rows] = (self._probes @ block[:, : len(self._flow.in_cells)].T).T
+        changes, done = np.empty((len(steps), self._probes.shape[0])), 0
+        for block in self.tangents(steps):
+            in_cells = block[:, : len(self._flow.in_cells)]
+            changes[done : done + len(block)] = (self._probes @ in_cells.T).T
+            done += len(block)
         return changes + steps @ self._direct.T
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         gradients = np.empty((len(weights), len(self._anchor)))
-        for rows in self._blocks(len(weights)):
+        for rows in self._linear.blocks(len(weights), "Adjoint solves"):
             by_input = self._linear.adjoint(sparse.csr_array(weights[rows]) @ self._probes)
             gradients[rows] = self._setup.unknowns.adjoint(self._anchor, by_input)
             gradients[rows] += weights[rows] @ self._direct
@@ -81,7 +75,7 @@ class FoamLinearisation:
 
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
         """The changes, as `LinearisedFlow` has them, for `steps` (k, M), a block at a time."""
-        for rows in self._blocks(len(steps)):
+        for rows in self._linear.blocks(len(steps), "Tangent solves"):
             yield self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
 
     def change(self, step: np.ndarray) -> np.ndarray:
@@ -139,10 +133,6 @@ class FoamLinearisation:
 
     def _operator(self, coefficients: np.ndarray) -> Operator:
         return self._setup.operator.under(self._setup.unknowns.conditions(coefficients))
-
-    def _blocks(self, count: int) -> Iterator[slice]:
-        rows = self._linear.rows_at_once
-        return (slice(start, start + rows) for start in range(0, count, rows))
 
 
 @dataclass(frozen=True)

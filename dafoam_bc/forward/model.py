@@ -132,7 +132,9 @@ class FoamModel:
 
     def linearise(self, members: Members, anchor: Members | None = None) -> FoamLinearisation:
         assert self.linear is not None
-        label, anchor = _labels(members)[0], anchor or members
+        label = _labels(members)[0]
+        if anchor is None or not self.linear.algebra.is_iterative:  # the solver may have changed
+            anchor = members
         if self._linearised is None or self._anchor != _labels(anchor)[0]:
             if self._linearised:
                 self._linearised[1].close()  # there may be room for only one

@@ -1,5 +1,6 @@
 """Handing requests to the workers. No label is ever solved twice, which is all of resuming."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed, wait
@@ -18,6 +19,7 @@ from dafoam_bc.observations.operator import Operator
 
 _SECONDS_TO_STOP = 60
 """For the workers to end their solvers. A shared disk can be slow to show the token gone."""
+log = logging.getLogger(__name__)
 
 
 class Progress(Protocol):
@@ -67,6 +69,7 @@ class SolverPool:
         """
         stored = enumerate(self.work.result(request.label) for request in requests)
         results = {index: result for index, result in stored if result}
+        log.debug(f"{title}: solving")
         if self._progress and len(results) < len(requests):
             self._progress.begin(title, len(requests), len(results), later)
         try:

@@ -104,6 +104,11 @@ class WorkFolder:
         return self.path / "starts.npy"
 
     @property
+    def linear(self) -> Path:
+        """The matrices that the workers solve with."""
+        return self.path / "linear"
+
+    @property
     def members(self) -> Path:
         """The case folders of the solves that are running."""
         return self.path / "members"

@@ -1,6 +1,4 @@
-"""Choosing which cells to merge, so that the linearisation fits in a given memory."""
-
-from bisect import bisect_right
+"""Choosing which cells to merge, so that an LU fits in a given memory."""
 
 import numpy as np
 
@@ -10,13 +8,6 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.mesh.merging import paired
 
-_BYTES_AN_ENTRY = 10
-"""Of the factors, with their indices and the work space."""
-_FILL_2D, _FILL_3D = 10, 25
-"""Pairs of cells that the factors couple: so many n log2(n), and n^(4/3). Measured on the hills
-and a step, and on a town meshed by snappyHexMesh."""
-_BYTES_A_BLOCK = 1000
-"""For each cell and pair of its unknowns, while the Jacobian is put together."""
 _EVEN_OUT = 0.1
 """Of the mean change across a face. It is added to each, so that still fluid is merged evenly."""
 _SPARED = 30
@@ -25,20 +16,6 @@ _WHOLE_SIDE, _LOPSIDED = 0.7, 100
 """A face that covers less of either cell's side is so much dearer: it would make an L shape."""
 _GRAZING = 1e-3
 """Of the top speed. A face with less flow through it is a wall."""
-
-
-def bytes_needed(equations: Equations, cells: int) -> float:
-    """Estimate the memory that it takes to linearise on so many cells."""
-    blocks = (len(equations.grid.axes) + 1) ** 2
-    flat = len(equations.grid.axes) < 3 or (equations.boundary.U_rule == Rule.WEDGE).any()
-    fill = _FILL_2D * cells * np.log2(cells) if flat else _FILL_3D * cells ** (4 / 3)
-    return float(blocks * (_BYTES_AN_ENTRY * fill + _BYTES_A_BLOCK * cells))
-
-
-def cells_that_fit(equations: Equations, limit: float) -> int:
-    """The most cells, up to the mesh's own, that need no more than `limit` bytes."""
-    counts = range(1, equations.grid.cell_count + 1)
-    return max(bisect_right(counts, limit, key=lambda cells: bytes_needed(equations, cells)), 1)
 
 
 def merged_groups(equations: Equations, flow: Flow, target: int) -> np.ndarray:

@@ -78,6 +78,11 @@ def where(condition: np.ndarray, chosen: Array, other: Array) -> Array:
     return _chained(value, (chosen, 1.0 * condition), (other, 1.0 * ~condition))
 
 
+def damped(array: Array, share: Any) -> Array:
+    """The same value, with only a `share` of its derivative."""
+    return _chained(value_of(array), (array, share))
+
+
 def clipped(array: Array, low: float, high: float) -> Array:
     value = value_of(array)
     return where((low < value) & (value < high), array, np.clip(value, low, high))

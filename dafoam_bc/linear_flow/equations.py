@@ -16,15 +16,42 @@ m/s2; "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M)
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from dafoam_bc.linear_flow.boundary import Boundary, FaceValues, Rule
-from dafoam_bc.linear_flow.dual import Array, Dual, dot, joined, product, value_of, where
+from dafoam_bc.linear_flow.dual import Array, Dual, damped, dot, joined, product, value_of, where
 from dafoam_bc.linear_flow.grid import Grid
-from dafoam_bc.linear_flow.schemes import Schemes, cell_limited
+from dafoam_bc.linear_flow.roughness import newton_shares
+from dafoam_bc.linear_flow.schemes import Schemes
 from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
+
+
+class Transport(NamedTuple):
+    """What moves momentum in a state, and what the fluxes were made from.
+
+    Attributes:
+        nu_eff, phi: (faces,), in m2/s and m3/s.
+        diagonal, D: (cells,), a_P in m3/s and D in s.
+    """
+
+    faces: FaceValues
+    grad_p: Array
+    nu_eff: Array
+    diagonal: Array
+    D: Array
+    phi: Array
+
+
+class Jacobians(NamedTuple):
+    """The `residual`'s, with inputs flattened. `is_rough` (cells,) tells where they were tamed."""
+
+    residual: np.ndarray
+    by_state: sparse.csr_array
+    by_input: dict[str, sparse.csr_array]
+    is_rough: np.ndarray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,6 +79,11 @@ class Equations:
         """The sources that have a `drag`."""
         return (*self.rotors, *self.porous)
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the mesh is 1-D, 2-D or a wedge."""
+        return len(self.grid.axes) < 3 or bool((self.boundary.U_rule == Rule.WEDGE).any())
+
     def merged(self, groups: np.ndarray) -> "Equations":
         """The same problem on merged cells. `groups` are as for `Grid.merged`."""
         mean = self.grid.averaging(groups)
@@ -78,66 +110,101 @@ class Equations:
         in_cells = state[:end].reshape(self.grid.cell_count, -1)
         return in_cells[:, :-1], in_cells[:, -1], state[end:]
 
-    def linearised(
-        self, state: np.ndarray, inputs: Mapping[str, np.ndarray]
-    ) -> tuple[np.ndarray, sparse.csr_array, dict[str, sparse.csr_array]]:
-        """The residual, and its exact Jacobians by the state and by each input, flattened."""
+    def linearised(self, state: np.ndarray, inputs: Mapping[str, np.ndarray]) -> Jacobians:
+        """Differentiate the residual: exactly, unless the schemes are tamed."""
         ends = np.cumsum([len(state), *(each.size for each in inputs.values())]).tolist()
         columns = dict(zip(inputs, map(slice, ends, ends[1:]), strict=True))
-        found = self.residual(
+        found, shares = self._balance(
             Dual.variable(state, 0, ends[-1]),
-            **{key: Dual.variable(inputs[key], columns[key].start, ends[-1]) for key in inputs},
+            {key: Dual.variable(inputs[key], columns[key].start, ends[-1]) for key in inputs},
         )
         by_input = {key: found.jacobian[:, own] for key, own in columns.items()}
-        return found.value, found.jacobian[:, : len(state)], by_input
+        return Jacobians(found.value, found.jacobian[:, : len(state)], by_input, shares < 1)
 
-    def residual(
-        self,
-        state: Array,
-        nut: Array,
-        force: Array | None = None,
-        inflow: Array | None = None,
-        boundary_nut: Array = 1.0,
-    ) -> Array:
+    def residual(self, state: np.ndarray, inputs: Mapping[str, np.ndarray]) -> np.ndarray:
         """The residual of a state, for these inputs."""
+        return self._balance(state, inputs)[0]
+
+    def transport(self, state: Array, inputs: Mapping[str, Array]) -> Transport:
+        """Find the fluxes of a state."""
+        grid, nut = self.grid, inputs["nut"]
+        U, p, _ = self.parts(state)
+        faces = self.boundary_with(inputs.get("inflow")).values(grid, U, p)
+        on_boundary = self.boundary.eddy_viscosity(grid, nut, inputs.get("boundary_nut", 1.0))
+        nu_eff = self.viscosity + joined(grid.linear(nut), on_boundary)
+        grad_p = grid.gradient(p, faces.p)
+        plain_flux = self.flux(U, faces.U)
+        parts = U, plain_flux, nu_eff
+        if self.schemes.is_tamed and not self.is_flat:
+            # D's own change is of second order where the flow is resolved, and a source of
+            # unstable modes where it is not. In 3-D it would also double the cost.
+            parts = value_of(U), value_of(plain_flux), value_of(nu_eff)
+        diagonal = self._diagonal(*parts)
+        D = self.schemes.relaxation * grid.volumes / diagonal
+        phi = plain_flux + self._pressure_flux(D, p, faces.p, grad_p)
+        return Transport(faces, grad_p, nu_eff, diagonal, D, phi)
+
+    def _balance(self, state: Array, inputs: Mapping[str, Array]) -> tuple[Array, np.ndarray]:
+        """The residual, and the share of Newton's term that each cell's derivatives have."""
         grid, schemes = self.grid, self.schemes
         U, p, forces = self.parts(state)
-        faces = self._with_inflow(inflow).values(grid, U, p)
-        on_boundary = self.boundary.eddy_viscosity(grid, nut, boundary_nut)
-        nu_eff = self.viscosity + joined(grid.linear(nut), on_boundary)
-        grad_p, plain = grid.gradient(p, faces.p), grid.gradient(U, faces.U)
+        faces, in_cells, nu_eff, diagonal, _, phi = self.transport(state, inputs)
+        plain = grid.gradient(U, faces.U)
         limited = {
-            k: cell_limited(grid, U, faces.U, plain, k)
+            k: schemes.cell_limited(grid, U, faces.U, plain, k)
             for k in {schemes.gradient_limit, schemes.convection_limit}
         }
-
-        plain_flux = self.flux(U, faces.U)
-        D = self._mobility(U, plain_flux, nu_eff)
-        phi = plain_flux + self._pressure_flux(D, p, faces.p, grad_p)
-        outward = value_of(phi)[grid.links] >= 0
+        held_phi = value_of(phi)
+        outward = held_phi[grid.links] >= 0
         carried = schemes.carried(grid, U, limited[schemes.convection_limit], outward)
-        stress = self._viscous_flux(U, nut, nu_eff, faces, limited[schemes.gradient_limit])
-        through = phi[:, None] * joined(carried, faces.U) - stress
+        carried = joined(carried, faces.U)
+        stress = self._viscous_flux(
+            U, inputs["nut"], nu_eff, faces, limited[schemes.gradient_limit]
+        )
 
-        continuity, in_cells = grid.outflow(phi), grad_p
-        if force is not None:
-            in_cells = in_cells - product("cj,ij->ci", force, grid.axes)
+        if "force" in inputs:
+            in_cells = in_cells - product("cj,ij->ci", inputs["force"], grid.axes)
         for zone in self.zones:
             in_cells = in_cells + product("cij,cj->ci", zone.drag(U), U)
-        speeds = []
+        continuity = grid.outflow(phi)
+        momentum = grid.outflow(held_phi[:, None] * carried - stress)
+        momentum = momentum + (grid.volumes[:, None] * in_cells - value_of(continuity)[:, None] * U)
+
+        shares = np.ones(grid.cell_count)
+        if isinstance(phi, Dual):  # Newton's term, which is zero but for its derivatives
+            change = phi - held_phi
+            newton = grid.outflow(change[:, None] * carried.value)
+            newton = newton - (continuity - continuity.value)[:, None] * U.value
+            if schemes.is_tamed:
+                shares = newton_shares(grid, U.value, carried.value, value_of(diagonal))
+            momentum = momentum + damped(newton, shares[:, None])
+        residual = self.stacked(U, p, forces, momentum, continuity, inputs.get("inflow"))
+        return residual, shares
+
+    def stacked(
+        self,
+        U: Array,
+        p: Array,
+        forces: Array,
+        momentum: Array,
+        continuity: Array,
+        inflow: Array | None = None,
+    ) -> Array:
+        """Add the drives and the level of p to the cells' balances, in the order of a state."""
+        grid, speeds = self.grid, []
         for number, drive in enumerate(self.drives):
-            in_cells = in_cells - forces[[number]] * np.outer(drive.share, drive.direction)
+            momentum = momentum - forces[[number]] * np.outer(
+                grid.volumes * drive.share, drive.direction
+            )
             weights = np.outer(drive.measured, drive.direction)
             gain = 0.0 if inflow is None else self._along(drive.direction, inflow)
             speeds.append(product("nci,ci->n", weights[None], U) - drive.speed * (1 + gain))
-        momentum = grid.outflow(through) - continuity[:, None] * U
-        momentum = momentum + grid.volumes[:, None] * in_cells
         if self.reference is not None:
-            # The cells' balances add up to zero, so one of them is free to hold p instead.
-            held = np.arange(grid.cell_count) == self.reference
-            continuity = where(held, p, continuity)
+            # The cells' balances add up to zero, so a leak from one of them holds the level of p.
+            surface = grid.to_owner(grid.sizes) + grid.to_neighbour(grid.sizes)
+            is_held = np.arange(grid.cell_count) == self.reference
+            continuity = continuity + (is_held * surface / self.schemes.speed) * p
 
-        # Each cell's equations side by side, as its unknowns are.
         stacked = joined(momentum.reshape(-1), continuity, *speeds)
         rows = np.arange(stacked.shape[0])
         size, cells = value_of(momentum).size, grid.cell_count
@@ -157,10 +224,11 @@ class Equations:
     def mesh_flux(self, U: np.ndarray, inflow: np.ndarray | None = None) -> np.ndarray:
         """Likewise for U (cells, 3) on the mesh's own cells, by the mesh's own face numbers."""
         grid, U = self.grid, U @ self.grid.axes.T
-        flux = self.flux(U, self._with_inflow(inflow).values(grid, U, np.zeros(len(U))).U)
+        flux = self.flux(U, self.boundary_with(inflow).values(grid, U, np.zeros(len(U))).U)
         return np.bincount(np.concatenate([np.arange(len(grid.neighbour)), grid.outer]), flux)
 
-    def _with_inflow(self, inflow: Array | None) -> Boundary:
+    def boundary_with(self, inflow: Array | None) -> Boundary:
+        """The conditions, as the input "inflow" leaves them."""
         if inflow is None:
             return self.boundary
         axes, given = self.grid.axes, self.boundary.U
@@ -173,8 +241,8 @@ class Equations:
         unit = direction @ self.grid.axes
         return product("nij,ij->n", np.outer(unit, unit)[None], inflow)
 
-    def _mobility(self, U: Array, phi: Array, nu_eff: Array) -> Array:
-        """D (cells,), in seconds. Relaxation raises a_P to the sum of its row's other sizes."""
+    def _diagonal(self, U: Array, phi: Array, nu_eff: Array) -> Array:
+        """a_P (cells,), in m3/s. Relaxation raises it to the sum of its row's other sizes."""
         grid, outward = self.grid, value_of(phi)[self.grid.links] >= 0
         given = np.isin(self.boundary.U_rule, [Rule.GIVEN, Rule.FREESTREAM])
         far = np.concatenate([self.schemes.far_shares(grid, outward), 1.0 * given])
@@ -192,14 +260,13 @@ class Equations:
             own = own + grid.volumes * zone.diagonal(U)
         is_link = np.arange(len(far)) < len(outward)
         others = grid.to_owner(abs(of_owner) * is_link) + grid.to_neighbour(abs(of_neighbour))
-        a_P = where(np.abs(value_of(own)) > value_of(others), abs(own), others)
-        return self.schemes.relaxation * grid.volumes / a_P
+        return where(np.abs(value_of(own)) > value_of(others), abs(own), others)
 
     def _pressure_flux(self, D: Array, p: Array, p_boundary: Array, grad_p: Array) -> Array:
         """Rhie and Chow's addition to the flux, (faces,)."""
         grid, pushed = self.grid, D[:, None] * grad_p
         on_faces = joined(grid.linear(pushed), grid.beside(pushed) * self.boundary.is_open[:, None])
-        slope = joined(grid.far(p) - grid.near(p), p_boundary - grid.beside(p)) / grid.depths
+        slope = joined(grid.difference(p), p_boundary - grid.beside(p)) / grid.depths
         if self.schemes.corrected:
             slanted = dot(grid.slants, grid.linear(grad_p))
             slope = slope + joined(slanted, np.zeros(p_boundary.shape))
@@ -212,7 +279,7 @@ class Equations:
     ) -> Array:
         """nuEff |S| snGrad U + S . (nuEff dev2(grad U'))_f on each face, (faces, d)."""
         grid, unit = self.grid, np.eye(U.shape[1])
-        slope = (grid.far(U) - grid.near(U)) / grid.depths[grid.links, None]
+        slope = grid.difference(U) / grid.depths[grid.links, None]
         if self.schemes.corrected:
             slope = slope + product("fi,fij->fj", grid.slants, grid.linear(gradient))
         normal = (nu_eff * grid.sizes)[:, None] * joined(slope, faces.U_slope)

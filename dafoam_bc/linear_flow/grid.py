@@ -200,6 +200,25 @@ class Grid:
         return self.far.blended(self.far_shares, self.near.plain)
 
     @cached_property
+    def difference(self) -> Stencil:
+        """From cells to links: the value across, less the owner's."""
+        return Stencil(self.far.plain - self.near.plain, self.far.turned)
+
+    @cached_property
+    def adjacency(self) -> sparse.csr_array:
+        """(cells, cells), True where two share a link."""
+        inner = len(self.neighbour)
+        owners, across = [self.owner[:inner]], [self.neighbour]
+        for weights, _ in self.twins:
+            own, other = weights.nonzero()
+            owners.append(self.owner[inner + own])
+            across.append(self.owner[inner + other])
+        pairs = tuple(
+            np.concatenate(each, dtype=np.int32) for each in (owners + across, across + owners)
+        )
+        return sparse.csr_array((np.ones(len(pairs[0]), bool), pairs), 2 * (self.cell_count,))
+
+    @cached_property
     def beside(self) -> Stencil:
         """From cells to boundary faces: the owner's value."""
         return Stencil(picking(self.owner[self.boundary], self.cell_count))

@@ -5,19 +5,22 @@ the state by -A^-1 B d. All that goes in and comes out is on the mesh's own cell
 merged ones.
 """
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from dafoam_bc.linear_flow.assembly.systems import Assembler
 from dafoam_bc.linear_flow.dual import Dual, joined, product
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.lu import LU
 from dafoam_bc.mesh.flow import Flow
 
 Inputs = Mapping[str, np.ndarray]
 """As in `equations.py`. Only those that the flow is linearised about can be changed later."""
+log = logging.getLogger(__name__)
 
 
 class Sweeps(NamedTuple):
@@ -38,51 +41,66 @@ THOROUGH = Sweeps(most=30, settled=3e-3, usable=0.05)
 """A nearby flow takes under ten. One that needs more than these is too far for the factors."""
 ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
 """For the starts of many loose solves, where more sweeps would cost what they save."""
-_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
-"""The most solves in a block, and the most values in their flows: 128 MB."""
 
 
 class LinearisedFlow:
     """`equations`, on the cells merged by `groups` (cells,), about a `flow` and its `inputs`.
 
     A *change* is the flow's `in_cells`, (4 cells,), followed by each drive's force.
+
+    Attributes:
+        solver: the one that `assembler` chose. Any solve may raise `NotConverged`.
     """
 
     def __init__(
-        self, equations: Equations, groups: np.ndarray, flow: Flow, inputs: Inputs
+        self,
+        equations: Equations,
+        groups: np.ndarray,
+        flow: Flow,
+        inputs: Inputs,
+        assembler: Assembler,
     ) -> None:
         fine, is_merged = equations.grid, groups.max() + 1 < len(groups)
         self._equations = equations.merged(groups) if is_merged else equations
         self._mean = mean = fine.averaging(groups)
         self._state = self._equations.state(mean @ flow.U @ fine.axes.T, mean @ flow.p)
         self._lift = _lift(self._equations, self._state, fine.centres, groups)
-        self._residual, by_state, by_input = self._equations.linearised(
-            self._state, self._merged(inputs)
+        self._inputs = self._merged(inputs)
+        self.solver, self._by_input, self._is_exact = assembler(
+            self._equations, self._state, self._inputs
         )
-        averaging = {"nut": mean, "inflow": sparse.eye_array(9)}
-        averaging["boundary_nut"] = sparse.eye_array(len(equations.boundary.nut))
-        if "force" in inputs:
-            averaging["force"] = sparse.kron(mean, sparse.eye_array(3), format="csr")
-        self._by_input = {key: each @ averaging[key] for key, each in by_input.items()}
-        self._lu = LU(by_state)
-        self.rows_at_once = int(np.clip(_VALUES_AT_ONCE // len(flow.in_cells), 1, _ROWS_AT_ONCE))
+        if is_merged:
+            averaging = {"nut": mean, "force": sparse.kron(mean, sparse.eye_array(3), format="csr")}
+            for key in averaging.keys() & inputs.keys():
+                self._by_input[key] = self._by_input[key] @ averaging[key]
+        self._fine_inputs = inputs
+
+    def blocks(self, count: int, title: str) -> Iterator[slice]:
+        """Split so many changes or outputs into those of one call each, and note the progress."""
+        for start in range(0, count, self.solver.rows_at_once):
+            log.debug(f"{title}: {start} of {count}")
+            yield slice(start, start + self.solver.rows_at_once)
 
     def close(self) -> None:
         """Free the matrices, after which nothing more can be asked."""
-        del self._lu, self._by_input
+        self.solver.close()
+        self._by_input = {}
 
     def tangent(self, changes: Inputs) -> np.ndarray:
         """The changes (k, change) that small `changes` (k, ...) of the inputs make."""
-        forcing = np.sum(
-            [self._by_input[key] @ each.reshape(len(each), -1).T for key, each in changes.items()],
-            axis=0,
-        )
-        return (self._lift @ self._lu.solve(-forcing.T).T).T
+        return (self._lift @ self._response(changes).T).T
+
+    def _response(self, changes: Inputs) -> np.ndarray:
+        """Likewise, the moves of the state (k, state)."""
+        forcing = np.zeros((len(self._state), len(next(iter(changes.values())))))
+        for key, each in changes.items():
+            forcing -= self._by_input[key] @ each.reshape(len(each), -1).T
+        return self.solver.solve(forcing.T)
 
     def adjoint(self, outputs: sparse.csr_array) -> Inputs:
         """The gradients (k, size) of `outputs` (k, 4 cells) @ flow.in_cells, by each flat input."""
-        by_state = (outputs @ self._lift[: outputs.shape[1]]).toarray()
-        multipliers = -self._lu.solve_transposed(by_state)
+        by_state = -(outputs @ self._lift[: outputs.shape[1]])
+        multipliers = self.solver.solve_transposed(by_state.toarray(order="F"))
         return {key: multipliers @ each for key, each in self._by_input.items()}
 
     def nearby(
@@ -90,20 +108,24 @@ class LinearisedFlow:
     ) -> np.ndarray | None:
         """Solve for the flow with other `inputs`, without linearising anew.
 
-        The residual is not zero at the solver's flow, so it is held at its value there.
+        The residual is not zero at the solver's flow, so it is held at its value there. On a
+        rough mesh, or with the iterative solver, the answer is the first-order one.
 
         Returns:
             How far the state moves, for `change` or as a later `guess`. None if that is too far.
         """
+        if not self._is_exact:
+            changes = {key: (each - self._fine_inputs[key])[None] for key, each in inputs.items()}
+            return self._response(changes)[0]
         equations, inputs = self._equations, self._merged(inputs)
         moved = np.zeros_like(self._state) if guess is None else guess
         ends, updates, left = [], [], np.inf
         for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
-                residual = equations.residual(self._state + moved, **inputs) - self._residual
+                residual = equations.residual(self._state + moved, inputs) - self._residual
             if not np.isfinite(residual).all():
                 return None
-            update = -self._lu.solve(residual[None])[0]
+            update = -self.solver.solve(residual[None])[0]
             ends.append(moved + update)
             updates.append(equations.parts(update)[0].ravel())
             # Anderson's acceleration: blend the sweeps so that their updates of U cancel.
@@ -119,6 +141,10 @@ class LinearisedFlow:
     def change(self, moved: np.ndarray) -> np.ndarray:
         """The change that a move of the state stands for."""
         return self._lift @ moved
+
+    @cached_property
+    def _residual(self) -> np.ndarray:
+        return self._equations.residual(self._state, self._inputs)
 
     def _merged(self, inputs: Inputs) -> Inputs:
         in_cells = {key: self._mean @ inputs[key] for key in ("nut", "force") if key in inputs}

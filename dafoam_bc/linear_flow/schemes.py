@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafoam_bc.linear_flow.dual import Array, clipped, dot, joined, product, value_of, where
+from dafoam_bc.linear_flow.dual import Array, clipped, damped, dot, joined, product, value_of, where
 from dafoam_bc.linear_flow.grid import Grid
 
 _LEVEL = 1e-6
 """Of the top speed. A limiter leaves a smaller difference alone: it is the solver's noise."""
-_ROUNDING, _STRENGTH = 0.2, 0.7
-"""A flux limiter's two corners are rounded over this much of its range, and a cell limiter acts
-at this strength. Where a sharp one bites, a face takes a value from downwind, and the Jacobian has
-spikes that hold only for the tiniest change. Softened, it is nearer to the solver's differences."""
+_ROUNDING = 0.2
+"""A flux limiter's two corners are rounded over this much of its range. Where a sharp one bites,
+a face takes a value from downwind, and the Jacobian has spikes that hold only for tiny changes."""
+_LIMITER_SHARE = 0.75
+"""Of the derivative of the other limiters, how much the Jacobian takes, for the same reason."""
 _MERGED_UPWIND = 0.15
 """The most first-order upwind that merged cells get. Irregular ones are unstable without it."""
 
@@ -26,8 +27,12 @@ class Schemes:
         flux_limit: k in the limiter 2 r / k, which scales `central` by 0 to 1. 0 is no limiter.
         convection_limit, gradient_limit: k of a cell limiter, on the gradient that these use, and
             on all others of U. 0 is no limiter, and 1 keeps faces within the neighbours' range.
+        within_linear: whether the extrapolation may not pass U_linear, as in `linearUpwindV`.
         corrected: whether normal gradients allow for a mesh that is not orthogonal.
         relaxation: the solver's, for U. It enters the flux, and so the converged flow.
+        speed: the flow's highest, in m/s.
+        is_tamed: whether the Jacobian is kept from what holds only for the tiniest change: the
+            sharp turns of limiters, and the modes of `roughness.py`. If not, it is exact.
     """
 
     central: float = 0.0
@@ -35,8 +40,11 @@ class Schemes:
     flux_limit: float = 0.0
     convection_limit: float = 0.0
     gradient_limit: float = 0.0
+    within_linear: bool = False
     corrected: bool = True
     relaxation: float = 1.0
+    speed: float = 1.0
+    is_tamed: bool = True
 
     def steadied(self, share: float) -> "Schemes":
         """Lean upwind, for a grid that merging has left with only `share` of the cells."""
@@ -54,43 +62,52 @@ class Schemes:
     def carried(self, grid: Grid, U: Array, gradient: Array, outward: np.ndarray) -> Array:
         """U_face on the links, (links, d), from U and its gradient in the cells."""
         near, upwind = grid.near(U), 1.0 * ~outward
-        step, shares = grid.far(U) - near, self.far_shares(grid, outward)
+        step, shares = grid.difference(U), self.far_shares(grid, outward)
         if not (self.flux_limit or self.extrapolated):
             return near + shares[:, None] * step
         gradient = grid.far.blended(upwind, grid.near.plain)(gradient)
         if self.flux_limit:
             # r = 2 (step . span . grad U) / |step|^2 - 1: the slope upwind over that across.
             expected = product("fi,fij->fj", grid.spans[grid.links], gradient)
-            noise = (_LEVEL * np.abs(value_of(U)).max()) ** 2
+            noise = (_LEVEL * self.speed) ** 2
             r = 2 * (dot(step, expected) + noise) / (dot(step, step) + noise) - 1
             shares = upwind + _softly_clipped(r * (2 / self.flux_limit)) * (shares - upwind)
         spokes = np.where(outward[:, None], grid.spokes[grid.links], grid.far_spokes)
         reach = product("fi,fij->fj", self.extrapolated * spokes, gradient)
+        if self.within_linear:
+            room = (grid.far_shares - upwind)[:, None] * step
+            noise = (_LEVEL * self.speed) ** 2
+            fits = clipped((dot(reach, room) + noise) / (dot(reach, reach) + noise), 0, 1)
+            reach = self._softened(fits)[:, None] * reach
         return near + shares[:, None] * step + reach
 
+    def cell_limited(
+        self, grid: Grid, U: Array, U_boundary: Array, gradient: Array, k: float
+    ) -> Array:
+        """Scale each component's gradient so that no face passes the values round its cell."""
+        if not k:
+            return gradient
+        inner = slice(len(grid.neighbour))
+        cells = np.concatenate([grid.owner, grid.neighbour])  # of each side of each face
+        order = np.argsort(cells, kind="stable")
+        cells, spokes = cells[order], np.vstack([grid.spokes, grid.far_spokes[inner]])[order]
+        around = joined(grid.far(U), U_boundary, grid.near(U)[inner])
+        reaches = np.einsum("si,sij->sj", spokes, value_of(gradient)[cells])
+        rooms, components = [], np.arange(U.shape[1])
+        for sign in (1.0, -1.0):
+            highest = _largest(sign * value_of(around)[order], cells)
+            rooms.append(clipped(sign * (around[order[highest], components] - U), 0, np.inf))
 
-def cell_limited(grid: Grid, U: Array, U_boundary: Array, gradient: Array, k: float) -> Array:
-    """Scale each component's gradient so that it takes no face beyond the values round the cell."""
-    if not k:
-        return gradient
-    inner = slice(len(grid.neighbour))
-    cells = np.concatenate([grid.owner, grid.neighbour])  # of each side of each face
-    order = np.argsort(cells, kind="stable")
-    cells, spokes = cells[order], np.vstack([grid.spokes, grid.far_spokes[inner]])[order]
-    around = joined(grid.far(U), U_boundary, grid.near(U)[inner])
-    reaches = np.einsum("si,sij->sj", spokes, value_of(gradient)[cells])
-    rooms, components = [], np.arange(U.shape[1])
-    for sign in (1.0, -1.0):
-        highest = _largest(sign * value_of(around)[order], cells)
-        rooms.append(clipped(sign * (around[order[highest], components] - U), 0, np.inf))
+        noise, limiter = _LEVEL * self.speed, np.ones(U.shape)
+        for sign, room in zip((1.0, -1.0), rooms, strict=True):
+            furthest = spokes[_largest(sign * reaches, cells)]  # (cells, j, i)
+            reach = abs(product("cji,cij->cj", furthest, gradient))
+            ratio = (room + (1 / k - 1) * (rooms[0] + rooms[1]) + noise) / (reach + noise)
+            limiter = where(value_of(ratio) < value_of(limiter), ratio, limiter)
+        return product("cj,cij->cij", self._softened(limiter), gradient)
 
-    noise, limiter = _LEVEL * np.abs(value_of(U)).max(), np.ones(U.shape)
-    for sign, room in zip((1.0, -1.0), rooms, strict=True):
-        furthest = spokes[_largest(sign * reaches, cells)]  # (cells, j, i)
-        reach = abs(product("cji,cij->cj", furthest, gradient))
-        ratio = (room + (1 / k - 1) * (rooms[0] + rooms[1]) + noise) / (reach + noise)
-        limiter = where(value_of(ratio) < value_of(limiter), ratio, limiter)
-    return product("cj,cij->cij", 1 - _STRENGTH * (1 - limiter), gradient)
+    def _softened(self, limiter: Array) -> Array:
+        return damped(limiter, _LIMITER_SHARE) if self.is_tamed else limiter
 
 
 def _softly_clipped(x: Array) -> Array:

@@ -24,6 +24,9 @@ class Stencil:
     def __call__(self, values: Array) -> Array:
         """Apply it to a field (columns,), (columns, d) or (columns, d, d)."""
         components = values.shape[1:]
+        if isinstance(values, np.ndarray) and not self.turned:
+            flat = values.reshape(len(values), int(np.prod(components)))
+            return (self.plain @ flat).reshape(self.plain.shape[0], *components)
         if components not in self._matrices:
             self._matrices[components] = self._for_flattened(components)
         return mapped(self._matrices[components], values, (self.plain.shape[0], *components))

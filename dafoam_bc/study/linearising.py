@@ -1,18 +1,24 @@
 """Whether a study can be linearised, and on how many cells."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.forward.algebra import Algebra
+from dafoam_bc.forward.algebra import Algebra, explained
+from dafoam_bc.forward.tasks import PoolWorkers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
-from dafoam_bc.linear_flow.coarsening import cells_that_fit, merged_groups
+from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.linear_flow.solvers.solver import Workers
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.workspace import Workspace
+from dafoam_bc.study.store.folder import remove
+from dafoam_bc.study.workspace import Workspace, linear_plan
 
 log = logging.getLogger(__name__)
 
@@ -38,19 +44,35 @@ def needed_equations(settings: Settings, problem: Problem) -> Equations | None:
         raise InputError(*error.faults, hints=[cure]) from None
 
 
-def linear_cells(settings: Settings, equations: Equations) -> int:
-    """The most cells that the study's memory limit lets it linearise on."""
-    return cells_that_fit(equations, 1e9 * settings.inversion.linear_memory_gb)
-
-
+@contextmanager
 def linear_algebra(
-    workspace: Workspace, workers: Placement, equations: Equations, flow: Flow
-) -> Algebra:
-    """Merge cells as far as need be, by a solved `flow`."""
-    groups = merged_groups(equations, flow, linear_cells(workspace.settings, equations))
-    algebra = Algebra(equations=equations, groups=groups)
+    workspace: Workspace, workers: Placement, mesh: Mesh, equations: Equations, flow: Flow
+) -> Iterator[Algebra]:
+    """Merge cells as far as need be, by a solved `flow`. On leaving, all linear solves end."""
+    wanted, shared = (
+        linear_plan(workspace.settings, mesh, workers.cores),
+        workspace.folder.work.linear,
+    )
+    algebra = Algebra(
+        equations=equations,
+        groups=merged_groups(equations, flow, wanted.cells),
+        is_iterative=wanted.is_iterative,
+        workers=PoolWorkers(workers.by_core, wanted.workers, shared)
+        if wanted.workers > 1
+        else Workers(),
+    )
     if algebra.is_merged:
         log.info(
             f"Linearising on {algebra.cells:,} merged cells, to fit inversion.linear_memory_gb."
         )
-    return algebra
+    elif wanted.is_iterative:
+        is_held_back = wanted.workers < workers.cores
+        log.info(
+            f"Solving the linearised equations iteratively, on {wanted.workers} of "
+            f"{workers.cores} cores{', to fit the memory allowed' if is_held_back else ''}."
+        )
+    try:
+        with explained():
+            yield algebra
+    finally:
+        remove(shared)

@@ -5,7 +5,7 @@ It resumes from any moment. What it needs for that is in `store/checkpoint.py` a
 
 import logging
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from dafoam_bc.errors import Faults, InputError, Stopped
@@ -42,7 +42,7 @@ from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.study.verdict.weights import as_fitted, error_sources, widened, with_wandering
-from dafoam_bc.study.workspace import Workspace, solver_pool
+from dafoam_bc.study.workspace import Workspace, linear_plan, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
 """A linearised posterior's flows cost a tangent solve each, so only the last has them all."""
@@ -70,7 +70,8 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     problem = load_problem(workspace)
     for doubt in doubts(problem.probes, problem.prober):
         log.warning(doubt.text)
-    equations = needed_equations(settings, problem)
+    if equations := needed_equations(settings, problem):
+        linear_plan(settings, problem.case.mesh, workers.cores)  # refuses what cannot fit
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator, progress)
     summary = SummaryWriter(
         workspace, problem, pool.ledger, workers.count, validation, carryover, began
@@ -82,9 +83,9 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
             "results are kept. Choose another `output`, or use `dafoam-bc run --restart`."
         )
     try:
-        with pool.running():
+        with pool.running(), ExitStack() as tidying:
             summary.start(checkpoint.history if checkpoint else [])
-            _Run(workspace, problem, equations, pool, summary, workers).go(checkpoint)
+            _Run(workspace, problem, equations, pool, summary, workers, tidying).go(checkpoint)
     except BaseException as error:
         with suppress(OSError):  # the disk may be the trouble
             summary.end("stopped" if isinstance(error, Stopped) else "failed", str(error))
@@ -102,6 +103,7 @@ class _Run:
         pool: SolverPool,
         summary: SummaryWriter,
         workers: Placement,
+        tidying: ExitStack,
     ) -> None:
         self.folder, self.problem, self.pool, self.summary = (
             workspace.folder,
@@ -152,9 +154,11 @@ class _Run:
         summary.add_trials(tuning.trials)
         linear = None
         if equations:
+            mesh, flow = problem.case.mesh, pool.flow(BASELINE)
+            algebra = linear_algebra(workspace, workers, mesh, equations, flow)
             linear = LinearSetup(
-                mesh=problem.case.mesh,
-                algebra=linear_algebra(workspace, workers, equations, pool.flow(BASELINE)),
+                mesh=mesh,
+                algebra=tidying.enter_context(algebra),
                 unknowns=problem.unknowns,
                 operator=problem.probes.operator,
                 frozen=pool.frozen,
@@ -203,6 +207,7 @@ class _Run:
             f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}"
             + (_about_step(row) if self.method.linearises else _about_members(solves))
         )
+        log.debug("Writing the results so far")
         if self.are_flows_costly:
             flow = model.flow(model.result_of(state.kept, 0).label)
             self.summary.add_comparison(self.results.write_interim(posterior, flow))
@@ -215,6 +220,7 @@ class _Run:
         problem, pool, results, model = self.problem, self.pool, self.results, self.model
         probes, moments = problem.probes, results.moments(posterior)
         estimate, solve, failure = delivered(model, problem, posterior, state.kept, moments)
+        log.debug("Writing the results")
         comparison = results.write(posterior, moments, estimate)
         self.summary.add_comparison(comparison)
         results.write_case(

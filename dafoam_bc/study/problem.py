@@ -8,14 +8,16 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.inversion.method import method_named
 from dafoam_bc.mesh.flow import Flow, relative_difference
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.store.inputs import read_as_begun, read_by_exact_names
 from dafoam_bc.study.truth import Truth, read_truth
-from dafoam_bc.study.workspace import Workspace
+from dafoam_bc.study.workspace import Workspace, linear_plan
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
 from dafoam_bc.unknowns.inflow import inflow_patches
@@ -60,6 +62,7 @@ def load_problem(workspace: Workspace) -> Problem:
         faults.extend(error.faults)
         reader.check_without_a_mesh(faults)
         raise InputError(*faults) from None
+    log.debug("Placing the measurements")
     prober, held_out, truth = study_prober(workspace, case, faults), None, None
     quantities = study_quantities(settings, prober, faults)
     with faults.gather():
@@ -110,10 +113,15 @@ def staged_case(workspace: Workspace) -> Case:
     foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
     fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
 
+    def refuse_what_cannot_fit(mesh: Mesh) -> None:
+        if method_named(settings.inversion.method).linearises:
+            linear_plan(settings, mesh, cores=1)
+
     def stage(path: Path) -> int:
-        fresh.append(Case.stage(settings.case, path, foam, log.info))
+        fresh.append(Case.stage(settings.case, path, foam, log.info, refuse_what_cannot_fit))
         return fresh[0].solves
 
+    log.debug("Reading the case")
     folder.build_once("case", workspace.inputs["case"], stage)
     return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
 
@@ -124,6 +132,7 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
     record = folder.read("prior.json")
     if record is None or not (folder / "prior.npz").exists():
         log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
+        log.debug("Building the prior")
         options = settings.prior.options()
         built = build_prior(case, options)
         record = built.record

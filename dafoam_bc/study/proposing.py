@@ -13,15 +13,16 @@ from scipy.special import ndtri
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.observations.averaging import over_cells
 from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
-from dafoam_bc.study.config.settings import UNKNOWN, PriorSettings
+from dafoam_bc.study.config.settings import UNKNOWN, InversionSettings, PriorSettings
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
 from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, rounded
 
@@ -37,6 +38,8 @@ _ACROSS = 0.5
 """A cosine. A face whose normal is this near to a direction is in its way."""
 _ROOM = 2
 """Times the modes that the length scales aim at, as their estimate is rough."""
+_LAPTOP_BYTES = 6e9
+"""What the linearisation may take for speed's sake. It takes more only if it must."""
 _PROFILE_POINTS = 8
 """With fewer, a row of points is more likely a few probes than a traverse."""
 _OFFSET_SHARE = 0.5
@@ -95,6 +98,17 @@ def memory_limit(cells: int) -> int | None:
     """A `max_memory_gb` that the proposed prior fits in, if the default is too little."""
     needed = math.ceil(8 * cells * _ROOM * MODES_AIMED_AT / 1e9)
     return needed if needed > PriorSettings().max_memory_gb else None
+
+
+def linear_memory_limit(mesh: Mesh) -> int | None:
+    """A `linear_memory_gb` for the mesh's own cells, if the default is too little."""
+    size = Size.of(mesh)
+    if size.is_flat:
+        needed = min(size.direct_bytes, _LAPTOP_BYTES)
+    else:
+        needed = max(size.iterative_bytes(1), min(size.iterative_bytes(4), _LAPTOP_BYTES))
+    limit = math.ceil(needed / 1e9)
+    return limit if limit > InversionSettings().linear_memory_gb else None
 
 
 def values_in_cells(measured: Measurements, prober: Prober) -> int:

@@ -1,6 +1,9 @@
 """Opening a study's run folder, and the workers that solve in it."""
 
 import errno
+import logging
+import math
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,19 +13,27 @@ from functools import partial
 from threadpoolctl import threadpool_limits
 
 from dafoam_bc.errors import Faults, InputError, RunError
+from dafoam_bc.execution.local import available_memory
 from dafoam_bc.execution.placement import Placement, placement
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.solve.force import prove_force
 from dafoam_bc.foam.solve.freezing import freeze
+from dafoam_bc.forward.algebra import Plan, plan
 from dafoam_bc.forward.ledger import Ledger
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.worker import WorkerSetup
+from dafoam_bc.linear_flow.memory import Size
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.store.folder import MARKER, RunFolder
 from dafoam_bc.study.store.inputs import Inputs, adopt, described, inputs_of
+
+OTHER_BYTES_A_CELL = 5000
+"""What a run that linearises holds beside that: the mesh, the prior and the results."""
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -95,6 +106,14 @@ def open_with_workers(
         ) from error
 
 
+def linear_plan(settings: Settings, mesh: Mesh, cores: int) -> Plan:
+    """How the study would linearise on so many `cores`. Raises an InputError if it cannot fit."""
+    is_login_node = "slurm" in settings.model_fields_set and "SLURM_JOB_ID" not in os.environ
+    spare = math.inf if is_login_node else available_memory() - OTHER_BYTES_A_CELL * mesh.cell_count
+    wanted = settings.inversion
+    return plan(wanted.linear_solver, Size.of(mesh), cores, 1e9 * wanted.linear_memory_gb, spare)
+
+
 def solver_pool(
     workspace: Workspace,
     workers: Placement,
@@ -105,6 +124,7 @@ def solver_pool(
     """Freeze the case, unless that was done before, and set the workers up to solve it."""
     settings, folder = workspace.settings, workspace.folder
     ranks = settings.execution.ranks_per_member
+    log.debug("Freezing the eddy viscosity")
     launches = folder.build_once(
         folder.work.frozen.name,
         key=[workspace.inputs["case"], ranks],

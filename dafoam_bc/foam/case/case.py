@@ -51,6 +51,7 @@ class Case:
         folder: Path,
         foam: Installation,
         say: Callable[[str], None] = lambda message: None,
+        before_solving: Callable[[Mesh], object] = lambda mesh: None,
     ) -> "Case":
         """Copy `original` to `folder`; reconstruct, mesh and solve the copy as far as needed."""
         staging.input_files(original)
@@ -74,6 +75,7 @@ class Case:
         case._check_fields()
         notes = {"solves": 0, "format": control.get("writeFormat", "ascii")}
         if case._unsolved():
+            before_solving(case.mesh)
             say(f"{original} is unsolved: solving a copy of it.")
             case._solve(control, say)
             notes["solves"] = 1

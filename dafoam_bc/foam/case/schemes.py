@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import algorithm_key, lookup
 from dafoam_bc.linear_flow.schemes import Schemes
@@ -39,6 +41,8 @@ def read_schemes(case: Case) -> Schemes:
         flux_limit=flux_limit,
         convection_limit=cell_limit(str(argument) if extrapolated else "grad(U)"),
         gradient_limit=cell_limit("grad(U)"),
+        within_linear=convection[1] == "linearUpwindV",
+        speed=float(np.abs(case.values("U")).max()) or 1.0,
         corrected=diffusion[-1] not in ("uncorrected", "orthogonal", 0),
         relaxation=own_relaxation(case)[0],
     )

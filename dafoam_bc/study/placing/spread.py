@@ -12,6 +12,7 @@ from scipy import sparse
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.records import member_label
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
@@ -19,11 +20,9 @@ from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
-from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.prior.root import Modes
-from dafoam_bc.study.linearising import linear_algebra
 from dafoam_bc.study.placing.directions import Readings, directions_and_rest
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.store.checkpoint import Checkpoint
@@ -61,27 +60,19 @@ class Best:
 
 
 def linear_root(
-    workspace: Workspace,
-    workers: Placement,
-    equations: Equations,
-    unknowns: Unknowns,
-    best: Best,
-    readings: Readings,
+    algebra: Algebra, unknowns: Unknowns, best: Best, readings: Readings, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the prior, linearised about the best flow, for all the `readings`.
 
     Returns R, and the variance (readings,) that R leaves out if there are many coefficients.
     """
     flow, modes, rows = best.flow, len(unknowns.variances), readings.all
-    algebra = linear_algebra(workspace, workers, equations, flow)
     linear = algebra.linearised(flow, unknowns.linear_inputs(best.coefficients))
     about = np.zeros(modes) if best.coefficients is None else best.coefficients
 
-    def blocks(count: int) -> list[slice]:
-        return [slice(n, n + linear.rows_at_once) for n in range(0, count, linear.rows_at_once)]
-
     def responses(steps: np.ndarray) -> np.ndarray:
-        changes = (linear.tangent(unknowns.tangent(about, steps[b])) for b in blocks(len(steps)))
+        blocks = linear.blocks(len(steps), "Tangent solves")
+        changes = (linear.tangent(unknowns.tangent(about, steps[block])) for block in blocks)
         root = np.hstack([rows.by_flow @ each[:, : len(flow.in_cells)].T for each in changes])
         return best.widening.prior * (root + rows.direct @ steps.T)
 
@@ -89,9 +80,10 @@ def linear_root(
     is_cheap = isinstance(unknowns.nut.root, Modes) and not algebra.is_iterative
     if is_cheap or modes <= 2 * count + _DRAWS:
         return responses(np.eye(modes)), np.zeros(len(rows))
-    rng = np.random.default_rng(workspace.settings.seed)
+    rng = np.random.default_rng(seed)
     blends = readings.blends(count, rng)
-    parts = (linear.adjoint(blends.by_flow[block]) for block in blocks(len(blends)))
+    blocks = linear.blocks(len(blends), "Adjoint solves")
+    parts = (linear.adjoint(blends.by_flow[block]) for block in blocks)
     gradients = np.vstack([unknowns.adjoint(about, each) for each in parts]) + blends.direct
     directions, rest = directions_and_rest(gradients, _DRAWS, rng)
     return responses(directions), np.sum(responses(rest) ** 2, axis=1)

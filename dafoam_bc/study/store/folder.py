@@ -161,6 +161,7 @@ class RunFolder:
             f"work/{PARTIAL}*",
             f"work/solves/{PARTIAL}*",
             "work/members",
+            "work/linear",
             "work/running-*",
         ):
             for path in self.path.glob(pattern):

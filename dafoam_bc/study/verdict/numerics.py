@@ -96,8 +96,11 @@ def about_linearisation(
 ) -> Iterator[Finding]:
     """For a run whose error bars come from one."""
     if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
-        merged = linear.algebra.is_merged
-        cure = "raise inversion.linear_memory_gb and run with --restart" if merged else None
+        cure = None
+        if linear.algebra.is_merged and linear.algebra.equations.is_flat:
+            cure = "raise inversion.linear_memory_gb and run with --restart"
+        elif linear.algebra.is_merged:
+            cure = 'set inversion.linear_solver = "auto" and run with --restart'
         yield Finding(
             "poor-linearisation",
             f"The linearisation mispredicted the steps' effect at the probes by {mismatch:.0%}, "

@@ -3,6 +3,9 @@
 docs/linearisation.md has the measurements behind that choice.
 """
 
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
@@ -11,14 +14,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from dafoam_bc.linear_flow.solvers.solver import Singular
+
 _LEAST_PIVOT = 1e-6
 """Of its column's largest entry. Leaving the diagonal more readily would spoil the ordering."""
 _LARGEST_ERROR = 1e-3
 """Of a solution. Sound factors give 1e-8 or less."""
-
-
-class Singular(ArithmeticError):
-    """The matrix has no inverse."""
+_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
+"""The most solves in a block, and the most values in their solutions: 128 MB."""
 
 
 def has_fast_library() -> bool:
@@ -26,11 +29,12 @@ def has_fast_library() -> bool:
 
 
 class LU:
-    """The factors of a square `matrix`. They do not depend on how many threads made them."""
+    """A `LinearSolver`: the factors of a square `matrix`, the same on any number of threads."""
 
     _factors: Any
 
     def __init__(self, matrix: sparse.csr_array) -> None:
+        self.rows_at_once = int(np.clip(_VALUES_AT_ONCE // matrix.shape[0], 1, _ROWS_AT_ONCE))
         # Rows differ in their units, and by their cells' sizes.
         diagonal = np.abs(matrix.diagonal())
         self._scales = 1 / np.where(diagonal > 0, diagonal, 1)
@@ -39,7 +43,7 @@ class LU:
         known = np.random.default_rng(0).standard_normal(len(diagonal))
         for self._fast in (True, False) if has_fast_library() else (False,):
             with suppress(RuntimeError):
-                self._factors = (_rslab if self._fast else _superlu)(scaled)
+                self._factors = _interruptibly(_rslab if self._fast else _superlu, scaled)
                 error = self.solve((matrix @ known)[None])[0] - known
                 if np.linalg.norm(error) <= _LARGEST_ERROR * np.linalg.norm(known):
                     return
@@ -57,6 +61,23 @@ class LU:
             return self._factors.solve(rows.T, "T").T * self._scales
         rows = np.ascontiguousarray(rows)
         return np.array([self._factors.solve_transpose(row) for row in rows]) * self._scales
+
+    def close(self) -> None:
+        self._factors = None
+
+
+def _interruptibly(factorise: Callable[[sparse.csc_array], Any], matrix: sparse.csc_array) -> Any:
+    """Factorise in another thread, as Python hears no signal while it is inside a library."""
+    factors: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            factors.set_result(factorise(matrix))
+        except BaseException as error:
+            factors.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return factors.result()
 
 
 def _rslab(matrix: sparse.csc_array) -> Any:
