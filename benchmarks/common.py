@@ -43,8 +43,12 @@ def start(folder: Path, resume: bool) -> None:
 
 
 def run_parts(description: str, root: Path, functions, arguments: list[str] | None) -> None:
-    """The command line of a benchmark whose parts are functions of the reference data's folder."""
-    parts = {part.__name__: part for part in functions}
+    """The command line of a benchmark whose parts are functions of the reference data's folder.
+
+    They are a list, or a dictionary by their names.
+    """
+    is_named = isinstance(functions, dict)
+    parts = functions if is_named else {part.__name__: part for part in functions}
     options = parser(description)
     options.add_argument("data", type=Path, help="the folder of reference data")
     options.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")

@@ -21,9 +21,10 @@ from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.linear_flow.coarsening import bytes_needed, cells_that_fit, merged_groups
-from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.linear_flow.coarsening import merged_groups
+from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
@@ -187,12 +188,13 @@ def algebra(folder: Path, limit: float) -> dict:
     )
     flow, equations, rng = Flow.of(U, p), read_equations(case), np.random.default_rng(0)
     began = time.perf_counter()
-    groups = merged_groups(equations, flow, cells_that_fit(equations, limit))
-    linear = LinearisedFlow(equations, groups, flow, {"nut": nut})
+    size = Size.of(case.mesh).merged_to_fit(limit)
+    groups = merged_groups(equations, flow, size.cells)
+    linear = Algebra(equations=equations, groups=groups).linearised(flow, {"nut": nut})
     linear.adjoint(sparse.eye_array(40, len(flow.vector), format="csr"))
     linear.tangent({"nut": nut * rng.standard_normal((20, len(nut)))})
     cells = int(groups.max()) + 1
-    estimate = bytes_needed(equations, cells) / 1e9
+    estimate = size.direct_bytes / 1e9
     return {"seconds": time.perf_counter() - began, "cells": cells, "estimate": estimate}
 
 

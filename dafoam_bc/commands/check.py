@@ -180,14 +180,18 @@ def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[
 
 def _warn_of_few_members(settings: Settings, modes: int, values: int) -> None:
     wanted = settings.inversion
-    is_local = settings.prior.kernel == LOCAL
-    fewer = 'set prior.kernel = "squared-exponential"' if is_local else "lengthen the length scales"
+    cure = (
+        f"Raise inversion.members to {min(modes + 1, 2 * values):,}, or lengthen the length scales."
+    )
+    if settings.prior.kernel == LOCAL:
+        cure = (
+            'Use method = "gauss-newton", or kernel = "squared-exponential", which has few modes.'
+        )
     if not method_named(wanted.method).linearises and are_too_few(wanted.members, modes, values):
         log.warning(
             f"{wanted.members} members are too few for {modes:,} modes and {values:,} measured "
             "values. enrml and esmda will spend iterations on learning what the members miss, and "
-            "may use less of the data than they could. Raise inversion.members to "
-            f"{min(modes + 1, 2 * values):,}, or {fewer}."
+            f"may use less of the data than they could. {cure}"
         )
 
 

@@ -230,7 +230,7 @@ def _text(
         quantities=_QUANTITIES * bool(quantities)
         + "".join(f"[[quantities]]\n{_lines('quantities', each)}\n" for each in quantities)[:-1],
         files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
-        prior=_lines("prior", _modal_prior(case) if obstacles else _LOCAL_PRIOR),
+        prior=_lines("prior", modal_prior(case) if obstacles else _LOCAL_PRIOR),
         boundaries=boundaries,
         unknowns="".join(f"\n[{title}]\n{_lines(title, keys)}" for title, keys in tables),
         inversion=settings.inversion,
@@ -270,7 +270,7 @@ def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
     return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
 
 
-def _modal_prior(case: Case) -> dict[str, Any]:
+def modal_prior(case: Case) -> dict[str, Any]:
     """The keys of [prior] for an ensemble, which can inform only a few hundred modes."""
     proposal = propose(case)
     return {

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.linear_flow.coarsening import bytes_needed, cells_that_fit, merged_groups
-from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.forward.algebra import Algebra
+from dafoam_bc.linear_flow.coarsening import merged_groups
+from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.flow import Flow, relative_difference
 
 
@@ -20,9 +21,9 @@ def test_merged_hills_are_closed_cells_with_nearly_the_same_sensitivities(hills,
     change = nut * np.cos(hills.mesh.centres @ [2 * np.pi / 9, 2, 0])
     fine, merged = (
         Flow(
-            LinearisedFlow(equations, each, hills.flow, {"nut": nut}).tangent(
-                {"nut": change[None]}
-            )[0],
+            Algebra(equations=equations, groups=each)
+            .linearised(hills.flow, {"nut": nut})
+            .tangent({"nut": change[None]})[0],
             3000,
         )
         for each in (np.arange(3000), groups)
@@ -32,11 +33,11 @@ def test_merged_hills_are_closed_cells_with_nearly_the_same_sensitivities(hills,
 
 def test_the_cells_chosen_are_the_most_that_fit_and_their_factors_do_fit(hills):
     equations = read_equations(hills)
-    cells = cells_that_fit(equations, 2e7)
-    assert bytes_needed(equations, cells) <= 2e7 < bytes_needed(equations, cells + 1)
-    assert cells_that_fit(equations, 1e9) == 3000
-    groups = merged_groups(equations, hills.flow, cells)
-    factors = LinearisedFlow(
-        equations, groups, hills.flow, {"nut": hills.values("nut")}
-    )._lu._factors
+    merged = Size.of(hills.mesh).merged_to_fit(2e7)
+    assert merged.direct_bytes <= 2e7 < Size(merged.cells + 1, 2, is_flat=True).direct_bytes
+    assert Size.of(hills.mesh).merged_to_fit(1e9).cells == 3000
+    algebra = Algebra(
+        equations=equations, groups=merged_groups(equations, hills.flow, merged.cells)
+    )
+    factors = algebra.linearised(hills.flow, {"nut": hills.values("nut")}).solver._factors
     assert 2e7 / 5 < 8 * factors.factor_nnz < 2e7

@@ -1,5 +1,7 @@
 """The residual and its Jacobian beside the real solver, for each condition, scheme and source."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -18,17 +20,18 @@ def test_the_jacobian_is_exact_and_its_sensitivities_are_the_solvers(name, foam,
     reference, flow = solved(name, tmp_path, foam)
     case, nut, rng = reference.case, reference.nut, np.random.default_rng(0)
     equations = read_equations(case)
+    equations = replace(equations, schemes=replace(equations.schemes, is_tamed=False))
 
     # Taylor: what the Jacobian leaves over falls as the square of the step. The state is shaken,
     # so that it lies on none of the kinks which a symmetric flow has.
     state = equations.state(flow.U @ equations.grid.axes.T, flow.p)
     state, step = state + 0.01 * rng.normal(size=len(state)), rng.normal(size=len(state))
     nut_step = nut * rng.normal(size=len(nut))
-    residual, by_state, by_input = equations.linearised(state, {"nut": nut})
+    residual, by_state, by_input, _ = equations.linearised(state, {"nut": nut})
     slope = by_state @ step + by_input["nut"] @ nut_step
     left = [
         np.linalg.norm(
-            equations.residual(state + h * step, nut + h * nut_step) - residual - h * slope
+            equations.residual(state + h * step, {"nut": nut + h * nut_step}) - residual - h * slope
         )
         for h in (1e-7, 1e-8)
     ]

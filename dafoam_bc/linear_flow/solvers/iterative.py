@@ -32,6 +32,8 @@ class IterativeSolver:
         constraints: how many of the last block rows are those of drives.
 
     Attributes:
+        scales: (n,), the factor on each unknown's row and column.
+        tolerance: of each right-hand side's norm, for its residual. Both are scaled.
         iterations: what each block so far took.
     """
 
@@ -42,7 +44,6 @@ class IterativeSolver:
         places: np.ndarray,
         constraints: int,
         workers: Workers,
-        tolerance: float = TOLERANCE,
     ) -> None:
         padding = np.ones(matrix.shape[0], np.float32)
         padding[places] = 0
@@ -51,10 +52,10 @@ class IterativeSolver:
         for each in (matrix, compact):
             _scale(each, scales)
         arrays = packed("matrix", matrix) | hierarchy(compact, scales, constraints)
-        arrays |= {"places": places, "scales": scales.ravel()[places]}
-        self._arrays = workers.share(arrays)
+        self.scales = scales.ravel()[places]
+        self._arrays = workers.share(arrays | {"places": places, "scales": self.scales})
         self._workers = workers
-        self._tolerance = tolerance
+        self.tolerance = TOLERANCE
         self.rows_at_once = WIDTH * workers.count
         self.iterations: list[int] = []
 
@@ -74,7 +75,7 @@ class IterativeSolver:
         def tasks() -> Iterator[_Block]:
             for block in blocks:
                 columns = np.ascontiguousarray(rows[block].T, np.float32)
-                yield _Block(self._arrays, columns, transposed, self._tolerance)
+                yield _Block(self._arrays, columns, transposed, self.tolerance)
 
         answers = self._workers.map(_solve_block, tasks())
         solutions = np.empty(rows.shape[::-1])

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -25,7 +26,8 @@ _ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
 
 
 def has_fast_library() -> bool:
-    return find_spec("rslab") is not None
+    """Load rslab, if it is there. Its allocator crashes once the thread that did so has ended."""
+    return find_spec("rslab") is not None and bool(import_module("rslab"))
 
 
 class LU:

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.linear_flow import lu
+from dafoam_bc.linear_flow.solvers import lu
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,103 @@
+"""What a whole inversion of a 3-D twin gains and costs, with the study that `init` proposes.
+
+The cost is the core-time of `dafoam-bc run`, with all its solvers and its report, in cold solves.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import bodies, error_bars
+from benchmarks.common import edit, run_parts, table
+from benchmarks.references import proposed_study, summary_of, warnings_of
+from dafoam_bc.commands.init import modal_prior
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.inversion.posterior import BAND
+
+ROOT = Path("runs/large-twins").absolute()
+_SAMPLING_SECONDS = 2
+
+
+def _memory(process: int) -> int:
+    """The bytes of a process and its descendants. Pages that they share count once."""
+    total = 0
+    with suppress(OSError, IndexError):  # it may have just ended
+        for task in Path(f"/proc/{process}/task").iterdir():
+            total += sum(_memory(int(each)) for each in (task / "children").read_text().split())
+        lines = Path(f"/proc/{process}/smaps_rollup").read_text()
+        total += 1024 * int(lines.split("Pss:")[1].split()[0])
+    return total
+
+
+def measured_run(folder: Path) -> dict[str, float]:
+    """Run the study in `folder`, unless that was done. Returns its core-time and peak memory."""
+    if not (path := folder / "cost.json").exists():
+        with (folder / "log").open("a") as log:
+            command = [sys.executable, "-m", "dafoam_bc", "run", "--restart"]
+            run, peak = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log), 0
+            while not (ended := os.wait4(run.pid, os.WNOHANG))[0]:
+                peak = max(peak, _memory(run.pid))
+                time.sleep(_SAMPLING_SECONDS)
+        if ended[1]:
+            raise RuntimeError(f"The run failed: see {folder / 'log'}")
+        seconds = ended[2].ru_utime + ended[2].ru_stime
+        path.write_text(json.dumps({"seconds": seconds, "bytes": peak}))
+    return json.loads(path.read_text())
+
+
+def twin(name: str, data: Path, variant: str = "proposed") -> None:
+    """The `variant` "exact" has no mesh error, as a twin's truth has none; "modal" also has the
+    paper's kind of prior."""
+    cases, folder = bodies.solved(name, ROOT, data), ROOT / f"{name}-{variant}"
+    is_new = not (folder / "study.toml").exists()
+    more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
+    study = proposed_study(folder, cases / "case", [cases / "probes.csv"], more=more)
+    before, truth = (Case(cases / each, cases, find_openfoam()) for each in ("case", "truth"))
+    if is_new and variant != "proposed":
+        edit(study, "\nmesh_error", "\n# mesh_error")
+    if is_new and variant == "modal":
+        keys = {key: each for key, each in modal_prior(before).items() if each and key != "sigma"}
+        lines = "\n".join(f"{key} = {json.dumps(each)}" for key, each in keys.items())
+        edit(study, 'kernel = "local"', lines)
+    cost, cold = measured_run(folder), json.loads((cases / "cold.json").read_text())
+    summary, after = summary_of(folder / "run"), Case(folder / "run/posterior", folder, before.foam)
+
+    weights = before.mesh.volumes * bodies.within(bodies.TWINS[name].near, before.mesh.centres)
+    gaps = [each.values("U") - truth.values("U") for each in (before, after)]
+    errors = [np.sqrt(weights @ np.sum(gap**2, axis=1)) for gap in gaps]
+    inside = np.abs(after.values("UMean") - truth.values("U")) <= BAND * after.values("UStd")
+    misfits = [summary["history"][row]["misfit_of_mean"] for row in (0, -1)]
+    drag = summary["quantities"]["drag"]
+    if variant == "proposed":
+        error_bars.keep(f"{name}: drag", drag, drag["truth"])
+    rows = {
+        "cells": f"{before.mesh.cell_count:,}",
+        "misfit": "{:.3g} → {:.3g}".format(*misfits),
+        "error round the bodies, over the baseline's": float(errors[1] / errors[0]),
+        "in the band there": f"{np.average(inside.mean(axis=1), weights=weights):.0%}",
+        "drag: baseline, truth": f"{drag['baseline']:.4g}, {drag['truth']:.4g}",
+        "drag": f"{drag['posterior']:.4g} ± {drag['std']:.2g}",
+        "solves": summary["solves"],
+        "cold solves": cost["seconds"] / cold["seconds"],
+        "GB": cost["bytes"] / 1e9,
+        "warnings": warnings_of(folder / "run") or "none",
+    }
+    table([folder.name, ""], rows.items())
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parts = {name: partial(twin, name) for name in bodies.TWINS}
+    parts |= {f"{each}-bike": partial(twin, "bike", variant=each) for each in ("exact", "modal")}
+    run_parts(__doc__, ROOT, parts, arguments)
+
+
+if __name__ == "__main__":
+    main()
