@@ -2,14 +2,18 @@
 
 All sixteen columns search one Krylov space. A slow mode that one of them finds is gone for all,
 which halves the iterations, and reading the basis costs no more than it would for each by itself.
+
+A restart keeps the slowest modes (Morgan, SIAM J. Sci. Comput. 24, 2002). A flow that wanders has
+dozens of unstable ones, on which plain restarts stall.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import LinAlgError, cholesky
 
 from dafoam_bc.linear_flow.solvers import kernels
+from dafoam_bc.linear_flow.solvers.hessenberg import Hessenberg
 from dafoam_bc.linear_flow.solvers.kernels import CHUNK, SIZE, WIDTH
 from dafoam_bc.linear_flow.solvers.solver import RESTART, NotConverged
 
@@ -19,6 +23,11 @@ Operator = Callable[[np.ndarray, np.ndarray], None]
 _MOST_ITERATIONS = 600
 _PATIENCE, _LEAST_PROGRESS = 4, 0.5
 """A solve has stalled if so many restarts leave more than this share of its residual."""
+_KEPT = 9
+"""Vectors of the basis that a restart keeps."""
+_DRIFT = 1.5
+"""If the true residual is so many times the reckoned one, rounding has spoilt the basis."""
+_CELLS_AT_ONCE = 128
 _DEPENDENT = 1e-6
 """Of the largest eigenvalue of some columns' inner products. Single precision shows no less."""
 
@@ -37,7 +46,7 @@ def gmres(
     basis = kernels.vectors(RESTART + 1, len(b))
     x, residual, work = kernels.vectors(3, len(b))
     residual[:] = b
-    iterations, excesses = 0, []
+    iterations, excesses, problem = 0, [], None
     while True:
         norms = np.sqrt(_inner_products(residual[None], residual).diagonal())
         excesses.append(float(np.max(norms / tolerances)))
@@ -47,57 +56,56 @@ def gmres(
         if iterations >= _MOST_ITERATIONS or not excesses[-1] < _LEAST_PROGRESS * earlier:
             raise NotConverged(iterations, excesses[-1])
 
-        problem = _LeastSquares(_orthonormalise(residual, basis[0]))
-        for size in range(1, RESTART + 1):
+        if problem and excesses[-1] < _DRIFT * np.max(problem.residual_norms / tolerances):
+            problem = _deflated(problem, basis)
+        else:
+            problem = None
+        problem = problem or Hessenberg(np.empty((WIDTH, 0)), _orthonormalise(residual, basis[0]))
+        for size in range(problem.blocks + 1, RESTART + 1):
             precondition(basis[size - 1], work)
             multiply(work, residual)
+            # Most of the product is the vector itself. Left in, it would swamp single precision.
+            residual -= basis[size - 1]
             along = _inner_products(basis[:size], residual)
             _add_combination(basis[:size], -along, residual)
+            along[-WIDTH:] += np.eye(WIDTH)
             problem.extend(np.vstack([along, _orthonormalise(residual, basis[size])]))
+            iterations += 1
             # A little is kept in hand, as rounding makes the true residual the larger.
             if (problem.residual_norms <= 0.9 * tolerances).all():
                 break
-        iterations += size
 
         residual.fill(0)
-        _add_combination(basis[:size], problem.solution(), residual)
+        _add_combination(basis[: problem.blocks], problem.solution(), residual)
         precondition(residual, work)
         x += work
         multiply(x, residual)
         np.subtract(b, residual, out=residual)
 
 
-class _LeastSquares:
-    """The y that minimises |g - H y|, as the Hessenberg matrix H gains 16 columns at a time."""
+def _deflated(problem: Hessenberg, basis: np.ndarray) -> Hessenberg | None:
+    """Shrink a full basis, in place, to its slowest modes and the residuals, if that can be done."""
+    if problem.blocks < RESTART:
+        return None
+    try:
+        weights, H, g = problem.deflated(_KEPT)
+        _recombine(basis, weights)
+        # Rounding has left the basis a little askew, which would add up from restart to restart.
+        kept = basis[: _KEPT + 1]
+        R = cholesky(np.hstack([_inner_products(kept, each) for each in kept]))
+    except LinAlgError:
+        return None
+    inverse = np.linalg.inv(R)
+    _recombine(kept, inverse)
+    return Hessenberg(R @ H @ inverse[:-WIDTH, :-WIDTH], R @ g)
 
-    def __init__(self, first_rows: np.ndarray) -> None:
-        self._g = np.zeros(((RESTART + 1) * WIDTH, WIDTH))
-        self._g[:WIDTH] = first_rows
-        self._triangle = np.zeros((RESTART * WIDTH, RESTART * WIDTH))
-        self._rotations: list[np.ndarray] = []
 
-    @property
-    def _size(self) -> int:
-        return WIDTH * len(self._rotations)
-
-    def extend(self, columns: np.ndarray) -> None:
-        for number, rotation in enumerate(self._rotations):
-            rows = slice(number * WIDTH, (number + 2) * WIDTH)
-            columns[rows] = rotation @ columns[rows]
-        start = self._size
-        rows = slice(start, start + 2 * WIDTH)
-        Q, columns[rows] = np.linalg.qr(columns[rows], mode="complete")
-        self._rotations.append(Q.T)
-        self._g[rows] = Q.T @ self._g[rows]
-        self._triangle[: self._size, start : self._size] = columns[: self._size]
-
-    @property
-    def residual_norms(self) -> np.ndarray:
-        return np.linalg.norm(self._g[self._size : self._size + WIDTH], axis=0)
-
-    def solution(self) -> np.ndarray:
-        size = self._size
-        return solve_triangular(self._triangle[:size, :size], self._g[:size], check_finite=False)
+def _recombine(basis: np.ndarray, weights: np.ndarray) -> None:
+    """Replace the first m vectors of a `basis` of n by basis `weights`, which are (16 n, 16 m)."""
+    single = weights.astype(np.float32).reshape(len(basis), WIDTH, -1, WIDTH)
+    for first in range(0, basis.shape[1], _CELLS_AT_ONCE):
+        some = basis[:, first : first + _CELLS_AT_ONCE]
+        some[: single.shape[2]] = np.moveaxis(np.tensordot(some, single, ((0, 3), (0, 1))), 2, 0)
 
 
 def _inner_products(basis: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from dafoam_bc.linear_flow.solvers.kernels import SIZE, WIDTH
 from dafoam_bc.linear_flow.solvers.multigrid import Cycle, hierarchy, packed, unpacked
 from dafoam_bc.linear_flow.solvers.solver import Arrays, Workers
 
-TOLERANCE = 5e-4
+TOLERANCE = 1e-3
 """Of each right-hand side's norm. It leaves about 1% in the sensitivities."""
 _BLOCKS_AT_ONCE = 2**18
 """16 MB of a matrix."""

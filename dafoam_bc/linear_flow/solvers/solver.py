@@ -12,8 +12,8 @@ Arrays = Mapping[str, np.ndarray]
 
 BLOCK = 16
 """Right-hand sides that the iterative solver takes together, for the price of one."""
-RESTART = 30
-"""Iterations after which it drops its basis, which takes most of its memory."""
+RESTART = 28
+"""Iterations after which it shrinks its basis, which takes most of its memory."""
 
 
 class Singular(ArithmeticError):
