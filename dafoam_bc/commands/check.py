@@ -24,6 +24,7 @@ from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.verdict.plausibility import doubts
+from dafoam_bc.study.verdict.weights import yardstick
 from dafoam_bc.study.workspace import (
     OTHER_BYTES_A_CELL,
     Workspace,
@@ -119,7 +120,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         log.warning(doubt.text)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
-        baseline = solve_baseline(pool, data.resolution * data.sigma, settings.execution.timeout)
+        baseline = solve_baseline(pool, yardstick(problem.probes), settings.execution.timeout)
     drift = problem.drift(pool.flow(BASELINE))
     for warning in advised(about_baseline(drift)):
         log.warning(warning.message)

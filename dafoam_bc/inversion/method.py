@@ -32,11 +32,13 @@ class ErrorSources(NamedTuple):
         files: (K,), the number of each value's file. With -1, its error stays as stated.
         gains: (errors,), for each shared error the number of its kind of gain, or else -1.
         sigmas: (errors,), their stated sizes.
+        guessed: (K,), the share of each noise's variance that is only a guess, and may be lowered.
     """
 
     files: np.ndarray
     gains: np.ndarray
     sigmas: np.ndarray
+    guessed: np.ndarray = np.zeros(1)
 
 
 @dataclass(frozen=True, kw_only=True)

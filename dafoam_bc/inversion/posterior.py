@@ -48,15 +48,20 @@ class ErrorScales(NamedTuple):
         noise: (K,), on each value's noise, as its file calls for.
         outliers: (K,), on that again. It is 1 for a value that is no outlier.
         shared: (errors,), on each error that values share.
+        guess: (1,), on the part of the noise that was only a guess. It is at most 1.
+        lowered: (K,), what that comes to on each value's whole noise.
     """
 
     noise: np.ndarray
     outliers: np.ndarray
     shared: np.ndarray
+    guess: np.ndarray = np.ones(1)
+    lowered: np.ndarray = np.ones(1)
 
     def applied(self, data: Data, common: float = 1.0) -> Data:
         """Scale the errors of `data`, but for a factor that is `common` to them all."""
-        return data.scaled(self.noise / common, self.shared / common).with_outliers(self.outliers)
+        scaled = data.scaled(self.noise * self.lowered / common, self.shared / common)
+        return scaled.with_outliers(self.outliers)
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,13 @@ from dafoam_bc.study.verdict.bands import Bands, solve_samples
 from dafoam_bc.study.verdict.plausibility import doubts
 from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.study.verdict.warnings import Fit
-from dafoam_bc.study.verdict.weights import as_fitted, error_sources, widened, with_wandering
+from dafoam_bc.study.verdict.weights import (
+    as_fitted,
+    error_sources,
+    widened,
+    with_wandering,
+    yardstick,
+)
 from dafoam_bc.study.workspace import Workspace, linear_plan, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
@@ -128,10 +134,9 @@ class _Run:
         self.history: list[Iteration] = []
         self.samples_to_solve = wanted.solved_samples
 
-        self.baseline = baseline = solve_baseline(
-            pool, data.resolution * data.sigma, settings.execution.timeout
-        )
-        tuning = from_baseline(baseline, data.resolution * data.sigma, settings.execution.timeout)
+        finest, timeout = yardstick(problem.probes), settings.execution.timeout
+        self.baseline = baseline = solve_baseline(pool, finest, timeout)
+        tuning = from_baseline(baseline, finest, timeout)
         if tuning.wanders:
             log.info(
                 f"The baseline never quite settles: it wanders by {baseline.field_error:.1%}, and "

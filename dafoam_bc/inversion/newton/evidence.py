@@ -18,7 +18,7 @@ MOST = 3.0
 """A larger factor would hide a wrong unit or a wrong case, which should end in a warning."""
 FACTORS = np.concatenate([[1], np.geomspace(1.1, MOST, 41)])
 """Steps of 2.5%. Less than a tenth is not worth a line."""
-_PRICE = 4.0
+PRICE = 4.0
 """In twice the log likelihood, for each factor used. Chance pays it in one run of forty."""
 _UNSEEN = 1e-3
 """A singular value that adds nothing to the noise, even with the widest prior."""
@@ -26,7 +26,7 @@ _UNSEEN = 1e-3
 
 def price(factors: np.ndarray, before: float) -> np.ndarray:
     """What each costs. One that was in use `before` costs half, lest it come and go."""
-    return np.where(factors > 1, _PRICE / 2 if before > 1 else _PRICE, 0)
+    return np.where(factors > 1, PRICE / 2 if before > 1 else PRICE, 0)
 
 
 def widening(

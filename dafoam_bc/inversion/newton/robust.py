@@ -4,6 +4,9 @@ For a linear model, d = J w - (predictions - values) is normal with the covarian
 be the inverse of that. Then value i, when predicted from all the others, is missed by
 (T d)_i / T_ii, with the variance 1 / T_ii. Outliers are found by that, and every factor is the one
 that makes d likeliest. They are revised in turn until none changes.
+
+One factor may fall below 1: that on a part of the noise which nobody stated, as the mesh's is. It
+falls only as far as the data insist.
 """
 
 from dataclasses import replace
@@ -17,13 +20,15 @@ from scipy.special import ndtri
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import ErrorSources
-from dafoam_bc.inversion.newton.evidence import FACTORS, price, widening
+from dafoam_bc.inversion.newton.evidence import FACTORS, PRICE, price, widening
 from dafoam_bc.inversion.newton.iterate import Iterate
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
 
 WIDEST_GAIN = 0.2
 """As a sigma. A larger error is a wrong unit or a wrong case, which should end in a warning."""
+GUESS_FACTORS = np.geomspace(1, 0.1, 8)
+"""To choose from, for the part of the noise that is only a guess."""
 _GAIN_FACTORS = 40
 """To choose from: steps of 8%, for a gain that is stated as good to 1%."""
 _FALSE_ALARM = 0.01
@@ -58,10 +63,10 @@ def robustly_weighted(here: Iterate, sources: ErrorSources, widen: bool) -> Iter
     for _ in range(_ROUNDS):
         data = scales.applied(stated)
         whitened = WhitenedJacobian.of(J, data)
-        evidence = _Evidence(_effects(J, whitened, prior), d, data)
-        outliers = _outlier_factors(
-            evidence, sources.files, stated.sigma * scales.noise, scales.outliers
-        )
+        effects = _effects(J, whitened, prior)
+        evidence = _Evidence(effects, d, data)
+        sigma = stated.sigma * scales.noise * scales.lowered
+        outliers = _outlier_factors(evidence, sources.files, sigma, scales.outliers)
         if stated.is_correlated:
             outliers[np.argsort(-outliers, kind="stable")[_MOST_CORRELATED:]] = 1
         shared = _gain_factors(evidence, sources, scales.shared, before.shared)
@@ -70,6 +75,8 @@ def robustly_weighted(here: Iterate, sources: ErrorSources, widen: bool) -> Iter
             scales = scales._replace(outliers=outliers)
         elif (shared != scales.shared).any():
             scales = scales._replace(shared=shared)
+        elif (lowered := _with_guess(scales, sources, effects, d, stated)).guess != scales.guess:
+            scales = lowered
         elif not widen:
             break
         elif (noise != scales.noise).any():
@@ -113,6 +120,12 @@ class _Evidence:
         factor = cholesky(np.eye(design.shape[1]) + design.T @ design, lower=True)
         self.H = solve_triangular(factor, design.T, lower=True).T
         self._d = self.root @ d
+        self._log_determinant = 2 * (np.log(factor.diagonal()).sum() + np.log(data.sigma).sum())
+
+    @property
+    def cost(self) -> float:
+        """Minus twice the log likelihood of d, but for a constant."""
+        return float(self._log_determinant + self._d @ self.residuals)
 
     def T(self, whitened: np.ndarray) -> np.ndarray:
         return whitened - self.H @ (self.H.T @ whitened)
@@ -147,6 +160,25 @@ def _outlier_factors(
     is_out = scores > np.where(was_out, _STILL_OUT, max(1, _NEARLY_WORST * worst))
     extra = np.where(is_out, misses**2 - variances, 0)
     return np.minimum(np.sqrt(1 + extra / sigma**2), _LARGEST_FACTOR)
+
+
+def lowered_noise(guessed: np.ndarray, factor: float) -> np.ndarray:
+    """What a `factor` on the guess makes of each noise, of whose variance it is `guessed` (K,)."""
+    return np.sqrt(1 - guessed * (1 - factor**2))
+
+
+def _with_guess(
+    scales: ErrorScales, sources: ErrorSources, effects: np.ndarray, d: np.ndarray, stated: Data
+) -> ErrorScales:
+    """With the largest factor on the guess that the data do not rule out."""
+    if not sources.guessed.any():
+        return scales
+    tried = [
+        scales._replace(guess=np.array([each]), lowered=lowered_noise(sources.guessed, each))
+        for each in GUESS_FACTORS
+    ]
+    costs = np.array([_Evidence(effects, d, each.applied(stated)).cost for each in tried])
+    return tried[int(np.argmax(costs <= costs.min() + PRICE))]
 
 
 def _gain_factors(

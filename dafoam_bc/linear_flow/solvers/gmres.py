@@ -84,7 +84,7 @@ def gmres(
 
 
 def _deflated(problem: Hessenberg, basis: np.ndarray) -> Hessenberg | None:
-    """Shrink a full basis, in place, to its slowest modes and the residuals, if that can be done."""
+    """Shrink a full basis, in place, to its slowest modes and the residuals, if that works."""
     if problem.blocks < RESTART:
         return None
     try:

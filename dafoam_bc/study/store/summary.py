@@ -200,12 +200,14 @@ class Widened(BaseModel):
     Attributes:
         files: those on each file's noise that are above 1, if each file has its own.
         gains: likewise on the sigma of each kind of gain.
+        mesh: that on the mesh's error in the fit, if it is below 1.
     """
 
     prior: float
     noise: float
     files: dict[str, float] | None = None
     gains: dict[str, float] | None = None
+    mesh: float | None = None
 
     @property
     def sentence(self) -> str | None:
@@ -215,7 +217,13 @@ class Widened(BaseModel):
         factors |= {f"the noise of {name}": each for name, each in (self.files or {}).items()}
         factors |= {f"each {name}'s sigma": each for name, each in (self.gains or {}).items()}
         parts = [f"{name} by a factor of {each:.2g}" for name, each in factors.items() if each > 1]
-        return f"The data widened {' and '.join(parts)}." if parts else None
+        sentences = [f"The data widened {' and '.join(parts)}."] if parts else []
+        if self.mesh:
+            sentences.append(
+                f"The values agree more closely than the mesh's error allows for, so the fit "
+                f"counted only {self.mesh:.0%} of it. The bands count it all."
+            )
+        return " ".join(sentences) or None
 
 
 class TrialRow(BaseModel):

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.inversion.method import ErrorSources
+from dafoam_bc.inversion.newton.robust import GUESS_FACTORS, lowered_noise
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.shared_errors import SharedError
@@ -25,7 +26,27 @@ def error_sources(probes: Probes) -> ErrorSources:
         files=np.full(len(probes.measured), -1) if probes.origins is None else probes.origins,
         gains=np.array([kinds.index(e.name) if e.is_gain else -1 for e in probes.shared], int),
         sigmas=np.array([each.sigma for each in probes.shared]),
+        guessed=_guessed(probes),
     )
+
+
+def _guessed(probes: Probes) -> np.ndarray:
+    """The mesh's share of each variance (K,), in the files where it mostly outweighs the noise.
+
+    There a rule of thumb would overrule the instrument, so it has to stand up to the data.
+    """
+    shares = np.broadcast_to(probes.mesh_sigma / probes.data.sigma, len(probes.measured)) ** 2
+    guessed = np.zeros(len(shares))
+    for _, rows in probes.by_file():
+        if len(rows) and np.median(shares[rows]) > 0.5:
+            guessed[rows] = shares[rows]
+    return guessed
+
+
+def yardstick(probes: Probes) -> np.ndarray:
+    """What a solver's error at each probe is measured against, (K,): the finest that is fitted."""
+    data = probes.data
+    return data.resolution * data.sigma * lowered_noise(_guessed(probes), GUESS_FACTORS[-1])
 
 
 def as_fitted(probes: Probes, posterior: Posterior) -> Probes:
@@ -61,7 +82,8 @@ def widened(probes: Probes, posterior: Posterior) -> Widened:
         if len(rows) and scales.noise[rows[0]] > 1
     }
     gains = _gain_factors(probes, scales.shared)
-    return Widened(**posterior.widening._asdict(), files=files, gains=gains or None)
+    mesh = float(scales.guess[0]) if scales.guess[0] < 1 else None
+    return Widened(**posterior.widening._asdict(), files=files, gains=gains or None, mesh=mesh)
 
 
 def _gain_factors(probes: Probes, factors: np.ndarray) -> dict[str, float]:

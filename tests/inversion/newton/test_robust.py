@@ -91,3 +91,11 @@ def test_a_value_with_no_file_is_never_an_outlier():
     values[-1] += 30
     found = fit(model, values, SOURCES._replace(files=np.append(FILES[:-1], -1)))
     assert found.error_scales.outliers[-1] == found.error_scales.noise[-1] == 1
+
+
+@pytest.mark.parametrize(("noise", "least", "most"), [(1.0, 1, 1), (0.2, 0.1, 0.3)])
+def test_a_guessed_part_of_the_noise_is_lowered_only_if_it_is_not_there(noise, least, most):
+    model, exact, values = twin(0, noise=(noise, noise))
+    found = fit(model, values, SOURCES._replace(guessed=np.full(VALUES, 0.99)))
+    assert least <= found.error_scales.guess[0] <= most
+    assert found.error_scales.lowered == pytest.approx(noise, rel=0.4)
