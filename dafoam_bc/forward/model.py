@@ -36,7 +36,7 @@ class SolverStatistics:
         solver_error: the largest at any probe, in sigmas.
         good, asked: how many members were usable, and of how many.
         cut_off: how many were still moving at their step limit.
-        inflation, relaxation: what the last batch was asked for, and its first choice.
+        inflation, relaxation: what the last batch was asked for, and the first choice for that.
     """
 
     steps: float
@@ -150,6 +150,8 @@ class FoamModel:
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
         results, sigma = self._converged, self.tuning.yardstick
+        for result in results:
+            self.tuning = self.tuning.after(result.relaxation)
         statistics = SolverStatistics(
             steps=float(np.mean([result.steps for result in results] or 0)),
             lag=float(np.median([result.lag for result in results] or 0)),

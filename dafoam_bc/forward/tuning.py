@@ -49,6 +49,8 @@ _SAFE_SLOWDOWN = 4
 """Roughly how many times more steps SAFE takes than a case's own settings."""
 _TRIALS_WORTH, _CHECKS_WORTH, _LEAST_STEP_LIMIT = 5, 100, 1000
 """A member is given up after the most of these, as it may be far harder than the trial's."""
+_CHECKS_ON_TRIAL = 20
+"""Three lags, in which the case's own settings would have done. Faster ones get no longer."""
 _UNTUNED_CHECK, _TRIAL_CHECK = 10, 5
 """Steps between checks before the flow's lag is known. The trial's counts need to be finer."""
 _CHECKS_A_LAG, _CHECKS_A_SOLVE, _CHECK_LIMITS = 7, 40, (4, 200)
@@ -68,6 +70,8 @@ class Trial:
         check_every: the steps between checks that suit it.
         shift: how far its converged answer is from that of the case's own settings, in sigmas.
         labels: of the two solves which showed that, its own first.
+        is_proven: False if it only kept the baseline where it was, as unstable settings do too
+            for a while. Each solve with it is then a further trial.
     """
 
     relaxation: Relaxation
@@ -75,6 +79,7 @@ class Trial:
     check_every: int
     shift: float = 0.0
     labels: tuple[str, str] = (BASELINE, BASELINE)
+    is_proven: bool = True
 
     @property
     def is_corrected(self) -> bool:
@@ -92,6 +97,7 @@ class Tuning:
         wanders: whether the baseline never settles, so that each solve is a mean.
         trials: the first has the relaxation that solved the baseline.
         prior_spread: roughly that of the prior's predictions, in sigmas; 0 without a trial.
+        is_disproven: whether an unproven relaxation has failed where another did not.
     """
 
     sigma: np.ndarray
@@ -102,6 +108,7 @@ class Tuning:
     hang_seconds: float
     prior_spread: float = 0.0
     wanders: bool = False
+    is_disproven: bool = False
 
     @property
     def yardstick(self) -> np.ndarray:
@@ -128,32 +135,43 @@ class Tuning:
             return trial.shift if trial.shift <= _SHIFT_SHARE * allowed else np.inf
 
         allowed, own = SOLVER_ERROR * inflation, self.trials[0]
-        accurate = (trial for trial in self.trials if error(trial) < np.inf)
+        trusted = (trial for trial in self.trials if trial.is_proven or not self.is_disproven)
+        accurate = (trial for trial in trusted if error(trial) < np.inf)
         safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
 
         def options(trial: Trial) -> SolveOptions:
             check_every = max(trial.check_every, _check_every(lag, steps=0))
+            checks = _CHECKS_WORTH if trial.is_proven else _CHECKS_ON_TRIAL
             return SolveOptions(
                 relaxation=trial.relaxation,
                 probe_tolerance=np.maximum((allowed - error(trial)) * self.sigma, self.probe_floor),
                 field_tolerance=max(_MEMBER_TOLERANCE * min(inflation, _LOOSEST), self.field_floor),
                 check_every=check_every,
-                max_steps=max(
-                    _TRIALS_WORTH * trial.steps, _CHECKS_WORTH * check_every, _LEAST_STEP_LIMIT
-                ),
+                max_steps=max(_TRIALS_WORTH * trial.steps, checks * check_every, _LEAST_STEP_LIMIT),
                 timeout=self.timeout,
                 hang_seconds=self.hang_seconds,
-                unsteady_allowance=_UNSTEADY_ALLOWANCE,
+                unsteady_allowance=_UNSTEADY_ALLOWANCE if trial.is_proven else 1,
                 expected="wandering" if self.wanders else "settling",
+                is_on_trial=not trial.is_proven,
             )
 
         return options(min(accurate, key=lambda trial: trial.steps)), options(own), options(safe)
+
+    def after(self, relaxation: str | None) -> "Tuning":
+        """What is known once a solve has ended with the `relaxation` of this name."""
+        first = self.attempts(1.0, 0.0)[0]
+        has_failed = first.is_on_trial and relaxation not in (None, first.relaxation.name)
+        return replace(self, is_disproven=True) if has_failed else self
 
     def careful_attempts(self, lag: float) -> tuple[SolveOptions, ...]:
         """For the flow that is handed to the user: tighter, and each tried twice."""
         field_tolerance = max(_DELIVERED_TOLERANCE, self.field_floor)
         return 2 * tuple(
-            replace(options, field_tolerance=field_tolerance, unsteady_allowance=np.inf)
+            replace(
+                options,
+                field_tolerance=field_tolerance,
+                unsteady_allowance=options.unsteady_allowance if options.is_on_trial else np.inf,
+            )
             for options in self.attempts(_CAREFUL, lag, corrected=False)
         )
 
@@ -255,7 +273,8 @@ def with_one_trial(
     if not fast.solved:
         return tuning
     # A solve that begins converged does not show its slow modes, so keep the wider spacing.
-    trial = replace(_trial(tuning, fast, baseline), check_every=tuning.trials[0].check_every)
+    spacing = tuning.trials[0].check_every
+    trial = replace(_trial(tuning, fast, baseline), check_every=spacing, is_proven=False)
     return replace(tuning, trials=(*tuning.trials, trial))
 
 

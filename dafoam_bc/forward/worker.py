@@ -67,14 +67,14 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         case = _new_folder(setup)
         result.launches += 1
         try:
-            start = _start(setup.work, solver.frozen, request, is_retry=number > 1)
+            start = _start(setup.work, solver.frozen, request, is_retry=bool(result.failures))
             solution = solver.solve(case, inputs, start, options)
         except SolveFailed as failure:
             solver.check_cancelled()  # a failure that a stop brought about must not be stored
             _require_room(case, solver.frozen)
             if failure.cause == UNSETTLED:  # unlike a crash, this is never the machine's doing
                 hopeless.add(options.relaxation)
-            if not request.is_trial:
+            if not (request.is_trial or (options.is_on_trial and failure.is_numerical)):
                 log = setup.failures / f"{request.label}-{result.key}-{number}.log"
                 result.failures.append(_keep_log(log, solver.log, failure.cause))
             continue

@@ -193,6 +193,7 @@ class _Run:
             state, self.history = checkpoint.state, checkpoint.history
             log.info(f"Resuming after iteration {state.iteration}.")
             lag = max(row.lag for row in self.history)
+            self.model.tuning = self.model.tuning.after(self.history[-1].recipe)
             self.model.resume(state.needed, state.iteration + 1, checkpoint.batches, lag)
         data = self.problem.probes.data
         state = iterate(self.method, self.model, data, self.options, state, self._save)

@@ -26,6 +26,7 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.mesh.flow import Flow
 
 UNSETTLED = "it did not converge"
+_NOT_FINITE = "it wrote nan or inf"
 _DIVERGED = 30
 """Times the start's top speed. No nut does that, and a diverging solver may still exit with 0."""
 _MEAN_GAIN = 3
@@ -51,6 +52,8 @@ class SolveOptions:
         unsteady_allowance: how many times the tolerances a flow may wander by, once it will
             settle no further.
         expected: as in `Convergence`.
+        is_on_trial: whether the relaxation has yet to show that it can solve this case. If it
+            diverges or does not converge, that is no failure of the run.
     """
 
     relaxation: Relaxation
@@ -62,6 +65,7 @@ class SolveOptions:
     hang_seconds: float
     unsteady_allowance: float = 1.0
     expected: Expectation = "settling"
+    is_on_trial: bool = False
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,11 @@ class SolveFailed(Exception):
     def __init__(self, cause: str) -> None:
         super().__init__(cause)
         self.cause = cause
+
+    @property
+    def is_numerical(self) -> bool:
+        """Whether the iteration itself was at fault, and not the machine."""
+        return self.cause in (UNSETTLED, _NOT_FINITE) or self.cause.startswith("it diverged")
 
 
 @dataclass
@@ -144,7 +153,7 @@ class Solver:
             if convergence.wants(step):
                 flow = self.frozen.read_flow(folder, step)
                 if not np.isfinite(flow.vector).all():
-                    raise SolveFailed("it wrote nan or inf")
+                    raise SolveFailed(_NOT_FINITE)
                 if np.abs(flow.U).max() > _DIVERGED * speed > 0:
                     raise SolveFailed(f"it diverged (U grew {_DIVERGED}-fold)")
                 convergence.add(step, flow)
