@@ -188,18 +188,31 @@ def test_samples_that_have_no_bubble_are_counted_and_left_out_of_the_spread(hill
     assert found.note == "no reattachment in 25% of the samples"
 
 
+def pushed_samples(case, changed_in, where):
+    """Twenty flows near the case's, of which so many are reversed `where`; and the ends of all."""
+    quantity = built(case, "reattachment", patch=["floorWall"])
+    samples, ends = QuantitySamples([quantity]), []
+    for number, push in enumerate(0.003 * np.cos(np.arange(20))):
+        nudged = case.flow.U + [push, 0, 0]
+        ends.append(quantity(Flow.of(nudged)))
+        factor = -0.1 if number < changed_in else 1
+        samples.add(Flow.of(np.where(where[:, None], factor * nudged, nudged)), UNCHANGED)
+    return samples, np.array(ends)
+
+
 def test_a_linear_samples_false_bubble_does_not_move_the_end_of_the_estimates(step_case):
-    quantity, flow = built(step_case, "reattachment", patch=["floorWall"]), step_case.flow
     x, y = step_case.mesh.centres.T[:2]
-    shifts, samples = [], QuantitySamples([quantity])
-    for push in (0.003, -0.003):
-        nudged = flow.U + [push, 0, 0]
-        shifts.append(quantity(Flow.of(nudged)))
-        # One sample's flow is reversed far downstream, over more than the true bubble's length.
-        far = ((x > 10) & (y < 0.2))[:, None]
-        samples.add(Flow.of(np.where(far, (1 + 500 * push) * nudged, nudged)), UNCHANGED)
-    assert samples.values(linearised=False).max() > 10 or np.isnan(samples.values(False)).any()
-    assert samples.values(linearised=True)[:, 0] == pytest.approx(shifts, abs=0.01)
+    samples, ends = pushed_samples(step_case, 2, (x > 10) & (x < 18) & (y < 0.2))
+    assert samples.values(linearised=False).max() > 10
+    assert samples.values(linearised=True)[:, 0] == pytest.approx(ends, abs=0.01)
+
+
+def test_a_bubble_that_parts_in_many_samples_has_a_bar_that_reaches_the_other_end(step_case):
+    x, y = step_case.mesh.centres.T[:2]
+    samples, ends = pushed_samples(step_case, 8, (x > 4.5) & (x < 5.5) & (y < 0.2))
+    found = samples.values(linearised=True)[:, 0]
+    assert found.mean() == pytest.approx(ends.mean(), abs=0.01)
+    assert 10 * ends.std() < (ends.mean() - 4.5) / 2 < found.std() < ends.mean() - 4.5
 
 
 def test_a_position_is_never_given_far_more_finely_than_the_walls_faces(step_case):

@@ -14,6 +14,8 @@ from dafoam_bc.study.verdict.advice import Cure, Finding
 
 _FAR = 3
 """Standard deviations: chance exceeds so many once in 370 times."""
+_MOST_SAMPLES = 0.75
+"""False bubbles misplace the ends of a few. An end that a quarter of them have is a real one."""
 _FINEST = 0.05
 """Of the spacing of a wall's faces. A line between two of them places nothing more finely."""
 
@@ -37,7 +39,8 @@ class QuantitySamples:
         """(samples, quantities), with NaN where a sample has none.
 
         The friction of `linearised` samples crosses zero in places where no solved flow's would.
-        So there the end of their mean's bubble is moved, by its derivative.
+        So there the end of their mean's bubble is moved, by its derivative. The moves are
+        stretched if the samples' own ends scatter more widely, as when the bubble may part in two.
         """
         values = np.array(self._values).reshape(len(self._values), -1)
         for number, rows in self._friction.items() if linearised else ():
@@ -47,9 +50,18 @@ class QuantitySamples:
             if (end := ends[quantity.wanted.kind]).exists:
                 low, high = sorted(each.position for each in ends.values())
                 is_there = (friction[:, (low <= positions) & (positions <= high)] < 0).any(axis=1)
-                moved = end.position + (friction - mean) @ end.slopes
-                values[:, number] = np.where(is_there, moved, np.nan)
+                moves = (friction - mean) @ end.slopes
+                moves *= _stretch(moves, values[:, number] - end.position)
+                values[:, number] = np.where(is_there, end.position + moves, np.nan)
         return values
+
+
+def _stretch(moves: np.ndarray, own: np.ndarray) -> float:
+    """The factor, at least 1, that gives linear `moves` the scatter of most of the `own` ones."""
+    if not (exists := np.isfinite(own)).any():
+        return 1.0
+    linear, real = (np.quantile(np.abs(each[exists]), _MOST_SAMPLES) for each in (moves, own))
+    return max(float(real / linear), 1.0) if linear else 1.0
 
 
 def answer(

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
+from scipy.special import chdtri
 
 from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
@@ -29,6 +30,10 @@ _POOR_MATCH = 0.35
 """Bands from sensitivities that are off by so much may be off by as much."""
 _FEW_INSIDE = 0.75
 """Of the volume. A few samples scatter round 90%, but seldom so far."""
+_FAR_MISFIT = 3
+"""Times the predicted one. Curvature adds a little to that of any sample."""
+_WIDE_SCATTER, _FALSE_ALARM = 1.5, 0.005
+"""Of a quantity, over its error bar: what is worth saying, if so few sound runs would show it."""
 _STEADY = (Cure("converge the case better"), Cure("use steadier schemes"), RAISE_SIGMAS)
 
 
@@ -107,11 +112,22 @@ def about_linearisation(
             "so the error bars may be off by as much.",
             [Cure(cure or "set inversion.solved_samples to test them"), USE_ENSEMBLE],
         )
-    if samples and (samples.within_90_percent_band or 0) < _FEW_INSIDE:
+    if samples and (flaws := list(_flaws(samples))):
         yield Finding(
             "linear-bands",
-            f"{samples.solved} of {samples.asked} samples could be solved, and the 90% band held "
-            f"only {samples.within_90_percent_band or 0:.0%} of their flows: the flow is far from "
-            "linear over the posterior.",
+            f"{samples.solved} of {samples.asked} samples could be solved, and "
+            f"{', and '.join(flaws)}: the flow is far from linear over the posterior.",
             [MEASURE_MORE, LOWER_PRIOR, USE_ENSEMBLE],
         )
+
+
+def _flaws(samples: SolvedSamples) -> Iterator[str]:
+    """The ways in which solved samples belie what was said of them."""
+    if (inside := samples.within_90_percent_band or 0) < _FEW_INSIDE:
+        yield f"the 90% band held only {inside:.0%} of their flows"
+    if (misfit := samples.misfit or 0) > _FAR_MISFIT * max(samples.linear_misfit or 0, 1):
+        yield f"their misfit is {misfit:.2g} sigmas, for a predicted {samples.linear_misfit:.2g}"
+    for name, scatter in (samples.quantities or {}).items():
+        by_chance = np.sqrt(chdtri(samples.solved, _FALSE_ALARM) / samples.solved)
+        if scatter > max(by_chance, _WIDE_SCATTER):
+            yield f"their {name!r} scatters {scatter:.1f} times as far as its error bar says"
