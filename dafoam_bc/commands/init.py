@@ -9,12 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
+from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.quantities.proposals import proposed_quantities
@@ -92,7 +95,7 @@ _COMMENTS = {
     "observations.snapshots": "the files are averaged",
     "observations.average_to_mesh": "there are several vectors to a cell",
     "observations.shared_by": "each traverse has a gain and an offset of its own",
-    "observations.gain_sigma": "these two are guesses from the noise: give yours if you know them",
+    "observations.gain_sigma": "a guess, as any offset is: give yours if you know it",
     "observations.correlation_length": "neighbouring values share noise, as PIV windows do",
     "observations.pressure_reference": "or the point [x, y, z] where your pressure is zero",
 }
@@ -202,7 +205,8 @@ def _text(
     errors = dict[str, Any](OWN_SCALE_ERRORS, mesh_error=proposing.MESH_ERROR)
     for (_, rows), keys in zip(probes.by_file() if probes else (), files, strict=False):
         assert probes is not None
-        keys |= proposing.error_keys(probes.measured[rows])
+        is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
+        keys |= proposing.error_keys(probes.measured[rows], is_speed_measured)
         if "pressure_reference" in keys:
             errors["pressure_reference"] = keys.pop("pressure_reference")
         in_cells = proposing.values_in_cells(probes.measured[rows], Prober(case))

@@ -44,6 +44,8 @@ _PROFILE_POINTS = 8
 """With fewer, a row of points is more likely a few probes than a traverse."""
 _OFFSET_SHARE = 0.5
 """Of the noise's sigma."""
+_PRESSURE_GAIN = 0.02
+"""Pressures go with the square of a speed that is held to 1%."""
 _LARGEST_GAIN = 0.05
 """Noise that is larger than this share of the signal says nothing of the calibration."""
 _PLANE_POINTS, _SMOOTH, _LONGEST = 200, 0.8, 2
@@ -120,8 +122,11 @@ def values_in_cells(measured: Measurements, prober: Prober) -> int:
     return left if 2 * left <= len(measured) else len(measured)
 
 
-def error_keys(measured: Measurements) -> dict[str, Any]:
-    """The keys of [observations] for the errors that these values, of one file, seem to share."""
+def error_keys(measured: Measurements, is_speed_measured: bool = False) -> dict[str, Any]:
+    """The keys of [observations] for the errors that these values, of one file, seem to share.
+
+    A gain on pressures could not be told from the inflow, unless `is_speed_measured` elsewhere.
+    """
     keys: dict[str, Any] = {}
     velocities = measured[np.isin(measured.kinds, VELOCITY)]
     if len(velocities) and _are_traverses(velocities):
@@ -130,16 +135,26 @@ def error_keys(measured: Measurements) -> dict[str, Any]:
             "shared_by": "profile",
             "gain_sigma": rounded(sigma / max(largest, sigma / _LARGEST_GAIN)),
             "offset_sigma": {
-                str(kind): rounded(_OFFSET_SHARE * np.median(velocities.sigma[own]))
+                str(kind): rounded(_offset(velocities, kind))
                 for kind in VELOCITY
-                if (own := velocities.kinds == kind).any()
+                if kind in velocities.kinds
             },
         }
     elif len(velocities) and (length := _correlation_length(velocities)):
         keys = {"correlation_length": rounded(length)}
     if np.count_nonzero(np.isin(measured.kinds, PRESSURES)) > 2:
         keys["pressure_reference"] = UNKNOWN
+        if is_speed_measured and np.isin(measured.kinds, PRESSURES).all():
+            keys["gain_sigma"] = _PRESSURE_GAIN
     return keys
+
+
+def _offset(velocities: Measurements, kind: str) -> float:
+    """The sigma of one component's: a bias, and what a misaligned probe reads of the others."""
+    own = velocities.kinds == kind
+    others = velocities.values[~own & (velocities.kinds != "Umag")]
+    leak = 0 if kind == "Umag" else np.radians(_ANGLE_SIGMA) * np.abs(others).max(initial=0)
+    return float(np.hypot(_OFFSET_SHARE * np.median(velocities.sigma[own]), leak))
 
 
 def _are_traverses(measured: Measurements) -> bool:
