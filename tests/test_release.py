@@ -1,4 +1,4 @@
-"""This code beside the last release's, which is taken from git and run on the same machine."""
+"""This code beside earlier releases', which are taken from git and run on the same machine."""
 
 import io
 import json
@@ -14,9 +14,11 @@ import pytest
 from benchmarks.common import edit
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.io.fields import Field
+from dafoam_bc.study.store.predictions import read_predictions
 from tests.helpers import (
     ROOT,
     SET_UP,
+    append,
     channel_study,
     cli,
     coefficients,
@@ -30,7 +32,7 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.xdist_group("release")
-RELEASE = "040a21c"
+FIRST, WITH_GAUSS_NEWTON = "040a21c", "9d0de16"
 HILLS = """\
 case = "case"
 output = "run"
@@ -47,20 +49,38 @@ max_iterations = 1
 file = "probes.csv"
 truth_case = "truth"
 """
+STEP_PROBES = """\
+x,y,Ux,p,sigma
+3,0.1,-0.168,,0.005
+3,0.7,0.128,,0.005
+5,0.1,-0.125,,0.005
+5,1,0.68,,0.005
+8,0.4,0.212,,0.005
+12,1,0.649,,0.005
+8,0.7,,-0.03,0.005
+"""
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """An environment in which the commands are the release's."""
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    assert archive.returncode == 0, f"These tests need a clone that has the commit {RELEASE}."
+def checked_out(commit, folder):
+    """An environment in which the commands are that release's."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    assert archive.returncode == 0, f"These tests need a clone that has the commit {commit}."
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         for member in files:
             if member.isfile():
                 (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / member.name).write_bytes(files.extractfile(member).read())
     return {"PYTHONPATH": str(folder)}
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    return checked_out(FIRST, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def later_release(tmp_path_factory):
+    return checked_out(WITH_GAUSS_NEWTON, tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +131,9 @@ def assert_same_results(old, new):
     assert min(summaries[1]["seconds"], summaries[1]["solver_seconds"]) > 0
 
 
-def test_every_name_argument_flag_key_and_default_is_kept_and_invert_gives_the_same(release):
+@pytest.mark.parametrize("which", ["release", "later_release"])
+def test_every_name_argument_flag_key_and_default_is_kept_and_invert_gives_the_same(which, request):
+    release = request.getfixturevalue(which)
     script = [sys.executable, ROOT / "tests/released_interface.py"]
     old, new = (
         json.loads(subprocess.check_output(script, env=os.environ | env)) for env in (release, {})
@@ -185,3 +207,65 @@ def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(re
     assert "Left out 1 row marked by 'flags'" in cli(
         "check", cwd=shutil.copytree(study, study / "new", ignore=shutil.ignore_patterns("run"))
     )
+
+
+@pytest.fixture(scope="module")
+def proposed(later_release, step_case, tmp_path_factory):
+    """What that release's `init` wrote for the step: modes, a stress, an inflow and quantities."""
+    folder = tmp_path_factory.mktemp("proposed")
+    (folder / "probes.csv").write_text(STEP_PROBES)
+    cli("init", step_case.folder, "--observations", "probes.csv", cwd=folder, env=later_release)
+    edit(folder / "study.toml", "members = 200", "members = 30")
+    assert "mesh_error" not in (folder / "study.toml").read_text()
+    return folder
+
+
+@pytest.fixture(scope="module")
+def released_fit(later_release, proposed, tmp_path_factory):
+    folder = shutil.copytree(proposed, tmp_path_factory.mktemp("fit") / "study")
+    cli("run", cwd=folder, env=later_release)
+    assert summary(folder)["method"] == "gauss-newton" and summary(folder)["iterations"] > 1
+    return folder
+
+
+def assert_same_fit(old, new):
+    """The predictions, and their spread, agree to a tenth of a sigma."""
+    before, after = (read_predictions(each / "run/predictions.csv") for each in (old, new))
+    for key in ("baseline", "posterior", "std"):
+        assert np.abs((after[key] - before[key]) / before["sigma"]).max() < 0.1, key
+    for name, answer in summary(old)["quantities"].items():
+        ours = summary(new)["quantities"][name]
+        assert ours["posterior"] == pytest.approx(answer["posterior"], abs=0.1 * answer["std"])
+
+
+def test_a_gauss_newton_run_that_a_release_finished_opens_and_gains_a_quantity(
+    released_fit, tmp_path
+):
+    study = shutil.copytree(released_fit, tmp_path / "study", symlinks=True)
+    assert "already finished" in cli("run", cwd=study)
+    assert "finished" in cli("status", "run", cwd=study).lower()
+    (study / "run/report.html").unlink()
+    cli("report", "run", cwd=study)
+    assert "reattachment" in (study / "run/report.html").read_text()
+    assert summary(study) == summary(released_fit)
+
+    append(study / "study.toml", '[[quantities]]\nname = "outflow"\nkind = "flow-rate"')
+    cli("run", cwd=study)
+    assert summary(study)["quantities"]["outflow"]["std"] > 0
+    assert summary(study)["solves"] == summary(released_fit)["solves"]
+    assert_same_fit(released_fit, study)
+
+
+def test_a_gauss_newton_run_that_was_killed_under_a_release_ends_as_it_would_have(
+    later_release, proposed, released_fit, tmp_path
+):
+    study = shutil.copytree(proposed, tmp_path / "study")
+    in_second_step = f"grep -qs '\"iteration\": 1' {study}/run/summary.json"
+    env = wrapped_solver(study, f"if {in_second_step}; then touch {study}/held; exec yes; fi")
+    process = start("run", cwd=study, env=later_release | env)
+    wait_until((study / "held").exists)
+    kill(process, study)
+    assert "interrupted" in cli("status", "run", cwd=study)
+    cli("report", "run", cwd=study)
+    assert "Resuming after iteration 1" in cli("run", cwd=study)
+    assert_same_fit(released_fit, study)
