@@ -73,12 +73,13 @@ def unseen(name: str, run: Path) -> None:
     """Print, for each kind of held-out value and for all, its error and its share in the band."""
     found = read_predictions(run / "predictions.csv")
     is_unseen, rows = found["use"] == HELD_OUT, []
+    sigma = found.get("band_sigma", found["sigma"])
     for kind in [*np.unique(found["quantity"][is_unseen]), "all"]:
         own = is_unseen & ((found["quantity"] == kind) | (kind == "all"))
         before, after = (
             found[key][own] - found["measured"][own] for key in ("baseline", "posterior")
         )
-        misses = np.abs(after) / np.hypot(found["std"][own], found["sigma"][own])
+        misses = np.abs(after) / np.hypot(found["std"][own], sigma[own])
         ratio = float(np.linalg.norm(after) / np.linalg.norm(before))
         rows.append([kind, own.sum(), ratio, f"{np.mean(misses <= BAND):.0%}", np.sum(misses > 3)])
     table([name, "values", "error over the baseline's", "in the band", "beyond 3"], rows)

@@ -54,7 +54,10 @@ def show_check(forecast: Forecast) -> None:
     for probes, use in zip(forecast.probes, ("to be fitted", "held out"), strict=False):
         for account, rows in probes.by_file():
             print(f"{account.path}, read as {account.format}, {use}:")
-            _table(list(_contents(account, probes.measured[rows])))
+            _table(list(_contents(account, probes.stated[rows])))
+            if probes.mesh_error and len(rows):
+                growth = np.median(probes.measured.sigma[rows] / probes.stated.sigma[rows])
+                print(f"  The mesh's error makes a typical sigma {growth:.2g} times as large.")
             for omission in account.omissions:
                 print(f"  Left out {omission}.")
     print(f"Drawn over the baseline in {' and '.join(map(str, forecast.figures))}.")

@@ -66,9 +66,10 @@ class Probes:
             yield account, np.flatnonzero(self.origins == number)
 
     @property
-    def stated_sigma(self) -> np.ndarray:
-        """Each value's sigma (K,) without the mesh's error."""
-        return np.sqrt(np.maximum(self.measured.sigma**2 - self.mesh_sigma**2, 0))
+    def stated(self) -> Measurements:
+        """The values, with their sigmas less the mesh's error."""
+        variance = np.maximum(self.measured.sigma**2 - self.mesh_sigma**2, np.finfo(float).tiny)
+        return replace(self.measured, sigma=np.sqrt(variance))
 
     @property
     def band_sigma(self) -> np.ndarray:

@@ -8,6 +8,7 @@ import pytest
 
 from benchmarks.common import edit
 from dafoam_bc import InputError, Study
+from dafoam_bc.foam.case.pressure import turbulent_pressure
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.study.store import inputs
 from dafoam_bc.study.verdict.plausibility import doubts
@@ -52,7 +53,7 @@ def test_each_usual_slip_is_named(hills, tmp_path, change, words, is_absurd):
     columns = (
         *hills.mesh.centres[cells, :2].T,
         *hills.values("U")[cells, :2].T,
-        hills.values("p")[cells],
+        (hills.values("p") - turbulent_pressure(hills))[cells],
     )
     rows = np.column_stack([*change(*columns), np.full(20, 0.002)])
     np.savetxt(tmp_path / "p.csv", rows, delimiter=",", header="x,y,u,v,p,sigma")
@@ -63,11 +64,13 @@ def test_each_usual_slip_is_named(hills, tmp_path, change, words, is_absurd):
 
 def test_a_sigma_near_zero_is_warned_of_and_init_proposes_none(study):
     (study / "probes.csv").write_text("y,Ux\n0.00001,0.0001\n0.2,0.9\n0.8,1.1\n")
+    edit(study / "study.toml", "[observations]", "[observations]\nmesh_error = 0.3")
     assert "row 2: values near zero have sigmas near zero" in cli("check", cwd=study)
     (study / "study.toml").unlink()
     cli("init", "case", "--observations", "probes.csv", cwd=study)
     output = cli("check", cwd=study)
     assert "near zero" not in output and "m/s   0.011\n" in output
+    assert "The mesh's error makes a typical sigma" in output
 
 
 @pytest.mark.parametrize("key", ["file", "covariance", "known"])

@@ -47,13 +47,16 @@ def test_a_wedge_is_inverted(study, foam):
 @pytest.mark.parametrize("name", ["pipeCyclic", "mixerVessel2D", "wedgePipe"])
 def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, tmp_path):
     result = invert_example(name, tmp_path / name)
-    assert result["misfit"]["posterior"] < 0.35 * result["misfit"]["baseline"]
+    assert result["misfit"]["posterior"] < min(result["misfit"]["baseline"] / 2, 1)
+    assert result["errors"]["Ux"]["posterior"] < 0.6 * result["errors"]["Ux"]["baseline"]
     assert result["solves"] <= 12
 
 
 def test_an_ensemble_lowers_the_misfit_across_an_ami(tmp_path):
     small = {
         'method = "gauss-newton"': 'method = "enrml"',
+        'kernel = "local"': 'kernel = "squared-exponential"',
+        "mesh_error = 0.3": "",  # the truth is on the same mesh, and hardly differs
         "members = 200": "members = 8",
         "max_iterations = 10": "max_iterations = 1",
     }

@@ -36,5 +36,5 @@ def test_the_mesh_error_is_part_of_each_sigma(channel, tmp_path, covariance):
     jumps = np.hypot(*np.diff(U)[[[4, 19], [5, 20]]]) / 2**0.5
     assert probes.measured.sigma == pytest.approx(np.hypot(0.01, 0.3 * jumps), rel=1e-4)
     assert probes.data.sigma == pytest.approx(probes.measured.sigma)
-    assert probes.stated_sigma == pytest.approx(0.01)
+    assert probes.stated.sigma == pytest.approx(0.01)
     assert load(channel, tmp_path / "p.csv").data.sigma.tolist() == [0.01, 0.01]

@@ -49,7 +49,7 @@ def doubts(probes: Probes, prober: Prober) -> Iterator[Doubt]:
     baseline = baseline + probes.levels(baseline)
     for account, rows in probes.by_file():
         own = probes.measured[rows]
-        yield from _about_sigmas(account, own)
+        yield from _about_sigmas(account, probes.stated[rows])
         for kind in dict.fromkeys(own.kinds):
             these = own.kinds == kind
             yield from _about_values(account, own[these], baseline[rows][these], prober)

@@ -105,6 +105,11 @@ class Fit:
         could = self.method == QUICKEST_METHOD and not self.widens
         return [Cure("set inversion.widen = true")] * could
 
+    def _of_scales(self, cure: Cure) -> list[Cure]:
+        """That cure, unless the prior is the local one, which has no scales to set."""
+        record = self.problem.prior_record
+        return [] if record and record.get("typical_length") else [cure]
+
     def _runaway(self) -> Iterator[Finding]:
         unknowns = self.problem.unknowns
         log_ratio = unknowns.nut.log_ratio(unknowns.of_nut(self.posterior.estimate))
@@ -202,7 +207,7 @@ class Fit:
             yield Finding(
                 "held-out-worse",
                 "The held-out values are fitted worse than by the baseline.",
-                [*self._more_freedom, LENGTHEN_SCALES, RAISE_SIGMAS],
+                [*self._more_freedom, *self._of_scales(LENGTHEN_SCALES), RAISE_SIGMAS],
             )
         points = self.left_out.get("point")
         worse = [(name, each) for name, each in self.left_out.items() if not each.is_better]
@@ -233,7 +238,7 @@ class Fit:
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "
                 f"leave{', even as widened' * (wider > 1)}. The error bars are then too small.",
-                [RAISE_SIGMAS, *self._widen, *self._more_freedom, SHORTEN_SCALES],
+                [RAISE_SIGMAS, *self._widen, *self._more_freedom, *self._of_scales(SHORTEN_SCALES)],
             )
         sigma = probes.measured.sigma * (scales.noise if scales else wider)
         if len(missed := outliers(self._gaps / sigma)):
@@ -241,7 +246,7 @@ class Fit:
                 "unfitted",
                 f"{len(missed)} of {len(self._gaps)} values cannot be fitted: "
                 f"{self._named(missed)}.",
-                [Cure("check them"), RAISE_SIGMAS, SHORTEN_SCALES],
+                [Cure("check them"), RAISE_SIGMAS, *self._of_scales(SHORTEN_SCALES)],
             )
         shared = self.comparison.shared_errors
         scores = [
