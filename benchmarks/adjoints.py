@@ -32,7 +32,7 @@ ROOT = Path("runs/adjoints").absolute()
 SLAB_WAKE = (-0.1, 0, 0), (0.5, 0.2, 0.3)
 PETSC_PYTHON = os.environ.get("PETSC_PYTHON", "/usr/bin/python3")
 """One with petsc4py. On Debian and Ubuntu: apt-get install python3-petsc4py."""
-PETSC_SOLVES = 3
+PETSC_SOLVES = 2
 """The first of the sixteen. PETSc solves them one by one, so more would cost the same each."""
 TIGHTER = 20
 
@@ -51,21 +51,24 @@ def _probes(name: str, case: Case, count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.random.default_rng(0).choice(cells, count), np.arange(count) % 3
 
 
-def _petsc(matrix, compact, rows: np.ndarray) -> dict | None:
-    """Its solutions of the transposed system, iterations and seconds each, if it is installed."""
-    environment = {"PATH": os.environ["PATH"], "OMP_NUM_THREADS": "1"}
-    if installed := sorted(Path("/usr/lib/petscdir").glob("petsc*/*-real")):
-        environment["PETSC_DIR"] = str(installed[-1])
-    environment["PETSC_DIR"] = os.environ.get("PETSC_DIR", environment.get("PETSC_DIR", ""))
+def _petsc(matrix, compact, rows: np.ndarray) -> dict[str, dict]:
+    """With the ILU of either matrix: its solutions, their iterations, and seconds each."""
+    environment, found = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": ""}, {}
+    for installed in Path("/usr/lib/petscdir").glob("petsc*/*-real"):
+        environment.setdefault("PETSC_DIR", str(installed))
     if subprocess.run([PETSC_PYTHON, "-c", "import petsc4py"], env=environment).returncode:
-        return None
+        print(f"{PETSC_PYTHON} has no petsc4py, so PETSc is left out.")
+        return found
     with tempfile.TemporaryDirectory() as scratch:
         for name, each in (("matrix", matrix), ("compact", compact)):
+            each.sort_indices()
             sparse.save_npz(f"{scratch}/{name}", each, compressed=False)
         np.save(f"{scratch}/rows", rows)
-        script = Path(__file__).with_name("petsc_adjoints.py")
-        subprocess.run([PETSC_PYTHON, script, scratch, str(TOLERANCE)], env=environment, check=True)
-        return dict(np.load(f"{scratch}/found.npz"))
+        command = [PETSC_PYTHON, Path(__file__).with_name("petsc_adjoints.py"), scratch]
+        for name in ("matrix", "compact"):
+            subprocess.run([*command, str(TOLERANCE), name], env=environment, check=True)
+            found[name] = dict(np.load(f"{scratch}/by-{name}.npz"))
+    return found
 
 
 def cost(name: str, data: Path, with_petsc: bool = True) -> None:
@@ -104,11 +107,11 @@ def cost(name: str, data: Path, with_petsc: bool = True) -> None:
         # The solver has scaled the matrices in place, so PETSc gets the very same.
         scaled = np.zeros((PETSC_SOLVES, len(state)))
         scaled[:, places] = rows[:PETSC_SOLVES] * solver.scales
-        figures["PETSc"] = "not installed"
-        if found := _petsc(matrix, compact, scaled):
-            figures["PETSc"] = f"{found['seconds'] / each:.3g} times as long"
-            figures["its iterations"] = ", ".join(map(str, found["iterations"]))
-            figures["its largest error"] = error(found["solutions"][:, places] * solver.scales)
+        for factorised, found in _petsc(matrix, compact, scaled).items():
+            figures[f"PETSc, ILU of the {factorised}"] = (
+                f"{found['seconds'] / each:.3g} times as long, in {found['iterations'].mean():.0f} "
+                f"iterations, to {error(found['solutions'][:, places] * solver.scales)}"
+            )
     table([name, ""], figures.items())
 
 
@@ -135,8 +138,9 @@ def workers(data: Path, name: str = "bike", count: int = 4 * BLOCK) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parts = {name: partial(cost, name) for name in ("slab", "buildings", "bike")}
-    parts |= {"fine-slab": partial(cost, "fine-slab", with_petsc=False), "workers": workers}
+    parts = {name: partial(cost, name) for name in ("slab", "buildings")}
+    parts |= {name: partial(cost, name, with_petsc=False) for name in ("bike", "fine-slab")}
+    parts["workers"] = workers
     with threadpool_limits(1):
         run_parts(__doc__, ROOT, parts, arguments)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from petsc4py import PETSc
 
-RESTART, MOST_ITERATIONS = 60, 3000
+RESTART, MOST_ITERATIONS = 200, 400
 
 
 def transposed(path: Path) -> "PETSc.Mat":
@@ -20,8 +20,9 @@ def transposed(path: Path) -> "PETSc.Mat":
     return PETSc.Mat().createBAIJ((size, size), 4, csr=rows).transpose(PETSc.Mat())
 
 
-def main(folder: Path, tolerance: float) -> None:
-    matrix, compact = transposed(folder / "matrix.npz"), transposed(folder / "compact.npz")
+def main(folder: Path, tolerance: float, factorised: str) -> None:
+    """Precondition by the matrix that is named, and write the results under that name."""
+    matrix, compact = transposed(folder / "matrix.npz"), transposed(folder / f"{factorised}.npz")
     solver = PETSc.KSP().create()
     solver.setOperators(matrix, compact)
     solver.setType("gmres")
@@ -39,8 +40,9 @@ def main(folder: Path, tolerance: float) -> None:
         solutions.append(x.array.copy())
         iterations.append(solver.getIterationNumber())
     seconds = (time.process_time() - began) / len(solutions)
-    np.savez(folder / "found.npz", solutions=solutions, iterations=iterations, seconds=seconds)
+    found = {"solutions": solutions, "iterations": iterations, "seconds": seconds}
+    np.savez(folder / f"by-{factorised}.npz", **found)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), float(sys.argv[2]))
+    main(Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3])

@@ -148,7 +148,7 @@ class Equations:
         """The residual, and the share of Newton's term that each cell's derivatives have."""
         grid, schemes = self.grid, self.schemes
         U, p, forces = self.parts(state)
-        faces, in_cells, nu_eff, diagonal, _, phi = self.transport(state, inputs)
+        faces, in_cells, nu_eff, _, _, phi = self.transport(state, inputs)
         plain = grid.gradient(U, faces.U)
         limited = {
             k: schemes.cell_limited(grid, U, faces.U, plain, k)
@@ -176,7 +176,9 @@ class Equations:
             newton = grid.outflow(change[:, None] * carried.value)
             newton = newton - (continuity - continuity.value)[:, None] * U.value
             if schemes.is_tamed:
-                shares = newton_shares(grid, U.value, carried.value, value_of(diagonal))
+                upwind = replace(self, schemes=replace(schemes, central=0.0))
+                washing = upwind._diagonal(U.value, held_phi, value_of(nu_eff))
+                shares = newton_shares(grid, U.value, carried.value, washing)
             momentum = momentum + damped(newton, shares[:, None])
         residual = self.stacked(U, p, forces, momentum, continuity, inputs.get("inflow"))
         return residual, shares

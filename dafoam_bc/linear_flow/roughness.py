@@ -25,7 +25,7 @@ def newton_shares(
 
     Args:
         U, U_faces: (cells, d) and (faces, d), in m/s. The latter is what each face carries.
-        diagonal: (cells,), a_P in m3/s.
+        diagonal: (cells,), a_P in m3/s, as upwind convection would give it.
     """
     flows = grid.outflow(grid.areas[:, :, None] * U_faces[:, None, :])
     flows -= grid.outflow(grid.areas)[:, :, None] * U[:, None, :]

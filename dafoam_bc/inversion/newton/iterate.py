@@ -60,7 +60,9 @@ class Iterate:
             model=model,
             stated=stated,
             kept=state.kept,
-            secants=Secants(memory["steps"], surprises, memory["passing"]),
+            secants=Secants(
+                memory["steps"], surprises, memory["passing"], memory.get("duals", memory["steps"])
+            ),
             anchor=state.anchor,
             radius=float(memory["radius"]),
             widening=Widening(*np.ravel(memory.get("widening", ())).tolist()),
@@ -79,6 +81,7 @@ class Iterate:
             "steps": self.secants.steps,
             "raw_surprises": self.secants.surprises,
             "passing": self.secants.passing,
+            "duals": self.secants.duals,
             "declined": np.array(self.declined),
             "is_inexact": np.array(self.is_inexact),
             "is_corrected": np.array(self.is_corrected),
@@ -142,8 +145,15 @@ class Iterate:
         )
 
     def learning(self, step: np.ndarray, surprise: np.ndarray, passing: bool = False) -> "Iterate":
-        """With one more secant."""
-        return replace(self, secants=self.secants.adding(step, surprise, passing))
+        """With one more secant.
+
+        A costly Jacobian is that of a rough mesh, where the commonest error is a mode that responds
+        too strongly. Measured by I + J'J, one step along it corrects all of that mode.
+        """
+        dual = step
+        if self.linear.is_costly:
+            dual = step + self.whitened.transposed(self.whitened @ step)
+        return replace(self, secants=self.secants.adding(step, dual, surprise, passing))
 
 
 _SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]

@@ -79,3 +79,16 @@ def test_secants_that_a_release_stored_in_sigmas_are_read_as_such():
     raw = memory.pop("raw_surprises")
     old = replace(states[-1], memory=memory | {"surprises": data.whitened(raw)})
     assert len(raw) and Iterate.of(model, data, old).secants.surprises == pytest.approx(raw)
+
+
+def test_one_step_takes_out_a_mode_that_responds_far_too_strongly():
+    model, rng = Factored.random(0, 60, 3000, SPECTRUM, is_costly=True), np.random.default_rng(0)
+    model.error = np.outer(rng.normal(size=60), rng.normal(size=20)) * 30
+    data, states = model.measured(0), []
+    fitted(model, data, states=states, max_iterations=1)
+    here = Iterate.of(model, data, states[0])
+    step, *others = rng.normal(size=(9, 20)) @ model.right
+    secants = here.learning(step, model.forward(step) - here.jacobian.apply(step)).secants
+    surprises, right = secants.correction
+    before = model.forward(np.array(others)) - here.jacobian.apply(np.array(others))
+    assert np.linalg.norm(before - others @ right.T @ surprises) < 0.1 * np.linalg.norm(before)
