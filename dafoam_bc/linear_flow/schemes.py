@@ -12,8 +12,9 @@ _LEVEL = 1e-6
 _ROUNDING = 0.2
 """A flux limiter's two corners are rounded over this much of its range. Where a sharp one bites,
 a face takes a value from downwind, and the Jacobian has spikes that hold only for tiny changes."""
-_LIMITER_SHARE = 0.75
-"""Of the derivative of the other limiters, how much the Jacobian takes, for the same reason."""
+_CELL_SHARE, _FACE_SHARE = 0.75, 0.4
+"""How much of their derivatives the Jacobian takes, for the same reason, of a cell's limiter and of
+a face's. The latter turns on and off more readily."""
 _MERGED_UPWIND = 0.15
 """The most first-order upwind that merged cells get. Irregular ones are unstable without it."""
 
@@ -78,7 +79,7 @@ class Schemes:
             room = (grid.far_shares - upwind)[:, None] * step
             noise = (_LEVEL * self.speed) ** 2
             fits = clipped((dot(reach, room) + noise) / (dot(reach, reach) + noise), 0, 1)
-            reach = self._softened(fits)[:, None] * reach
+            reach = self._softened(fits, _FACE_SHARE)[:, None] * reach
         return near + shares[:, None] * step + reach
 
     def cell_limited(
@@ -104,10 +105,10 @@ class Schemes:
             reach = abs(product("cji,cij->cj", furthest, gradient))
             ratio = (room + (1 / k - 1) * (rooms[0] + rooms[1]) + noise) / (reach + noise)
             limiter = where(value_of(ratio) < value_of(limiter), ratio, limiter)
-        return product("cj,cij->cij", self._softened(limiter), gradient)
+        return product("cj,cij->cij", self._softened(limiter, _CELL_SHARE), gradient)
 
-    def _softened(self, limiter: Array) -> Array:
-        return damped(limiter, _LIMITER_SHARE) if self.is_tamed else limiter
+    def _softened(self, limiter: Array, share: float) -> Array:
+        return damped(limiter, share) if self.is_tamed else limiter
 
 
 def _softly_clipped(x: Array) -> Array:
