@@ -20,7 +20,9 @@ from benchmarks.references import proposed_study, summary_of, warnings_of
 from dafoam_bc.commands.init import modal_prior
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.study.store.predictions import read_predictions
 
 ROOT = Path("runs/large-twins").absolute()
 _SAMPLING_SECONDS = 2
@@ -54,15 +56,12 @@ def measured_run(folder: Path) -> dict[str, float]:
 
 
 def twin(name: str, data: Path, variant: str = "proposed") -> None:
-    """The `variant` "exact" has no mesh error, as a twin's truth has none; "modal" also has the
-    paper's kind of prior."""
+    """The `variant` "modal" has the prior that `init` proposes for an ensemble."""
     cases, folder = bodies.solved(name, ROOT, data), ROOT / f"{name}-{variant}"
     is_new = not (folder / "study.toml").exists()
     more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
     study = proposed_study(folder, cases / "case", [cases / "probes.csv"], more=more)
     before, truth = (Case(cases / each, cases, find_openfoam()) for each in ("case", "truth"))
-    if is_new and variant != "proposed":
-        edit(study, "\nmesh_error", "\n# mesh_error")
     if is_new and variant == "modal":
         keys = {key: each for key, each in modal_prior(before).items() if each and key != "sigma"}
         lines = "\n".join(f"{key} = {json.dumps(each)}" for key, each in keys.items())
@@ -75,12 +74,16 @@ def twin(name: str, data: Path, variant: str = "proposed") -> None:
     errors = [np.sqrt(weights @ np.sum(gap**2, axis=1)) for gap in gaps]
     inside = np.abs(after.values("UMean") - truth.values("U")) <= BAND * after.values("UStd")
     misfits = [summary["history"][row]["misfit_of_mean"] for row in (0, -1)]
+    fit = read_predictions(folder / "run/predictions.csv")
+    sigma = bodies.TWINS[name].sigma
+    strict = [rms(fit[key] - fit["measured"]) / sigma for key in ("baseline", "posterior")]
     drag = summary["quantities"]["drag"]
     if variant == "proposed":
         error_bars.keep(f"{name}: drag", drag, drag["truth"])
     rows = {
         "cells": f"{before.mesh.cell_count:,}",
         "misfit": "{:.3g} → {:.3g}".format(*misfits),
+        "in the probes' own sigmas": "{:.3g} → {:.3g}".format(*strict),
         "error round the bodies, over the baseline's": float(errors[1] / errors[0]),
         "in the band there": f"{np.average(inside.mean(axis=1), weights=weights):.0%}",
         "drag: baseline, truth": f"{drag['baseline']:.4g}, {drag['truth']:.4g}",
@@ -95,7 +98,7 @@ def twin(name: str, data: Path, variant: str = "proposed") -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     parts = {name: partial(twin, name) for name in bodies.TWINS}
-    parts |= {f"{each}-bike": partial(twin, "bike", variant=each) for each in ("exact", "modal")}
+    parts["modal-bike"] = partial(twin, "bike", variant="modal")
     run_parts(__doc__, ROOT, parts, arguments)
 
 
