@@ -53,7 +53,7 @@ CASES = {
         "kEpsilonCoeffs { Cmu 0.05; }",
     ),
 }
-OWN_CASES = {"wedgePipe": shapes.wedge_pipe, "walledHills": shapes.walled_hills}
+OWN_CASES = {"wedgePipe": shapes.wedge_pipe}
 NAMES = [*CASES, "wedgePipe"]
 OWN_TRUTH = "kOmegaCoeffs { betaStar 0.07; }"
 

@@ -215,29 +215,8 @@ def scaling(data: Path) -> None:
     table(["mesh", "limit", "cells used", "seconds", "ratio", "GB estimated", "peak GB"], rows)
 
 
-def large(data: Path) -> None:
-    cases = ROOT / "walledHills"
-    examples.twin(cases.name, cases)
-    run = command("large", cases / "case", cases / "probes.csv", more=with_truth(cases))
-    misfit, error, linear = run["misfit"], run["errors"]["Ux"], run["linearisation"]
-    figures = {
-        "cells": f"{run['cells']:,}",
-        "merged": f"{linear['cells']:,}",
-        "modes": run["modes"],
-        "misfit": f"{misfit['baseline']:.3g} → {misfit['posterior']:.3g}",
-        "Ux error": f"{error['baseline']:.2%} → {error['posterior']:.2%}",
-        "mismatch": f"{linear['mismatch']:.1%}",
-        "solves": run["solves"],
-        "seconds": round(run["wall"]),
-        "in solvers": round(run["solver_seconds"]),
-        "peak GB": run["peak"],
-        "warnings": ", ".join(each["code"] for each in run["warnings"]),
-    }
-    table(list(figures), [list(figures.values())])
-
-
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [race, coverage, dense, starts, scaling, large], arguments)
+    run_parts(__doc__, ROOT, [race, coverage, dense, starts, scaling], arguments)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,10 @@ import re
 import shutil
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.common import edit
-from benchmarks.prior import make_mesh
-from dafoam_bc.commands.demo import BUNDLED, solved_cases
-from dafoam_bc.foam.case.case import Case
+from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.io.dictionaries import header
-from dafoam_bc.foam.io.fields import Field
 
 
 def wedge_pipe(folder: Path) -> Path:
@@ -44,25 +39,6 @@ def wedge_pipe(folder: Path) -> Path:
     edit(folder / "0/U", "noSlip", turning)
     edit(folder / "system/controlDict", "20000", "1000")
     find_openfoam().run(["blockMesh"], folder, folder)
-    return folder
-
-
-def walled_hills(folder: Path, layers: int = 50) -> Path:
-    """The hills, 4.5 heights wide between a wall and a symmetry plane, from their 2-D solution."""
-    foam = find_openfoam()
-    make_mesh(f"100 30 {layers}", folder)
-    blocks = folder / "system/blockMeshDict"
-    sides = "sideWall { type wall; faces ((0 3 2 1)); } sides { type symmetry; faces ((4 5 6 7)); }"
-    blocks.write_text(re.sub(r"sides +\{.*\}", sides, blocks.read_text()))
-    edit(blocks, "0.0666667)) 1)", "0.0666667)) 15)")
-    foam.run(["blockMesh"], folder, folder)
-    flat = Case(solved_cases("hills", foam) / "case", folder, foam)
-    for path in (folder / "0").iterdir():
-        edit(path, "empty", "symmetry")
-        values = np.concatenate([flat.values(path.name)] * layers)
-        field = Field.read(path).with_internal_list(len(values))
-        field.with_values({field.list_number(None): values}).write(path)
-    edit(folder / "system/controlDict", "20000", "600")
     return folder
 
 

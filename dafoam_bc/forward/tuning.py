@@ -43,6 +43,8 @@ _BASELINE_STEPS, _TRIAL_STEPS = 20_000, 10_000
 """Several times what the slowest flows need, such as the channel with ordinary settings."""
 _FAST_TRIAL_STEPS = (1000, 400, 400)
 """For each of FAST. Bolder settings that have not converged by then are unlikely to win."""
+_LEAST_LAGS = 5
+"""After so many, under a hundredth of a change is still to come."""
 _UNTUNED_STEPS = 240
 """Stands in for the trial's count when there is none: the hills' with textbook SIMPLE."""
 _SAFE_SLOWDOWN = 4
@@ -95,6 +97,7 @@ class Tuning:
         probe_floor, field_floor: errors that the solver cannot get under, if the flow never
             settles. Else zero.
         wanders: whether the baseline never settles, so that each solve is a mean.
+        least_steps: of such a solve. Its wandering would hide that it has only begun to move.
         trials: the first has the relaxation that solved the baseline.
         prior_spread: roughly that of the prior's predictions, in sigmas; 0 without a trial.
         is_disproven: whether an unproven relaxation has failed where another did not.
@@ -108,6 +111,7 @@ class Tuning:
     hang_seconds: float
     prior_spread: float = 0.0
     wanders: bool = False
+    least_steps: int = 0
     is_disproven: bool = False
 
     @property
@@ -150,6 +154,7 @@ class Tuning:
                 max_steps=max(_TRIALS_WORTH * trial.steps, checks * check_every, _LEAST_STEP_LIMIT),
                 timeout=self.timeout,
                 hang_seconds=self.hang_seconds,
+                least_steps=self.least_steps,
                 unsteady_allowance=_UNSTEADY_ALLOWANCE if trial.is_proven else 1,
                 expected="wandering" if self.wanders else "settling",
                 is_on_trial=not trial.is_proven,
@@ -220,9 +225,11 @@ def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | Non
     # Members are allowed twice the wandering of a baseline that would not settle. Theirs may be at
     # other probes, so each is allowed the typical one at least.
     wandering = np.maximum(baseline.probe_error, rms(baseline.probe_error / sigma) * sigma)
+    wanders = not (settled or baseline.cut_off)
     return Tuning(
         sigma=sigma,
-        wanders=not (settled or baseline.cut_off),
+        wanders=wanders,
+        least_steps=min(int(_LEAST_LAGS * baseline.lag), _LEAST_STEP_LIMIT // 2) if wanders else 0,
         probe_floor=0 * sigma if settled else 2 * wandering,
         field_floor=0.0 if settled else 2 * baseline.field_error,
         trials=(Trial(RELAXATIONS[str(baseline.relaxation)], _UNTUNED_STEPS, check_every),),

@@ -47,6 +47,7 @@ class SolveOptions:
         probe_tolerance: the error allowed at each probe, (values,), in that value's units.
         field_tolerance: the error allowed in U, relative to its norm.
         check_every: steps between the first checks of convergence.
+        least_steps: before which no flow is good enough.
         timeout: seconds after which the solve has failed.
         hang_seconds: likewise, without a line of output.
         unsteady_allowance: how many times the tolerances a flow may wander by, once it will
@@ -63,6 +64,7 @@ class SolveOptions:
     max_steps: int
     timeout: float | None
     hang_seconds: float
+    least_steps: int = 0
     unsteady_allowance: float = 1.0
     expected: Expectation = "settling"
     is_on_trial: bool = False
@@ -163,10 +165,11 @@ class Solver:
                 )
                 last = convergence.stalled or step + convergence.check_every >= options.max_steps
                 allowance = options.unsteady_allowance * (_MEAN_GAIN if is_mean else 1)
-                if np.isfinite(excess) and excess <= (allowance if last else 1):
+                is_due = step >= options.least_steps
+                if is_due and np.isfinite(excess) and excess <= (allowance if last else 1):
                     cut_off = bool(excess > 1 and not convergence.stalled)
                     return Solution(limit, probes, whole, step, convergence.lag, cut_off)
-                if last and options.unsteady_allowance < np.inf:
+                if is_due and last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in self.frozen.time_folders(folder, step):
                 shutil.rmtree(written, ignore_errors=True)

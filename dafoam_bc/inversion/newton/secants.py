@@ -12,8 +12,8 @@ _RIDGE = 0.01
 class Secants:
     """`steps` (n, M), and their `surprises` (n, K): the real change less the linearisation's.
 
-    Those that are `passing` (n,) are from declined steps, and hold only until one is taken. The `duals`
-    (n, M) are G times the steps, for the measure G by which a correction is to be least.
+    Those that are `passing` (n,) are from declined steps, and hold only until one is taken.
+    The `duals` (n, M) are G times the steps, for the measure G that a correction is least by.
     """
 
     steps: np.ndarray

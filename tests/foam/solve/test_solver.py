@@ -40,6 +40,11 @@ def test_the_solver_uses_exactly_the_requested_nut_zeros_included(hills, tmp_pat
     assert (solver.frozen.read_nut(tmp_path / "member", solution.steps) == nut).all()
 
 
+def test_a_loose_solve_still_takes_its_least_steps(channel, tmp_path):
+    solver, nut = solver_for(channel, tmp_path), 2 * channel.values("nut")
+    assert solve(solver, tmp_path, nut, 1e3, least_steps=300).steps in range(300, 400)
+
+
 def test_the_baseline_nut_gives_back_the_baseline_flow(hills, tmp_path):
     solver = solver_for(hills, tmp_path)
     velocity = solve(solver, tmp_path, hills.values("nut")).flow.U
