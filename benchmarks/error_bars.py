@@ -15,6 +15,7 @@ from benchmarks.references import (
     HILLS,
     Hills,
     against,
+    bare_run,
     in_words,
     proposed_run,
     proposed_study,
@@ -114,7 +115,7 @@ def plane(data: Path, seeds: int = 10) -> None:
         noise = 0.02 * np.random.default_rng(seed).standard_normal(points.shape)
         columns = *points.T, *(flow.truth(points)[:, :2] + noise).T, 0.02
         vectors = write(ROOT / f"plane-{seed}.csv", "x,y,Ux,Uy,sigma", *columns)
-        run = proposed_run(ROOT / f"plane-{seed}", flow.case, [vectors])
+        run = bare_run(ROOT / f"plane-{seed}", flow.case, vectors)
         found.append(against(run, flow.truth, {"Ux": [0]})["Ux"])
     picks = {"least": np.min, "median": np.median, "most": np.max}
     table(["plane", "Ux"], [[name, in_words(pick(found, axis=0))] for name, pick in picks.items()])
@@ -210,7 +211,7 @@ def truths(data: Path, count: int = 30) -> None:
     drawn, shares, misses = PriorTruths(study), [], []
     for seed in range(count):
         truth = drawn.solve(np.random.default_rng([21, seed]), ROOT / f"truth-{seed}.csv")
-        run = proposed_run(ROOT / f"truth-{seed}", demo / "case", [ROOT / f"truth-{seed}.csv"])
+        run = bare_run(ROOT / f"truth-{seed}", demo / "case", ROOT / f"truth-{seed}.csv")
         shares.append(truth.covered_by(Case(run / "posterior", run, find_openfoam())))
         found = summary_of(run)["quantities"]
         misses += [

@@ -13,9 +13,12 @@ from scipy.interpolate import griddata
 
 from benchmarks.common import edit
 from dafoam_bc.commands.demo import BUNDLED
+from dafoam_bc.commands.init import write_study
+from dafoam_bc.commands.run import run as run_settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.study.config.loading import load_settings
 
 HILL_FOOT, HILL_PERIOD = 1.929, 9
 """Of the standard hill, in hill heights."""
@@ -58,6 +61,15 @@ def proposed_run(folder: Path, *arguments, **keywords) -> Path:
     """Run the `proposed_study`. Returns the run's folder."""
     proposed_study(folder, *arguments, **keywords)
     command(folder, "run")
+    return folder / "run"
+
+
+def bare_run(folder: Path, case: Path, measurements: Path) -> Path:
+    """Likewise, in this process and with no report, which halves the time on a small mesh."""
+    folder.mkdir(exist_ok=True)
+    if not (study := folder / "study.toml").exists():
+        write_study(study, case, [measurements])
+    run_settings(load_settings(study))
     return folder / "run"
 
 

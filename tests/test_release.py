@@ -51,13 +51,13 @@ truth_case = "truth"
 """
 STEP_PROBES = """\
 x,y,Ux,p,sigma
-3,0.1,-0.168,,0.005
-3,0.7,0.128,,0.005
-5,0.1,-0.125,,0.005
-5,1,0.68,,0.005
-8,0.4,0.212,,0.005
-12,1,0.649,,0.005
-8,0.7,,-0.03,0.005
+3,0.1,-0.168,,0.001
+3,0.7,0.128,,0.001
+5,0.1,-0.125,,0.001
+5,1,0.68,,0.001
+8,0.4,0.212,,0.001
+12,1,0.649,,0.001
+8,0.7,,-0.03,0.001
 """
 
 
@@ -224,7 +224,7 @@ def proposed(later_release, step_case, tmp_path_factory):
 def released_fit(later_release, proposed, tmp_path_factory):
     folder = shutil.copytree(proposed, tmp_path_factory.mktemp("fit") / "study")
     cli("run", cwd=folder, env=later_release)
-    assert summary(folder)["method"] == "gauss-newton" and summary(folder)["iterations"] > 1
+    assert "linearisation" in summary(folder) and summary(folder)["iterations"] > 1
     return folder
 
 

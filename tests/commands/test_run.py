@@ -57,6 +57,8 @@ def test_an_ensemble_lowers_the_misfit_across_an_ami(tmp_path):
         'method = "gauss-newton"': 'method = "enrml"',
         'kernel = "local"': 'kernel = "squared-exponential"',
         "mesh_error = 0.3": "",  # the truth is on the same mesh, and hardly differs
+        "speed_sigma = 0.05": "speed_sigma = 0.001",
+        "[inversion]": "[execution]\ntune = false\n[inversion]",
         "members = 200": "members = 8",
         "max_iterations = 10": "max_iterations = 1",
     }

@@ -203,7 +203,7 @@ def pushed_samples(case, changed_in, where):
 def test_a_linear_samples_false_bubble_does_not_move_the_end_of_the_estimates(step_case):
     x, y = step_case.mesh.centres.T[:2]
     samples, ends = pushed_samples(step_case, 2, (x > 10) & (x < 18) & (y < 0.2))
-    assert samples.values(linearised=False).max() > 10
+    assert not (samples.values(linearised=False)[:2] < 10).any()
     assert samples.values(linearised=True)[:, 0] == pytest.approx(ends, abs=0.01)
 
 

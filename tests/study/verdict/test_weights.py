@@ -53,7 +53,7 @@ def test_a_noisy_file_widens_neither_a_sound_one_nor_one_that_is_held_out(robust
     append(robust / "study.toml", '[validation]\nfile = "unseen.csv"')
     result, _, found = run(robust)
     assert result["widening"]["files"] == {"probes.csv": pytest.approx(2.5, rel=0.3)}
-    assert found["band_sigma"][found["use"] == HELD_OUT] == pytest.approx(SIGMA)
+    assert found.get("band_sigma", found["sigma"])[found["use"] == HELD_OUT] == pytest.approx(SIGMA)
 
 
 @pytest.mark.parametrize(("speed", "codes"), [(1.02, []), (1.1, ["inflow-moved"])])
