@@ -118,7 +118,12 @@ def plane(data: Path, seeds: int = 10) -> None:
         run = bare_run(ROOT / f"plane-{seed}", flow.case, vectors)
         found.append(against(run, flow.truth, {"Ux": [0]})["Ux"])
     picks = {"least": np.min, "median": np.median, "most": np.max}
-    table(["plane", "Ux"], [[name, in_words(pick(found, axis=0))] for name, pick in picks.items()])
+    rows = [[name, in_words(pick(found, axis=0))] for name, pick in picks.items()]
+    key = "average_to_mesh = true"
+    run = proposed_run(ROOT / "averaged", flow.case, [ROOT / "plane-0.csv"], observation_key=key)
+    rows.append(["the first seed", in_words(found[0])])
+    rows.append(["the same, averaged", in_words(against(run, flow.truth, {"Ux": [0]})["Ux"])])
+    table(["plane", "Ux"], rows)
 
 
 def _step_case() -> Path:
@@ -140,7 +145,8 @@ def step(data: Path) -> None:
     others = write(ROOT / "step-unseen.csv", header, *columns[:, is_unseen], 0.01 * SPEED)
     more = _held_out(others, files / "cf.exp.dat", files / "cp.expnew.dat")
     flags = "--length", HEIGHT, "--speed", SPEED
-    run = proposed_run(ROOT / "step", _step_case(), [fitted], flags, more, [40 * HEIGHT, 0, 0])
+    level = f"pressure_reference = [{40 * HEIGHT}, 0, 0]"
+    run = proposed_run(ROOT / "step", _step_case(), [fitted], flags, more, level)
     found = summary_of(run)["quantities"]["reattachment"]
     keep("step, three stations: reattachment", found, *STEP_REATTACHMENT)
     unseen("step", run)
@@ -174,7 +180,8 @@ name = "taps"
 kind = "pressure-drop"
 points = [[{x}, {y}, 0], {NOZZLE_TAP}]
 """
-    run = proposed_run(ROOT / "nozzle", case, [files / "fitted.csv"], (), more, NOZZLE_TAP)
+    level = f"pressure_reference = {NOZZLE_TAP}"
+    run = proposed_run(ROOT / "nozzle", case, [files / "fitted.csv"], (), more, level)
     keep("nozzle: pressure difference", summary_of(run)["quantities"]["taps"], difference, sigma)
     keep("nozzle: inflow", summary_of(run)["inflow"]["speed"], *NOZZLE_INFLOW)
     unseen("nozzle", run)

@@ -44,16 +44,15 @@ def proposed_study(
     files: Sequence[Path],
     flags: Sequence = (),
     more: str = "",
-    pressure_reference: list[float] | None = None,
+    observation_key: str = "",
 ) -> Path:
-    """Have `init` write a study in `folder`. The last two arguments only serve to judge it."""
+    """Have `init` write a study in `folder`. Add `more`, and an `observation_key`."""
     folder.mkdir(exist_ok=True)
     if not (study := folder / "study.toml").exists():
         named = [word for path in files for word in ("--observations", path.absolute())]
         command(folder, "init", case, *named, *flags)
         study.write_text(study.read_text() + more)
-        if pressure_reference:
-            edit(study, "\nmesh_error", f"\npressure_reference = {pressure_reference}\nmesh_error")
+        edit(study, "\nmesh_error", f"\n{observation_key}\nmesh_error")
     return study
 
 

@@ -30,6 +30,8 @@ NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
 MESH_ERROR = 0.3
 """A value that may lie anywhere within one jump between cells is off by 1 / sqrt(12) of it."""
+_METERED = 0.02
+"""A flow that is driven to a bulk speed is known by its flow rate, so as well as a meter reads."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
 _SOLID = ("slip", "noSlip")
@@ -68,7 +70,7 @@ def inflow_keys(case: Case) -> dict[str, float]:
         given = inflow_patches(case)
     except InputError:
         return {}
-    keys = {"speed_sigma": Inflow.Options().speed_sigma}
+    keys = {"speed_sigma": Inflow.Options().speed_sigma if given else _METERED}
     if len(axes := turning_axes(case, given)):
         mean = np.vstack([velocities for _, velocities in given.values()]).mean(axis=0)
         if not _is_guided(case, list(given), np.cross(axes, mean / np.linalg.norm(mean))):

@@ -28,7 +28,7 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert written["prior"] == {"kernel": "local", "sigma": 0.5, "boundaries": {}}
     assert not json.loads((study / "run/prior.json").read_text())["warnings"]
     assert written["observations"]["mesh_error"] == 0.3 and "wall" not in written
-    assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.05})
+    assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.02})
 
 
 def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):

@@ -82,6 +82,11 @@ def test_no_angle_is_proposed_that_a_duct_or_a_symmetry_plane_rules_out(
     assert ("angle_sigma" in proposing.inflow_keys(case)) == has_angle
 
 
+def test_a_driven_flow_is_taken_as_metered_and_an_inlet_is_not(hills, step_case):
+    assert proposing.inflow_keys(hills) == {"speed_sigma": 0.02}
+    assert proposing.inflow_keys(step_case) == {"speed_sigma": 0.05}
+
+
 def test_a_prior_for_millions_of_cells_gets_the_memory_that_it_needs():
     assert proposing.memory_limit(1_000_000) is None
     for cells in (2_500_000, 30_000_000):
