@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 from benchmarks.common import edit
+from benchmarks.references import write
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.study.store.predictions import read_predictions
 from tests.helpers import (
@@ -48,16 +50,6 @@ max_iterations = 1
 [validation]
 file = "probes.csv"
 truth_case = "truth"
-"""
-STEP_PROBES = """\
-x,y,Ux,p,sigma
-3,0.1,-0.168,,0.001
-3,0.7,0.128,,0.001
-5,0.1,-0.125,,0.001
-5,1,0.68,,0.001
-8,0.4,0.212,,0.001
-12,1,0.649,,0.001
-8,0.7,,-0.03,0.001
 """
 
 
@@ -213,7 +205,11 @@ def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(re
 def proposed(later_release, step_case, tmp_path_factory):
     """What that release's `init` wrote for the step: modes, a stress, an inflow and quantities."""
     folder = tmp_path_factory.mktemp("proposed")
-    (folder / "probes.csv").write_text(STEP_PROBES)
+    truth = Case(step_case.folder.with_name("truth"), folder, step_case.foam)
+    x, y = truth.mesh.centres.T[:2]
+    cells = np.random.default_rng(0).choice(np.flatnonzero((x > 0) & (x < 12) & (y < 1.5)), 40)
+    columns = x, y, *truth.values("U").T[:2], truth.values("p")
+    write(folder / "probes.csv", "x,y,Ux,Uy,p,sigma", *(each[cells] for each in columns), 0.005)
     cli("init", step_case.folder, "--observations", "probes.csv", cwd=folder, env=later_release)
     edit(folder / "study.toml", "members = 200", "members = 30")
     assert "mesh_error" not in (folder / "study.toml").read_text()
