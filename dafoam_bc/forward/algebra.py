@@ -15,8 +15,6 @@ from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.linear_flow.solvers.solver import NotConverged, Singular, Workers
 from dafoam_bc.mesh.flow import Flow
 
-_MOST_DIRECT_CELLS = 8000
-"""In 3-D. Up to here an LU takes seconds, and its nearby flows make for better steps."""
 _USE_ENSEMBLE = 'inversion.method = "enrml", and run with --restart'
 
 
@@ -34,7 +32,7 @@ def is_iterative(solver: str, size: Size, limit: float) -> bool:
     """Whether inversion.linear_solver comes to that one, within `limit` bytes."""
     if solver != "auto":
         return solver == "iterative"
-    return not size.is_flat and (size.cells > _MOST_DIRECT_CELLS or size.direct_bytes > limit)
+    return size.is_large_3d or (not size.is_flat and size.direct_bytes > limit)
 
 
 def plan(solver: str, size: Size, workers: int, limit: float, machine: float = math.inf) -> Plan:

@@ -62,6 +62,7 @@ class Equations:
         viscosity: the laminar one, in m2/s.
         reference: the cell in which p is held, if no face gives it a level.
         inflow_faces: (boundary faces,) booleans: where the input "inflow" acts, beside the drives.
+        is_D_held: whether the Jacobian leaves out D's own change, as suits a large 3-D mesh.
     """
 
     grid: Grid
@@ -73,16 +74,12 @@ class Equations:
     drives: tuple[Drive, ...] = ()
     reference: int | None = None
     inflow_faces: np.ndarray | bool = False
+    is_D_held: bool = False
 
     @property
     def zones(self) -> tuple[Rotor | Porosity, ...]:
         """The sources that have a `drag`."""
         return (*self.rotors, *self.porous)
-
-    @property
-    def is_flat(self) -> bool:
-        """Whether the mesh is 1-D, 2-D or a wedge."""
-        return len(self.grid.axes) < 3 or bool((self.boundary.U_rule == Rule.WEDGE).any())
 
     def merged(self, groups: np.ndarray) -> "Equations":
         """The same problem on merged cells. `groups` are as for `Grid.merged`."""
@@ -135,7 +132,7 @@ class Equations:
         grad_p = grid.gradient(p, faces.p)
         plain_flux = self.flux(U, faces.U)
         parts = U, plain_flux, nu_eff
-        if self.schemes.is_tamed and not self.is_flat:
+        if self.is_D_held:
             # D's own change is of second order where the flow is resolved, and a source of
             # unstable modes where it is not. In 3-D it would also double the cost.
             parts = value_of(U), value_of(plain_flux), value_of(nu_eff)

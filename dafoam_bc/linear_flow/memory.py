@@ -10,6 +10,8 @@ from dafoam_bc.linear_flow.solvers.solver import BLOCK, RESTART
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Mesh
 
+_MOST_SMALL_CELLS = 8000
+"""In 3-D. Up to here an LU takes seconds, and its nearby flows make for better steps."""
 _BYTES_AN_ENTRY = 10
 """Of the factors, with their indices and the work space."""
 _FILL_2D, _FILL_3D = 10, 25
@@ -39,6 +41,10 @@ class Size:
         components = len(solved_directions(mesh, ("empty",)))
         is_wedge = any(patch.kind == "wedge" and patch.size for patch in mesh.patches)
         return cls(mesh.cell_count, components, components < 3 or is_wedge)
+
+    @property
+    def is_large_3d(self) -> bool:
+        return not self.is_flat and self.cells > _MOST_SMALL_CELLS
 
     @property
     def direct_bytes(self) -> float:

@@ -19,6 +19,7 @@ from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.linear_flow.boundary import Boundary, Rule
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.grid import Grid, boundary_patches
+from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.polymesh import Patch
@@ -84,6 +85,7 @@ def read_equations(case: Case, inflow: Collection[str] = ()) -> Equations:
         porous=tuple(sources.porous),
         drives=tuple(sources.drives),
         reference=_reference_cell(case) if (boundary.p_rule == Rule.COPIED).all() else None,
+        is_D_held=Size.of(case.mesh).is_large_3d,
         inflow_faces=np.repeat(
             [patch.name in inflow for patch in patches], [patch.size for patch in patches]
         ),

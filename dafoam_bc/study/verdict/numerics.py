@@ -11,6 +11,7 @@ from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tuning import SOLVER_ERROR
+from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.study.store.summary import Iteration, SolvedSamples, typical_mismatch
 from dafoam_bc.study.verdict.advice import (
     LOWER_PRIOR,
@@ -102,7 +103,7 @@ def about_linearisation(
     """For a run whose error bars come from one."""
     if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
         cure = None
-        if linear.algebra.is_merged and linear.algebra.equations.is_flat:
+        if linear.algebra.is_merged and Size.of(linear.mesh).is_flat:
             cure = "raise inversion.linear_memory_gb and run with --restart"
         elif linear.algebra.is_merged:
             cure = 'set inversion.linear_solver = "auto" and run with --restart'

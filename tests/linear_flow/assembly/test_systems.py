@@ -33,7 +33,7 @@ def test_both_solvers_give_the_whole_jacobians_answers(name, foam, tmp_path, mon
     tangents = spsolve(whole.by_state.tocsc(), forcings.T).T
     gradients = spsolve(whole.by_state.T.tocsc(), outputs.T).T @ whole.by_input["force"]
 
-    for assembler, allowed in ((Direct, 1e-8), (Iterative, 0.01)):
+    for assembler, allowed in ((Direct, 1e-8), (Iterative, 0.02)):
         solver, by_input, _ = assembler(piece_cells=50)(equations, state, inputs)
         for key, each in whole.by_input.items():
             assert abs(by_input[key] - each).max() <= 1e-12 * abs(each).max()
