@@ -29,7 +29,8 @@ from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.synthetic import write_measurements
-from dafoam_bc.study.config.settings import InversionSettings, PriorSettings
+from dafoam_bc.study.config.running import InversionSettings
+from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/gauss-newton").absolute()

@@ -18,8 +18,8 @@ from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.mesh.flow import Flow, relative_difference
-from dafoam_bc.study.config.settings import PriorSettings
-from dafoam_bc.study.proposing import NUT_SIGMA
+from dafoam_bc.study.config.unknowns import PriorSettings
+from dafoam_bc.study.init_rules import NUT_SIGMA
 from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/sensitivities").absolute()

@@ -8,12 +8,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
 import dafoam_bc
 from dafoam_bc import inversion, prior
-from dafoam_bc.study.config import settings
 from dafoam_bc.study.config.loading import settings_from
+from dafoam_bc.study.config.values import Table
 from tests.helpers import ROOT, summary
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -39,16 +38,15 @@ def test_the_docs_toml_examples_are_valid_studies():
     assert all(settings_from(bare | tomllib.loads(text), ROOT, "docs") for text in blocks("toml"))
 
 
+def subclasses(parent):
+    return [each for child in parent.__subclasses__() for each in (child, *subclasses(child))]
+
+
 def test_every_study_key_and_public_name_is_documented():
     text = "".join(page.read_text() for page in PAGES)
-    tables = [
-        each
-        for each in vars(settings).values()
-        if isinstance(each, type) and issubclass(each, BaseModel)
-    ]
-    names = {key for table in tables for key in table.model_fields}
+    names = {key for table in subclasses(Table) for key in table.model_fields}
     names |= {*dafoam_bc.__all__, *prior.__all__, *inversion.__all__}
-    assert [name for name in names if not re.search(rf"`\[?{name}\]?`", text)] == []
+    assert [name for name in names if not re.search(rf"`(\[|\w+\.)?{name}\]?`", text)] == []
 
 
 def test_the_docs_links_lead_somewhere():

@@ -16,15 +16,16 @@ from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.report import overlay
 from dafoam_bc.report.style import save
-from dafoam_bc.study.config.settings import InversionSettings, Settings
+from dafoam_bc.study.config.running import InversionSettings
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.linearising import needed_equations, study_equations
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
+from dafoam_bc.study.results.weights import yardstick
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.verdict.weights import yardstick
 from dafoam_bc.study.workspace import (
     OTHER_BYTES_A_CELL,
     Workspace,

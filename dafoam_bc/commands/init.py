@@ -22,16 +22,17 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import ENDS
-from dafoam_bc.study import proposing
+from dafoam_bc.study import init_rules
 from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.config.settings import OWN_SCALE_ERRORS, UNKNOWN, ReferenceSettings, Settings
+from dafoam_bc.study.config.measurements import OWN_SCALE_ERRORS, UNKNOWN, ReferenceSettings
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import LOCAL
-from dafoam_bc.unknowns.proposals import propose
+from dafoam_bc.unknowns.priors.defaults import propose
 from dafoam_bc.unknowns.stress import Stress
 from dafoam_bc.unknowns.wall import Wall, has_wall_functions
 
@@ -65,7 +66,7 @@ linear_solver = "auto"  # or "direct", "iterative"
 {{memory}}robust = true  # values that disagree with all the others get less weight, and are named
 widen = true  # the data may widen the prior or the noise, and never narrow them
 # solved_samples = 10  # solve so many of them, to test the error bars"""
-_LOCAL_PRIOR = {"kernel": LOCAL, "sigma": proposing.NUT_SIGMA}
+_LOCAL_PRIOR = {"kernel": LOCAL, "sigma": init_rules.NUT_SIGMA}
 _ENSEMBLE = """\
 # "{quickest}" would take far fewer solves, but:
 {reasons}method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
@@ -202,18 +203,18 @@ def _text(
         if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
     )
     tables: list[tuple[str, dict[str, Any]]] = []
-    errors = dict[str, Any](OWN_SCALE_ERRORS, mesh_error=proposing.MESH_ERROR)
+    errors = dict[str, Any](OWN_SCALE_ERRORS, mesh_error=init_rules.MESH_ERROR)
     for (_, rows), keys in zip(probes.by_file() if probes else (), files, strict=False):
         assert probes is not None
         is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
-        keys |= proposing.error_keys(probes.measured[rows], is_speed_measured)
+        keys |= init_rules.error_keys(probes.measured[rows], is_speed_measured)
         if "pressure_reference" in keys:
             errors["pressure_reference"] = keys.pop("pressure_reference")
-        in_cells = proposing.values_in_cells(probes.measured[rows], Prober(case))
+        in_cells = init_rules.values_in_cells(probes.measured[rows], Prober(case))
         keys |= {"average_to_mesh": in_cells < len(rows)}
-    if proposing.stress_components(case):
+    if init_rules.stress_components(case):
         tables.append(("stress", vars(Stress.Options())))
-    if inflow := proposing.inflow_keys(case):
+    if inflow := init_rules.inflow_keys(case):
         tables.append(("inflow", inflow))
     if has_wall_functions(case):
         tables.append(("wall", vars(Wall.Options())))
@@ -268,7 +269,7 @@ def _obstacles(case: Case) -> list[str]:
 def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
     """The lines that choose the method: the quickest if the case allows it, or else why not."""
     if not obstacles:
-        limit = proposing.linear_memory_limit(case.mesh)
+        limit = init_rules.linear_memory_limit(case.mesh)
         return _LINEARISED.format(memory=_lines("inversion", {"linear_memory_gb": limit}))
     reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
     return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
@@ -279,9 +280,9 @@ def modal_prior(case: Case) -> dict[str, Any]:
     proposal = propose(case)
     return {
         "kernel": "squared-exponential",
-        "sigma": proposing.NUT_SIGMA,
+        "sigma": init_rules.NUT_SIGMA,
         "length_scales": proposal.length_scales,
         "region": proposal.region,
         "wall_layer": proposal.mixing_length,
-        "max_memory_gb": proposing.memory_limit(case.mesh.cell_count),
+        "max_memory_gb": init_rules.memory_limit(case.mesh.cell_count),
     }

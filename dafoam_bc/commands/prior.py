@@ -14,7 +14,7 @@ from dafoam_bc.study.problem import load_unknowns, staged_case
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
-from dafoam_bc.unknowns.proposals import production_of
+from dafoam_bc.unknowns.priors.defaults import production_of
 
 _MODES, _SAMPLES = 6, 4
 """As many as fill a figure of three rows, and one of two."""

@@ -25,10 +25,10 @@ from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.linearising import linear_algebra
-from dafoam_bc.study.placing import candidates, spread
-from dafoam_bc.study.placing.directions import Readings, Rows
 from dafoam_bc.study.probes import Probes, Reader
 from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
+from dafoam_bc.study.sensor_design import candidates, spread
+from dafoam_bc.study.sensor_design.directions import Readings, Rows
 from dafoam_bc.study.store.inputs import read_by_exact_names
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace

@@ -27,27 +27,27 @@ from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.study.delivery import delivered
 from dafoam_bc.study.linearising import linear_algebra, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
-from dafoam_bc.study.results import Results
-from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
-from dafoam_bc.study.store.inputs import described, is_same
-from dafoam_bc.study.store.summary import Iteration
-from dafoam_bc.study.summarising import SummaryWriter, history_row
-from dafoam_bc.study.verdict import numerics
-from dafoam_bc.study.verdict.advice import advised
-from dafoam_bc.study.verdict.bands import Bands, solve_samples
-from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.verdict.unseen import left_out_errors, left_out_predictions
-from dafoam_bc.study.verdict.warnings import Fit
-from dafoam_bc.study.verdict.weights import (
+from dafoam_bc.study.results.delivery import delivered
+from dafoam_bc.study.results.summarising import SummaryWriter, history_row
+from dafoam_bc.study.results.unseen import left_out_errors, left_out_predictions
+from dafoam_bc.study.results.weights import (
     as_fitted,
     error_sources,
     widened,
     with_wandering,
     yardstick,
 )
+from dafoam_bc.study.results.writing import Results
+from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
+from dafoam_bc.study.store.inputs import described, is_same
+from dafoam_bc.study.store.summary import Iteration
+from dafoam_bc.study.verdict import numerics
+from dafoam_bc.study.verdict.advice import advised
+from dafoam_bc.study.verdict.bands import Bands, solve_samples
+from dafoam_bc.study.verdict.plausibility import doubts
+from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.study.workspace import Workspace, linear_plan, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
@@ -216,15 +216,15 @@ class _Run:
         log.debug("Writing the results so far")
         if self.are_flows_costly:
             flow = model.flow(model.result_of(state.kept, 0).label)
-            self.summary.add_comparison(self.results.write_interim(posterior, flow))
+            moments = self.results.readings.of_estimate(posterior, flow)
         else:
-            moments = self.results.moments(posterior)
-            self.summary.add_comparison(self.results.write(posterior, moments))
+            moments = self.results.readings.over(posterior)
+        self.summary.add_comparison(self.results.write(posterior, moments))
 
     def _deliver(self, posterior: Posterior, state: State) -> None:
         """Solve the flow that the user gets, write the results, and judge them."""
         problem, pool, results, model = self.problem, self.pool, self.results, self.model
-        probes, moments = problem.probes, results.moments(posterior)
+        probes, moments = problem.probes, results.readings.over(posterior)
         estimate, solve, failure = delivered(model, problem, posterior, state.kept, moments)
         log.debug("Writing the results")
         comparison = results.write(posterior, moments, estimate)

@@ -23,15 +23,15 @@ from dafoam_bc.observations.reading.measured import read_measurements
 from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.reading.units import Reference
 from dafoam_bc.quantities.quantity import Quantity
-from dafoam_bc.study.config.settings import (
+from dafoam_bc.study.config.measurements import (
     UNKNOWN,
     Errors,
     Files,
     FileSettings,
     ObservationSettings,
     Reading,
-    Settings,
 )
+from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.shared_errors import (
     LEVEL,
     SharedError,

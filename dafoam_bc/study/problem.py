@@ -44,6 +44,11 @@ class Problem:
     inflow_patches: list[str]
     quantities: list[Quantity]
 
+    @property
+    def fitted_quantities(self) -> list[int]:
+        """The numbers of the quantities that are fitted, and so are the last of the values."""
+        return [n for n, each in enumerate(self.quantities) if each.wanted.is_fitted]
+
     def drift(self, baseline: Flow) -> float:
         """How far U moved from the case's own, relative to its norm, once nut was frozen."""
         return relative_difference(baseline.U, self.case.values("U"), self.case.mesh.volumes)

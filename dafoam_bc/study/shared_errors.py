@@ -12,7 +12,7 @@ from dafoam_bc.inversion.correlation import decorrelator
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import profile_numbers
-from dafoam_bc.study.config.settings import Errors
+from dafoam_bc.study.config.measurements import Errors
 
 LEVEL = "pressure level"
 _FAMILIES = {"velocity": VELOCITY, "pressure": PRESSURES, "shear": SHEAR}

@@ -18,10 +18,11 @@ from dafoam_bc.observations.probing import Prober
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from
+from dafoam_bc.study.results.answers import QuantitySamples, answer
 from dafoam_bc.study.store.predictions import read_predictions
 from dafoam_bc.study.store.summary import Answer
 from dafoam_bc.study.truth import read_truth, true_values
-from dafoam_bc.study.verdict.answers import QuantitySamples, answer, missed
+from dafoam_bc.study.verdict.warnings import missed
 from tests.helpers import append, cli, linearising, summary
 
 pytestmark = pytest.mark.xdist_group("demo")

@@ -8,7 +8,8 @@ from dafoam_bc.files import digest, map_arrays, write_json
 from dafoam_bc.foam.case.staging import fingerprint
 from dafoam_bc.foam.io.lists import MAX_FILE_BYTES
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.study.config.settings import Settings, Table
+from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.config.values import Table
 from dafoam_bc.study.store.folder import RunFolder
 
 Inputs = dict[str, dict[str, Any]]

@@ -1,1 +1,1 @@
-"""Whether to trust a run: its warnings and their advice, and how it predicts unseen data."""
+"""Whether to trust a run: its warnings, and their advice."""

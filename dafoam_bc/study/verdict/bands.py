@@ -15,9 +15,9 @@ from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import BAND, Posterior, Widening
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.results import FlowMoments
+from dafoam_bc.study.results.moments import FlowMoments
+from dafoam_bc.study.results.weights import as_fitted
 from dafoam_bc.study.store.summary import Answer, SolvedSamples
-from dafoam_bc.study.verdict.weights import as_fitted
 
 _STILL = 1e-6
 """Of the largest spread in U. A component with less is not solved, or is held by a symmetry."""

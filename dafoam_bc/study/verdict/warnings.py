@@ -1,6 +1,6 @@
 """The reasons to doubt a finished run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,8 +13,9 @@ from dafoam_bc.inversion.newton.evidence import MOST
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.probes import Probes
 from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.results import Comparison
-from dafoam_bc.study.store.summary import Iteration, LeftOut
+from dafoam_bc.study.results.comparison import Comparison
+from dafoam_bc.study.results.weights import as_fitted
+from dafoam_bc.study.store.summary import Answer, Iteration, LeftOut
 from dafoam_bc.study.verdict.advice import (
     LENGTHEN_SCALES,
     LOWER_PRIOR,
@@ -25,8 +26,6 @@ from dafoam_bc.study.verdict.advice import (
     Cure,
     Finding,
 )
-from dafoam_bc.study.verdict.answers import missed
-from dafoam_bc.study.verdict.weights import as_fitted
 
 _RUNAWAY_FACTOR = 100
 """No turbulence model is that far out: such a nut makes up for an error of another kind."""
@@ -44,6 +43,8 @@ _FAR_INFLOW, _CLEARLY = 0.05, 2
 """Of the case's speed, and in standard deviations. No flow meter is out by more."""
 _STALLED = 1.0
 """In standard deviations of the posterior, from the minimum."""
+_FAR = 3
+"""Standard deviations: chance exceeds so many once in 370 times."""
 USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
 
 
@@ -275,3 +276,18 @@ class Fit:
                 other = Cure("raise inversion.members") if is_ensemble else USE_ENSEMBLE
                 why, cures = "The steps stopped helping", [*cures, RAISE_SIGMAS, other]
             yield Finding("unconverged", f"{why} {gap}.", cures)
+
+
+def missed(found: Mapping[str, Answer]) -> Iterator[Finding]:
+    """Warn of each quantity that was measured and held out, if the two error bars are far apart."""
+    for name, each in found.items():
+        if each.measured is None or each.fitted:
+            continue
+        reach = _FAR * np.hypot(each.std or 0, each.sigma or 0)
+        if each.posterior is None or abs(each.posterior - each.measured) > reach:
+            yield Finding(
+                "quantity-missed",
+                f"{name!r} comes out as {each.result}, but was measured as "
+                f"{each.written(each.measured, each.sigma)}, so its error bar does not hold.",
+                [Cure("check that measurement"), Cure("fit it by removing its held_out")],
+            )

@@ -23,9 +23,9 @@ from dafoam_bc.prior.constraints import Known
 from dafoam_bc.prior.local.cells import Cells
 from dafoam_bc.prior.local.root import LocalRoot
 from dafoam_bc.unknowns.priors import amplitudes
+from dafoam_bc.unknowns.priors.defaults import production_of, productive_region, quantile
 from dafoam_bc.unknowns.priors.options import CasePrior, PatchRecord, PriorOptions, PriorRecord
 from dafoam_bc.unknowns.priors.turbulence import mixing_lengths
-from dafoam_bc.unknowns.proposals import production_of, productive_region, quantile
 
 _MIXING_LENGTHS = 2
 """In l. The correlation falls to a half over nearly three l: one side of a shear layer."""

@@ -15,7 +15,7 @@ from dafoam_bc.inversion.diagnostics import beyond_reach
 from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.results import Comparison
+from dafoam_bc.study.results.comparison import Comparison
 from dafoam_bc.study.store.checkpoint import Carryover, Delivery
 from dafoam_bc.study.store.summary import (
     Iteration,

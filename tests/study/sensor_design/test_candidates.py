@@ -3,7 +3,7 @@ import pytest
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study.placing.candidates import cell_places, listed_places
+from dafoam_bc.study.sensor_design.candidates import cell_places, listed_places
 
 
 def test_places_keep_clear_of_walls_and_inside_a_box_that_is_given_either_way_round(step_case):

@@ -1,6 +1,6 @@
 """Each quantity before and after, with its error bar, beside what is known of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,10 +10,7 @@ from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.walls.bubbles import bubble_end
 from dafoam_bc.quantities.quantity import ENDS, Quantity
 from dafoam_bc.study.store.summary import Answer
-from dafoam_bc.study.verdict.advice import Cure, Finding
 
-_FAR = 3
-"""Standard deviations: chance exceeds so many once in 370 times."""
 _MOST_SAMPLES = 0.75
 """False bubbles misplace the ends of a few. An end that a quarter of them have is a real one."""
 _FINEST = 0.05
@@ -93,18 +90,3 @@ def answer(
         fitted=None if wanted.measured is None else wanted.is_fitted,
         **{name: value for name, value in numbers.items() if np.isfinite(value)},
     )
-
-
-def missed(found: Mapping[str, Answer]) -> Iterator[Finding]:
-    """Warn of each quantity that was measured and held out, if the two error bars are far apart."""
-    for name, each in found.items():
-        if each.measured is None or each.fitted:
-            continue
-        reach = _FAR * np.hypot(each.std or 0, each.sigma or 0)
-        if each.posterior is None or abs(each.posterior - each.measured) > reach:
-            yield Finding(
-                "quantity-missed",
-                f"{name!r} comes out as {each.result}, but was measured as "
-                f"{each.written(each.measured, each.sigma)}, so its error bar does not hold.",
-                [Cure("check that measurement"), Cure("fit it by removing its held_out")],
-            )

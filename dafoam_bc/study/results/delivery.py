@@ -11,7 +11,7 @@ from dafoam_bc.inversion.model import Members
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.results import FlowMoments
+from dafoam_bc.study.results.moments import FlowMoments
 from dafoam_bc.unknowns.estimate import Estimate, reported_estimate
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.unknowns.proposals import propose
+from dafoam_bc.unknowns.priors.defaults import propose
 
 
 def test_proposed_lengths_follow_the_cases_units(hills, foam, tmp_path):

@@ -6,8 +6,8 @@ import pytest
 from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
-from dafoam_bc.study import proposing
-from dafoam_bc.unknowns.proposals import MODES_AIMED_AT
+from dafoam_bc.study import init_rules
+from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT
 from tests.helpers import CUBE, block_case, cube_patches
 
 
@@ -28,36 +28,36 @@ def in_other_units(measured):
 
 def test_traverses_get_a_gain_and_an_offset_in_their_own_units_and_a_few_probes_do_not():
     for measured, offset in ((grid(3, 20), 0.05), (in_other_units(grid(3, 20)), 5)):
-        assert proposing.error_keys(measured) == {
+        assert init_rules.error_keys(measured) == {
             "shared_by": "profile",
             "gain_sigma": 0.0099,
             "offset_sigma": {"Ux": offset},
         }
-    assert proposing.error_keys(grid(4, 5)) == proposing.error_keys(grid(1, 20)) == {}
-    assert proposing.error_keys(grid(9, 1, kind="p_wall")) == {"pressure_reference": "unknown"}
+    assert init_rules.error_keys(grid(4, 5)) == init_rules.error_keys(grid(1, 20)) == {}
+    assert init_rules.error_keys(grid(9, 1, kind="p_wall")) == {"pressure_reference": "unknown"}
 
 
 def test_a_cross_flow_gets_the_offset_of_a_probe_that_is_turned_by_half_a_degree():
     along, across = grid(3, 20), grid(3, 20, -10, "Uy")
-    offsets = proposing.error_keys(Measurements.joined([along, across]))["offset_sigma"]
+    offsets = init_rules.error_keys(Measurements.joined([along, across]))["offset_sigma"]
     assert offsets == {"Ux": 0.05, "Uy": pytest.approx(np.hypot(0.05, 10.1 / 115), abs=0.005)}
 
 
 def test_pressures_get_a_gain_only_beside_velocities():
     taps = grid(9, 1, kind="p_wall")
-    assert proposing.error_keys(taps, is_speed_measured=True)["gain_sigma"] == 0.02
-    assert "gain_sigma" not in proposing.error_keys(taps)
+    assert init_rules.error_keys(taps, is_speed_measured=True)["gain_sigma"] == 0.02
+    assert "gain_sigma" not in init_rules.error_keys(taps)
 
 
 def test_a_plane_gets_a_correlation_length_only_if_its_noise_shows_one():
     points, white = grid(40, 30).points / 1.5, np.random.default_rng(0).normal(0, 0.1, 1200)
     smooth = np.linalg.cholesky(correlation(points[:, None], points) + 0.01 * np.eye(1200)) @ white
-    assert proposing.error_keys(grid(40, 30, white)) == {}
+    assert init_rules.error_keys(grid(40, 30, white)) == {}
     for measured, length in (
         (grid(40, 30, smooth), 1.5),
         (in_other_units(grid(40, 30, smooth)), 1.5e-3),
     ):
-        assert proposing.error_keys(measured) == {"correlation_length": pytest.approx(length, 0.3)}
+        assert init_rules.error_keys(measured) == {"correlation_length": pytest.approx(length, 0.3)}
 
 
 @pytest.mark.parametrize(
@@ -79,23 +79,23 @@ def test_no_angle_is_proposed_that_a_duct_or_a_symmetry_plane_rules_out(
     cells = "3 3 1" if sides["z"] == "empty" else "3 3 3"
     patches = cube_patches(x="patch", **sides)
     case = block_case(tmp_path / "c", foam, CUBE, cells, patches, conditions=conditions)
-    assert ("angle_sigma" in proposing.inflow_keys(case)) == has_angle
+    assert ("angle_sigma" in init_rules.inflow_keys(case)) == has_angle
 
 
 def test_a_driven_flow_is_taken_as_metered_and_an_inlet_is_not(hills, step_case):
-    assert proposing.inflow_keys(hills) == {"speed_sigma": 0.02}
-    assert proposing.inflow_keys(step_case) == {"speed_sigma": 0.05}
+    assert init_rules.inflow_keys(hills) == {"speed_sigma": 0.02}
+    assert init_rules.inflow_keys(step_case) == {"speed_sigma": 0.05}
 
 
 def test_a_prior_for_millions_of_cells_gets_the_memory_that_it_needs():
-    assert proposing.memory_limit(1_000_000) is None
+    assert init_rules.memory_limit(1_000_000) is None
     for cells in (2_500_000, 30_000_000):
-        assert proposing.memory_limit(cells) > 1.5 * 8 * cells * MODES_AIMED_AT / 1e9
+        assert init_rules.memory_limit(cells) > 1.5 * 8 * cells * MODES_AIMED_AT / 1e9
 
 
 def test_only_a_large_file_is_averaged_to_the_mesh(hills):
     rng, prober = np.random.default_rng(0), Prober(hills)
     points = rng.uniform([3, 1, 0], [4, 2, 0], (20_000, 3))
     measured = replace(Measurements.at(points, "Ux"), sigma=np.ones(len(points)))
-    assert proposing.values_in_cells(measured, prober) < 200
-    assert proposing.values_in_cells(measured[np.arange(5000)], prober) == 5000
+    assert init_rules.values_in_cells(measured, prober) < 200
+    assert init_rules.values_in_cells(measured[np.arange(5000)], prober) == 5000

@@ -22,9 +22,11 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.probing import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
-from dafoam_bc.study.config.settings import UNKNOWN, InversionSettings, PriorSettings
+from dafoam_bc.study.config.measurements import UNKNOWN
+from dafoam_bc.study.config.running import InversionSettings
+from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
-from dafoam_bc.unknowns.proposals import MODES_AIMED_AT, rounded
+from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
