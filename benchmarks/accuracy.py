@@ -11,7 +11,7 @@ from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
 ROOT = Path("runs/accuracy").absolute()

@@ -23,7 +23,7 @@ from dafoam_bc.foam.io.dictionaries import header, write_dictionary
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
 TRUTH_STEPS = 200

@@ -23,7 +23,7 @@ from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 
 ROOT = Path("runs/examples").absolute()

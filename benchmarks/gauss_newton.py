@@ -27,7 +27,7 @@ from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import write_measurements
 from dafoam_bc.study.config.running import InversionSettings
 from dafoam_bc.study.config.unknowns import PriorSettings

@@ -10,7 +10,7 @@ from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH, new_figure, save

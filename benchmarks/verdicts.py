@@ -22,12 +22,12 @@ from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.prior import RandomField, SquaredExponential
 from dafoam_bc.study.config.measurements import Errors
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
+from dafoam_bc.study.measured.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.comparison import Comparison
 from dafoam_bc.study.results.summarising import history_row
 from dafoam_bc.study.results.unseen import left_out_errors, left_out_predictions
-from dafoam_bc.study.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.study.store.summary import Misfit
 from dafoam_bc.study.verdict.warnings import Fit
 from dafoam_bc.unknowns.joint import Unknowns

@@ -19,7 +19,7 @@ from dafoam_bc.report.style import save
 from dafoam_bc.study.config.running import InversionSettings
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.linearising import needed_equations, study_equations
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results.weights import yardstick
 from dafoam_bc.study.store.views import cuts

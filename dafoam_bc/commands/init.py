@@ -18,7 +18,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
 from dafoam_bc.observations.kinds import VELOCITY
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import ENDS
@@ -26,7 +26,8 @@ from dafoam_bc.study import init_rules
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.config.measurements import OWN_SCALE_ERRORS, UNKNOWN, ReferenceSettings
 from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.probes import Probes, Reader
+from dafoam_bc.study.measured.probes import Probes
+from dafoam_bc.study.measured.reader import Reader
 from dafoam_bc.study.problem import staged_case
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.workspace import open_workspace

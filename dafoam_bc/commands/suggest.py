@@ -20,12 +20,13 @@ from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.linearising import linear_algebra
-from dafoam_bc.study.probes import Probes, Reader
+from dafoam_bc.study.measured.probes import Probes
+from dafoam_bc.study.measured.reader import Reader
 from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
 from dafoam_bc.study.sensor_design import candidates, spread
 from dafoam_bc.study.sensor_design.directions import Readings, Rows

@@ -13,7 +13,7 @@ from scipy import sparse
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.kinds import SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 
 _SAME_WALL = 0.7
 """The cosine of about 45 degrees. Faces that differ by more lie round a corner."""

@@ -9,7 +9,7 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.observations import placing
 from dafoam_bc.observations.averaging import LEAST_SNAPSHOTS, over_snapshots
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import in_order
 from dafoam_bc.observations.reading import limits
 from dafoam_bc.observations.reading.measured import read_measurements

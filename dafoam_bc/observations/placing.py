@@ -10,7 +10,7 @@ from dafoam_bc.mesh.interpolation import face_widths
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.kinds import SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import in_order
 from dafoam_bc.observations.reading.source import Account, DataFile, some
 from dafoam_bc.observations.reading.zones import WALL, keys_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from dafoam_bc.files import write_text
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 
 
 def synthetic(

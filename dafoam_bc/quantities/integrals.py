@@ -8,7 +8,7 @@ from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
 from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.channels import Channels
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 
 
 def force(prober: Prober, patches: list[Patch]) -> Channels:

@@ -10,7 +10,7 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.equations import given_velocities
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Patch
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.walls.bubbles import bubble_end
 from dafoam_bc.quantities.quantity import ENDS, Wanted, build_quantity, openings
 from dafoam_bc.quantities.walls import faces_along, main_direction, sides, steps_down, wall_line

@@ -9,7 +9,7 @@ from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
 from dafoam_bc.observations.jumps import Jumps, jumps_along
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 
 _STEEPEST = 0.95
 """The cosine between a face's normal and the flow, past which it is a step's face, and left out."""

@@ -19,7 +19,7 @@ from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.observations.averaging import over_cells
 from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
 from dafoam_bc.study.config.measurements import UNKNOWN

@@ -11,10 +11,11 @@ from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.method import method_named
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.probes import Probes, Reader
+from dafoam_bc.study.measured.probes import Probes
+from dafoam_bc.study.measured.reader import Reader
 from dafoam_bc.study.store.inputs import read_as_begun, read_by_exact_names
 from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace, linear_plan

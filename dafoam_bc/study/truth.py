@@ -21,7 +21,7 @@ from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comment
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.quantity import ENDS, Quantity, build_quantity
 from dafoam_bc.unknowns.inflow import conditions_of
 

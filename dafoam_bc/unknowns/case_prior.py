@@ -1,7 +1,7 @@
 """The prior of delta = log(nut / baseline) on a case."""
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.priors.known import known_constraints
 from dafoam_bc.unknowns.priors.local import local_prior

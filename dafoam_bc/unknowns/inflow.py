@@ -28,7 +28,7 @@ from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.unknowns.unknown import NutPrior
 
 SCALED = ("nut", "boundary_nut", "force")

@@ -17,7 +17,7 @@ from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.observations.probing import wall_nut
+from dafoam_bc.observations.prober import wall_nut
 from dafoam_bc.unknowns.unknown import NutPrior
 
 _HALVINGS, _FEWEST_FACES = 5, 8

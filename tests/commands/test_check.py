@@ -9,7 +9,7 @@ import pytest
 from benchmarks.common import edit
 from dafoam_bc import InputError, Study
 from dafoam_bc.foam.case.pressure import turbulent_pressure
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.store import inputs
 from dafoam_bc.study.verdict.plausibility import doubts
 from tests.helpers import append, cli

@@ -9,7 +9,7 @@ from dafoam_bc.commands.suggest import Request, suggest
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.config.loading import load_settings
 from tests.helpers import cli, linearising, summary
 

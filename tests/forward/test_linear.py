@@ -14,7 +14,7 @@ from dafoam_bc.forward import linear
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
 from tests.helpers import (

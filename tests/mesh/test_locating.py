@@ -1,6 +1,6 @@
 from benchmarks.examples import meshed
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 
 
 def test_every_cell_centre_is_found_round_an_aerofoil(foam, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps, jumps_along
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from tests.helpers import CUBE, block_case, cube_patches
 from tests.observations.test_loading import load
 

@@ -11,9 +11,9 @@ import pytest
 from dafoam_bc import InputError
 from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.probes import Reader
+from dafoam_bc.study.measured.reader import Reader
 from tests.helpers import append
 
 FILES = Path(__file__).parent / "files"

@@ -14,7 +14,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from

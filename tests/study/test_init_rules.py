@@ -5,7 +5,7 @@ import pytest
 
 from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study import init_rules
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT
 from tests.helpers import CUBE, block_case, cube_patches

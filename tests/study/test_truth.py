@@ -5,7 +5,7 @@ import pytest
 
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.solve.freezing import freeze
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.truth import read_truth, true_values
 from tests.quantities.test_quantity import built
 

@@ -9,7 +9,7 @@ from dafoam_bc import InputError
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field, plain_conditions
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.config.unknowns import PriorSettings, Term
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import build_prior

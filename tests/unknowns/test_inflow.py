@@ -6,7 +6,7 @@ import pytest
 from benchmarks.common import edit
 from benchmarks.differences import Reference
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from tests.helpers import append, cli, linearising, summary
 from tests.linear_flow import cases
 

@@ -15,7 +15,7 @@ from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.problem import load_unknowns

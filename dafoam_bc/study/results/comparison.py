@@ -8,7 +8,7 @@ import numpy as np
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import BAND, Posterior
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.weights import as_fitted
 from dafoam_bc.study.store.predictions import FITTED, HELD_OUT, Predictions

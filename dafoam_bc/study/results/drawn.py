@@ -8,7 +8,7 @@ from dafoam_bc.files import write_arrays
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.moments import FlowMoments
 from dafoam_bc.study.store.folder import RunFolder

@@ -11,7 +11,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.answers import QuantitySamples
 from dafoam_bc.study.store.predictions import FITTED

@@ -10,7 +10,7 @@ from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.posterior import Widening
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import in_order, profile_numbers
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.store.summary import LeftOut
 
 _MOST_POINTS, _MOST_PROFILES = 500, 24

@@ -8,8 +8,8 @@ import numpy as np
 from dafoam_bc.inversion.method import ErrorSources
 from dafoam_bc.inversion.newton.robust import GUESS_FACTORS, lowered_noise
 from dafoam_bc.inversion.posterior import Posterior
-from dafoam_bc.study.probes import Probes
-from dafoam_bc.study.shared_errors import SharedError
+from dafoam_bc.study.measured.probes import Probes
+from dafoam_bc.study.measured.shared_errors import SharedError
 from dafoam_bc.study.store.summary import Widened
 
 

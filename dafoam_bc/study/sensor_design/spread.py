@@ -23,7 +23,7 @@ from dafoam_bc.inversion.posterior import Widening
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.prior.root import Modes
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.sensor_design.directions import Readings, directions_and_rest
 from dafoam_bc.study.store.checkpoint import Checkpoint
 from dafoam_bc.study.store.folder import RunFolder

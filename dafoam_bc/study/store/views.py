@@ -16,7 +16,7 @@ from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import ON_WALLS, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.walls import WallLine, faces_along, main_direction, sides, wall_line
 
 _MOST_LINES = 6

@@ -13,9 +13,9 @@ import numpy as np
 from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.reading.source import Account, some
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 
 _LARGE, _ABSURD, _WILD = 0.3, 0.9, 3
 """Of the scale: a gap that is absurd if a slip explains it; one that is so anyway; and, of the

@@ -11,7 +11,7 @@ from dafoam_bc.inversion.diagnostics import Balance, outliers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
 from dafoam_bc.inversion.newton.evidence import MOST
 from dafoam_bc.inversion.posterior import Posterior
-from dafoam_bc.study.probes import Probes
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.comparison import Comparison
 from dafoam_bc.study.results.weights import as_fitted

@@ -8,7 +8,7 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.reading.headings import DIRECTION
 from dafoam_bc.observations.reading.measured import points_of, sigma_of
 from dafoam_bc.observations.reading.source import Account, DataFile

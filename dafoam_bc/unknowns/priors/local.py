@@ -17,7 +17,7 @@ from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.mesh.periodicity import Coupling, couplings
 from dafoam_bc.mesh.polymesh import Mesh, Patch
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.prior import Constraint, Identity
 from dafoam_bc.prior.constraints import Known
 from dafoam_bc.prior.local.cells import Cells

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.sensor_design.candidates import cell_places, listed_places
 
 

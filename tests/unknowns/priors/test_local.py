@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from dafoam_bc import InputError
 from dafoam_bc.foam.io.fields import Field, plain_conditions
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.stress import Stress

@@ -10,7 +10,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.interpolation import cell_weights
 from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.probing import Prober
+from dafoam_bc.observations.prober import Prober
 from tests.helpers import CUBE, block_case, cube_patches
 
 

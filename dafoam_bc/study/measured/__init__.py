@@ -1,0 +1,1 @@
+"""A study's measurements: read, placed in the mesh, and given their errors."""
