@@ -11,6 +11,7 @@ from scipy import sparse
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
+from dafoam_bc.inversion.newton.whitened import JacobianCache
 from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
@@ -42,6 +43,7 @@ class FoamLinearisation:
         sweeps: Sweeps = THOROUGH,
     ) -> None:
         self.is_costly = setup.algebra.is_iterative
+        self.cache = JacobianCache()
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
         self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)

@@ -27,9 +27,9 @@ class LeavingOut:
         self._J = fit.jacobian.reduced
         w = fit.jacobian.subspace.coordinates(fit.coefficients)
         whitened = WhitenedJacobian.of(Jacobian(self._J), data).times(ratio)
-        self._root = ratio * whitened.curvature.narrowed(np.eye(len(w)))
+        self._root = ratio * whitened.hessian.inverse_sqrt(np.eye(len(w)))
         gradient = w / ratio + whitened.transposed(data.residuals(fit.predictions))
-        self._predictions = fit.predictions + self._J @ (ratio * whitened.curvature.step(gradient))
+        self._predictions = fit.predictions + self._J @ (ratio * whitened.hessian.step(gradient))
         self._N, self._P = data.precision()
         gaps = self._predictions - data.values
         self._z = self._N @ gaps - self._P @ (gaps @ self._P)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from dafoam_bc.inversion.newton.whitened import JacobianCache
 
 FAILED = -1
 _WILD = 100
@@ -66,6 +68,10 @@ class Linearisation(Protocol):
     def matrix(self) -> np.ndarray | None:
         """The Jacobian J (K, M) of the predictions by the coefficients, if it is at hand."""
 
+    @property
+    def cache(self) -> JacobianCache:
+        """Empty at first. The method keeps there what it works out from these derivatives."""
+
     def apply(self, steps: np.ndarray) -> np.ndarray:
         """J v, (k, K), for each row v of `steps` (k, M)."""
 
@@ -123,6 +129,7 @@ class _Tangent:
 
     predictions: np.ndarray
     matrix: np.ndarray
+    cache: JacobianCache = field(default_factory=JacobianCache)
     is_costly = False
 
     def apply(self, steps: np.ndarray) -> np.ndarray:

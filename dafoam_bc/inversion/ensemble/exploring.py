@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
 from dafoam_bc.inversion.data import TINY
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
 from dafoam_bc.inversion.ensemble.update import Ensemble, Memory
+from dafoam_bc.inversion.hessian import Hessian
 
 BATCHES_KEPT = 4
 """Earlier ones that J is fitted to. Still older ones are far from the posterior."""
@@ -75,7 +75,7 @@ def explore(solved: Ensemble, memory: Memory, total: float) -> Explored:
     noise = np.sqrt(1 / total + np.mean((missed @ J.U) ** 2, axis=0))
     s, d = J.s / noise, (J(w.mean(axis=0)) - r.mean(axis=0)) @ J.U / noise
     draws = standard_ensemble(solved.rng, *solved.coefficients.shape)
-    members = (s * d / (1 + s**2)) @ J.Vt + Curvature(s, J.Vt).narrowed(draws)
+    members = (s * d / (1 + s**2)) @ J.Vt + Hessian(s, J.Vt).inverse_sqrt(draws)
     kept = slice(-BATCHES_KEPT * len(draws), None)
     learnt = {**J.arrays(), "inputs": X[kept], "outputs": Y[kept], "assimilated": np.array(total)}
     return Explored(members, draws, learnt)

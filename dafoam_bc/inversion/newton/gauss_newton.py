@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
+from dafoam_bc.inversion.hessian import Hessian
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import ForwardModel
 from dafoam_bc.inversion.newton.evidence import widening
 from dafoam_bc.inversion.newton.iterate import FIRST_RADIUS, Iterate
-from dafoam_bc.inversion.newton.learning import after_step, with_leading_directions
+from dafoam_bc.inversion.newton.jacobian_updates import after_step, with_leading_directions
 from dafoam_bc.inversion.newton.robust import robustly_weighted
-from dafoam_bc.inversion.newton.secants import Secants
-from dafoam_bc.inversion.newton.step import try_step
+from dafoam_bc.inversion.newton.secants import SecantPairs
+from dafoam_bc.inversion.newton.trust_region import try_step
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Posterior, Widening
 
@@ -36,29 +36,29 @@ _MOST_DECLINED = 2
 def _step(model: ForwardModel, data: Data, state: State | None, options: MethodOptions) -> State:
     if state is None:
         return _first_state(model, data, options)
-    here = Iterate.of(model, data, state)
+    current = Iterate.of(model, data, state)
     if state.stalled_under:
-        here = replace(here, radius=FIRST_RADIUS, secants=here.secants.lasting())
-    step = try_step(here)
-    here = _reweighted(after_step(here, step), options)
+        current = replace(current, radius=FIRST_RADIUS, secants=current.secants.without_temporary())
+    trial = try_step(current)
+    current = _reweighted(after_step(current, trial), options)
 
-    remaining, settled = _outlook(here, step.gain)
-    is_stuck = remaining > STALLED and (settled or here.declined >= _MOST_DECLINED)
-    if is_stuck and here.linear.is_costly and not here.is_corrected:
-        here = with_leading_directions(here)
-        remaining, settled = _outlook(here, np.inf)
+    remaining, settled = _convergence(current, trial.reduction)
+    is_stuck = remaining > STALLED and (settled or current.declined >= _MOST_DECLINED)
+    if is_stuck and current.linearisation.is_costly and not current.is_corrected:
+        current = with_leading_directions(current)
+        remaining, settled = _convergence(current, np.inf)
     has_stalled = settled and remaining > STALLED
-    figures = {"taken": float(step.is_taken), "remaining": remaining}
-    if step.mismatch is not None:
-        figures["mismatch"] = step.mismatch
+    figures = {"taken": float(trial.is_taken), "remaining": remaining}
+    if trial.mismatch is not None:
+        figures["mismatch"] = trial.mismatch
     return State(
         state.iteration + 1,
         settled and not has_stalled,
-        here.kept,
-        here.memory,
+        current.kept,
+        current.memory,
         figures,
         stalled_under=options.max_iterations if has_stalled else 0,
-        anchor=here.anchor,
+        anchor=current.anchor,
     )
 
 
@@ -66,66 +66,73 @@ def _first_state(model: ForwardModel, data: Data, options: MethodOptions) -> Sta
     first = model.predict(np.zeros((1, len(model.variances))))
     if not first.good[0]:
         raise RuntimeError("the model failed at the prior's mean, so there can be no step")
-    secants = Secants.none(len(data.values), len(model.variances))
-    here = Iterate(model=model, stated=data, kept=first, secants=secants)
+    secants = SecantPairs.none(len(data.values), len(model.variances))
+    current = Iterate(model=model, stated=data, kept=first, secants=secants)
     if options.robust:  # so that not even the first step follows an outlier
-        here = robustly_weighted(here, options.robust, widen=False)
-    return State(0, False, first, here.memory)
+        current = robustly_weighted(current, options.robust, widen=False)
+    return State(0, False, first, current.memory)
 
 
-def _reweighted(here: Iterate, options: MethodOptions) -> Iterate:
+def _reweighted(current: Iterate, options: MethodOptions) -> Iterate:
     """Let the data say how wide the prior and the errors are, as far as the user allows."""
     if options.robust:
-        return robustly_weighted(here, options.robust, options.widen)
+        return robustly_weighted(current, options.robust, options.widen)
     if not options.widen:
-        return here
-    stated = here.search(Widening())
-    return replace(here, widening=widening(stated.J, stated.w, stated.r, here.widening))
+        return current
+    stated = current.subproblem(Widening())
+    return replace(current, widening=widening(stated.J, stated.w, stated.r, current.widening))
 
 
-def _outlook(here: Iterate, gained: float) -> tuple[float, bool]:
+def _convergence(current: Iterate, last_reduction: float) -> tuple[float, bool]:
     """How far the minimum is, and whether to stop: the next step, or the last, is too small.
 
     Distances are in standard deviations of the posterior, for each direction that the data
-    inform. A step of d such lowers the objective by d^2 for each. `gained` is what the last did.
+    inform. A step of d such lowers the objective by d^2 for each.
+
+    Args:
+        current: the iterate after the last step.
+        last_reduction: what that step took off the objective, or infinity.
     """
-    search = here.search(here.widening.for_fitting)
+    subproblem = current.subproblem(current.widening.for_fitting)
     distances = []
-    for step, _ in (search.damped(limit) for limit in (np.inf, here.radius)):
-        change = search.J @ step
-        squared = (step @ step + change @ change) / search.informed
-        tells = rms(change) > _RESOLVED * here.stated.resolution or search.size(step) > _SETTLED
-        distances.append(float(np.sqrt(squared)) if tells else 0.0)
+    for radius in (np.inf, current.radius):
+        step, _ = subproblem.damped_step(radius)
+        change = subproblem.J @ step
+        squared = (step @ step + change @ change) / subproblem.informed
+        is_resolved = rms(change) > _RESOLVED * current.stated.resolution
+        matters = is_resolved or subproblem.size(step) > _SETTLED
+        distances.append(float(np.sqrt(squared)) if matters else 0.0)
     remaining, next_step = distances
-    fruitless = gained < _SETTLED**2 * search.informed and remaining <= STALLED
+    fruitless = last_reduction < _SETTLED**2 * subproblem.informed and remaining <= STALLED
     return remaining, next_step < _SETTLED or fruitless
 
 
 def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOptions) -> Posterior:
     """Draw about the kept coefficients. Before the first step, that is the prior."""
-    here, kept = Iterate.of(model, data, state), state.kept
+    current = Iterate.of(model, data, state)
+    kept = state.kept
     rng = np.random.default_rng([options.seed, 0])
     steps = standard_ensemble(rng, options.members, len(model.variances))
-    steps *= here.widening.prior
+    steps *= current.widening.prior
     if state.iteration:
-        steps = _spread(here.whitened, here.widening).narrowed(steps)
+        steps = _error_precision(current.whitened, current.widening).inverse_sqrt(steps)
     return Posterior(
         kept.coefficients + steps,
-        kept.predictions + here.jacobian.apply(steps),
+        kept.predictions + current.jacobian.apply(steps),
         state.iteration,
         state.converged,
         stalled=bool(state.stalled_under),
-        widening=here.widening,
-        error_scales=here.scales,
+        widening=current.widening,
+        error_scales=current.scales,
         estimate=kept.coefficients[0],
-        solutions=here.linear.solutions(steps),
+        solutions=current.linearisation.solutions(steps),
     )
 
 
-def _spread(J: WhitenedJacobian, wider: Widening) -> Curvature:
-    """What narrows draws of the widened prior to the errors of the estimate."""
+def _error_precision(J: WhitenedJacobian, wider: Widening) -> Hessian:
+    """The inverse of the covariance of the estimate's error, over that of the `wider` prior."""
     fitting = wider.for_fitting
-    own = J.times(fitting.prior / fitting.noise).curvature
+    own = J.times(fitting.prior / fitting.noise).hessian
     if fitting == wider:
         return own
     # The estimate misses the share 1 / (1 + s^2) of the truth, and takes in s / (1 + s^2) of the

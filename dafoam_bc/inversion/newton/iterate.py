@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -12,16 +11,14 @@ from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.model import ForwardModel, Linearisation, Members
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
-from dafoam_bc.inversion.newton.search import Search
-from dafoam_bc.inversion.newton.secants import Secants
+from dafoam_bc.inversion.newton.secants import SecantPairs
+from dafoam_bc.inversion.newton.subproblem import Subproblem
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
 
 FIRST_RADIUS = 1.0
-"""The longest first step, by `Search.size`."""
-_jacobians: WeakKeyDictionary[Linearisation, Jacobian] = WeakKeyDictionary()
-_whitened: WeakKeyDictionary[Jacobian, tuple[Data, WhitenedJacobian]] = WeakKeyDictionary()
-"""Each is asked for several times."""
+"""The longest first step, by `Subproblem.size`."""
+_SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +37,7 @@ class Iterate:
     model: ForwardModel
     stated: Data
     kept: Members
-    secants: Secants
+    secants: SecantPairs
     anchor: Members | None = None
     radius: float = FIRST_RADIUS
     widening: Widening = Widening()
@@ -52,17 +49,16 @@ class Iterate:
     @classmethod
     def of(cls, model: ForwardModel, stated: Data, state: State) -> "Iterate":
         memory = state.memory
-        surprises = memory.get("raw_surprises")
-        if surprises is None:  # an earlier release stored them whitened
-            surprises = _unwhitened(memory["surprises"], stated)
+        remainders = memory.get("raw_surprises")
+        if remainders is None:  # an earlier release stored them whitened
+            remainders = _unwhitened(memory["surprises"], stated)
+        duals = memory.get("duals", memory["steps"])
         scales = [memory[key] for key in _SCALE_KEYS if key in memory]
         return cls(
             model=model,
             stated=stated,
             kept=state.kept,
-            secants=Secants(
-                memory["steps"], surprises, memory["passing"], memory.get("duals", memory["steps"])
-            ),
+            secants=SecantPairs(memory["steps"], remainders, memory["passing"], duals),
             anchor=state.anchor,
             radius=float(memory["radius"]),
             widening=Widening(*np.ravel(memory.get("widening", ())).tolist()),
@@ -79,8 +75,8 @@ class Iterate:
             "radius": np.array(self.radius),
             "widening": np.array(self.widening),
             "steps": self.secants.steps,
-            "raw_surprises": self.secants.surprises,
-            "passing": self.secants.passing,
+            "raw_surprises": self.secants.remainders,
+            "passing": self.secants.is_temporary,
             "duals": self.secants.duals,
             "declined": np.array(self.declined),
             "is_inexact": np.array(self.is_inexact),
@@ -94,69 +90,80 @@ class Iterate:
         return self.scales.applied(self.stated, self.widening.noise) if self.scales else self.stated
 
     @property
-    def linear(self) -> Linearisation:
+    def linearisation(self) -> Linearisation:
         return self.model.linearise(self.kept, self.anchor)
 
     @property
     def jacobian(self) -> Jacobian:
         """That of the predictions, as the linearisation gives it."""
-        if (linear := self.linear) not in _jacobians:
-            _jacobians[linear] = find_jacobian(linear, self.anchor or self.kept, self.stated)
-        return _jacobians[linear]
+        linearisation = self.linearisation
+        cache = linearisation.cache
+        if cache.jacobian is None:
+            cache.jacobian = find_jacobian(linearisation, self.anchor or self.kept, self.stated)
+        return cache.jacobian
 
     @property
     def whitened(self) -> WhitenedJacobian:
         """That of the residuals."""
-        jacobian = self.jacobian
-        if jacobian not in _whitened or _whitened[jacobian][0] is not self.data:
-            _whitened[jacobian] = self.data, WhitenedJacobian.of(jacobian, self.data)
-        return _whitened[jacobian][1]
+        cache = self.linearisation.cache
+        if cache.whitened is None or cache.whitened_by is not self.data:
+            cache.whitened = WhitenedJacobian.of(self.jacobian, self.data)
+            cache.whitened_by = self.data
+        return cache.whitened
 
     def change(self, step: np.ndarray) -> np.ndarray:
         """The linearisation's own guess at how a `step` (M,) changes the predictions, (K,)."""
-        linear = self.linear
-        if not linear.is_costly and np.isfinite(guess := linear.change(step)).all():
-            return guess
+        linearisation = self.linearisation
+        if not linearisation.is_costly:
+            guess = linearisation.change(step)
+            if np.isfinite(guess).all():
+                return guess
         return self.jacobian.apply(step)
 
-    def search(self, wider: Widening) -> Search:
+    def subproblem(self, wider: Widening) -> Subproblem:
         """Linearise, and add what the solves so far have shown to be missing.
 
-        The search sees coefficients and residuals in units of the `wider` prior and noise.
+        Args:
+            wider: the prior and the noise in whose units it has coefficients and residuals.
         """
-        data, linear, jacobian = self.data, self.linear, self.jacobian
-        guess = jacobian.apply if linear.is_costly else linear.change
-        surprises, right = self.secants.correction
-        left = data.whitened(surprises).T
+        data = self.data
+        linearisation = self.linearisation
+        jacobian = self.jacobian
+        guess = jacobian.apply if linearisation.is_costly else linearisation.change
+        remainders, right = self.secants.correction
+        left = data.whitened(remainders).T
 
         def change(step: np.ndarray) -> np.ndarray:
             step = wider.prior * step
             return (data.whitened(guess(step)) + left @ (right @ step)) / wider.noise
 
-        return Search(
+        # With no guess that is better than linear, only the radius holds a step back.
+        weighs_modes = self.model.has_modes and not linearisation.is_costly
+        return Subproblem(
             w=self.kept.coefficients[0] / wider.prior,
             r=data.residuals(self.kept.predictions[0]) / wider.noise,
             J=self.whitened.plus(left, right).times(wider.prior / wider.noise),
             change=change,
-            # With no guess that is better than linear, only the radius holds a step back.
-            variances=self.model.variances
-            if self.model.has_modes and not linear.is_costly
-            else None,
+            variances=self.model.variances if weighs_modes else None,
         )
 
-    def learning(self, step: np.ndarray, surprise: np.ndarray, passing: bool = False) -> "Iterate":
-        """With one more secant.
+    def with_secant(
+        self, step: np.ndarray, remainder: np.ndarray, is_temporary: bool = False
+    ) -> "Iterate":
+        """Add a secant pair.
 
         A costly Jacobian is that of a rough mesh, where the commonest error is a mode that responds
         too strongly. Measured by I + J'J, one step along it corrects all of that mode.
+
+        Args:
+            step: (M,).
+            remainder: (K,), the real change in the predictions less the linearisation's.
+            is_temporary: whether it holds only until a step is taken.
         """
         dual = step
-        if self.linear.is_costly:
+        if self.linearisation.is_costly:
             dual = step + self.whitened.transposed(self.whitened @ step)
-        return replace(self, secants=self.secants.adding(step, dual, surprise, passing))
-
-
-_SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]
+        return replace(self, secants=self.secants.with_pair(step, dual, remainder, is_temporary))
 
 
 def _unwhitened(rows: np.ndarray, data: Data) -> np.ndarray:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import informed_directions
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.hessian import informed_directions
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.model import Linearisation, Members
 
 
-class _Effort(NamedTuple):
-    """How hard to look.
+class _Budget(NamedTuple):
+    """How many products to spend, and how much may be missed.
 
     Attributes:
         transposed_cost: the plain products that a transposed one is worth.
@@ -36,9 +36,9 @@ class _Effort(NamedTuple):
     most_directions: float
 
 
-_CHEAP = _Effort(2, dense_up_to=1000, lost_share=0.02, precision=1e-6, most_directions=np.inf)
+_CHEAP = _Budget(2, dense_up_to=1000, lost_share=0.02, precision=1e-6, most_directions=np.inf)
 """Factors solve plain products in blocks, and transposed ones singly."""
-_COSTLY = _Effort(1, dense_up_to=192, lost_share=0.2, precision=0.02, most_directions=192)
+_COSTLY = _Budget(1, dense_up_to=192, lost_share=0.2, precision=0.02, most_directions=192)
 """At the most, as much as three cold solves."""
 _DRAWS_AT_ONCE = 32
 _MOST_ENTRIES = 2**27
@@ -48,14 +48,21 @@ _LEAST_EIGENVALUE = 1e-13
 
 
 def find_jacobian(linear: Linearisation, about: Members, data: Data) -> Jacobian:
-    """The Jacobian of the predictions, from a linearisation `about` one member."""
+    """Find the Jacobian (K, M) of the predictions, from as few products as will do.
+
+    Args:
+        linear: gives the products.
+        about: the one member that it is about.
+        data: whose errors decide which directions matter.
+    """
     if linear.matrix is not None:
         return Jacobian.of(linear.matrix)
-    values, modes = len(data.values), about.coefficients.shape[1]
-    effort = _COSTLY if linear.is_costly else _CHEAP
-    dense_cost = min(effort.transposed_cost * values, modes)
-    if dense_cost > effort.dense_up_to:
-        changes = _effects_of_draws(linear, about, data, effort, dense_cost)
+    values = len(data.values)
+    modes = about.coefficients.shape[1]
+    budget = _COSTLY if linear.is_costly else _CHEAP
+    dense_cost = min(budget.transposed_cost * values, modes)
+    if dense_cost > budget.dense_up_to:
+        changes = _sampled_range(linear, about, data, budget, dense_cost)
         if changes is not None:
             return _within_span(linear, changes, data)
     if dense_cost < modes:
@@ -63,16 +70,18 @@ def find_jacobian(linear: Linearisation, about: Members, data: Data) -> Jacobian
     return Jacobian.of(linear.apply(np.eye(modes)).T, overwrite=True)
 
 
-def _effects_of_draws(
-    linear: Linearisation, about: Members, data: Data, effort: _Effort, dense_cost: int
+def _sampled_range(
+    linear: Linearisation, about: Members, data: Data, budget: _Budget, dense_cost: int
 ) -> np.ndarray | None:
     """Changes (n, K) that span the informed directions, or None if the whole matrix costs less."""
     w = about.coefficients[0]
-    most = min(effort.most_directions, _MOST_ENTRIES / (len(w) + len(data.values)))
+    most = min(budget.most_directions, _MOST_ENTRIES / (len(w) + len(data.values)))
     rng = np.random.default_rng(0)
-    changes, whitened, gram = list[np.ndarray](), list[np.ndarray](), np.empty((0, 0))
+    changes: list[np.ndarray] = []
+    whitened: list[np.ndarray] = []
+    gram = np.empty((0, 0))
     while len(gram) < most:
-        if effort.transposed_cost * len(gram) >= dense_cost:
+        if budget.transposed_cost * len(gram) >= dense_cost:
             return None
         draws = rng.standard_normal((_DRAWS_AT_ONCE, len(w)))
         if not changes and w.any():  # a step undoes part of w, so its effect must be exact
@@ -84,8 +93,8 @@ def _effects_of_draws(
         lost = (np.trace(own) - np.sum((before @ _orthonormaliser(gram).T) ** 2)) / len(own)
         gram = np.block([[gram, before.T], [before, own]])
         squares = np.maximum(np.linalg.eigvalsh(gram), 0) / len(gram)
-        allowed = effort.lost_share * max(informed_directions(np.sqrt(squares)), 1)
-        if lost <= allowed + effort.precision**2 * squares.sum():
+        allowed = budget.lost_share * max(informed_directions(np.sqrt(squares)), 1)
+        if lost <= allowed + budget.precision**2 * squares.sum():
             break
     # With the residuals in the span, the gradient is exact, and so is the minimum.
     changes[-1][-1] = about.predictions[0] - data.values

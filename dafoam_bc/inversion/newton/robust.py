@@ -20,7 +20,7 @@ from scipy.special import ndtri
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import ErrorSources
-from dafoam_bc.inversion.newton.evidence import FACTORS, PRICE, price, widening
+from dafoam_bc.inversion.newton.evidence import FACTORS, PENALTY, penalty, widening
 from dafoam_bc.inversion.newton.iterate import Iterate
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
@@ -43,24 +43,33 @@ _MOST_CORRELATED = 300
 """Outliers in correlated noise, where each takes a dense column."""
 _FEWEST_PEERS = 8
 """Among fewer values, none can be called the odd one, and their noise cannot be judged."""
-_ROUNDS, _UNCHANGED = 30, 0.2
-"""The most revisions, and a relative change in an outlier's factor that is not worth one."""
+_MOST_REVISIONS = 30
+_UNCHANGED = 0.2
+"""A relative change in an outlier's factor that is not worth a revision."""
 _UNSEEN = 0.03
 """A singular value that adds under 1% to the noise's variance, even with the widest prior."""
 _LEAST_SHARE = 1e-12
 """Of a value, that the fit cannot follow. Less is rounding."""
 
 
-def robustly_weighted(here: Iterate, sources: ErrorSources, widen: bool) -> Iterate:
-    """Revise the scales of the errors and, if it may `widen`, of the noise and the prior."""
-    stated, predictions = here.stated, here.kept.predictions[0]
-    J, w = _corrected(here)
+def robustly_weighted(current: Iterate, sources: ErrorSources, widen: bool) -> Iterate:
+    """Revise the scales of the errors.
+
+    Args:
+        current: the iterate, with the scales so far.
+        sources: which errors are scaled together.
+        widen: whether each file's noise, and the prior, may be widened too.
+    """
+    stated = current.stated
+    predictions = current.kept.predictions[0]
+    J, w = _corrected(current)
     d = J.apply(w) - (predictions - stated.values)
     ones = np.ones(len(d))
-    before = scales = here.scales or ErrorScales(ones, ones, np.ones(stated.shared.shape[1]))
-    prior = here.widening.prior
+    before = current.scales or ErrorScales(ones, ones, np.ones(stated.shared.shape[1]))
+    scales = before
+    prior = current.widening.prior
     # Each kind of factor waits until those before it stand, lest two explain the same misfit.
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_REVISIONS):
         data = scales.applied(stated)
         whitened = WhitenedJacobian.of(J, data)
         effects = _effects(J, whitened, prior)
@@ -83,28 +92,29 @@ def robustly_weighted(here: Iterate, sources: ErrorSources, widen: bool) -> Iter
             scales = scales._replace(noise=noise)
         else:
             r = data.residuals(predictions)
-            last, prior = prior, widening(whitened, w, r, here.widening, of_noise=False).prior
+            last = prior
+            prior = widening(whitened, w, r, current.widening, of_noise=False).prior
             if prior == last:
                 break
     common = min((scales.noise[rows[0]] for rows in _large_files(sources.files)), default=1.0)
-    return replace(here, scales=scales, widening=Widening(prior, float(common)))
+    return replace(current, scales=scales, widening=Widening(prior, float(common)))
 
 
-def _corrected(here: Iterate) -> tuple[Jacobian, np.ndarray]:
+def _corrected(current: Iterate) -> tuple[Jacobian, np.ndarray]:
     """The Jacobian with its secants, and the kept coefficients, in the subspace that matters."""
-    jacobian = here.jacobian
-    surprises, right = here.secants.correction
+    jacobian = current.jacobian
+    remainders, right = current.secants.correction
     subspace = jacobian.subspace.including(right)
-    reduced = surprises.T @ subspace.coordinates(right)
+    reduced = remainders.T @ subspace.coordinates(right)
     reduced[:, : jacobian.reduced.shape[1]] += jacobian.reduced
-    return Jacobian(reduced), subspace.coordinates(here.kept.coefficients[0])
+    return Jacobian(reduced), subspace.coordinates(current.kept.coefficients[0])
 
 
 def _effects(J: Jacobian, whitened: WhitenedJacobian, prior: float) -> np.ndarray:
     """What independent draws of the widened prior do to the predictions, (K, n)."""
-    curvature = whitened.curvature
-    seen = curvature.s > _UNSEEN
-    return J.apply(curvature.Vt[seen]).T * np.where(curvature.s[seen] > 1, prior, 1)
+    hessian = whitened.hessian
+    seen = hessian.s > _UNSEEN
+    return J.apply(hessian.Vt[seen]).T * np.where(hessian.s[seen] > 1, prior, 1)
 
 
 class _Evidence:
@@ -139,7 +149,14 @@ class _Evidence:
 def _outlier_factors(
     evidence: _Evidence, files: np.ndarray, sigma: np.ndarray, factors: np.ndarray
 ) -> np.ndarray:
-    """Revise the `factors` (K,) on `sigma`, until each outlier's miss is one standard deviation."""
+    """Find the factors (K,) on `sigma` that make each outlier's miss one standard deviation.
+
+    Args:
+        evidence: under the present factors.
+        files: (K,), the number of each value's file, or -1 if it can be no outlier.
+        sigma: (K,), each value's noise were it no outlier, in its own unit.
+        factors: (K,), the present ones.
+    """
     precision = evidence.root.power(2).sum(axis=0)
     own = precision - np.sum((evidence.root.T @ evidence.H) ** 2, axis=1)
     own = np.maximum(own, _LEAST_SHARE * precision)
@@ -149,7 +166,8 @@ def _outlier_factors(
     scores = np.abs(misses) / np.sqrt(variances)
 
     # If all of a file's values miss, it is the noise or the prior that is too narrow.
-    in_files, scatter = np.flatnonzero(files >= 0), np.full(len(files), np.inf)
+    in_files = np.flatnonzero(files >= 0)
+    scatter = np.full(len(files), np.inf)
     for rows in [in_files, *_large_files(files)]:
         if len(rows) >= _FEWEST_PEERS:
             scatter[rows] = max(np.median(scores[rows]) / ndtri(0.75), 1)
@@ -163,7 +181,12 @@ def _outlier_factors(
 
 
 def lowered_noise(guessed: np.ndarray, factor: float) -> np.ndarray:
-    """What a `factor` on the guess makes of each noise, of whose variance it is `guessed` (K,)."""
+    """The factors (K,) on the whole noise, when a part of it is lowered.
+
+    Args:
+        guessed: (K,), the share of each value's variance that is only a guess.
+        factor: on the standard deviation of that part.
+    """
     return np.sqrt(1 - guessed * (1 - factor**2))
 
 
@@ -178,7 +201,7 @@ def _with_guess(
         for each in GUESS_FACTORS
     ]
     costs = np.array([_Evidence(effects, d, each.applied(stated)).cost for each in tried])
-    return tried[int(np.argmax(costs <= costs.min() + PRICE))]
+    return tried[int(np.argmax(costs <= costs.min() + PENALTY))]
 
 
 def _gain_factors(
@@ -196,7 +219,7 @@ def _gain_factors(
         x = (tried[:, None] / factors[own[0]]) ** 2 - 1
         growth = np.maximum(1 + x * s, _LEAST_SHARE)
         cost = np.sum(np.log(growth) - x * along / growth, axis=1)
-        factors[own] = tried[np.argmin(cost + price(tried, before[own[0]]))]
+        factors[own] = tried[np.argmin(cost + penalty(tried, before[own[0]]))]
     return factors
 
 
@@ -210,7 +233,7 @@ def _noise_factors(
         sound = rows[scales.outliers[rows] == 1]
         squares = factors[rows[0]] ** 2 * np.sum(evidence.residuals[sound] ** 2)
         cost = unfitted[sound].sum() * np.log(FACTORS**2) + squares / FACTORS**2
-        factors[rows] = FACTORS[np.argmin(cost + price(FACTORS, before[rows[0]]))]
+        factors[rows] = FACTORS[np.argmin(cost + penalty(FACTORS, before[rows[0]]))]
     return factors
 
 

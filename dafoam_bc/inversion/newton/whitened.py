@@ -1,4 +1,4 @@
-"""The Jacobian of the residuals in sigmas, with corrections that never copy it.
+"""The whitened Jacobian: that of the residuals in sigmas, with corrections that never copy it.
 
 With 100,000 values it takes most of a gigabyte, and J'J several seconds. Both are made once.
 """
@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dafoam_bc.inversion.curvature import Curvature
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.hessian import Hessian
 from dafoam_bc.inversion.jacobian import Jacobian
 
-_COSTLY = 1e9
-"""K r^2. Past this, a tall Jacobian's curvature comes from J'J."""
-_VALUES_AT_ONCE = 2**22
+_COSTLY_SVD = 1e9
+"""K r^2. Past this, a tall Jacobian's Hessian comes from J'J."""
+_ENTRIES_AT_ONCE = 2**22
 """32 MB."""
 
 
@@ -34,13 +34,19 @@ class WhitenedJacobian:
 
     @classmethod
     def of(cls, jacobian: Jacobian, data: Data) -> "WhitenedJacobian":
-        """Whiten the `jacobian` of the predictions."""
+        """Whiten a Jacobian.
+
+        Args:
+            jacobian: (K, M), of the predictions, in their own units.
+            data: whose errors are to become independent and of size 1.
+        """
         values, rank = jacobian.reduced.shape
         reduced = np.empty((values, rank))
-        width = max(_VALUES_AT_ONCE // values, 1)
-        for columns in (slice(start, start + width) for start in range(0, rank, width)):
+        width = max(_ENTRIES_AT_ONCE // values, 1)
+        for start in range(0, rank, width):
+            columns = slice(start, start + width)
             reduced[:, columns] = data.whitened(jacobian.reduced[:, columns].T).T
-        gram = reduced.T @ reduced if values > rank and values * rank**2 > _COSTLY else None
+        gram = reduced.T @ reduced if values > rank and values * rank**2 > _COSTLY_SVD else None
         return cls(Jacobian(reduced, jacobian.subspace), gram)
 
     def __matmul__(self, step: np.ndarray) -> np.ndarray:
@@ -70,15 +76,33 @@ class WhitenedJacobian:
         return self if factor == 1 else replace(self, scale=self.scale * factor)
 
     @cached_property
-    def curvature(self) -> Curvature:
-        A, subspace = self.base.reduced, self.base.subspace
-        L, R = A[:, :0], np.empty((0, A.shape[1]))
+    def hessian(self) -> Hessian:
+        """I + J'J, with J = scale (A + L R) in the subspace."""
+        A = self.base.reduced
+        subspace = self.base.subspace
+        L = A[:, :0]
+        R = np.empty((0, A.shape[1]))
         if self.left is not None and self.right is not None:
             subspace = subspace.including(self.right)
-            L, R = self.left, subspace.coordinates(self.right)
+            L = self.left
+            R = subspace.coordinates(self.right)
         added = (0, R.shape[1] - A.shape[1])
         if self.gram is None:
-            return Curvature.of(self.scale * (np.pad(A, [(0, 0), added]) + L @ R), subspace)
+            return Hessian.of(self.scale * (np.pad(A, [(0, 0), added]) + L @ R), subspace)
         cross = np.pad(L.T @ A, [(0, 0), added]).T @ R
         gram = np.pad(self.gram, added) + cross + cross.T + R.T @ (L.T @ L) @ R
-        return Curvature.of_gram(self.scale**2 * gram, subspace)
+        return Hessian.of_gram(self.scale**2 * gram, subspace)
+
+
+@dataclass(eq=False)
+class JacobianCache:
+    """What has been worked out from one `Linearisation`, which holds it, and so frees it.
+
+    Attributes:
+        jacobian: that of the predictions, once it has been found.
+        whitened: the same in sigmas, for the data that it was last `whitened_by`.
+    """
+
+    jacobian: Jacobian | None = None
+    whitened: WhitenedJacobian | None = None
+    whitened_by: Data | None = None

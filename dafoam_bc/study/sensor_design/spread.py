@@ -129,7 +129,7 @@ def conditioned(root: np.ndarray, probes: Probes, noise: float) -> np.ndarray:
     """Narrow a `root`, whose last rows are the probes' values, by those; and drop these rows."""
     rest, measured = np.split(root, [len(root) - len(probes.measured)])
     whitened = WhitenedJacobian.of(Jacobian.of(measured), probes.data)
-    return whitened.times(1 / noise).curvature.narrowed(rest)
+    return whitened.times(1 / noise).hessian.inverse_sqrt(rest)
 
 
 def _deviations(flows: Iterable[np.ndarray], readings: sparse.csr_array) -> np.ndarray:

@@ -64,7 +64,7 @@ def _refits(fit: LinearFit, data: Data, wider: Widening, surprises: np.ndarray) 
     """The moves (n, M) by which the fit would answer `surprises` (n, K) in the predictions."""
     ratio = wider.for_fitting.prior / wider.noise
     J = WhitenedJacobian.of(fit.jacobian, data).times(ratio)
-    return ratio * np.array([J.curvature.step(J.transposed(r)) for r in data.whitened(surprises)])
+    return ratio * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(surprises)])
 
 
 def _inside(flow: Flow, solver_error: float, moments: FlowMoments, volumes: np.ndarray) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dafoam_bc.inversion.diagnostics import Balance, outliers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
-from dafoam_bc.inversion.newton.evidence import MOST
+from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
@@ -233,7 +233,7 @@ class Fit:
         probes, wider = self._probes, self.posterior.widening.noise
         scales = self.posterior.error_scales
         # Short of its limit, widening has already made the errors as large as the residuals ask.
-        is_at_limit = (scales.noise.max() if scales else wider) >= MOST
+        is_at_limit = (scales.noise.max() if scales else wider) >= LARGEST_WIDENING
         if (excess := self._balance.noise_excess) and (not self.widens or is_at_limit):
             yield Finding(
                 "poor-fit",

@@ -9,6 +9,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, method_named
 from dafoam_bc.inversion.model import Members
+from dafoam_bc.inversion.newton.whitened import JacobianCache
 
 METHOD = method_named("gauss-newton")
 
@@ -18,6 +19,7 @@ class Products:
     model: "Factored"
     left: np.ndarray
     is_costly: bool
+    cache: JacobianCache = field(default_factory=JacobianCache)
     matrix = None
 
     def apply(self, steps):

@@ -3,7 +3,7 @@ import pytest
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
-from dafoam_bc.inversion.newton.evidence import MOST, widening
+from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING, widening
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
 
@@ -16,7 +16,7 @@ from dafoam_bc.inversion.posterior import Widening
         ((2, 1), (2, 1)),
         ((1, 1.7), (1, 1.7)),
         ((0.5, 2), (1, 2)),
-        ((30, 1), (MOST, 1)),
+        ((30, 1), (LARGEST_WIDENING, 1)),
     ],
 )
 def test_the_data_widen_what_is_too_narrow_up_to_a_limit_and_narrow_nothing(true, expected):

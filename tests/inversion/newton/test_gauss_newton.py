@@ -63,7 +63,7 @@ def test_a_jacobian_that_is_too_small_is_corrected_from_the_solves(seed, monkeyp
         return found.iterations if residuals @ residuals < 3 else np.inf
 
     learning = iterations()
-    monkeypatch.setattr("dafoam_bc.inversion.newton.learning._POOR_MATCH", np.inf)
+    monkeypatch.setattr("dafoam_bc.inversion.newton.jacobian_updates._POOR_MATCH", np.inf)
     assert learning < iterations()
 
 

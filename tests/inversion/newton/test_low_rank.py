@@ -20,13 +20,13 @@ def test_a_corrected_jacobian_gives_the_dense_step_and_covariance(values, modes,
     ours = WhitenedJacobian.of(Jacobian.of(J), Data(np.zeros(values), 2.0))
     if gram:
         ours = WhitenedJacobian(ours.base, ours.base.reduced.T @ ours.base.reduced)
-    curvature = ours.times(3).plus(left, right).curvature
+    hessian = ours.times(3).plus(left, right).hessian
     dense, gradient = 1.5 * J + left @ right, rng.normal(size=modes)
-    hessian = np.eye(modes) + dense.T @ dense
-    expected = np.linalg.solve(hessian + 0.5 * np.eye(modes), -gradient)
-    assert curvature.step(gradient, 0.5) == pytest.approx(expected)
-    root = curvature.narrowed(np.eye(modes))
-    assert root @ root == pytest.approx(np.linalg.inv(hessian), abs=1e-7)
+    matrix = np.eye(modes) + dense.T @ dense
+    expected = np.linalg.solve(matrix + 0.5 * np.eye(modes), -gradient)
+    assert hessian.step(gradient, 0.5) == pytest.approx(expected)
+    root = hessian.inverse_sqrt(np.eye(modes))
+    assert root @ root == pytest.approx(np.linalg.inv(matrix), abs=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -40,7 +40,7 @@ def test_dense_data_cost_products_only_for_what_they_inform(seed, is_costly, mos
     assert model.products <= most
 
     exact = WhitenedJacobian.of(Jacobian.product(model.left, model.right.copy()), data)
-    informed = [np.sum(1 - 1 / (1 + J.curvature.s**2)) for J in (found, exact)]
+    informed = [np.sum(1 - 1 / (1 + J.hessian.s**2)) for J in (found, exact)]
     assert (1 - lost) * informed[1] < informed[0] <= informed[1]
     r = data.residuals(about.predictions[0])
     assert found.transposed(r) == pytest.approx(exact.transposed(r), abs=1e-6)

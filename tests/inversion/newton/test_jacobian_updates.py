@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.newton import gauss_newton, learning
+from dafoam_bc.inversion.newton import gauss_newton, jacobian_updates
 from dafoam_bc.inversion.newton.iterate import Iterate
 from tests.inversion.newton.models import Factored, fitted
 
@@ -43,7 +43,7 @@ def test_leading_directions_that_are_wrong_are_solved_for_in_one_batch(seed, mon
         return objective(model, data, found.estimate), model.batches
 
     corrected, batches = fit()
-    assert max(batches) == learning._DIRECTIONS
+    assert max(batches) == jacobian_updates._DIRECTIONS
     monkeypatch.setattr(gauss_newton, "with_leading_directions", lambda here: here)
     assert corrected < fit()[0]
 
@@ -78,7 +78,7 @@ def test_secants_that_a_release_stored_in_sigmas_are_read_as_such():
     memory = dict(states[-1].memory)
     raw = memory.pop("raw_surprises")
     old = replace(states[-1], memory=memory | {"surprises": data.whitened(raw)})
-    assert len(raw) and Iterate.of(model, data, old).secants.surprises == pytest.approx(raw)
+    assert len(raw) and Iterate.of(model, data, old).secants.remainders == pytest.approx(raw)
 
 
 def test_one_step_takes_out_a_mode_that_responds_far_too_strongly():
@@ -88,7 +88,7 @@ def test_one_step_takes_out_a_mode_that_responds_far_too_strongly():
     fitted(model, data, states=states, max_iterations=1)
     here = Iterate.of(model, data, states[0])
     step, *others = rng.normal(size=(9, 20)) @ model.right
-    secants = here.learning(step, model.forward(step) - here.jacobian.apply(step)).secants
-    surprises, right = secants.correction
+    secants = here.with_secant(step, model.forward(step) - here.jacobian.apply(step)).secants
+    remainders, right = secants.correction
     before = model.forward(np.array(others)) - here.jacobian.apply(np.array(others))
-    assert np.linalg.norm(before - others @ right.T @ surprises) < 0.1 * np.linalg.norm(before)
+    assert np.linalg.norm(before - others @ right.T @ remainders) < 0.1 * np.linalg.norm(before)
