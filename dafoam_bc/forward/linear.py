@@ -1,6 +1,6 @@
 """The forward model's linearisation: `linear_flow`, between the unknowns and the probes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -12,7 +12,7 @@ from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.newton.whitened import JacobianCache
-from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
+from dafoam_bc.linear_flow.linearised import THOROUGH, Inputs, Sweeps
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
@@ -45,7 +45,7 @@ class FoamLinearisation:
         self.is_costly = setup.algebra.is_iterative
         self.cache = JacobianCache()
         self._setup, self._flow, self._sweeps = setup, flow, sweeps
-        self._coefficients = 0 * setup.unknowns.variances if coefficients is None else coefficients
+        self._coefficients = setup.unknowns.at_baseline if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
         self._probes = self._operator(self._anchor).jacobian(flow)
@@ -66,6 +66,22 @@ class FoamLinearisation:
             changes[done : done + len(block)] = (self._probes @ in_cells.T).T
             done += len(block)
         return changes + steps @ self._direct.T
+
+    def effects(
+        self, changes: Callable[[np.ndarray, np.ndarray], Inputs], steps: np.ndarray
+    ) -> np.ndarray:
+        """Like `apply`, for `steps` (k, n) of something that is not among the unknowns.
+
+        Args:
+            changes: from the coefficients (M,) that were linearised about, and some of the steps,
+                to what those do to the inputs.
+        """
+        size = len(self._flow.in_cells)
+        blocks = (
+            self._linear.tangent(changes(self._anchor, steps[rows]))
+            for rows in self._linear.blocks(len(steps), "Tangent solves")
+        )
+        return np.vstack([(self._probes @ block[:, :size].T).T for block in blocks])
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         gradients = np.empty((len(weights), len(self._anchor)))

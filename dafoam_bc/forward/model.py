@@ -240,7 +240,7 @@ class FoamModel:
         """Whether a linearising method asks for the flow that has been solved already."""
         if self.linear is None or self.linear_starts:
             return False
-        return not (coefficients.any() or self.linear.unknowns.nut.mean.any())
+        return not coefficients.any() and self.linear.unknowns.is_centred
 
     def _write_starts(
         self, coefficients: np.ndarray, near: Members | None, options: SolveOptions

@@ -1,7 +1,7 @@
 """All the unknowns of a study, which share one vector of coefficients."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,31 +13,32 @@ from scipy import sparse
 from dafoam_bc.files import map_arrays, write_arrays
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
-from dafoam_bc.inversion.posterior import Moments, Posterior
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.inflow import Inflow
 from dafoam_bc.unknowns.nut import Nut
+from dafoam_bc.unknowns.stress import Stress
+from dafoam_bc.unknowns.transfer.fields import SharedFields
+from dafoam_bc.unknowns.transfer.unknown import Transfer
 from dafoam_bc.unknowns.unknown import Linearisable, Unknown, unknown_named
 from dafoam_bc.unknowns.wall import Wall
 
-NUT, STRESS, INFLOW, WALL = "nut", "stress", "inflow", "wall"
+NUT, STRESS, INFLOW, WALL, TRANSFER = "nut", "stress", "inflow", "wall", "transfer"
 FORCE, BOUNDARY_NUT = "force", "boundary_nut"
 """Inputs of `linear_flow`."""
 _STEP = 1e-5
-_VALUES_AT_ONCE = 2**23
-"""Of samples' fields: 64 MB."""
-_WIDEST_FIELD = 6
-"""Values in a cell: a symmetric tensor's."""
+_ALL = slice(None)
 
 
 class Unknowns:
     """`nut`, then any `others` by name. Their coefficients follow one another in that order.
 
-    The inflow's speed scales what the others make of the turbulence, so they are joined here.
+    The inflow's speed scales what the others make of the turbulence, and a `transfer` adds to
+    log nut and to the stress. So they are joined here.
 
     Attributes:
+        transfer: the correction that is carried from other cases, if there is one.
         shares: for each name, its slice of the M coefficients.
         variances: (M,). Ensemble methods rank the coefficients by these, so each unknown's are
             scaled to peak where nut's do. In their own units, one unknown could hide another.
@@ -45,6 +46,8 @@ class Unknowns:
 
     def __init__(self, nut: Nut, others: Mapping[str, Unknown]) -> None:
         self.nut = nut
+        carried = others.get(TRANSFER)
+        self.transfer = carried if isinstance(carried, Transfer) else None
         self._all: dict[str, Unknown] = {NUT: nut, **others}
         own = [np.asarray(each.variances) for each in self._all.values()]
         self.variances = np.concatenate([each * (own[0].max() / each.max()) for each in own])
@@ -59,7 +62,11 @@ class Unknowns:
             name, _, array_name = key.rpartition(".")
             stored[name or NUT][array_name] = array
         nut = Nut(baseline_nut, **stored.pop(NUT))
-        return cls(nut, {name: unknown_named(name)(**arrays) for name, arrays in stored.items()})
+        others: dict[str, Unknown] = {
+            name: Transfer(**arrays) if name == TRANSFER else unknown_named(name)(**arrays)
+            for name, arrays in stored.items()
+        }
+        return cls(nut, others)
 
     def get(self, name: str) -> Unknown | None:
         return self._all.get(name)
@@ -73,7 +80,21 @@ class Unknowns:
     @property
     def nonlinearisable(self) -> list[str]:
         """The names of those that `linear_flow` knows nothing of."""
-        return [name for name, each in self._all.items() if not isinstance(each, Linearisable)]
+        known = Linearisable, Transfer
+        return [name for name, each in self._all.items() if not isinstance(each, known)]
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether the prior's mean is the baseline."""
+        return not (self.transfer or self.nut.mean.any())
+
+    @property
+    def at_baseline(self) -> np.ndarray:
+        """The coefficients (M,) that undo any correction which is carried over."""
+        coefficients = np.zeros(len(self.variances))
+        if self.transfer:
+            coefficients[self.shares[TRANSFER]] = self.transfer.at_baseline
+        return coefficients
 
     def linear_inputs(self, coefficients: np.ndarray | None) -> dict[str, np.ndarray]:
         """Make the inputs of `linear_flow` from coefficients (M,), or the baseline's from None."""
@@ -81,6 +102,10 @@ class Unknowns:
         inputs = {each.input_name: each.input(w[own]) for each, own in self._linearisable}
         if coefficients is None:
             inputs[NUT] = self.nut.baseline
+        elif self.transfer:
+            inputs[NUT] = inputs[NUT] * np.exp(self._shared_log_ratio(w))
+            if FORCE in inputs:
+                inputs[FORCE] = inputs[FORCE] + self.transfer.fields_of.force(self._shared(w))
         if BOUNDARY_NUT in self._powers and self._inflow:
             inputs.setdefault(BOUNDARY_NUT, np.ones(len(self._inflow.faces)))
         return {name: self._scale(name, w) * each for name, each in inputs.items()}
@@ -89,26 +114,41 @@ class Unknowns:
         """The changes in those inputs, each (k, ...), for small `steps` (k, M)."""
         changes = {
             each.input_name: each.tangent(coefficients[own], steps[:, own])
-            * self._scale(each.input_name, coefficients)
+            * self._factor(each.input_name, coefficients)
             for each, own in self._linearisable
             if each is self.nut or steps[:, own].any()
         }
+        if self.transfer:
+            moves = steps[:, self.shares[TRANSFER]] @ self.transfer.root.T
+            added = self.shared_tangent(self.transfer.fields_of, coefficients, moves)
+            changes |= {name: changes.get(name, 0) + each for name, each in added.items()}
         if self._powers and (log_speeds := steps @ self._speed_rates).any():
             for name, slope in self._by_log_speed(coefficients).items():
                 changes[name] = changes.get(name, 0) + np.multiply.outer(log_speeds, slope)
         return changes
 
+    def shared_tangent(
+        self, shared: SharedFields, coefficients: np.ndarray, moves: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Likewise for small `moves` (k, SHARED) of the coefficients that cases share."""
+        changes = {NUT: shared.log_ratio(moves) * self.nut_values(coefficients)}
+        if STRESS in self.shares:
+            changes[FORCE] = shared.force(moves) * self._scale(FORCE, coefficients)
+        return changes
+
     def adjoint(self, coefficients: np.ndarray, gradients: Mapping[str, np.ndarray]) -> np.ndarray:
         """Turn gradients by those inputs into gradients (k, M) by the coefficients."""
-        found = np.hstack(
-            [
-                each.adjoint(
-                    coefficients[own],
-                    gradients[each.input_name] * self._scale(each.input_name, coefficients),
-                )
-                for each, own in self._linearisable
-            ]
-        )
+        found = np.empty((len(gradients[NUT]), len(coefficients)))
+        for each, own in self._linearisable:
+            by_input = gradients[each.input_name] * self._factor(each.input_name, coefficients)
+            found[:, own] = each.adjoint(coefficients[own], by_input)
+        if self.transfer:
+            by_log_nut = gradients[NUT] * self.nut_values(coefficients)
+            by_force = None
+            if STRESS in self.shares:
+                by_force = gradients[FORCE] * self._scale(FORCE, coefficients)
+            by_shared = self.transfer.fields_of.transposed(by_log_nut, by_force)
+            found[:, self.shares[TRANSFER]] = by_shared @ self.transfer.root
         for name, slope in self._by_log_speed(coefficients).items():
             own = self.shares[INFLOW]
             found[:, own] += np.outer(gradients[name] @ slope.ravel(), self._speed_rates[own])
@@ -166,6 +206,22 @@ class Unknowns:
             return 1.0
         return np.exp(np.multiply.outer(coefficients @ self._speed_rates, self._powers[name]))
 
+    def _factor(self, name: str, coefficients: np.ndarray) -> Any:
+        """All that multiplies what an unknown makes of an input, for coefficients (M,)."""
+        factor = self._scale(name, coefficients)
+        return factor * np.exp(self._shared_log_ratio(coefficients)) if name == NUT else factor
+
+    def _shared(self, coefficients: np.ndarray) -> np.ndarray:
+        """The shared coefficients (..., SHARED) that coefficients (..., M) stand for."""
+        assert self.transfer is not None
+        return self.transfer.shared(coefficients[..., self.shares[TRANSFER]])
+
+    def _shared_log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> Any:
+        """What a transfer adds to log nut, (..., cells), or else 0."""
+        if not self.transfer:
+            return 0.0
+        return self.transfer.fields_of.log_ratio(self._shared(coefficients), cells)
+
     def _by_log_speed(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """The derivative of each input that goes with the inflow's speed, by its logarithm."""
         inputs = self.linear_inputs(coefficients) if self._powers else {}
@@ -191,11 +247,12 @@ class Unknowns:
     def log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray) -> np.ndarray:
         """log(nut / baseline), (..., cells), for coefficients (..., M)."""
         by_inflow = np.expand_dims(np.log(self._scale(NUT, coefficients)), -1)
-        return self.nut.log_ratio(self.of_nut(coefficients), cells) + by_inflow
+        own = self.nut.log_ratio(self.of_nut(coefficients), cells)
+        return own + by_inflow + self._shared_log_ratio(coefficients, cells)
 
     def nut_values(self, coefficients: np.ndarray) -> np.ndarray:
         """nut (cells,), for coefficients (M,)."""
-        return self._scale(NUT, coefficients) * self.nut.values(self.of_nut(coefficients))
+        return self._factor(NUT, coefficients) * self.nut.values(self.of_nut(coefficients))
 
     def inputs(self, coefficients: np.ndarray | None) -> MemberInputs:
         """Make one member's inputs from its coefficients (M,), or the baseline's from None."""
@@ -203,73 +260,32 @@ class Unknowns:
         if coefficients is None:
             return member
         for name, unknown in self._all.items():
-            own = coefficients[self.shares[name]]
-            # The stress is linear in its coefficients, so they take the factor on k.
-            unknown.enter(self._scale(FORCE, coefficients) * own if name == STRESS else own, member)
-        member.nut = self._scale(NUT, coefficients) * member.nut
+            if isinstance(unknown, Stress):
+                unknown.body_force.enter(self.linear_inputs(coefficients)[FORCE], member)
+            else:
+                unknown.enter(coefficients[self.shares[name]], member)
+        member.nut = self._factor(NUT, coefficients) * member.nut
         member.boundary_nut = self._boundary_nut(coefficients)
         return member
 
-    def fields(self, coefficients: np.ndarray, cells: slice = slice(None)) -> dict[str, CellField]:
+    def fields(self, coefficients: np.ndarray, cells: slice = _ALL) -> dict[str, CellField]:
         """Make every unknown's fields, by name, for coefficients (..., M)."""
         found = {
             key: field
             for name, unknown in self._all.items()
             for key, field in unknown.fields(coefficients[..., self.shares[name]], cells).items()
         }
+        if self.transfer:
+            nut = found[NUT].values * np.exp(self._shared_log_ratio(coefficients, cells))
+            found[NUT] = found[NUT]._replace(values=nut)
+        if self.transfer and STRESS in found:
+            carried = self.transfer.fields_of.stress(self._shared(coefficients), cells)
+            found[STRESS] = found[STRESS]._replace(values=found[STRESS].values + carried)
         for key, name in ((NUT, NUT), (STRESS, FORCE)):
             if key in found and name in self._powers:
                 scaled = (self._scale(name, coefficients) * found[key].values.T).T
                 found[key] = found[key]._replace(values=scaled)
         return found
-
-    def moment_fields(self, posterior: Posterior) -> dict[str, CellField]:
-        """The mean and standard deviation of each field, as `nutMean`, `nutStd` and so on."""
-        pooled: dict[str, _Pooled] = defaultdict(_Pooled)
-        dimensions = {}
-        for block in self._sample_blocks(posterior):
-            for name, field in self.fields(block).items():
-                dimensions[name] = field.dimensions
-                pooled[name].add(field.values)
-        return {
-            name + suffix: CellField(dimensions[name], values)
-            for name, each in pooled.items()
-            for suffix, values in zip(("Mean", "Std"), each.moments, strict=True)
-        }
-
-    def log_ratio_moments(self, posterior: Posterior, cells: np.ndarray) -> Moments:
-        """Those of `log_ratio` in some cells."""
-        pooled = _Pooled()
-        for block in self._sample_blocks(posterior):
-            pooled.add(self.log_ratio(block, cells))
-        return pooled.moments
-
-    def _sample_blocks(self, posterior: Posterior) -> Iterator[np.ndarray]:
-        """The samples, so many at a time that their fields fit in memory."""
-        size = max(_VALUES_AT_ONCE // (_WIDEST_FIELD * len(self.nut.baseline)), 1)
-        samples = posterior.coefficients
-        return (samples[start : start + size] for start in range(0, len(samples), size))
-
-
-class _Pooled:
-    """Moments over samples that come in blocks, by the update of Chan, Golub and LeVeque."""
-
-    def __init__(self) -> None:
-        self._count = 0
-        self._mean: Any = 0.0
-        self._squares: Any = 0.0
-
-    def add(self, values: np.ndarray) -> None:
-        """Take in a block, (samples, ...)."""
-        mean = values.mean(axis=0)
-        gap, share = mean - self._mean, len(values) / (self._count + len(values))
-        self._squares += np.sum((values - mean) ** 2, axis=0) + gap**2 * self._count * share
-        self._mean += gap * share
-        self._count += len(values)
-
-    @property
-    def moments(self) -> Moments:
-        return Moments(self._mean, np.sqrt(self._squares / (self._count - 1)))
 
 
 def write_priors(path: Path, priors: Mapping[str, Mapping[str, np.ndarray]]) -> None:

@@ -13,11 +13,11 @@ from scipy.spatial import KDTree
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import mirrors_and_walls
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.force import BodyForce
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.linear_flow.divergence import force_matrix
-from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh, Patch
@@ -61,9 +61,10 @@ class Stress:
         self.tensors = tensors
         self.variances = variances
         self.root = square_root(**root, variances=variances.reshape(count, -1).mean(axis=0))
-        self._force = BodyForce(force_factors, force_entries)
+        self.body_force = BodyForce(force_factors, force_entries)
         self._matrix = sparse.csr_array((data, indices, indptr), (3 * cells, count * cells))
-        self.data, self.indices = data, indices
+        self.data = data
+        self.indices = indices
 
     @dataclass(frozen=True)
     class Options:
@@ -79,7 +80,7 @@ class Stress:
         if nut.options.known:  # which say nothing of the stress
             prior = build_prior(case, replace(nut.options, known=None))
         root = prior.root.scaled(options.sigma / prior.record["sigma"])
-        mirrors, walls = _mirrors_and_walls(case)
+        mirrors, walls = mirrors_and_walls(case)
         basis = _basis(mesh, mirrors, prior.lengths)
         basis *= kinetic_energy(case)[:, None, None, None]
         matrix = sparse.hstack(
@@ -112,7 +113,7 @@ class Stress:
         return {"stress": CellField("[0 2 -2 0 0 0 0]", stress)}
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        self._force.enter(self.input(coefficients), member)
+        self.body_force.enter(self.input(coefficients), member)
 
     def input(self, coefficients: np.ndarray) -> np.ndarray:
         return self.tangent(coefficients, coefficients[None])[0]
@@ -129,17 +130,6 @@ class Stress:
         """The g_a, (..., a, cells)."""
         scalars = self.root.apply(coefficients.reshape(-1, len(self.root.variances)), cells)
         return scalars.reshape(*coefficients.shape[:-1], self.tensors.shape[1], -1)
-
-
-def _mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
-    """The patches that the fluid slips along, and the walls that it sticks to."""
-    patches, U = boundary_patches(case.mesh), case.field("U")
-    mirrors = [
-        patch
-        for patch in patches
-        if patch.kind in ("symmetry", "symmetryPlane") or U.condition(patch).get("type") == "slip"
-    ]
-    return mirrors, [patch for patch in patches if patch.is_wall and patch not in mirrors]
 
 
 def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import mirrors_and_walls
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.linear_flow.grid import boundary_patches
@@ -110,12 +111,7 @@ def has_wall_functions(case: Case) -> bool:
 
 def _modelled_faces(case: Case, least: float) -> np.ndarray:
     """The faces of the walls that grip the fluid, on which the case gives a nut above `least`."""
-    walls = [
-        patch
-        for patch in boundary_patches(case.mesh)
-        if patch.is_wall and case.field("U").condition(patch).get("type") != "slip"
-    ]
-    faces = case.mesh.faces_of(walls)
+    faces = case.mesh.faces_of(mirrors_and_walls(case)[1])
     return faces[wall_nut(case, faces, absent=0.0) > least]
 
 

@@ -20,6 +20,7 @@ from dafoam_bc.quantities.quantity import Wanted, build_quantity
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.problem import load_unknowns
 from dafoam_bc.study.workspace import open_workspace
+from dafoam_bc.unknowns.moments import moment_fields
 from dafoam_bc.unknowns.wall import Wall, has_wall_functions
 from tests.helpers import append, cli, summary
 from tests.linear_flow import cases
@@ -113,9 +114,9 @@ def test_an_operators_two_jacobians_add_up_to_its_change(unknowns, step_case):
 
 
 def test_moments_taken_in_blocks_are_those_of_all_the_samples(unknowns, monkeypatch):
-    monkeypatch.setattr("dafoam_bc.unknowns.joint._VALUES_AT_ONCE", 3 * 6 * 2988)
+    monkeypatch.setattr("dafoam_bc.unknowns.moments._VALUES_AT_ONCE", 3 * 6 * 2988)
     samples = np.random.default_rng(0).normal(size=(7, len(unknowns.variances)))
-    found = unknowns.moment_fields(Posterior(samples, np.zeros((7, 1)), 1, True))
+    found = moment_fields(unknowns, Posterior(samples, np.zeros((7, 1)), 1, True))
     nuts = np.array([unknowns.inputs(w).nut for w in samples])
     assert found["nutMean"].values == pytest.approx(nuts.mean(axis=0))
     assert found["nutStd"].values == pytest.approx(nuts.std(axis=0, ddof=1))

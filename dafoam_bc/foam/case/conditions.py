@@ -7,6 +7,7 @@ import numpy as np
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.staging import TURBULENCE_FIELDS
 from dafoam_bc.foam.io.fields import is_constraint_type
+from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
 
 FIXED, ZERO_GRADIENT, BOTH, FREE = "fixed", "zero-gradient", "fixed-and-zero-gradient", "free"
@@ -72,6 +73,18 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
         f"{unknown or 'nut is calculated'}, and the flow {'enters' if enters else 'does not enter'}"
     )
     return PatchConstraint(FIXED if enters else ZERO_GRADIENT, source, assumed=True)
+
+
+def mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
+    """The patches that the fluid slips along, and the walls that it sticks to."""
+    patches = boundary_patches(case.mesh)
+    mirrors = [
+        patch
+        for patch in patches
+        if patch.kind in ("symmetry", "symmetryPlane")
+        or case.field("U").condition(patch).get("type") == "slip"
+    ]
+    return mirrors, [patch for patch in patches if patch.is_wall and patch not in mirrors]
 
 
 def frozen_nut(case: Case, patch: Patch) -> np.ndarray | None:

@@ -14,6 +14,7 @@ from dafoam_bc.study.results.moments import FlowMoments
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.views import cuts, lines_through, walls_within
 from dafoam_bc.unknowns.case_prior import focus_of
+from dafoam_bc.unknowns.moments import log_ratio_moments
 
 
 class Drawing:
@@ -59,7 +60,7 @@ class Drawing:
         if truth:
             flows = flows | {"truth": Flow.of(truth.U)}
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
-        log_ratio = unknowns.log_ratio_moments(posterior, cells)
+        log_ratio = log_ratio_moments(unknowns, posterior, cells)
         fields = {
             "log_mean": log_ratio.mean,
             "log_std": log_ratio.std,

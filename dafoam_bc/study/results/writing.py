@@ -26,6 +26,7 @@ from dafoam_bc.study.store.summary import (
 )
 from dafoam_bc.study.truth import true_values
 from dafoam_bc.unknowns.estimate import Estimate
+from dafoam_bc.unknowns.moments import moment_fields
 
 
 class Results:
@@ -128,7 +129,7 @@ class Results:
     ) -> None:
         """Write `posterior/`: the estimate as a case, with every field's mean and spread."""
         case, unknowns = self._problem.case, self._problem.unknowns
-        fields = unknowns.fields(estimate.coefficients) | unknowns.moment_fields(posterior)
+        fields = unknowns.fields(estimate.coefficients) | moment_fields(unknowns, posterior)
         moments = self.readings.with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
         fields["UMean"] = CellField(VELOCITY, moments.mean.U)
         fields["UStd"] = CellField(VELOCITY, moments.std.U)

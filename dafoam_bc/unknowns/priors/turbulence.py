@@ -6,7 +6,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.gradient import strain_rate
 from dafoam_bc.mesh.nodes import Nodes
 
-_SHEAR_OVER_K = 0.3
+SHEAR_OVER_K = 0.3
 """Bradshaw's ratio, by which a model with no k gets one from its shear stress."""
 _SMOOTHINGS = 20
 """Averages with the neighbours. They fill in the lines where the strain passes through zero."""
@@ -22,10 +22,10 @@ def kinetic_energy(case: Case) -> np.ndarray:
     strain = strain_rate(mesh, case.values("U"))
     for _ in range(_SMOOTHINGS):
         strain = links @ strain / links.sum(axis=1)
-    return nut * strain / _SHEAR_OVER_K
+    return nut * strain / SHEAR_OVER_K
 
 
 def mixing_lengths(case: Case) -> np.ndarray:
     """nut / sqrt(0.3 k), (cells,), in m. It is infinite where there is nut but no k."""
-    nut, speeds = case.values("nut"), np.sqrt(_SHEAR_OVER_K * np.maximum(kinetic_energy(case), 0))
+    nut, speeds = case.values("nut"), np.sqrt(SHEAR_OVER_K * np.maximum(kinetic_energy(case), 0))
     return np.divide(nut, speeds, out=np.where(nut > 0, np.inf, 0.0), where=speeds > 0)

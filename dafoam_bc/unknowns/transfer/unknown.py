@@ -1,0 +1,82 @@
+"""The carried correction as an unknown: the shared coefficients are c = mean + root w."""
+
+import numpy as np
+
+from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, OF_NUT, OF_STRESS, STRESS_SIGMA
+from dafoam_bc.unknowns.transfer.fields import SharedFields
+
+_LEAST_VARIANCE = 1e-12
+"""Of the largest. A state that the case lacks has none, and rounding may make that negative."""
+
+
+class Transfer:
+    """An `Unknown` with no field of its own: `Unknowns` adds it to nut and to the stress.
+
+    Args:
+        mean, root: (SHARED,) and (SHARED, SHARED), as the sources left them.
+        variances: (SHARED,), how much of the fields each coefficient stands for.
+        uninformed: (cells,), from 0 where the sources know the flow's state to 1 where they do not.
+        fields: the arrays of the `SharedFields`.
+    """
+
+    def __init__(
+        self,
+        *,
+        mean: np.ndarray,
+        root: np.ndarray,
+        variances: np.ndarray,
+        uninformed: np.ndarray,
+        **fields: np.ndarray,
+    ) -> None:
+        self.mean = mean
+        self.root = root
+        self.variances = variances
+        self.uninformed = uninformed
+        self.fields_of = SharedFields(**fields)
+
+    @staticmethod
+    def build(
+        fields: SharedFields,
+        weights: np.ndarray,
+        mean: np.ndarray,
+        covariance: np.ndarray,
+        uninformed: np.ndarray,
+    ) -> dict[str, np.ndarray]:
+        """Make its arrays. The root's columns are the principal components on this case.
+
+        Args:
+            weights: (cells,), how much each cell counts.
+            mean, covariance: of the shared coefficients.
+        """
+        overlaps = fields.features.T @ (weights[:, None] * fields.features)
+        sizes = np.zeros_like(covariance)
+        sizes[OF_NUT, OF_NUT] = NUT_SIGMA**2 * overlaps
+        sizes[OF_STRESS, OF_STRESS] = STRESS_SIGMA**2 * overlaps
+        factor = np.linalg.cholesky(covariance)
+        variances, turn = np.linalg.eigh(factor.T @ sizes @ factor)
+        root = factor @ turn[:, ::-1]
+        root *= np.sign(root[np.abs(root).argmax(axis=0), np.arange(len(root))])
+        return {
+            "mean": mean,
+            "root": root,
+            "variances": np.maximum(variances[::-1], _LEAST_VARIANCE * (variances.max() or 1)),
+            "uninformed": uninformed,
+            **fields.arrays(),
+        }
+
+    def shared(self, coefficients: np.ndarray) -> np.ndarray:
+        """c, for coefficients (..., SHARED)."""
+        return np.asarray(self.mean + coefficients @ self.root.T)
+
+    @property
+    def at_baseline(self) -> np.ndarray:
+        """The coefficients (SHARED,) for which c is zero."""
+        return -np.linalg.solve(self.root, self.mean)
+
+    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
+        return {}
+
+    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
+        pass
