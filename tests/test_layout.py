@@ -20,7 +20,7 @@ LIBRARIES = {
     "cli": {"typer", "rich"},
     "report": {"matplotlib", "jinja2", "PIL"},
     "study": {"pydantic", "threadpoolctl"},
-    "observations": {"openpyxl", "h5py"},
+    "observations": {"openpyxl", "h5py", "vtkmodules"},
     "execution": {"mpi4py", "threadpoolctl"},
     "foam": {"foamlib"},
     "linear_flow": {"rslab", "mesh", "numba", "llvmlite", "pyamg"},

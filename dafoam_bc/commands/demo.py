@@ -18,7 +18,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.extraction import read_measurements
 from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.study.config.loading import load_settings

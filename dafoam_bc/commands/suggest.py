@@ -30,7 +30,7 @@ from dafoam_bc.study.measured.reader import Reader
 from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
 from dafoam_bc.study.sensor_design import candidates, spread
 from dafoam_bc.study.sensor_design.directions import Readings, Rows
-from dafoam_bc.study.store.inputs import read_by_exact_names
+from dafoam_bc.study.store.inputs import reading_rules
 from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
@@ -126,7 +126,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     quantities = study_quantities(settings, prober, faults)
     faults.raise_any()
     if settings.has_measurements:
-        probes = Reader(settings, read_by_exact_names(folder)).probes(prober, quantities=quantities)
+        probes = Reader(settings, reading_rules(folder)).probes(prober, quantities=quantities)
     unknowns, record = load_unknowns(workspace, case)
     best, points = spread.Best.of(folder, case), _places(prober, record, request)
     solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _ROUNDING

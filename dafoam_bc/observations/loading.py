@@ -12,7 +12,7 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import in_order
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.extraction import read_measurements
 from dafoam_bc.observations.reading.source import PLAIN, Account, DataFile, some
 
 

@@ -16,7 +16,7 @@ from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.measured.reader import Reader
-from dafoam_bc.study.store.inputs import read_as_begun, read_by_exact_names
+from dafoam_bc.study.store.inputs import read_as_begun, reading_rules
 from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace, linear_plan
 from dafoam_bc.unknowns.boundaries import patch_constraints
@@ -60,7 +60,7 @@ def load_problem(workspace: Workspace) -> Problem:
     settings, faults = workspace.settings, Faults()
     validation, reader = (
         settings.validation,
-        Reader(settings, read_by_exact_names(workspace.folder)),
+        Reader(settings, reading_rules(workspace.folder)),
     )
     try:
         case = staged_case(workspace)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.reading.headings import canonical, heading
-from dafoam_bc.observations.reading.source import Account, DataFile, RawTable
+from dafoam_bc.observations.reading.source import Account, DataFile, RawTable, Rules
 from dafoam_bc.observations.reading.units import COEFFICIENTS, COORDINATES, split_unit
 
 
@@ -85,7 +85,7 @@ def find_columns(
                 f"with `columns`, or `ignore` one. {offered(titles)}"
             )
         found[meaning] = column
-    if not source.exact_names:
+    if source.rules > Rules.EXACT_NAMES:
         found |= _likely(source, loose, {*found, *constants}, account)
     for column in others:
         stem = canonical(re.split(r"[\s_]", column.title)[0])

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,19 @@ PLAIN = "a table"
 log = logging.getLogger(__name__)
 
 
+class Rules(IntEnum):
+    """How files were read when a run began. It must go on with the same values."""
+
+    EXACT_NAMES = 1
+    """Loose headings, flags and fill values mean nothing."""
+    EVERY_VALUE = 2
+    """Instants, copies and the rows of several operating conditions are all fitted."""
+    CURRENT = 3
+
+
 @dataclass(frozen=True)
 class DataFile:
-    """The keys that docs/measurements.md explains.
-
-    With `exact_names`, loose headings and flags mean nothing, as in a run of the first release.
-    """
+    """The keys that docs/measurements.md explains."""
 
     path: Path
     columns: Mapping[str, str | int] = field(default_factory=dict)
@@ -28,6 +36,8 @@ class DataFile:
     scale: Mapping[str, float] = field(default_factory=dict)
     ignore: Sequence[str | int] = ()
     zones: Mapping[str, Mapping[str, float | str | list[str]]] = field(default_factory=dict)
+    where: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
+    north: Sequence[float] = ()
     wall: Sequence[str] = ()
     axes: Sequence[str] = ()
     normalised: bool = False
@@ -42,7 +52,11 @@ class DataFile:
     sheet: str | None = None
     density: float | None = None
     reference: Reference = Reference()
-    exact_names: bool = False
+    rules: Rules = Rules.CURRENT
+
+    @property
+    def is_current(self) -> bool:
+        return self.rules == Rules.CURRENT
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,16 @@ from pydantic import (
 )
 
 from dafoam_bc.observations.kinds import KINDS
-from dafoam_bc.study.config.values import FilePath, Point, Positive, Size, Table, as_list, one_of
+from dafoam_bc.study.config.values import (
+    Direction,
+    FilePath,
+    Point,
+    Positive,
+    Size,
+    Table,
+    as_list,
+    one_of,
+)
 
 UNKNOWN = "unknown"
 """As a `pressure_reference`."""
@@ -53,6 +62,8 @@ class Reading(Table):
     sheet: str | None = None
     ignore: Annotated[list[str | int], BeforeValidator(as_list)] | None = None
     zones: Annotated[dict[str, dict[str, Any]], BeforeValidator(_as_table)] | None = None
+    where: dict[str, Annotated[list[float | str], BeforeValidator(as_list)]] | None = None
+    north: Direction | None = None
     wall: Annotated[list[str], BeforeValidator(as_list)] | None = None
     axes: list[str] | None = None
     normalised: bool = False

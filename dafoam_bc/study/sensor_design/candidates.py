@@ -8,7 +8,7 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.reading.measured import points_of
+from dafoam_bc.observations.reading.extraction import points_of
 from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.reading.table import read_table
 

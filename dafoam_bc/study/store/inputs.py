@@ -8,6 +8,7 @@ from dafoam_bc.files import digest, map_arrays, write_json
 from dafoam_bc.foam.case.staging import fingerprint
 from dafoam_bc.foam.io.lists import MAX_FILE_BYTES
 from dafoam_bc.observations.reading import limits
+from dafoam_bc.observations.reading.source import Rules
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.config.values import Table
 from dafoam_bc.study.store.folder import RunFolder
@@ -53,19 +54,22 @@ def _hashed(path: Path, key: str) -> Any:
     return digest(path) if paths == [path] else [digest(each) for each in paths]
 
 
-def read_by_exact_names(folder: RunFolder) -> bool:
-    """Whether the run began when flags and loose headings meant nothing. It must go on so."""
+def reading_rules(folder: RunFolder) -> Rules:
+    """Those that the run began with, which the keys of its inputs show. It must go on so."""
     before = (folder.read("inputs.json") or {}).get("observations")
-    return bool(folder.started and before and "keep_invalid" not in before)
+    if not (folder.started and before) or "where" in before:
+        return Rules.CURRENT
+    return Rules.EVERY_VALUE if "keep_invalid" in before else Rules.EXACT_NAMES
 
 
 def read_as_begun(folder: RunFolder) -> bool:
     """Whether the run began before pressures lost their 2k/3. See `Prober` for what that means."""
-    return folder.started and _is_before_mesh_error(folder.read("inputs.json") or {})
+    return folder.started and _lacks_key(folder.read("inputs.json") or {}, "mesh_error")
 
 
-def _is_before_mesh_error(inputs: Inputs) -> bool:
-    return "observations" in inputs and "mesh_error" not in inputs["observations"]
+def _lacks_key(inputs: Inputs, key: str) -> bool:
+    """Whether they were written before [observations] had this key."""
+    return "observations" in inputs and key not in inputs["observations"]
 
 
 def _has_fixed_turbulence(folder: RunFolder) -> bool:
@@ -137,7 +141,7 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
             )
         return
     # What an earlier version's `check` or `prior` left here is made anew.
-    is_stale = _has_fixed_turbulence(folder) or _is_before_mesh_error(before)
+    is_stale = _has_fixed_turbulence(folder) or _lacks_key(before, "where")
     if is_stale or changed["case"] or changed["prior"] or changed["unknowns"]:
         folder.clear("prior.json", "prior.npz", "prior")
     if is_stale or any(changed.values()):

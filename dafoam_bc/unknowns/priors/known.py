@@ -9,8 +9,8 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.observations.reading.extraction import points_of, sigma_of
 from dafoam_bc.observations.reading.headings import DIRECTION
-from dafoam_bc.observations.reading.measured import points_of, sigma_of
 from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.reading.table import DataTable, read_table
 from dafoam_bc.observations.reading.units import NUT_SLOPES

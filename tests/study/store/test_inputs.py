@@ -19,7 +19,7 @@ def test_an_earlier_versions_run_goes_on_as_it_began_and_its_set_up_is_made_anew
     inputs = inputs_of(settings, Faults())
     before = json.loads(json.dumps(inputs))
     if is_old:
-        del before["observations"]["mesh_error"]
+        del before["observations"]["mesh_error"], before["observations"]["where"]
     folder.path.mkdir()
     write_json(folder / "inputs.json", before)
     write_arrays(folder / "prior.npz", {"mean": np.zeros(1)})

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import netcdf_file, savemat
 
 from dafoam_bc import InputError
-from tests.observations.reading.test_measured import read
+from tests.observations.reading.test_extraction import read
 
 x, y = np.array([1.0, 2, 3, 4, 5]), np.array([0.1, 0.2, 0.3, 0.4])
 X, Y = np.meshgrid(x, y)

@@ -3,7 +3,7 @@
 import pytest
 
 from dafoam_bc import InputError
-from tests.observations.reading.test_measured import read
+from tests.observations.reading.test_extraction import read
 
 POINTS = "1.5 0.4 -0.125 0.09\n3 0.9 0.45 0.02\n"
 COMMAS = POINTS.replace(" ", ",")

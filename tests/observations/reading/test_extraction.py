@@ -5,7 +5,7 @@ import pytest
 from dafoam_bc import InputError
 from dafoam_bc.errors import Faults
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.measured import read_measurements
+from dafoam_bc.observations.reading.extraction import read_measurements
 from dafoam_bc.observations.reading.source import Account, DataFile
 
 CLEAN = "x,y,Ux,Uy,sigma\n1.5,0.4,-0.125,0.09,0.01\n3,0.9,0.45,,0.02\n"
