@@ -15,6 +15,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.fields import Field, plain_conditions
 from dafoam_bc.foam.io.polymesh import read_mesh
+from tests.fork_server import fork_server
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = [sys.executable, "-m", "dafoam_bc"]
@@ -57,16 +58,22 @@ def append(path, text):
         stream.write(f"\n{text}\n")
 
 
-def cli(*arguments, cwd, code=0, before=(), env=None):
-    """The output of the command, which must exit with `code` and show no traceback."""
-    done = subprocess.run(
-        [*before, *PROGRAM, *map(str, arguments)],
-        cwd=cwd,
-        env=os.environ | (env or {}),
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
+def cli(*arguments, cwd, code=0, before=(), env=None, draws=True):
+    """The output of the command, which must exit with `code` and show no traceback.
+
+    Args:
+        before: a launcher, such as `mpirun`.
+        draws: False spares `run` its report, where that would be like many another test's.
+    """
+    arguments = list(map(str, arguments))
+    env = os.environ | (env or {})
+    if before or not fork_server().can_run(env):
+        command = [*before, *PROGRAM, *arguments]
+        done = subprocess.run(
+            command, cwd=cwd, env=env, capture_output=True, text=True, timeout=600
+        )
+    else:
+        done = fork_server().run(arguments, cwd, env, timeout=600, draws=draws)
     output = done.stdout + done.stderr
     assert done.returncode == code, output
     assert "Traceback" not in output, output

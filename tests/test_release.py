@@ -80,7 +80,7 @@ def released_run(release, channel_cases, tmp_path_factory):
     folder = channel_study(
         channel_cases, tmp_path_factory.mktemp("run"), "[execution]\nworkers = 1"
     )
-    cli("run", cwd=folder, env=release)
+    cli("run", cwd=folder, env=release, draws=False)
     assert not (folder / "run/carryover.json").exists()  # so it was the release that ran
     return folder
 
@@ -144,7 +144,7 @@ def test_the_hills_give_the_releases_results(release, foam, tmp_path):
         (tmp_path / name / "probes.csv").write_text(
             "x,y,Ux,Uy,tau_x,sigma\n2,0.5,0.01,0,,0.01\n4,1,0.5,-0.03,,0.01\n4.5,0,,,-0.001,0.0005\n"
         )
-        cli("run", cwd=tmp_path / name, env=env)
+        cli("run", cwd=tmp_path / name, env=env, draws=False)
     assert_same_results(tmp_path / "old", tmp_path / "new")
 
 
@@ -152,11 +152,11 @@ def test_a_run_that_the_release_finished_is_left_alone_or_goes_on_as_it_would_ha
     release, released_run, tmp_path
 ):
     old, new = (shutil.copytree(released_run, tmp_path / name) for name in ("old", "new"))
-    assert "already finished" in cli("run", cwd=new)
+    assert "already finished" in cli("run", cwd=new, draws=False)
     assert summary(new) == summary(old)
     for folder, env in ((old, release), (new, {})):
         edit(folder / "study.toml", "max_iterations = 2", "max_iterations = 3")
-        cli("run", cwd=folder, env=env)
+        cli("run", cwd=folder, env=env, draws=False)
     assert summary(new)["iterations"] == 3
     assert summary(new)["seconds"] > summary(released_run)["seconds"]
     assert_same_results(old, new)
@@ -175,7 +175,7 @@ def test_a_run_that_was_killed_under_the_release_ends_as_it_would_have(
     cli("report", "run", cwd=study)
 
     (study / "launches").write_text("")
-    cli("run", cwd=study, env=wrapped_solver(study, ""))
+    cli("run", cwd=study, env=wrapped_solver(study, ""), draws=False)
     assert launches(study) == summary(released_run)["solves"] - SET_UP - members
     assert (coefficients(study) == coefficients(released_run)).all()
     assert summary(study)["history"] == summary(released_run)["history"]
@@ -263,5 +263,5 @@ def test_a_gauss_newton_run_that_was_killed_under_a_release_ends_as_it_would_hav
     kill(process, study)
     assert "interrupted" in cli("status", "run", cwd=study)
     cli("report", "run", cwd=study)
-    assert "Resuming after iteration 1" in cli("run", cwd=study)
+    assert "Resuming after iteration 1" in cli("run", cwd=study, draws=False)
     assert_same_fit(released_fit, study)

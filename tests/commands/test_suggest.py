@@ -44,7 +44,7 @@ def test_suggested_probes_leave_the_uncertainty_that_was_promised(step_case, foa
         tmp_path / "probes.csv", rows, delimiter=",", header="x,y,z,Ux,Uy,sigma", comments=""
     )
     edit(tmp_path / "study.toml", '# file = "probes.csv"', 'file = "probes.csv"')
-    cli("run", cwd=tmp_path)
+    cli("run", cwd=tmp_path, draws=False)
     assert spread_of_U(tmp_path, foam) == pytest.approx(promised[-1], rel=0.03)
 
 
@@ -58,7 +58,7 @@ def test_after_a_run_probes_aimed_at_a_quantity_start_from_its_error_bar(step, t
     assert (found.points[:, 0] >= 4).all()
     assert found.points[0, 1] < 0.5  # in the bubble, or under its end
     assert (run / "summary.json").read_bytes() == before
-    assert "already finished" in cli("run", cwd=run)
+    assert "already finished" in cli("run", cwd=run, draws=False)
 
 
 def test_a_few_directions_give_what_all_the_coefficients_give(step_case, tmp_path, monkeypatch):
@@ -94,7 +94,7 @@ def test_a_case_that_cannot_be_linearised_gets_much_the_same_from_an_ensemble(st
     assert "solving 16 members" in solved
     assert spread(solved) == pytest.approx(spread(linear), rel=0.3)
     assert (study / "places.csv").read_text().split()[:2] == places.split()[:2]
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     stored = cli(*flags, cwd=study)
     assert "solving" not in stored
     assert spread(stored) == pytest.approx(spread_of_U(study, foam), rel=0.02)

@@ -25,7 +25,7 @@ def test_a_launcher_that_does_not_match_the_library_is_refused_with_the_cure(stu
     assert "as libmpi.so.12" in cli("run", cwd=study, code=2, before=[*MPICH, "2"])
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize(("mpirun", "ranks"), [("Open MPI", 3), ("MPICH", 2)], indirect=["mpirun"])
 def test_every_rank_solves_and_the_result_is_one_workers(study, finished, mpirun, ranks):
     env = wrapped_solver(study, f"echo $PPID >> {study}/parents")
     output = cli("run", cwd=study, before=[*mpirun, str(ranks)], env=env)
@@ -62,7 +62,7 @@ def test_members_on_two_ranks_each_agree_with_serial_ones(study, finished, foam)
     append(study / "study.toml", "[execution]\nranks_per_member = 2")
     env = wrapped_solver(study, f'echo "$@" >> {study}/arguments')
     cli(
-        "run", cwd=study, env=env | {"OMPI_MCA_mpi_yield_when_idle": "1"}
+        "run", cwd=study, env=env | {"OMPI_MCA_mpi_yield_when_idle": "1"}, draws=False
     )  # other tests share the cores
     assert (study / "arguments").read_text().count("-parallel") == 2 * (
         summary(study)["solves"] - 1

@@ -27,7 +27,7 @@ def test_a_command_prefix_and_a_bashrc_are_used(study, foam, finished):
     (study / "container").chmod(0o755)
     (study / "bashrc").write_text("export HOME_OF_FOAM=" + foam.environment["WM_PROJECT_DIR"])
     append(study / "study.toml", f'[openfoam]\nbashrc = "bashrc"\nprefix = ["{study}/container"]')
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (study / "called").read_text().count("simpleFoam") == summary(study)["solves"]
     assert (coefficients(study) == coefficients(finished)).all()
 

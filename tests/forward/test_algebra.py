@@ -101,7 +101,7 @@ iterative.gmres = gmres
     assert "did not converge" in shown and 'linear_solver = "direct" and run again' in shown
     assert summary(study)["status"] == "failed"
     edit(study / "study.toml", '"iterative"', '"direct"')
-    assert "Resuming" in cli("run", cwd=study)
+    assert "Resuming" in cli("run", cwd=study, draws=False)
     assert summary(study)["misfit"]["posterior"] < 1
 
 

@@ -96,7 +96,7 @@ def test_a_run_takes_few_solves_and_writes_what_every_run_writes(
 
 def test_a_killed_run_on_merged_cells_resumes_to_the_same_result(study):
     append(linearising(study) / "study.toml", "linear_memory_gb = 1e-4")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     samples, whole = coefficients(study), summary(study)
     assert whole["linearisation"]["cells"] < 10 and whole["misfit"]["posterior"] < 1
 
@@ -106,7 +106,7 @@ def test_a_killed_run_on_merged_cells_resumes_to_the_same_result(study):
     kill(process, study)
     shown = cli("status", "run", cwd=study)
     assert "interrupted" in shown and "4 solves so far" in shown and "members done" not in shown
-    assert "Resuming after iteration 1" in cli("run", cwd=study)
+    assert "Resuming after iteration 1" in cli("run", cwd=study, draws=False)
     assert (coefficients(study) == samples).all()
     assert summary(study)["history"] == whole["history"]
 
@@ -122,11 +122,11 @@ def test_samples_are_solved_later_on_every_rank_and_work_may_be_deleted(linearis
     assert (samples["solved"], summary(study)["warnings"]) == (6, [])
     assert 0.75 < samples["within_90_percent_band"] < 1
     assert (coefficients(study) == coefficients(linearised)).all()
-    assert "already finished" in cli("run", cwd=study)
+    assert "already finished" in cli("run", cwd=study, draws=False)
 
     shutil.rmtree(study / "run/work")
     edit(study / "study.toml", "solved_samples = 6", "")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert coefficients(study) == pytest.approx(coefficients(linearised), abs=0.01)
 
 
@@ -134,7 +134,12 @@ def test_two_ranks_a_member_and_scipys_factors_give_the_same(study, linearised):
     append(linearising(study) / "study.toml", "[execution]\nranks_per_member = 2")
     (study / "site").mkdir()
     (study / "site/sitecustomize.py").write_text("import sys\nsys.modules['rslab'] = None")
-    cli("run", cwd=study, env={"OMPI_MCA_mpi_yield_when_idle": "1", "PYTHONPATH": f"{study}/site"})
+    cli(
+        "run",
+        cwd=study,
+        env={"OMPI_MCA_mpi_yield_when_idle": "1", "PYTHONPATH": f"{study}/site"},
+        draws=False,
+    )
     assert coefficients(study) == pytest.approx(coefficients(linearised), abs=0.03)
 
 
@@ -152,5 +157,5 @@ def test_a_step_that_cannot_be_solved_is_shortened_but_three_in_a_row_stop_the_r
         "run", cwd=linearising(study), code=1, env=wrapped_solver(study, "[ $n -le 3 ] || exit 1")
     )
     assert output.count("a shorter step is next") == 2 and "Only 0 of 1 solves" in output
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert summary(study)["misfit"]["posterior"] < 1

@@ -20,7 +20,10 @@ def test_two_workers_with_scratch_give_one_workers_result_and_count_every_launch
     (study / "scratch").mkdir()
     append(study / "study.toml", '[execution]\nworkers = 2\nscratch = "$NODE/scratch"')
     cli(
-        "run", cwd=study, env=wrapped_solver(study, f"pwd >> {study}/places") | {"NODE": str(study)}
+        "run",
+        cwd=study,
+        env=wrapped_solver(study, f"pwd >> {study}/places") | {"NODE": str(study)},
+        draws=False,
     )
     assert (coefficients(study) == coefficients(finished)).all()
     assert summary(study)["solves"] == launches(study)
@@ -59,7 +62,7 @@ def test_too_many_failures_stop_the_run_with_their_cause_and_it_resumes(study, f
     assert "Only 2 of 6 solves succeeded" in output
     assert "node on fire" in output
     assert "12 failed because node on fire" in cli("status", "study.toml", cwd=study)
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
     assert summary(study)["failed_solves"] == 12
 
@@ -70,6 +73,7 @@ def test_a_member_that_fails_every_attempt_is_brought_back_later(study):
         "run",
         cwd=study,
         env=wrapped_solver(study, f"[ $n -le {SET_UP} ] || [ $n -gt {SET_UP + 3} ] || exit 1"),
+        draws=False,
     )
     assert [row["good"] for row in summary(study)["history"]] == [5, 6, 6]
     assert coefficients(study).shape[0] == 6
@@ -81,7 +85,7 @@ def test_a_solver_that_never_works_fails_the_run_at_once(study):
 
 def test_linear_starts_save_the_first_ensemble_steps_and_change_little(study, finished):
     append(study / "study.toml", "[execution]\nlinear_starts = true")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     ours, plain = (summary(each)["history"][0]["steps"] for each in (study, finished))
     assert ours < 0.8 * plain
     assert coefficients(study) == pytest.approx(coefficients(finished), abs=0.15)

@@ -29,7 +29,7 @@ def test_fast_settings_are_kept_to_the_end_and_stand_for_the_cases_own(method, f
     (tmp_path / "probes.csv").write_text(f"x,y,Ux,sigma\n{PLACE[0]},{PLACE[1]},{value},{sigma}\n")
     study = STUDY.replace("0.25", "1").replace("[inversion]", f'[inversion]\nmethod = "{method}"')
     (tmp_path / "study.toml").write_text(study)
-    cli("run", cwd=tmp_path)
+    cli("run", cwd=tmp_path, draws=False)
 
     result, found = summary(tmp_path), np.load(tmp_path / "run/ensemble.npz")
     last = result["history"][-1]

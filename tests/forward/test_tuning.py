@@ -23,11 +23,11 @@ def test_settings_that_pass_the_trial_and_then_diverge_are_dropped_for_good(
         f"if [ $n -gt {TRIAL} ] && {BOLD}; then echo >> {study}/bold; "
         "sed -i 's/0.95/-0.5/' system/fvSolution; fi",
     )
-    cli("run", cwd=study, env=env)
+    cli("run", cwd=study, env=env, draws=False)
     assert summary(study)["solver_trial"][-1]["recipe"] == "SIMPLEC 0.95"
     for folder in (study, untuned):
         edit(folder / "study.toml", "max_iterations = 1", "max_iterations = 10")
-    assert "Resuming after iteration 1" in cli("run", cwd=study, env=env)
+    assert "Resuming after iteration 1" in cli("run", cwd=study, env=env, draws=False)
 
     result = summary(study)
     assert result["iterations"] > 1 and len((study / "bold").read_text()) == 1
@@ -36,5 +36,5 @@ def test_settings_that_pass_the_trial_and_then_diverge_are_dropped_for_good(
     delivered, last = result["misfit"]["posterior"], result["history"][-1]["misfit_of_mean"]
     assert delivered == pytest.approx(last, abs=0.1)
     edit(untuned / "study.toml", "[inversion]", "[execution]\ntune = false\n[inversion]")
-    cli("run", cwd=untuned)
+    cli("run", cwd=untuned, draws=False)
     assert coefficients(study) == pytest.approx(coefficients(untuned), abs=0.05)

@@ -69,5 +69,5 @@ def test_a_study_runs_resumes_and_reports_with_the_new_method(study, channel, fo
     kill(process, study)
     shown = cli("status", "run", cwd=study)
     assert "Iteration 1: 3 of" in shown and f"{last} solves so far" in shown
-    assert "Resuming after iteration 0" in cli("run", cwd=study, env=env)
+    assert "Resuming after iteration 0" in cli("run", cwd=study, env=env, draws=False)
     assert (coefficients(study) == samples).all()

@@ -150,7 +150,7 @@ def test_every_method_fits_a_force_beside_probes_and_gives_its_error_bar(study, 
         study / "study.toml", '[[quantities]]\nname = "drag"\nkind = "force"\npatch = "bottomWall"'
     )
     append(study / "study.toml", f"measured = {1.05 * before}\nsigma = {0.005 * before}")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     found = summary(study)["quantities"]["drag"]
     assert found["baseline"] == pytest.approx(before, rel=1e-3)
     assert found["posterior"] == pytest.approx(1.05 * before, rel=0.015)

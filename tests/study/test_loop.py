@@ -39,7 +39,7 @@ def test_a_run_killed_at_seeded_moments_ends_with_the_same_result(study, finishe
             (os.killpg if done % 2 else os.kill)(process.pid, signal.SIGKILL)
         process.communicate()
         if done % 4 == 3:
-            cli("run", cwd=study, env=env)
+            cli("run", cwd=study, env=env, draws=False)
             assert (coefficients(study) == coefficients(finished)).all()
             assert (
                 launches(study) <= summary(finished)["solves"] + 2 * 4
@@ -63,16 +63,16 @@ def test_a_signal_stops_the_solvers_and_meanwhile_the_folder_is_guarded(study, f
     assert "run again to resume" in output
     assert not processes_in(study)
     assert summary(study)["status"] == "stopped"
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
 
 
 def test_more_iterations_go_on_from_a_finished_run_and_changed_inputs_are_named(study, finished):
     edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
-    cli("run", cwd=study)
-    assert "already finished" in cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
+    assert "already finished" in cli("run", cwd=study, draws=False)
     edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
 
     append(study / "probes.csv", "0.5,1.05,0.004")
@@ -83,7 +83,7 @@ def test_more_iterations_go_on_from_a_finished_run_and_changed_inputs_are_named(
         name in output for name in ("probes.csv", "prior.sigma", "constant/fvOptions", "--restart")
     )
     assert (coefficients(study) == coefficients(finished)).all()
-    cli("run", "--restart", cwd=study)
+    cli("run", "--restart", cwd=study, draws=False)
     assert summary(study)["observations"] == 3
 
 
@@ -113,7 +113,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(study, finished, writes):
         "run", cwd=study, code=1, env={"PYTHONPATH": str(study / "site")}
     )
     assert not list((study / "run").rglob(".partial*"))
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
 
 
@@ -122,17 +122,17 @@ def test_a_run_reads_nothing_back_from_its_summary(study, finished):
         (study / "run/summary.json").write_text('{"format_version": 1, "status": "finished"}')
 
     edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     seconds = summary(study)["seconds"]
     spoil()
     assert "summary.json is damaged at 'cells'" in cli("status", "run", cwd=study, code=2)
     edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
     assert summary(study)["history"] == summary(finished)["history"]
     assert summary(study)["seconds"] > seconds
 
     (study / "run/summary.json").unlink()
-    cli("run", cwd=study, env=wrapped_solver(study, "exit 1"))
+    cli("run", cwd=study, env=wrapped_solver(study, "exit 1"), draws=False)
     for key in ("status", "misfit", "history", "warnings"):
         assert summary(study)[key] == summary(finished)[key]

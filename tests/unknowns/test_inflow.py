@@ -70,7 +70,7 @@ def test_ubar_and_a_files_offset_are_told_apart(study, channel):
 
     edit(study / "study.toml", "offset_sigma = 0.05", "offset_sigma = 0.005")
     assert "biased.csv" in cli("run", cwd=study, code=2)
-    assert "needs a Ux offset of" in cli("run", "--restart", cwd=study)
+    assert "needs a Ux offset of" in cli("run", "--restart", cwd=study, draws=False)
 
 
 @pytest.mark.parametrize(

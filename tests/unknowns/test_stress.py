@@ -144,7 +144,7 @@ def test_a_duct_gets_a_secondary_flow_that_plain_simplefoam_keeps(foam, tmp_path
 def test_an_ensemble_has_the_exact_channels_response_to_it(study, channel, ranks):
     edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
     append(study / "study.toml", f"[stress]\n[execution]\nranks_per_member = {ranks}\ntune = false")
-    cli("run", cwd=study, env={"OMPI_MCA_mpi_yield_when_idle": "1"})
+    cli("run", cwd=study, env={"OMPI_MCA_mpi_yield_when_idle": "1"}, draws=False)
     unknowns = Unknowns.open(study / "run/prior.npz", channel.values("nut"))
     ensemble, exact = np.load(study / "run/ensemble.npz"), Channel(channel, channel.viscosity)
     inputs = [unknowns.linear_inputs(w) for w in ensemble["coefficients"]]

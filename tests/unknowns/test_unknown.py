@@ -54,7 +54,7 @@ def test_the_new_unknown_reaches_the_solver_and_the_results(study, env, channel,
 
 
 def test_without_its_table_the_new_unknown_changes_nothing(study, env, finished):
-    cli("run", cwd=study, env=env)
+    cli("run", cwd=study, env=env, draws=False)
     assert (coefficients(study) == coefficients(finished)).all()
     append(study / "study.toml", "[force]")
     assert "Changed: [force]" in cli("run", cwd=study, code=2, env=env)

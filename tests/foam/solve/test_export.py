@@ -17,7 +17,7 @@ def posterior(request, channel_cases, foam, tmp_path_factory):
     folder = linearising(channel_study(channel_cases, tmp_path_factory.mktemp("posterior")))
     append(folder / "study.toml", "[stress]\n[inflow]")
     append(folder / "case/system/controlDict", f"writeFormat {request.param};")
-    cli("run", cwd=folder)
+    cli("run", cwd=folder, draws=False)
     return Case(shutil.copytree(folder / "run/posterior", folder / "moved"), folder, foam)
 
 
