@@ -15,7 +15,7 @@ from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH, new_figure, save
 from dafoam_bc.study.config.unknowns import PriorSettings
-from dafoam_bc.study.store.views import cuts
+from dafoam_bc.study.views.cuts import cuts
 from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/paper").absolute()

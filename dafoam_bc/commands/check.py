@@ -14,6 +14,7 @@ from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report import overlay
 from dafoam_bc.report.style import save
 from dafoam_bc.study.config.running import InversionSettings
@@ -22,10 +23,10 @@ from dafoam_bc.study.linearising import needed_equations, study_equations
 from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results.weights import yardstick
-from dafoam_bc.study.store.views import cuts
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.verdict.plausibility import doubts
+from dafoam_bc.study.views.cuts import cuts
 from dafoam_bc.study.workspace import (
     OTHER_BYTES_A_CELL,
     Workspace,
@@ -171,7 +172,8 @@ def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[
     low, high = case.mesh.points.min(axis=0), case.mesh.points.max(axis=0)
     margin = _MARGIN * np.ptp(points, axis=0).max() or np.inf
     window = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], low, high)
-    if "position" not in (view := cuts(case.mesh, window.tolist(), points)):
+    stream = main_direction(case.mesh, case.values("U"))
+    if "position" not in (view := cuts(case.mesh, window.tolist(), points, stream)):
         speed = np.linalg.norm(case.values("U"), axis=1)
         figures["probes"] = overlay.places(view, speed, replace(measured, points=points))
     folder.mkdir(exist_ok=True)

@@ -8,10 +8,11 @@ from dafoam_bc.foam.solve.export import write_field_case
 from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.prior.limits import ranked_sample
 from dafoam_bc.prior.root import Modes, SquareRoot
+from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.prior_figures import draw_prior
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import load_unknowns, staged_case
-from dafoam_bc.study.store.views import cuts
+from dafoam_bc.study.views.cuts import cuts
 from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.priors.defaults import production_of
@@ -27,7 +28,9 @@ def preview_prior(settings: Settings) -> PriorRecord:
         unknowns, record = load_unknowns(workspace, case)
         nut, rng = unknowns.nut, np.random.default_rng(settings.seed)
         samples = nut.values(rng.standard_normal((_SAMPLES, len(nut.variances))))
-        view, std = cuts(case.mesh, focus_of(record)), nut.root.std()
+        stream = main_direction(case.mesh, case.values("U"))
+        view = cuts(case.mesh, focus_of(record), stream=stream)
+        std = nut.root.std()
         if isinstance(nut.root, Modes):
             name, shapes = "mode", np.array(nut.root.modes[:, :_MODES].T)
         else:

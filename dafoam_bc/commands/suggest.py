@@ -21,6 +21,7 @@ from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.study.config.settings import Settings
@@ -31,7 +32,7 @@ from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, st
 from dafoam_bc.study.sensor_design import candidates, spread
 from dafoam_bc.study.sensor_design.directions import Readings, Rows
 from dafoam_bc.study.store.inputs import reading_rules
-from dafoam_bc.study.store.views import cuts
+from dafoam_bc.study.views.cuts import cuts
 from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
@@ -177,7 +178,8 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         figure=folder / "suggested.png",
     )
     flat = prober.locator.flattened(points)
-    view = cuts(case.mesh, focus_of(record), flat[design.chosen])
+    stream = main_direction(case.mesh, case.values("U"))
+    view = cuts(case.mesh, focus_of(record), flat[design.chosen], stream)
     figure = draw_suggestion(view, case.mesh.centres, flat, design, found.target)
     save(figure, found.figure)
     return found

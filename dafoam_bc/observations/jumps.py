@@ -75,11 +75,11 @@ class Jumps:
         if (these := np.isin(kinds, SHEAR)).any():
             weights = prober.along_walls(points[these])
             faces = np.unique(weights.col)
-            jumps = read(weights.tocsr()[:, faces], self._of_friction(faces))
+            jumps = read(weights.tocsr()[:, faces], self.of_friction(faces))
             found[these] = chosen(jumps, SHEAR, these)
         return found
 
-    def _of_friction(self, faces: np.ndarray) -> np.ndarray:
+    def of_friction(self, faces: np.ndarray) -> np.ndarray:
         """In the stress and its size, (faces, 4), between wall faces whose cells are neighbours."""
         mesh, walls = self._prober.mesh, self._prober.gripping_walls
         sides = abs(mesh.cell_faces)

@@ -8,9 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.data import TINY
-from dafoam_bc.report import charts, geometry
-from dafoam_bc.report.maps import Panel, cut_names, draw_maps
+from dafoam_bc.report import charts
+from dafoam_bc.report.cut import cut_names
+from dafoam_bc.report.flow import bodies, measured_planes, profiles, streamlines, walls
+from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.stored import Arrays, StoredRun
+from dafoam_bc.report.units import stated_density
 
 _COMPONENTS = ("xx", "xy", "xz", "yy", "yz", "zz")
 
@@ -32,52 +35,93 @@ def figures_of(run: StoredRun) -> Iterator[Entry]:
 
 
 def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
-    for cut, where in enumerate(cut_names(run.view) if "axes" in run.view else ()):
+    if run.has_surfaces:
+        yield Entry(
+            "overview",
+            "Walls, probes and cuts",
+            "The part of the mesh that the figures show. Probes behind a wall are faint.",
+            partial(bodies.overview, run),
+        )
+    cuts = list(enumerate(cut_names(run.view))) if "axes" in run.view else []
+    for cut, where in cuts:
         yield Entry(
             "streamlines" + _suffix(cut, where),
-            f"Streamlines{where}",
-            "Of the velocity within the plane. Dotted lines mark any separation and reattachment.",
-            partial(geometry.streamlines, run, cut),
+            _at("Streamlines", where),
+            "Of the velocity within the plane."
+            + ("" if where else " Dotted lines mark any separation and reattachment."),
+            partial(streamlines.streamlines, run, cut),
         )
-    if (number := geometry.cut_for_profiles(run)) is not None:
+        if len(profiles.lines_in_place(run, cut)):
+            yield Entry(
+                "profiles_in_place" + _suffix(cut, where),
+                _at("Profiles on the geometry", where),
+                "Each starts from the dotted line at its station.",
+                partial(profiles.in_place, run, cut),
+            )
+    families = profiles.families(run)
+    directions = [profiles.direction_of(run, lines) for lines in families]
+    for number, lines in enumerate(families):
+        direction = directions[number] if len(families) > 1 else ""
+        more = ", continued" if direction in directions[:number] else ""
         yield Entry(
-            "profiles_in_place",
-            "Profiles on the geometry",
-            "Each starts from the dotted line at its station.",
-            partial(geometry.profiles_in_place, run, number),
+            "profiles" + _suffix(number, direction),
+            f"Profiles {direction or 'through the probes'}{more}",
+            "The posterior's mean and its 90% band. The measurements have 90% bars.",
+            partial(profiles.side_by_side, run, lines),
         )
-    yield Entry(
-        "profiles",
-        "Profiles through the probes",
-        "The posterior's mean and its 90% band.",
-        partial(charts.profiles, run),
-    )
+    yield from _of_the_walls(run)
+    yield from _maps(run, "velocity", "Velocity and its uncertainty", _velocity(run.fields))
+
+
+def _of_the_walls(run: StoredRun) -> Iterator[Entry]:
+    over_density = "" if stated_density(run) else " It is over density, as the solver has it."
+    if run.has_surfaces:
+        yield Entry(
+            "surface_pressure",
+            "Surface pressure",
+            f"Only the side of a wall that the fluid touches is drawn.{over_density}",
+            partial(bodies.surface_maps, run, "pressure"),
+        )
+        if np.isfinite(run.fields["surface_posterior"][:, 1]).any():
+            yield Entry(
+                "surface_friction",
+                "Surface friction",
+                f"The size of the wall shear stress. A wall that slips is grey.{over_density}",
+                partial(bodies.surface_maps, run, "friction"),
+            )
     if run.has_walls:
         yield Entry(
             "walls",
             "Wall pressure and friction",
-            "Both are over density, and are means across the wall. Friction is negative under "
-            "reversed flow.",
-            partial(charts.walls, run),
+            f"Each is a mean across the wall.{over_density} Friction is negative under reversed "
+            "flow.",
+            partial(walls.along_walls, run),
         )
-    yield from _maps(run, "velocity", "Velocity and its uncertainty", _velocity(run.fields))
+    if walls.rows_of_taps(run):
+        yield Entry(
+            "taps",
+            "Pressure and friction where they were measured",
+            "The curves join the predictions at those points.",
+            partial(walls.taps, run),
+        )
 
 
 def _of_the_fit(run: StoredRun) -> Iterator[Entry]:
-    if geometry.planes(run):
+    if measured_planes.planes(run):
         yield Entry(
             "planes",
             "Planes of measurements",
             "A good fit leaves a residual like noise. A pattern in it is flow that the fit missed, "
             "or an error of the measurement.",
-            partial(geometry.plane_maps, run),
+            partial(measured_planes.plane_maps, run),
         )
-    yield Entry(
-        "agreement",
-        "Measured against predicted",
-        "The posterior's mean. Where there is room, it and the measurement have 90% bars.",
-        partial(charts.agreement, run),
-    )
+    if len(run.probes["measured"]):
+        yield Entry(
+            "agreement",
+            "Measured against predicted",
+            "The posterior's mean. Where there is room, it and the measurement have 90% bars.",
+            partial(charts.agreement, run),
+        )
     if len(run.left_out) > 1:
         yield Entry(
             "left_out",
@@ -86,12 +130,13 @@ def _of_the_fit(run: StoredRun) -> Iterator[Entry]:
             "are numbered as in predictions.csv.",
             partial(charts.left_out, run),
         )
-    yield Entry(
-        "history",
-        "Misfit and spread",
-        "Root mean squares. A misfit near 1 is a fit to within the noise.",
-        partial(charts.history, run),
-    )
+    if run.summary.observations:
+        yield Entry(
+            "history",
+            "Misfit and spread",
+            "Root mean squares. A misfit near 1 is a fit to within the noise.",
+            partial(charts.history, run),
+        )
 
 
 def _of_the_corrections(run: StoredRun) -> Iterator[Entry]:
@@ -102,77 +147,78 @@ def _of_the_corrections(run: StoredRun) -> Iterator[Entry]:
             "That of the posterior case, with the members' 90% band.",
             partial(charts.viscosity_profile, run),
         )
-    yield from _maps(run, "nut", "Eddy viscosity and its uncertainty", _viscosity(run.fields))
-    if (stress := run.fields.get("stress")) is not None:
-        panels = [
-            Panel(f"{name}, in m2/s2", values, signed=True, scale="stress")
-            for name, values in zip(_COMPONENTS, stress.T, strict=True)
-            if np.abs(values).max(initial=0) > 1e-9 * np.abs(stress).max(initial=0)
-        ]
-        if panels:
-            yield from _maps(run, "stress", "The correction to the Reynolds stress", panels)
+    title = "Eddy viscosity and its uncertainty"
+    yield from _maps(run, "nut", title, _viscosity(run.fields), on_every_cut=False)
+    if panels := _stress(run.fields):
+        title = "The correction to the Reynolds stress"
+        yield from _maps(run, "stress", title, panels, on_every_cut=False)
 
 
-def _maps(run: StoredRun, name: str, title: str, panels: list[Panel]) -> Iterator[Entry]:
+def _maps(
+    run: StoredRun, name: str, title: str, panels: list[Panel], on_every_cut: bool = True
+) -> Iterator[Entry]:
+    """One for each cut, or else for the first cut and the first that crosses it."""
     caption = "" if "position" in run.view else "Dots are probes. Solids are left blank."
-    for cut, where in enumerate(cut_names(run.view)):
+    cuts = list(enumerate(cut_names(run.view)))
+    if not on_every_cut and len(cuts) > 2:
+        normals = np.cross(run.view["axes"][:, 0], run.view["axes"][:, 1])
+        cuts = [cuts[0], cuts[np.abs(normals @ normals[0]).round(3).argmin()]]
+    for cut, where in cuts:
         draw = partial(draw_maps, run.view, panels, run.places, cut)
-        yield Entry(name + _suffix(cut, where), title + where, caption, draw)
+        yield Entry(name + _suffix(cut, where), _at(title, where), caption, draw)
 
 
-def _suffix(cut: int, where: str) -> str:
-    return f"_{cut + 1}" if where else ""
+def _suffix(number: int, where: str) -> str:
+    """For the file of one of several figures. A lone one has no `where`, and needs none."""
+    return f"_{number + 1}" if where else ""
+
+
+def _at(title: str, where: str) -> str:
+    return f"{title}, at {where}" if where else title
 
 
 def _viscosity(fields: Arrays) -> list[Panel]:
-    states = [name for name in ("baseline", "posterior", "truth") if f"nut_{name}" in fields]
-    ratios = {
-        name: np.log((fields[f"nut_{name}"] + TINY) / (fields["nut_baseline"] + TINY))
-        for name in states[1:]
-    }
-    viscosity = [
-        Panel(f"nut, {name}", fields[f"nut_{name}"], scale="nut", wide=True) for name in states[:2]
+    def itself(name: str) -> Panel:
+        return Panel(f"nut, {name}", fields[f"nut_{name}"], scale="nut", wide=True)
+
+    def change(name: str) -> Panel:
+        ratio = (fields[f"nut_{name}"] + TINY) / (fields["nut_baseline"] + TINY)
+        return Panel(f"log({name} / baseline)", np.log(ratio), signed=True)
+
+    spread = Panel("standard deviation of log nut", fields["log_std"])
+    panels = [itself("baseline"), itself("posterior"), change("posterior"), spread]
+    if "nut_truth" in fields:
+        panels += [itself("truth"), change("truth")]
+    return panels
+
+
+def _stress(fields: Arrays) -> list[Panel]:
+    """The components that are more than rounding."""
+    if (stress := fields.get("stress")) is None:
+        return []
+    sizes = np.abs(stress).max(axis=0, initial=0)
+    return [
+        Panel(f"{name}, in m²/s²", values, signed=True, scale="stress")
+        for name, values, size in zip(_COMPONENTS, stress.T, sizes, strict=True)
+        if size > 1e-9 * sizes.max()
     ]
-    viscosity += [
-        Panel("log(posterior / baseline)", ratios["posterior"], signed=True),
-        Panel("standard deviation of log nut", fields["log_std"]),
-    ]
-    if "truth" in ratios:
-        viscosity += [
-            Panel("nut, truth", fields["nut_truth"], scale="nut", wide=True),
-            Panel("log(truth / baseline)", ratios["truth"], signed=True),
-        ]
-    return viscosity
 
 
 def _velocity(fields: Arrays) -> list[Panel]:
-    speeds = {
-        name: np.linalg.norm(fields[f"U_{name}"], axis=1)
-        for name in ("baseline", "posterior", "truth", "std")
-        if f"U_{name}" in fields
-    }
-    velocity = [
-        Panel(f"|U|, {name}", speeds[name], scale="U") for name in ("baseline", "posterior")
+    def size(name: str) -> np.ndarray:
+        return np.linalg.norm(fields[f"U_{name}"], axis=1)
+
+    def change(name: str) -> Panel:
+        values = size(name) - size("baseline")
+        return Panel(f"|U|, {name} minus baseline", values, signed=True, scale="change")
+
+    panels = [
+        Panel("|U| in m/s, baseline", size("baseline"), scale="U"),
+        Panel("|U| in m/s, posterior", size("posterior"), scale="U"),
+        change("posterior"),
+        Panel("standard deviation of U", size("std")),
     ]
-    velocity += [
-        Panel(
-            "|U|, posterior minus baseline",
-            speeds["posterior"] - speeds["baseline"],
-            signed=True,
-            scale="change",
-        ),
-        Panel("standard deviation of U", speeds["std"]),
-    ]
-    if "truth" in speeds:
-        velocity += [
-            Panel(
-                "|U|, truth minus baseline",
-                speeds["truth"] - speeds["baseline"],
-                signed=True,
-                scale="change",
-            ),
-            Panel(
-                "error left in U", np.linalg.norm(fields["U_posterior"] - fields["U_truth"], axis=1)
-            ),
-        ]
-    return velocity
+    if "U_truth" in fields:
+        error = np.linalg.norm(fields["U_posterior"] - fields["U_truth"], axis=1)
+        panels += [change("truth"), Panel("error left in U", error)]
+    return panels

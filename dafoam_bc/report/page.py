@@ -15,6 +15,7 @@ from dafoam_bc.files import write_text
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import save
+from dafoam_bc.report.units import likely_fluid, quantity_rows
 
 
 def write_report(folder: Path) -> Path:
@@ -26,12 +27,12 @@ def write_report(folder: Path) -> Path:
     workers = min(available_cores(), len(listed)) if launched_ranks() == 1 else 1
     with local_pool(workers) if workers > 1 else ThreadPoolExecutor(1) as pool:
         images = [
-            pool.submit(_drawn, draw, folder / "figures" / f"{name}.png")
-            for name, _, _, draw in listed
+            pool.submit(_drawn, entry.draw, folder / "figures" / f"{entry.name}.png")
+            for entry in listed
         ]
         figures = [
-            {"title": title, "caption": caption, "png": image.result()}
-            for (_, title, caption, _), image in zip(listed, images, strict=True)
+            entry._asdict() | {"png": image.result()}
+            for entry, image in zip(listed, images, strict=True)
         ]
     pages = Environment(
         loader=PackageLoader("dafoam_bc.report"), autoescape=True, undefined=StrictUndefined
@@ -40,6 +41,8 @@ def write_report(folder: Path) -> Path:
         name=run.case_name,
         summary=run.summary,
         prior=run.prior,
+        quantities=list(quantity_rows(run)),
+        fluid=likely_fluid(run),
         figures=figures,
         settings=list(_flattened(run.summary.settings)),
     )

@@ -17,6 +17,8 @@ from dafoam_bc.study.store.summary import Summary
 
 Arrays = dict[str, np.ndarray]
 _PLAIN_NAMES = ("case", "run", "baseline")
+_ON_THE_LINE = 1e-3
+"""Of a line's length: how near a probe must be, in a view that does not say."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,16 @@ class StoredRun:
         return sizes == (len(self.view["wall_positions"]), len(self.view["wall_of_values"]))
 
     @property
+    def has_surfaces(self) -> bool:
+        """Whether it has the walls of a 3-D mesh, face by face."""
+        return "surface_corners" in self.view
+
+    @property
+    def stream(self) -> np.ndarray:
+        """The axis (3,) of the main flow."""
+        return self.view.get("stream", np.eye(3)[self.view.get("wall_axis", 0)])
+
+    @property
     def case_name(self) -> str:
         """The name of the case's folder or, if that says nothing, of the one that holds it."""
         path = Path(os.path.normpath(self.summary.settings["case"]))
@@ -57,7 +69,8 @@ class StoredRun:
 
     def bubble_ends(self, flow: str, axis: np.ndarray) -> list[float]:
         """Where a flow separates and reattaches, by those quantities that lie along an axis."""
-        answers, found = self.summary.quantities or {}, []
+        answers = self.summary.quantities or {}
+        found = []
         for keys in self.summary.settings.get("quantities", ()):
             value = getattr(answers.get(keys["name"]), flow, None)
             direction = keys["direction"] or np.arange(3) == self.view.get("wall_axis")
@@ -69,21 +82,30 @@ class StoredRun:
     @classmethod
     def read(cls, path: Path) -> "StoredRun":
         folder = RunFolder(path)
-        summary, prior = current_summary(folder), folder.read("prior.json") or {}
-        if not all(
-            (folder / name).exists() for name in ("view.npz", "fields.npz", "predictions.csv")
-        ):
+        summary = current_summary(folder)
+        prior = folder.read("prior.json") or {}
+        needed = ("view.npz", "fields.npz", "predictions.csv")
+        if not all((folder / name).exists() for name in needed):
             return cls(summary, prior, {}, {}, {})
         probes = read_predictions(folder / "predictions.csv")
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         probes["measured"] = probes["measured"] - probes.get("shared", 0)
         probes["sigma"] = probes.get("band_sigma", probes["sigma"])
-        unseen = folder / "left_out.npz"
-        return cls(
-            summary,
-            prior,
-            read_arrays(folder / "view.npz"),
-            read_arrays(folder / "fields.npz"),
-            probes,
-            read_arrays(unseen) if summary.leave_one_out and unseen.exists() else {},
-        )
+        view, fields = _upgraded(*(read_arrays(folder / name) for name in needed[:2]))
+        has_left_out = summary.leave_one_out and (folder / "left_out.npz").exists()
+        left_out = read_arrays(folder / "left_out.npz") if has_left_out else {}
+        return cls(summary, prior, view, fields, probes, left_out)
+
+
+def _upgraded(view: Arrays, fields: Arrays) -> tuple[Arrays, Arrays]:
+    """Earlier releases had one origin for all cuts, and one component along all lines."""
+    if "line_kinds" in view:
+        return view, fields
+    view = view | {
+        "line_kinds": view["line_kind"][None],
+        "line_reach": _ON_THE_LINE * np.ptp(view["line_points"], axis=1).max(),
+    }
+    if "axes" in view:
+        view["origins"] = np.tile(view["origin"], (len(view["axes"]), 1))
+    on_lines = {name: values[None] for name, values in fields.items() if name.startswith("line_")}
+    return view, fields | on_lines

@@ -3,17 +3,33 @@
 import io
 from pathlib import Path
 
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from dafoam_bc.files import whole
+from dafoam_bc.study.store import predictions
 
-BASELINE, POSTERIOR, TRUTH, MEASURED, HELD_OUT = (
-    "#7a7a7a",
-    "#0b64b0",
-    "#c8401e",
-    "#111111",
-    "#d98e04",
-)
+BASELINE = "#7a7a7a"
+POSTERIOR = "#0b64b0"
+TRUTH = "#c8401e"
+MEASURED = "#111111"
+HELD_OUT = "#d98e04"
+SOLID = "#d9d9d9"
+USES = ((predictions.FITTED, "o", MEASURED), (predictions.HELD_OUT, "s", HELD_OUT))
+"""For each use of a measured value: its marker and its colour."""
+CURVES = {
+    "baseline": {"label": "baseline", "color": BASELINE, "ls": "--"},
+    "mean": {"label": "posterior", "color": POSTERIOR},
+    "truth": {"label": "truth", "color": TRUTH, "lw": 0.9},
+}
+BAND_STYLE = {"label": "90% band", "color": POSTERIOR, "alpha": 0.25, "lw": 0}
+ALONG_AN_AXIS = 0.9999
+"""The cosine of about a degree."""
+_COLOURED_SHARE = 0.98
+"""The quantile that a colour scale ends at, so that extreme cells do not set it."""
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -24,6 +40,51 @@ def new_figure(width: float, height: float) -> Figure:
 def plain(text: str, most: int = 60) -> str:
     """Make a user's text fit for a title. That must also be drawn with `parse_math` off."""
     return "".join(each if each.isprintable() else " " for each in text[-most:])
+
+
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """Every so many of the `rows`, so that there are at most `most`."""
+    return rows[:: max(-(-len(rows) // most), 1)]
+
+
+def coordinates(point: np.ndarray, axes: np.ndarray | list[int], size: float) -> list[str]:
+    """Such as "x = 0.5", for some `axes` of a point (3,), rounded to suit a box of this `size`."""
+    decimals = 4 - int(np.floor(np.log10(size)))
+    return [f"{'xyz'[axis]} = {round(float(point[axis]), decimals) + 0.0:.10g}" for axis in axes]
+
+
+def colour_scale(values: np.ndarray, signed: bool, wide: bool = False) -> Normalize:
+    """From zero, or about it, to all but the most extreme of the values that are not zero."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    top = float(np.quantile(sizes, _COLOURED_SHARE, method="lower")) if len(sizes) else 1.0
+    return PowerNorm(0.5, 0, top) if wide else Normalize(-top if signed else 0, top)
+
+
+def colour_map(signed: bool) -> str:
+    return "RdBu_r" if signed else "viridis"
+
+
+def colour_bar(axes: Axes, colours: ScalarMappable, signed: bool) -> None:
+    bar = axes.inset_axes((1.02, 0, 0.03, 1))
+    axes.figure.colorbar(colours, cax=bar, format="%.3g", extend="both" if signed else "max")
+
+
+def legend_below(figure: Figure) -> None:
+    """One legend for all of a figure's panels."""
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=min(len(entries), 6),
+            frameon=False,
+            fontsize="small",
+        )
 
 
 def save(figure: Figure, path: Path) -> bytes:

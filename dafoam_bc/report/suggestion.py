@@ -6,9 +6,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from dafoam_bc.inversion.design import Design
-from dafoam_bc.report.maps import SOLID, Cut, Panel, paint
+from dafoam_bc.report.cut import Cut
+from dafoam_bc.report.maps import Panel, paint
 from dafoam_bc.report.stored import Arrays
-from dafoam_bc.report.style import POSTERIOR, new_figure, plain
+from dafoam_bc.report.style import POSTERIOR, SOLID, new_figure, plain
 
 _GAIN = "variance that one probe removes, in %"
 _NUMBERED = 30

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dafoam_bc.report import charts, geometry
+from dafoam_bc.report import charts
 from dafoam_bc.report.figures import figures_of
-from dafoam_bc.report.maps import colour_scale
+from dafoam_bc.report.flow import measured_planes, streamlines, walls
 from dafoam_bc.report.stored import StoredRun
+from dafoam_bc.report.style import colour_scale
 
 pytestmark = pytest.mark.xdist_group("demo")
 
@@ -24,7 +25,7 @@ def test_the_step_has_every_figure_of_a_flow_with_probes(run):
 
 
 def test_streamlines_keep_out_of_the_step_and_turn_back_only_in_the_bubble(run):
-    axes = geometry.streamlines(run, 0).axes[1]
+    axes = streamlines.streamlines(run, 0).axes[1]
     lines = axes.collections[1].get_segments()
     x, y = np.vstack(lines).T
     assert not ((x < -0.05) & (y < 0.95)).any()
@@ -35,7 +36,7 @@ def test_streamlines_keep_out_of_the_step_and_turn_back_only_in_the_bubble(run):
 
 
 def test_the_friction_drawn_crosses_zero_at_the_reported_reattachment(run):
-    axes = charts.walls(run).axes[1]
+    axes = walls.along_walls(run).axes[1]
     assert axes.get_title() == "friction on floorWall"
     end = run.summary.quantities["reattachment"].posterior
     assert np.interp(end, *axes.lines[1].get_data()) == pytest.approx(0, abs=1e-12)
@@ -52,7 +53,7 @@ def test_a_plane_gets_maps_and_no_error_bars(run):
     probes |= {"points": np.column_stack([x, y, 0 * x]), "measured": y, "posterior": y - 0.01}
     piv = replace(run, probes=probes)
     assert "planes" in [each.name for each in figures_of(piv)]
-    residuals = geometry.plane_maps(piv).axes[2].collections[0].get_array()
+    residuals = measured_planes.plane_maps(piv).axes[2].collections[0].get_array()
     assert np.asarray(residuals) == pytest.approx(0.01 / probes["sigma"])
     assert not charts.agreement(piv).axes[0].collections
 

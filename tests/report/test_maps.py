@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from dafoam_bc.report.maps import Panel, cut_names, draw_maps
-from dafoam_bc.study.store.views import cuts
+from dafoam_bc.report.cut import cut_names
+from dafoam_bc.report.maps import Panel, draw_maps
+from dafoam_bc.study.views.cuts import cuts
 from tests.helpers import CUBE, block_case, cube_patches
 
 
@@ -26,6 +27,6 @@ def test_maps_leave_solids_blank_and_choose_colours_by_sign(hills):
 def test_a_solid_mesh_is_cut_through_its_probes(foam, tmp_path):
     case = block_case(tmp_path / "c", foam, CUBE, "4 5 6", cube_patches())
     view = cuts(case.mesh, None, np.array([[0.1, 0.5, 0.3], [0.9, 0.5, 0.45], [0.5, 0.5, 0.3]]))
-    assert cut_names(view) == [", at y = 0.5", ", at z = 0.3"]
+    assert cut_names(view) == ["y = 0.5", "z = 0.3"]
     assert len(view["cells"]) == 4 * 6 + 4 * 5
     assert case.mesh.centres[view["cells"][:24], 1] == pytest.approx(0.5)

@@ -15,7 +15,9 @@ from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.answers import QuantitySamples
 from dafoam_bc.study.store.predictions import FITTED
-from dafoam_bc.study.store.views import Lines, Walls
+from dafoam_bc.study.views.lines import Lines
+from dafoam_bc.study.views.surfaces import Surfaces
+from dafoam_bc.study.views.walls import Walls
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class FlowMoments:
     lines: Moments
     probes: dict[str, Moments]
     walls: Moments
+    surfaces: Moments
     quantities: np.ndarray
     """(samples, quantities), with NaN where a sample has none."""
 
@@ -42,7 +45,7 @@ class Member(NamedTuple):
 
 
 class Readings:
-    """Reads flows in the cells, on the report's lines and walls, and at the probes.
+    """Reads flows in the cells, on the report's lines, walls and surfaces, and at the probes.
 
     Args:
         probes: by their use, FITTED or HELD_OUT.
@@ -55,12 +58,14 @@ class Readings:
         probes: Mapping[str, Probes],
         lines: Lines,
         walls: Walls,
+        surfaces: Surfaces,
         linearised: bool,
     ) -> None:
         self._problem = problem
         self._probes = probes
         self._lines = lines
         self._walls = walls
+        self._surfaces = surfaces
         self._linearised = linearised
         self._cell_count = problem.case.mesh.cell_count
 
@@ -96,12 +101,18 @@ class Readings:
         """Widen the bands of fields, lines and walls. A probe has that error in its sigma."""
         if not (share := self._problem.probes.mesh_error):
             return moments
-        lines, walls = (
-            Moments(each.mean, np.hypot(each.std, share * view.jumps(jumps)))
-            for each, view in ((moments.lines, self._lines), (moments.walls, self._walls))
-        )
+
+        def widened(own: Moments, view: Lines | Walls | Surfaces) -> Moments:
+            return Moments(own.mean, np.hypot(own.std, share * view.jumps(jumps)))
+
         std = np.hypot(moments.std.vector, share * jumps.in_cells.vector)
-        return replace(moments, std=Flow(std, self._cell_count), lines=lines, walls=walls)
+        return replace(
+            moments,
+            std=Flow(std, self._cell_count),
+            lines=widened(moments.lines, self._lines),
+            walls=widened(moments.walls, self._walls),
+            surfaces=widened(moments.surfaces, self._surfaces),
+        )
 
     @property
     def _readers(self) -> list[Callable[[Member], np.ndarray]]:
@@ -112,11 +123,12 @@ class Readings:
             lambda member: member.flow.in_cells,
             lambda member: self._lines(member.flow),
             lambda member: self._walls(*member),
+            lambda member: self._surfaces(*member),
             *(reader(each.operator) for each in self._probes.values()),
         ]
 
     def _named(self, readings: list[Moments], quantities: np.ndarray) -> FlowMoments:
-        in_cells, lines, walls, *probes = readings
+        in_cells, lines, walls, surfaces, *probes = readings
         by_use = dict(zip(self._probes, probes, strict=True))
         mean, std = (Flow(each, self._cell_count) for each in in_cells)
-        return FlowMoments(mean, std, lines, by_use, walls, quantities)
+        return FlowMoments(mean, std, lines, by_use, walls, surfaces, quantities)

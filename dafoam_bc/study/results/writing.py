@@ -30,7 +30,7 @@ from dafoam_bc.unknowns.moments import moment_fields
 
 
 class Results:
-    """Writes a run's results. Making one writes `view.npz`, the geometry that they are drawn on.
+    """Writes a run's results.
 
     `linearised` says that the posterior's flows are linear changes of one, and were not solved.
     """
@@ -45,7 +45,9 @@ class Results:
         if problem.held_out:
             self._probes[HELD_OUT] = problem.held_out
         self._drawing = drawing = Drawing(problem, folder, self._probes)
-        self.readings = Readings(problem, self._probes, drawing.lines, drawing.walls, linearised)
+        self.readings = Readings(
+            problem, self._probes, drawing.lines, drawing.walls, drawing.surfaces, linearised
+        )
 
     @cached_property
     def _true_values(self) -> list[float]:

@@ -1,0 +1,96 @@
+"""Forces in N and as coefficients, and pressures in Pa. A run has them over density."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dafoam_bc.report.flow.camera import Camera, photograph
+from dafoam_bc.report.stored import StoredRun
+from dafoam_bc.study.store.summary import Answer
+
+_SILHOUETTE_PIXELS = 1000
+"""Across a body, which gives its frontal area to about 0.2%."""
+_TIMES_DENSITY = {"m4/s2": "N", "m2/s2": "Pa"}
+
+
+class Unit(NamedTuple):
+    """Its name, and the factor on a value that is over density."""
+
+    name: str
+    factor: float
+
+
+class Fluid(NamedTuple):
+    """A density in kg/m3, and the range of kinematic viscosities that go with it, in m2/s."""
+
+    name: str
+    density: float
+    viscosities: tuple[float, float]
+
+
+_FLUIDS = (Fluid("air", 1.2, (1.4e-5, 1.6e-5)), Fluid("water", 1000.0, (0.8e-6, 1.2e-6)))
+"""At about room temperature and sea level."""
+
+
+class Row(NamedTuple):
+    """A line of the table of quantities. Any `basis` says what its numbers are over."""
+
+    label: str
+    answer: Answer
+    basis: str = ""
+
+
+def stated_density(run: StoredRun) -> float | None:
+    """The study's, in kg/m3."""
+    return run.summary.settings.get("observations", {}).get("density")
+
+
+def stress_unit(run: StoredRun) -> Unit:
+    """That of pressure and friction in the figures."""
+    density = stated_density(run)
+    return Unit("Pa", density) if density else Unit("m²/s²", 1.0)
+
+
+def likely_fluid(run: StoredRun) -> Fluid | None:
+    """The one that has the case's viscosity, if it is needed as the study gives no density."""
+    units = {each.unit for each in (run.summary.quantities or {}).values()}
+    viscosity = run.view.get("viscosity")
+    if viscosity is None or units.isdisjoint(_TIMES_DENSITY):
+        return None
+    fits = [each for each in _FLUIDS if each.viscosities[0] <= viscosity <= each.viscosities[1]]
+    return fits[0] if fits else None
+
+
+def quantity_rows(run: StoredRun) -> Iterator[Row]:
+    """Each quantity in an engineer's unit. A force on a 3-D body is also given as a coefficient."""
+    fluid = likely_fluid(run)
+    for name, answer in (run.summary.quantities or {}).items():
+        if answer.unit not in _TIMES_DENSITY:
+            yield Row(f"{name}, in {answer.unit}" if answer.unit else name, answer)
+        elif fluid:
+            label = f"{name}, in {_TIMES_DENSITY[answer.unit]}"
+            yield Row(label, _scaled(answer, fluid.density), f"in {fluid.name}")
+        else:
+            yield Row(f"{name}, in {_TIMES_DENSITY[answer.unit]} per kg/m³", answer)
+
+        speed = float(run.view.get("inflow_speed", 0))
+        if answer.unit in ("m4/s2", "N") and speed and (area := frontal_area(run, name)):
+            dynamic_pressure = (stated_density(run) or 1) * speed**2 / 2
+            basis = f"on a frontal area of {area:.3g} m², and the case's inflow of {speed:.3g} m/s"
+            coefficient = _scaled(answer, 1 / (dynamic_pressure * area))
+            yield Row(f"{name} coefficient", coefficient, basis)
+
+
+def frontal_area(run: StoredRun, force: str) -> float | None:
+    """That of the bodies that a force acts on, as the stream sees them, in m2."""
+    names = run.view["force_names"].tolist() if run.has_surfaces else []
+    if force not in names:
+        return None
+    corners = run.view["surface_corners"][run.view["force_faces"][names.index(force)]]
+    outlines = run.view["surface_points"][corners]
+    camera = Camera.facing(outlines.reshape(-1, 3), run.stream, run.view["up"], _SILHOUETTE_PIXELS)
+    return photograph(camera, outlines).area
+
+
+def _scaled(answer: Answer, factor: float) -> Answer:
+    numbers = answer.model_dump(exclude_none=True, exclude={"kind", "unit", "share", "fitted"})
+    return answer.model_copy(update={key: factor * value for key, value in numbers.items()})
