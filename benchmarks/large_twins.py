@@ -17,11 +17,11 @@ import numpy as np
 from benchmarks import bodies, error_bars
 from benchmarks.common import edit, run_parts, table
 from benchmarks.references import proposed_study, summary_of, warnings_of
-from dafoam_bc.commands.init import modal_prior
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.study.init_rules import modal_prior
 from dafoam_bc.study.store.predictions import read_predictions
 
 ROOT = Path("runs/large-twins").absolute()

@@ -66,6 +66,13 @@ def init(
     observations: Annotated[
         list[Path] | None, typer.Option(help="A file of measurements. Repeat it for more.")
     ] = None,
+    sources: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--from",
+            help="A like case's finished run, or its correction.npz, to start from. Repeat it.",
+        ),
+    ] = None,
     bashrc: Bashrc = None,
     length: Annotated[float | None, typer.Option(help="The H of x/H in those files.")] = None,
     speed: Annotated[float | None, typer.Option(help="The Uref of u/Uref, Cp and Cf.")] = None,
@@ -76,8 +83,8 @@ def init(
     given = {
         key: value for key, value in (("length", length), ("speed", speed)) if value is not None
     }
-    write_study(Path("study.toml"), case, observations or [], bashrc, given)
-    if observations:
+    write_study(Path("study.toml"), case, observations or [], bashrc, given, sources or [])
+    if observations or sources:
         print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
     else:
         print("Wrote study.toml. Next: dafoam-bc suggest study.toml, to see where to measure")

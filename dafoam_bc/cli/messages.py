@@ -16,6 +16,7 @@ from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.reading.source import Account
 from dafoam_bc.observations.reading.units import FOAM_SHEAR
+from dafoam_bc.study.store.carried import Carried
 from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
@@ -51,7 +52,8 @@ def show_proofs(software: str, proofs: Iterable[Finding]) -> bool:
 
 
 def show_check(forecast: Forecast) -> None:
-    for probes, use in zip(forecast.probes, ("to be fitted", "held out"), strict=False):
+    uses = ("to be fitted", "held out") if forecast.observations else ("held out",)
+    for probes, use in zip(forecast.probes, uses, strict=False):
         for account, rows in probes.by_file():
             print(f"{account.path}, read as {account.format}, {use}:")
             _table(list(_contents(account, probes.stated[rows])))
@@ -60,7 +62,8 @@ def show_check(forecast: Forecast) -> None:
                 print(f"  The mesh's error makes a typical sigma {growth:.2g} times as large.")
             for omission in account.omissions:
                 print(f"  Left out {omission}.")
-    print(f"Drawn over the baseline in {' and '.join(map(str, forecast.figures))}.")
+    if forecast.figures:
+        print(f"Drawn over the baseline in {' and '.join(map(str, forecast.figures))}.")
     if forecast.absurdities:
         raise InputError(
             "The measurements cannot be of this case as they stand.", *forecast.absurdities
@@ -84,7 +87,7 @@ def show_check(forecast: Forecast) -> None:
                 "measured values",
             ),
             ("Baseline", f"U moved by {100 * forecast.drift:.2g}% with nut frozen"),
-            ("Misfit", f"{forecast.misfit:.4g} sigmas (RMS)"),
+            *([("Misfit", f"{forecast.misfit:.4g} sigmas (RMS)")] if forecast.observations else []),
             *costs,
             ("Disk", f"about {forecast.disk_bytes / 1e6:,.0f} MB"),
         ]
@@ -140,8 +143,10 @@ def show_prior(record: PriorRecord, folder: Path) -> None:
 
 
 def show_result(summary: Summary, folder: Path) -> None:
+    done = f"Finished after {summary.iterations} iterations"
     print(
-        f"Finished after {summary.iterations} iterations: {summary.solves} solves, "
+        f"{done if summary.observations else 'Predicted with no measurement'}: "
+        f"{summary.solves} solves, "
         f"{summary.failed_solves} failed, in {duration(summary.seconds)}."
     )
     rows = [("", "baseline", "posterior")]
@@ -150,7 +155,7 @@ def show_result(summary: Summary, folder: Path) -> None:
         note = f"  ({answer.note})" * bool(answer.note)
         rows.append((label, answer.written(answer.baseline), answer.result + note))
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
-        if misfit:
+        if misfit and misfit.baseline is not None:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
     for name, each in (summary.leave_one_out or {}).items():
         rows.append(
@@ -164,6 +169,8 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, error in (summary.errors or {}).items():
         rows.append((f"{name} error", f"{error.baseline:.2%}", f"{error.posterior:.2%}"))
     _table(rows)
+    if summary.transfer:
+        _show_sources(summary.transfer)
     if (samples := summary.solved_samples) and samples.solved:
         print(
             f"The 90% band held {samples.within_90_percent_band:.0%} of the flow in "
@@ -176,6 +183,17 @@ def show_result(summary: Summary, folder: Path) -> None:
     for warning in summary.warnings:
         print(f"warning: {warning.message} [{warning.code}]")
     print(f"Posterior case: {folder / 'posterior'}")
+
+
+def _show_sources(carried: Carried) -> None:
+    """If there are several, how well each is predicted from the others."""
+    rows = [
+        (each.name, f"{each.baseline:.3g}", f"{each.from_others:.3g}", each.outcome)
+        for each in carried.sources
+        if each.outcome
+    ]
+    if rows:
+        _table([("misfit of a source, in sigmas", "baseline", "from the others", ""), *rows])
 
 
 def _printable(text: str) -> str:
@@ -202,7 +220,7 @@ def show_status(summary: Summary | str, folder: Path) -> None:
         print(f"{folder}: {summary}.")
         return
     print(f"{folder}: {summary.status}. {summary.message or ''}".rstrip())
-    if summary.history:
+    if summary.history and summary.observations:
         rows = [
             (row.iteration, f"{row.misfit_of_mean:.3g}", f"{row.spread:.3g}", row.good)
             for row in summary.history

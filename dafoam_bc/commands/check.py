@@ -23,6 +23,7 @@ from dafoam_bc.study.linearising import needed_equations, study_equations
 from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem, load_problem
 from dafoam_bc.study.results.weights import yardstick
+from dafoam_bc.study.transfer.verdict import about_transfer
 from dafoam_bc.study.verdict.advice import advised
 from dafoam_bc.study.verdict.numerics import about_baseline
 from dafoam_bc.study.verdict.plausibility import doubts
@@ -116,7 +117,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     data, equations = problem.probes.data, needed_equations(settings, problem)
     if equations:
         linear_plan(settings, problem.case.mesh, workers.cores)  # refuses what cannot fit
-    probes = [each for each in (problem.probes, problem.held_out) if each]
+    probes = [each for each in (problem.probes, problem.held_out) if each and len(each.measured)]
     found = [doubt for each in probes for doubt in doubts(each, problem.prober)]
     for doubt in (doubt for doubt in found if not doubt.is_absurd):
         log.warning(doubt.text)
@@ -124,10 +125,13 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     with pool.running():
         baseline = solve_baseline(pool, yardstick(problem.probes), settings.execution.timeout)
     drift = problem.drift(pool.flow(BASELINE))
-    for warning in advised(about_baseline(drift)):
+    of_sources = about_transfer(problem.carried) if problem.carried else ()
+    for warning in advised([*of_sources, *about_baseline(drift)]):
         log.warning(warning.message)
     _warn_of_few_members(settings, len(problem.unknowns.variances), len(data.values))
-    if (error := (baseline.probe_error / data.sigma).max()) > SOLVER_ERROR * data.resolution:
+    if (
+        error := (baseline.probe_error / data.sigma).max(initial=0)
+    ) > SOLVER_ERROR * data.resolution:
         log.warning(
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
             "sigmas, or use steadier schemes."
@@ -155,7 +159,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         # posterior/ is another copy of the case, about as large as what is there now.
         disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
         probes=probes,
-        figures=_draw(workspace, problem, probes),
+        figures=_draw(workspace, problem, probes) if probes else [],
         absurdities=[doubt.text for doubt in found if doubt.is_absurd],
     )
 
@@ -191,7 +195,11 @@ def _warn_of_few_members(settings: Settings, modes: int, values: int) -> None:
         cure = (
             'Use method = "gauss-newton", or kernel = "squared-exponential", which has few modes.'
         )
-    if not method_named(wanted.method).linearises and are_too_few(wanted.members, modes, values):
+    if (
+        values
+        and not method_named(wanted.method).linearises
+        and are_too_few(wanted.members, modes, values)
+    ):
         log.warning(
             f"{wanted.members} members are too few for {modes:,} modes and {values:,} measured "
             "values. enrml and esmda will spend iterations on learning what the members miss, and "
@@ -204,7 +212,7 @@ def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seco
     wanted = settings.inversion
     if method_named(wanted.method).linearises:
         wanted = InversionSettings(max_iterations=wanted.max_iterations)
-    solves = wanted.members * (wanted.max_iterations + 1) + _OTHER_SOLVES
+    solves = wanted.members * (_most_iterations(settings) + 1) + _OTHER_SOLVES
     at_once = min(workers, wanted.members)
     return Cost(
         method=wanted.method,
@@ -221,7 +229,7 @@ def _linear_cost(
     wanted, mesh = settings.inversion, problem.case.mesh
     linear = linear_plan(settings, mesh, workers.cores)
     values = len(problem.probes.measured)
-    steps = (1, wanted.max_iterations)
+    steps = (min(_most_iterations(settings), 1), _most_iterations(settings))
     if linear.is_iterative:
         adjoints = min(values, _MOST_ADJOINTS)
         one = (_STEPS_TO_ASSEMBLE + _STEPS_A_LINEAR_SOLVE * adjoints) * step_seconds
@@ -235,7 +243,7 @@ def _linear_cost(
     solver = (np.add(steps, further) * _STEPS_A_SOLVE) * step_seconds
     return Cost(
         method=QUICKEST_METHOD,
-        solves=wanted.max_iterations + _OTHER_LINEAR_SOLVES + wanted.solved_samples,
+        solves=steps[1] + bool(settings.transfer) + _OTHER_LINEAR_SOLVES + wanted.solved_samples,
         at_once=at_once,
         seconds=tuple((solver + algebra).tolist()),
         memory_bytes=_memory(problem, at_once)
@@ -245,6 +253,11 @@ def _linear_cost(
         linear_cells=linear.cells,
         linear_workers=linear.workers if linear.is_iterative else None,
     )
+
+
+def _most_iterations(settings: Settings) -> int:
+    """A run with no measurements only predicts."""
+    return settings.inversion.max_iterations if settings.has_measurements else 0
 
 
 def _memory(problem: Problem, solvers: int) -> float:

@@ -253,7 +253,9 @@ def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: 
     if not own.solved:
         return tuning
     if own.field_error > options.field_tolerance:  # it never settled, and nor will members
-        probe_floor = np.maximum(probe_floor, min(np.max(own.probe_error / sigma), 1) * sigma)
+        probe_floor = np.maximum(
+            probe_floor, min(np.max(own.probe_error / sigma, initial=0), 1) * sigma
+        )
         field_floor = max(field_floor, min(2 * own.field_error, _LOOSEST * _MEMBER_TOLERANCE))
     tuning = replace(tuning, probe_floor=probe_floor, field_floor=field_floor)
     return replace(
@@ -305,6 +307,6 @@ def _trial(tuning: Tuning, result: SolveResult, own: SolveResult) -> Trial:
         RELAXATIONS[str(result.relaxation)],
         steps=result.steps,
         check_every=_check_every(result.lag, result.steps),
-        shift=float((shift / tuning.sigma).max()),
+        shift=float((shift / tuning.sigma).max(initial=0)),
         labels=(result.label, own.label),
     )

@@ -61,6 +61,14 @@ class Data:
         self.shared = sparse.csr_array((count, 0)) if shared is None else shared
         self.apart = sparse.csr_array((count, 0))
 
+    @classmethod
+    def none(cls) -> "Data":
+        """No measurements at all, for a study that only predicts."""
+        data = cls(0.0, 1.0)
+        data.values = data.sigma = np.empty(0)
+        data.shared = data.apart = sparse.csr_array((0, 0))
+        return data
+
     @property
     def is_correlated(self) -> bool:
         """Whether the noise is."""
@@ -102,7 +110,7 @@ class Data:
 
         Noise averages out over many values, and such an error does not.
         """
-        return min(1.0, (_FEW_VALUES / len(self.values)) ** 0.5)
+        return (_FEW_VALUES / max(len(self.values), _FEW_VALUES)) ** 0.5
 
     def residuals(self, predictions: np.ndarray) -> np.ndarray:
         """Scale the errors of predictions (..., K) so that they are independent and of size 1."""
@@ -169,5 +177,5 @@ class Data:
 
 
 def rms(values: np.ndarray) -> float:
-    """The root mean square of all entries."""
-    return float(np.sqrt(np.mean(np.square(values))))
+    """The root mean square of all entries, or 0 if there are none."""
+    return float(np.sqrt(np.mean(np.square(values)))) if np.size(values) else 0.0

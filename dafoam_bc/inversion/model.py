@@ -39,7 +39,7 @@ class Members:
         if np.count_nonzero(good) > 2:
             with np.errstate(over="ignore"):
                 offsets = (predictions[good] - np.median(predictions[good], axis=0)) / sigma
-            distance = np.abs(offsets).max(axis=1)
+            distance = np.abs(offsets).max(axis=1, initial=0)
             good[good] = distance <= _WILD * max(np.median(distance), 1)
         return cls(coefficients, predictions, np.where(good, batch, FAILED))
 

@@ -152,6 +152,9 @@ def _of_the_corrections(run: StoredRun) -> Iterator[Entry]:
     if panels := _stress(run.fields):
         title = "The correction to the Reynolds stress"
         yield from _maps(run, "stress", title, panels, on_every_cut=False)
+    if (uninformed := run.fields.get("uninformed")) is not None:
+        panel = Panel("1 where they say nothing of the flow's state", uninformed, is_share=True)
+        yield from _maps(run, "uninformed", "What the sources leave unknown", [panel])
 
 
 def _maps(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from dafoam_bc.report.cut import Cut
@@ -27,7 +28,8 @@ MOST_DOTS = 300
 class Panel:
     """`values` are for the view's cells. Panels with the same `scale` share their colours.
 
-    With `wide`, colours go by the square root, for values that span decades.
+    With `wide`, colours go by the square root, for values that span decades. With `is_share`,
+    they run from 0 to 1.
     """
 
     title: str
@@ -35,6 +37,7 @@ class Panel:
     signed: bool = False
     scale: str | None = None
     wide: bool = False
+    is_share: bool = False
 
 
 def draw_maps(
@@ -69,11 +72,12 @@ def paint(axes: Axes, cut: Cut, panel: Panel, beside: Sequence[Panel]) -> None:
     """Colour the cells by one of the panels that are `beside` each other."""
     alike = [each for each in beside if panel.scale and each.scale == panel.scale] or [panel]
     values = np.concatenate([each.values[cut.cells] for each in alike])
+    scale = Normalize(0, 1) if panel.is_share else colour_scale(values, panel.signed, panel.wide)
     patches = PathCollection(
         cut.paths,
         array=panel.values[cut.cells],
         cmap=colour_map(panel.signed),
-        norm=colour_scale(values, panel.signed, panel.wide),
+        norm=scale,
         antialiased=False,
         linewidths=0,
     )

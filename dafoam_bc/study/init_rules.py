@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Mesh, Patch
@@ -25,11 +26,16 @@ from dafoam_bc.prior import tensors
 from dafoam_bc.study.config.measurements import UNKNOWN
 from dafoam_bc.study.config.running import InversionSettings
 from dafoam_bc.study.config.unknowns import PriorSettings
+from dafoam_bc.study.store.carried import Carried
+from dafoam_bc.study.transfer.learning import PECULIAR_SIGMA
+from dafoam_bc.study.transfer.verdict import about_suitability
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
-from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, rounded
+from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
+_LARGEST_SIGMA = 1.0
+"""Linear bands mean little beyond it."""
 MESH_ERROR = 0.3
 """A value that may lie anywhere within one jump between cells is off by 1 / sqrt(12) of it."""
 _METERED = 0.02
@@ -59,6 +65,32 @@ _LARGE_FILE = 20_000
 """Values. Averaging them costs some accuracy, so a smaller file is fitted as it is."""
 _EVEN = 0.05
 """How far, in spacings, a point may lie from the middle of its two neighbours."""
+
+
+def modal_prior(case: Case) -> dict[str, Any]:
+    """The keys of [prior] for an ensemble, which can inform only a few hundred modes."""
+    proposal = propose(case)
+    return {
+        "kernel": "squared-exponential",
+        "sigma": NUT_SIGMA,
+        "length_scales": proposal.length_scales,
+        "region": proposal.region,
+        "wall_layer": proposal.mixing_length,
+        "max_memory_gb": memory_limit(case.mesh.cell_count),
+    }
+
+
+def own_sigma(carried: Carried | None) -> float:
+    """That of log nut, in the part that is not carried over.
+
+    A relative of the sources has as much that is peculiar to it as they had. Any other case may
+    differ from them by as much as its model errs.
+    """
+    if carried is None:
+        return NUT_SIGMA
+    theirs = rms(np.array([each.peculiar for each in carried.sources]))
+    least = NUT_SIGMA if any(about_suitability(carried)) else PECULIAR_SIGMA
+    return rounded(min(max(theirs, least), _LARGEST_SIGMA))
 
 
 def stress_components(case: Case) -> int:

@@ -29,6 +29,8 @@ from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.study.linearising import linear_algebra, needed_equations
 from dafoam_bc.study.problem import Problem, load_problem
+from dafoam_bc.study.results.comparison import Comparison
+from dafoam_bc.study.results.correction import leave_correction
 from dafoam_bc.study.results.delivery import delivered
 from dafoam_bc.study.results.summarising import SummaryWriter, history_row
 from dafoam_bc.study.results.unseen import left_out_errors, left_out_predictions
@@ -43,17 +45,20 @@ from dafoam_bc.study.results.writing import Results
 from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
 from dafoam_bc.study.store.inputs import described, is_same
 from dafoam_bc.study.store.summary import Iteration
+from dafoam_bc.study.transfer.predicting import predicting
+from dafoam_bc.study.transfer.verdict import about_transfer
 from dafoam_bc.study.verdict import numerics
-from dafoam_bc.study.verdict.advice import advised
+from dafoam_bc.study.verdict.advice import Finding, advised
 from dafoam_bc.study.verdict.bands import Bands, solve_samples
 from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.verdict.warnings import Fit
+from dafoam_bc.study.verdict.warnings import Fit, missed
 from dafoam_bc.study.workspace import Workspace, linear_plan, solver_pool
 
 _SAMPLES_ON_THE_WAY = 20
 """A linearised posterior's flows cost a tangent solve each, so only the last has them all."""
 _COSTLY_SAMPLES = 48
 """With the iterative solver. So many give a standard deviation to a tenth."""
+_ALONE = "The flow is predicted from the sources alone."
 log = logging.getLogger(__name__)
 
 
@@ -119,7 +124,11 @@ class _Run:
         )
         settings, data = workspace.settings, problem.probes.data
         wanted, modes = settings.inversion, len(problem.unknowns.variances)
-        self.method_name, self.method = wanted.method, method_named(wanted.method)
+        self.workspace = workspace
+        self.method_name = wanted.method
+        self.method = method_named(wanted.method)
+        if not problem.is_measured:
+            self.method = predicting(self.method.linearises)
         self.options = MethodOptions(
             members=wanted.members,
             max_iterations=wanted.max_iterations,
@@ -149,9 +158,10 @@ class _Run:
         misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
-            f"{workers.count} workers. The baseline's misfit is {misfit:.3g} sigmas."
+            f"{workers.count} workers. "
+            + (f"The baseline's misfit is {misfit:.3g} sigmas." if problem.is_measured else _ALONE)
         )
-        summary.add_baseline(misfit, self.drift)
+        summary.add_baseline(misfit if problem.is_measured else None, self.drift)
         if settings.execution.tune and not self.method.linearises:
             tuning = with_trials(tuning, pool, baseline, modes)
         elif settings.execution.tune:
@@ -180,7 +190,7 @@ class _Run:
             tuning=tuning,
             variances=problem.unknowns.variances,
             min_good_share=wanted.min_good_share,
-            max_iterations=wanted.max_iterations,
+            max_iterations=wanted.max_iterations if problem.is_measured else 0,
             linear=linear,
             linear_starts=settings.execution.linear_starts and not self.method.linearises,
         )
@@ -209,6 +219,8 @@ class _Run:
         Checkpoint(state, self.history, model.batches).write(self.folder)
         self.summary.add_history(self.history)
         model.keep(*state.needed)
+        if not self.problem.is_measured:  # there is only this one, and its delivery is next
+            return
         log.info(
             f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}"
             + (_about_step(row) if self.method.linearises else _about_members(solves))
@@ -239,7 +251,7 @@ class _Run:
             samples = solve_samples(model, problem, bands, self.samples_to_solve)
             self.summary.add_solved_samples(samples)
         pool.ledger.save()
-        if fit:
+        if fit and problem.is_measured:
             fitted = as_fitted(probes, posterior)
             unseen = left_out_predictions(fitted, fit, posterior.widening)
             left_out = left_out_errors(fitted, unseen, self.baseline.predictions)
@@ -248,16 +260,18 @@ class _Run:
         if posterior.error_scales:
             self.summary.add_widening(widened(probes, posterior))
 
+        judged = Fit(
+            problem=problem,
+            method=self.method_name,
+            widens=self.options.widen,
+            posterior=posterior,
+            history=self.history,
+            comparison=comparison,
+            left_out=left_out,
+        )
         findings = [
-            *Fit(
-                problem=problem,
-                method=self.method_name,
-                widens=self.options.widen,
-                posterior=posterior,
-                history=self.history,
-                comparison=comparison,
-                left_out=left_out,
-            ).findings(),
+            *self._about_transfer(comparison),
+            *(judged.findings() if problem.is_measured else missed(comparison.quantities)),
             *numerics.about_solves(self.history[-1], self.baseline, solve, model.tuning.yardstick),
             *numerics.about_baseline(self.drift),
             *numerics.about_failures(pool.ledger.failures, pool.ledger.launches),
@@ -266,7 +280,18 @@ class _Run:
             findings.append(numerics.unsolved_estimate(failure))
         if model.linear and self.method.linearises:
             findings += numerics.about_linearisation(model.linear, self.history, samples)
+        if fit and self.method.linearises and problem.is_measured:
+            linear = model.linearise(state.kept, state.anchor)
+            leave_correction(self.workspace, problem, linear, fit, posterior, findings)
         self.summary.finish(state, advised(findings), is_final=not failure)
+
+    def _about_transfer(self, comparison: Comparison) -> list[Finding]:
+        if (carried := self.problem.carried) is None:
+            return []
+        if self.problem.is_measured:
+            carried = carried.model_copy(update={"misfit": self.history[0].misfit_of_mean})
+            self.summary.add_transfer(carried)
+        return list(about_transfer(carried, comparison))
 
 
 def _about_members(solves: SolverStatistics) -> str:

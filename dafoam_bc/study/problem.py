@@ -16,13 +16,18 @@ from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.measured.reader import Reader
+from dafoam_bc.study.store.carried import Carried
+from dafoam_bc.study.store.folder import SOURCES
 from dafoam_bc.study.store.inputs import read_as_begun, reading_rules
+from dafoam_bc.study.transfer.carrying import Carrying, load_sources
+from dafoam_bc.study.transfer.learning import free_share, identity_of
 from dafoam_bc.study.truth import Truth, read_truth
 from dafoam_bc.study.workspace import Workspace, linear_plan
 from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
 from dafoam_bc.unknowns.inflow import inflow_patches
-from dafoam_bc.unknowns.joint import NUT, Unknowns, write_priors
+from dafoam_bc.unknowns.joint import NUT, TRANSFER, Unknowns, write_priors
+from dafoam_bc.unknowns.transfer.source import Source, read_sources, write_sources
 from dafoam_bc.unknowns.unknown import NutPrior, unknown_named
 
 log = logging.getLogger(__name__)
@@ -32,7 +37,8 @@ log = logging.getLogger(__name__)
 class Problem:
     """A case, what is measured in it, and what is to be inferred.
 
-    `probes` are fitted. `held_out` and `truth` only judge the result.
+    `probes` are fitted. `held_out` and `truth` only judge the result. `carried` is the account of
+    any correction that is carried over.
     """
 
     case: Case
@@ -44,6 +50,12 @@ class Problem:
     prior_record: PriorRecord
     inflow_patches: list[str]
     quantities: list[Quantity]
+    carried: Carried | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether there is anything to fit. If not, the run only predicts."""
+        return bool(len(self.probes.measured))
 
     @property
     def fitted_quantities(self) -> list[int]:
@@ -58,10 +70,8 @@ class Problem:
 def load_problem(workspace: Workspace) -> Problem:
     """Read it all. One error has the faults of the case, measurements and overrides together."""
     settings, faults = workspace.settings, Faults()
-    validation, reader = (
-        settings.validation,
-        Reader(settings, reading_rules(workspace.folder)),
-    )
+    validation = settings.validation
+    reader = Reader(settings, reading_rules(workspace.folder))
     try:
         case = staged_case(workspace)
     except InputError as error:
@@ -93,7 +103,28 @@ def load_problem(workspace: Workspace) -> Problem:
         prior_record=record,
         inflow_patches=list(prober.varying),
         quantities=quantities,
+        carried=_carried(workspace, record, case, probes),
     )
+
+
+def _carried(
+    workspace: Workspace, record: PriorRecord, case: Case, probes: Probes
+) -> Carried | None:
+    if "transfer" not in record:
+        return None
+    carried, own = Carried(**record["transfer"]), identity_of(case, probes.data)
+    for source in own_sources(workspace, case):
+        if source.identity == own:
+            carried.repeats = source.name
+    return carried
+
+
+def own_sources(workspace: Workspace, case: Case) -> list[Source]:
+    """Those of the study's [transfer], from the run's own copy, which is made if need be."""
+    transfer, path = workspace.settings.transfer, workspace.folder / SOURCES
+    if transfer and not path.exists():
+        write_sources(path, load_sources(transfer.runs, case.foam))
+    return read_sources(path) if transfer else []
 
 
 def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
@@ -146,6 +177,11 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
         for name, table in settings.optional_unknowns.items():
             kind = unknown_named(name)
             priors[name] = kind.build(case, kind.Options(**dict(table)), NutPrior(options, built))
+        if sources := own_sources(workspace, case):
+            log.debug("Carrying the correction over")
+            carrying = Carrying(case, sources)
+            priors[TRANSFER] = carrying.arrays(free_share(built.root.std(), options.sigma))
+            record["transfer"] = carrying.account().model_dump()
         write_priors(folder / "prior.npz", priors)
         write_json(folder / "prior.json", record)
     for warning in record["warnings"]:

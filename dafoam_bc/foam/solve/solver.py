@@ -161,7 +161,8 @@ class Solver:
                 convergence.add(step, flow)
                 limit, probes, whole, is_mean = convergence.limit
                 excess = max(
-                    np.max(probes / options.probe_tolerance), whole / options.field_tolerance
+                    np.max(probes / options.probe_tolerance, initial=0),
+                    whole / options.field_tolerance,
                 )
                 last = convergence.stalled or step + convergence.check_every >= options.max_steps
                 allowance = options.unsteady_allowance * (_MEAN_GAIN if is_mean else 1)

@@ -21,7 +21,7 @@ from dafoam_bc.study.config.running import (
     InversionSettings,
     SlurmSettings,
 )
-from dafoam_bc.study.config.unknowns import PriorSettings, table_of
+from dafoam_bc.study.config.unknowns import PriorSettings, TransferSettings, table_of
 from dafoam_bc.study.config.values import FilePath, Table
 from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS, unknown_named
 
@@ -33,6 +33,7 @@ class Settings(Table):
     output: FilePath
     seed: Annotated[int, Field(ge=0)] = 0
     prior: PriorSettings = PriorSettings()
+    transfer: TransferSettings | None = None
     observations: ObservationSettings = ObservationSettings()
     quantities: QuantityList = []
     reference: ReferenceSettings | None = None

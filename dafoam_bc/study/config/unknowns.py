@@ -1,4 +1,4 @@
-"""The keys of [prior], and the tables of the optional unknowns."""
+"""The keys of [prior] and [transfer], and the tables of the optional unknowns."""
 
 import dataclasses
 from pathlib import Path
@@ -53,6 +53,10 @@ class PriorSettings(Table):
         """The same, as plain values for `build_prior`."""
         terms = [KernelTerm(term.kernel, term.sigma, term.length_scales) for term in self.add]
         return dataclasses.replace(PriorOptions(**dict(self)), add=terms)
+
+
+class TransferSettings(Table):
+    runs: Annotated[list[FilePath], BeforeValidator(as_list), Field(min_length=1, max_length=200)]
 
 
 def table_of(options: type[Any]) -> type[Table]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
-from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.errors import Faults
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.observations.averaging import operator_over_cells, over_cells
+from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import ON_WALLS
 from dafoam_bc.observations.loading import load_file
@@ -85,8 +87,9 @@ class Reader:
         if files:
             checked = self._checked(files, prober, faults, is_held_out=bool(held_out))
             return self._of_files(checked, fitted, prober)
-        if faults or not fitted:
-            raise InputError(*faults)
+        faults.raise_any()
+        if not fitted:
+            return self._of_nothing(prober)
         return self._of_quantities_alone(fitted, prober)
 
     @property
@@ -168,6 +171,17 @@ class Reader:
             origins=origins,
             mesh_error=self._mesh_error,
             mesh_sigma=mesh_sigma,
+        )
+
+    def _of_nothing(self, prober: Prober) -> Probes:
+        channels = Channels.of(sparse.csr_array((0, len(prober.case.flow.in_cells))))
+        return Probes(
+            measured=Measurements.at(np.empty((0, 3)), "Ux"),
+            data=Data.none(),
+            operator=Operator(channels, np.empty(0, int), np.empty(0, bool)),
+            assumed_sigmas=False,
+            shared=[],
+            mesh_error=self._mesh_error,
         )
 
     def _of_quantities_alone(self, fitted: list[Quantity], prober: Prober) -> Probes:

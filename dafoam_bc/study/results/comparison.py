@@ -67,8 +67,9 @@ def compare(
         )
         errors = {key: FieldError(baseline=before[key], posterior=after[key]) for key in before}
     names = [each.wanted.name for each in problem.quantities]
+    misfits = _misfits(problem.probes.data, predictions[FITTED]) if problem.is_measured else {}
     return Comparison(
-        misfit=Misfit(**_misfits(problem.probes.data, predictions[FITTED])),
+        misfit=Misfit(**misfits),
         held_out=held_out,
         errors=errors,
         inflow=_inflow(unknowns, posterior, estimate),

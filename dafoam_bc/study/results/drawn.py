@@ -107,6 +107,8 @@ class Drawing:
         }
         if unknowns.get("stress"):
             fields["stress"] = unknowns.fields(estimate)["stress"].values[cells]
+        if unknowns.transfer:
+            fields["uninformed"] = unknowns.transfer.uninformed[cells]
         if not self._is_view_written:
             self._folder.clear("fields.npz")  # an earlier sitting's may be on another view
             write_arrays(self._folder / "view.npz", self._view)

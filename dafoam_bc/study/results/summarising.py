@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from dafoam_bc import __version__
 from dafoam_bc.forward.ledger import Ledger
 from dafoam_bc.forward.model import SolverStatistics
@@ -16,6 +18,7 @@ from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.results.comparison import Comparison
+from dafoam_bc.study.store.carried import Carried
 from dafoam_bc.study.store.checkpoint import Carryover, Delivery
 from dafoam_bc.study.store.summary import (
     Iteration,
@@ -65,6 +68,7 @@ class SummaryWriter:
             modes=len(problem.unknowns.variances),
             workers=workers,
             misfit=before.misfit,
+            transfer=problem.carried,
             versions={
                 "dafoam-bc": __version__,
                 "openfoam": f"{foam.version} ({foam.dialect.name})",
@@ -80,9 +84,13 @@ class SummaryWriter:
         self.add_history(history)
         self._write()
 
-    def add_baseline(self, misfit: float, drift: float) -> None:
-        self._summary.misfit.baseline, self._summary.baseline_drift = misfit, drift
+    def add_baseline(self, misfit: float | None, drift: float) -> None:
+        self._summary.misfit.baseline = misfit
+        self._summary.baseline_drift = drift
         self._write()
+
+    def add_transfer(self, carried: Carried) -> None:
+        self._summary.transfer = carried
 
     def add_trials(self, trials: Sequence[Trial]) -> None:
         self._summary.solver_trial = [
@@ -102,7 +110,7 @@ class SummaryWriter:
     ) -> None:
         summary = self._summary
         summary.variance_share, summary.leave_one_out = variance_share, left_out or None
-        if summary.settings["inversion"]["widen"]:
+        if summary.settings["inversion"]["widen"] and summary.observations:
             summary.widening = Widened(**posterior.widening._asdict())
 
     def add_widening(self, widened: Widened) -> None:
@@ -167,13 +175,14 @@ def history_row(
 ) -> Iteration:
     """Describe the posterior that an iteration's solves led to."""
     predictions = posterior.predictions
+    is_beyond = beyond_reach(predictions, data.values, data.total_sigma) if predictions.size else []
     return Iteration(
         iteration=posterior.iterations,
         misfit=data.misfit(predictions),
         misfit_of_mean=data.misfit(predictions.mean(axis=0)),
         spread=data.spread(predictions),
         coefficient_spread=rms(posterior.coefficients.std(axis=0, ddof=1)),
-        beyond_reach=int(beyond_reach(predictions, data.values, data.total_sigma).sum()),
+        beyond_reach=int(np.sum(is_beyond)),
         steps=solves.steps,
         lag=solves.lag,
         solver_error=solves.solver_error,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from dafoam_bc.files import write_arrays
-from dafoam_bc.foam.io.fields import VELOCITY, CellField
+from dafoam_bc.foam.io.fields import DIMENSIONLESS, VELOCITY, CellField
 from dafoam_bc.foam.solve.export import write_solved_case
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.relaxation import Relaxation
@@ -135,6 +135,8 @@ class Results:
         moments = self.readings.with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
         fields["UMean"] = CellField(VELOCITY, moments.mean.U)
         fields["UStd"] = CellField(VELOCITY, moments.std.U)
+        if unknowns.transfer:
+            fields["uninformed"] = CellField(DIMENSIONLESS, np.array(unknowns.transfer.uninformed))
         inputs = unknowns.inputs(estimate.coefficients)
         with self._folder.replacing("posterior") as path:
             write_solved_case(case, frozen, path, inputs, estimate.flow, relaxation, fields)

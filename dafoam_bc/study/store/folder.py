@@ -17,10 +17,12 @@ from dafoam_bc.forward.records import WorkFolder, member_label
 
 FORMAT_VERSION = 1
 MARKER = ".dafoam-bc"
+CORRECTION, SOURCES = "correction.npz", "sources.npz"
+"""What a run has learnt for other cases, and its own copy of what it took from others."""
 _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
-    "inputs.json work left_out.npz suggested.png"
+    f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)

@@ -11,7 +11,8 @@ from dafoam_bc.observations.reading import limits
 from dafoam_bc.observations.reading.source import Rules
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.config.values import Table
-from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.study.store.folder import SOURCES, RunFolder
+from dafoam_bc.study.store.sources import source_hash
 
 Inputs = dict[str, dict[str, Any]]
 """What `inputs.json` holds: for each group of inputs, its settings and its files' hashes."""
@@ -96,6 +97,8 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             name: described(table, faults) for name, table in settings.optional_unknowns.items()
         },
     }
+    if settings.transfer:
+        inputs["unknowns"]["transfer"] = _hashed_sources(settings, faults)
     with faults.gather():
         inputs["case"] = fingerprint(settings.case)
     if with_observations:
@@ -114,6 +117,15 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "robust": settings.inversion.robust,
         }
     return inputs
+
+
+def _hashed_sources(settings: Settings, faults: Faults) -> list[str]:
+    assert settings.transfer is not None
+    hashes = set()
+    for run in settings.transfer.runs:
+        with faults.gather():
+            hashes.add(source_hash(run, settings.output))
+    return sorted(hashes)
 
 
 def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
@@ -143,7 +155,7 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
     # What an earlier version's `check` or `prior` left here is made anew.
     is_stale = _has_fixed_turbulence(folder) or _lacks_key(before, "where")
     if is_stale or changed["case"] or changed["prior"] or changed["unknowns"]:
-        folder.clear("prior.json", "prior.npz", "prior")
+        folder.clear("prior.json", "prior.npz", "prior", SOURCES)
     if is_stale or any(changed.values()):
         folder.clear("summary.json", "carryover.json")
         folder.clear("work/solves", "ledger.json", "failures", "view.npz")

@@ -59,9 +59,10 @@ def read_predictions(path: Path) -> dict[str, np.ndarray]:
     if not text.startswith('"'):  # the first release left a carriage return in a name unquoted
         text = text.replace("\r", " ")
     names, *rows = csv.reader(io.StringIO(text, newline=""))
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
     return {
         name: np.array(column, str if name in _TEXT_COLUMNS else float)
-        for name, column in zip(names, zip(*rows, strict=True), strict=True)
+        for name, column in zip(names, columns, strict=True)
     }
 
 

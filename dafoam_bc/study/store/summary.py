@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from dafoam_bc.errors import InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.forward.ledger import Failure
+from dafoam_bc.study.store.carried import Carried
 from dafoam_bc.study.store.folder import FORMAT_VERSION, RunFolder
 
 Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
@@ -264,6 +265,7 @@ class Summary(BaseModel, validate_assignment=True):
     shared_errors: list[SharedErrorRow] | None = None
     leave_one_out: dict[str, LeftOut] | None = None
     widening: Widened | None = None
+    transfer: Carried | None = None
     history: list[Iteration] = []
     warnings: list[RunWarning] = []
     versions: dict[str, str]
@@ -287,6 +289,7 @@ class Summary(BaseModel, validate_assignment=True):
     def remarks(self) -> list[str]:
         """What a reader should know of a finished run, beside its warnings."""
         found = [self.widening and self.widening.sentence]
+        found += self.transfer.sentences if self.transfer else []
         if worse := [key for key, each in (self.leave_one_out or {}).items() if not each.is_better]:
             found.append(
                 f"When a {' or a '.join(worse)} is left out, the fit predicts it no better than "

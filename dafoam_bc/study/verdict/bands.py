@@ -54,14 +54,16 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
         asked=len(results),
         solved=len(rows),
         within_90_percent_band=float(np.mean(shares)),
-        misfit=data.misfit(predictions) / posterior.widening.noise,
-        linear_misfit=data.misfit(posterior.predictions[rows]) / posterior.widening.noise,
+        misfit=data.misfit(predictions) / posterior.widening.noise or None,
+        linear_misfit=data.misfit(posterior.predictions[rows]) / posterior.widening.noise or None,
         quantities=_scatters(np.array(values), bands.answers) or None,
     )
 
 
 def _refits(fit: LinearFit, data: Data, wider: Widening, surprises: np.ndarray) -> np.ndarray:
     """The moves (n, M) by which the fit would answer `surprises` (n, K) in the predictions."""
+    if not surprises.size:
+        return np.zeros((len(surprises), len(fit.coefficients)))
     ratio = wider.for_fitting.prior / wider.noise
     J = WhitenedJacobian.of(fit.jacobian, data).times(ratio)
     return ratio * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(surprises)])

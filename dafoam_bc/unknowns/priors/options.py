@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -53,11 +53,13 @@ class PatchRecord(TypedDict):
 
 
 class PriorRecord(TypedDict):
-    """What `prior.json` holds. Only the local prior has the last two, and it has no scales.
+    """What `prior.json` holds. Only the local prior has `typical_length` and `focus`,
+    and it has no scales.
 
     Attributes:
         typical_length: the median of its length scale where turbulence is produced, in m.
         focus: a box round that production, if the rest of the domain is idle.
+        transfer: the summary's entry of that name, if a correction is carried over.
     """
 
     modes: int
@@ -71,6 +73,7 @@ class PriorRecord(TypedDict):
     warnings: list[str]
     typical_length: NotRequired[float]
     focus: NotRequired[Box | None]
+    transfer: NotRequired[dict[str, Any]]
 
 
 def focus_of(record: PriorRecord) -> Box | None:

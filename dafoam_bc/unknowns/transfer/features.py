@@ -1,4 +1,4 @@
-"""A Gaussian process on the square of flow states, as a sum of bells with normal coefficients.
+"""A Gaussian process on the square of the first two flow states, as a sum of bells.
 
 Bells of width l / sqrt(2), on a grid that is fine enough, give the squared-exponential covariance
 of length l. They are the same on every machine, so a stored correction needs only coefficients.
@@ -20,7 +20,7 @@ NUT_SIGMA, STRESS_SIGMA = 0.5, 0.2
 
 
 def features(states: np.ndarray) -> np.ndarray:
-    """The bells at `states` (n, 2), as (n, FEATURES). Each row has the length 1."""
-    bells = np.exp(-(((states[..., None] - _CENTRES) / _LENGTH) ** 2))
+    """The bells at `states` (n, 3), as (n, FEATURES). Each row has the length 1."""
+    bells = np.exp(-(((states[:, :2, None] - _CENTRES) / _LENGTH) ** 2))
     bells /= np.linalg.norm(bells, axis=-1, keepdims=True)
     return np.einsum("ni,nj->nij", bells[:, 0], bells[:, 1]).reshape(len(states), FEATURES)

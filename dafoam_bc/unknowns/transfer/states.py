@@ -1,14 +1,16 @@
 """The local state of a baseline flow, in numbers that have no unit and no frame.
 
-    strain   = S nut / (0.3 k)      1 where turbulence is produced as fast as it dies,
-    eddy     = l / (0.41 d)         1 in a wall's log layer, and less away from it,
+    strain    = S nut / (0.3 k)      1 where turbulence is produced as fast as it dies,
+    eddy      = l / (0.41 d)         1 in a wall's log layer, and less away from it,
+    intensity = sqrt(k) / (0.2 |U|)  under 1 in attached layers, and over it in separated ones,
 
 for the strain rate S, the mixing length l and the distance d to a wall. Each is squashed into
-[0, 1] by x / (1 + x). Stored corrections are functions of these, so a change here needs a new
-format in `source.py`.
+[0, 1] by x / (1 + x). The correction is a function of the first two. The third only helps to tell
+whether two flows are alike. A change here needs a new format in `source.py`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +22,10 @@ from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.unknowns.priors.turbulence import SHEAR_OVER_K, kinetic_energy
 
+BINS = (6, 6, 6)
+"""Of a `histogram` of the states."""
 _KARMAN = 0.41
+_SEPARATED_INTENSITY = 0.2
 _WEAK_STRAIN = 0.1
 """Of that in equilibrium. The direction of a weaker one says little about the stress."""
 _CELLS_AT_ONCE = 50_000
@@ -31,7 +36,7 @@ class FlowStates:
     """What a shared correction may depend on, in each cell.
 
     Attributes:
-        states: (cells, 2), the squashed strain and eddy size.
+        states: (cells, 3), the squashed strain, eddy size and intensity.
         anisotropy: (cells, 3, 3), k times S W - W S, scaled to diag(1, -1, 0) in a plain shear.
             It is the part of the normal stresses that no eddy viscosity gives. In m2/s2.
         weights: (cells,), each cell's share of the turbulence that is produced.
@@ -54,6 +59,8 @@ class FlowStates:
 
         strain = _squashed(strain_rate * nut, shear_stress)
         eddy = _squashed(nut, _KARMAN * np.sqrt(shear_stress) * wall_distance(mesh, walls))
+        speeds = np.linalg.norm(case.values("U"), axis=1)
+        intensity = _squashed(np.sqrt(k), _SEPARATED_INTENSITY * speeds)
         is_on_wall = np.bincount(mesh.owner[walls], minlength=mesh.cell_count) > 0
         strain = _from_neighbours(grid, strain, is_on_wall)
 
@@ -65,10 +72,27 @@ class FlowStates:
         production = mesh.volumes * nut * strain_rate**2 * ~is_on_wall
         weights = production if production.any() else mesh.volumes
         return cls(
-            states=np.column_stack([strain, eddy]),
+            states=np.column_stack([strain, eddy, intensity]),
             anisotropy=sizes[:, None, None] * (S @ W - W @ S),
             weights=weights / weights.sum(),
         )
+
+    def histogram(self) -> np.ndarray:
+        """The `weights` by state, in the shape BINS. Each cell is shared among the nearest."""
+        return np.einsum("c,ci,cj,ck->ijk", self.weights, *self._tents, optimize=True)
+
+    def looked_up(self, histogram: np.ndarray) -> np.ndarray:
+        """What a histogram has at each cell's state, (cells,)."""
+        first, second, third = self._tents
+        return np.einsum("cjk,cj,ck->c", np.tensordot(first, histogram, 1), second, third)
+
+    @cached_property
+    def _tents(self) -> list[np.ndarray]:
+        """For each of the states, its weights (cells, bins) in linear interpolation."""
+        return [
+            np.maximum(1 - np.abs(state[:, None] * (count - 1) - np.arange(count)), 0)
+            for state, count in zip(self.states.T, BINS, strict=True)
+        ]
 
 
 def wall_distance(mesh: Mesh, walls: np.ndarray) -> np.ndarray:

@@ -1,0 +1,160 @@
+"""Carrying a correction from measured hills to other flows, with what `init --from` proposes."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import bodies, error_bars, examples
+from benchmarks.common import run_parts, table
+from benchmarks.references import (
+    HILLS,
+    Hills,
+    against,
+    command,
+    solved,
+    summary_of,
+    warnings_of,
+    write,
+)
+from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
+
+ROOT = Path("runs/transfer").absolute()
+STANDARD = 1.0
+FIVE = [[4 * column + (column + first) % 4 for column in range(5)] for first in range(4)]
+"""The grid of five columns and four rows, dealt into four sets with a probe in each column."""
+
+
+def study_run(
+    name: str,
+    case: Path,
+    *,
+    probes: Path | None = None,
+    sources: Sequence[Path] = (),
+    flags: Sequence = (),
+    more: str = "",
+) -> Path:
+    """Run what `init` proposes, with `more` added. Returns the run's folder."""
+    folder = ROOT / name
+    folder.mkdir(exist_ok=True)
+    if not (study := folder / "study.toml").exists():
+        named = [word for each in sources for word in ("--from", each)]
+        named += ["--observations", probes] if probes else []
+        command(folder, "init", case, *named, *flags)
+        study.write_text(study.read_text() + more)
+    if not (folder / "run/report.html").exists():
+        command(folder, "run")
+    return folder / "run"
+
+
+def hill_probes(data: Path, flow: Hills, rows: Sequence[int] = range(20)) -> Path:
+    """Some of the twenty on a grid, which is stretched with the hill, read off its DNS."""
+    places = np.loadtxt(data / "hills_dns_probes.csv", delimiter=",", skiprows=1)[list(rows), :2]
+    points = np.column_stack([flow.stretched(places[:, 0]), places[:, 1]])
+    path = ROOT / f"probes-{flow.width}-{len(rows)}-{rows[0]}.csv"
+    return write(path, "x,y,Ux,Uy,sigma", *points.T, *flow.truth(points).T[:2], 0.01)
+
+
+def measured_hill(data: Path, width: float) -> Path:
+    flow = Hills(ROOT, data, width)
+    return study_run(f"measured-{width}", flow.case, probes=hill_probes(data, flow))
+
+
+def _error(run: Path, flow: Hills) -> tuple[float, float]:
+    """That of Ux over the baseline's, and the volume in its band."""
+    before, after, covered = against(run, flow.truth, {"Ux": [0]})["Ux"]
+    return float(after / before), float(covered)
+
+
+def _reattachment(run: Path, truth: float, truth_sigma: float) -> list[str]:
+    found = summary_of(run)["quantities"]["reattachment"]
+    number = error_bars.Number(
+        found["baseline"], found["posterior"], found["std"], truth, truth_sigma
+    )
+    result = f"{number.baseline:.2f} → {number.posterior:.2f} ± {number.std:.2f} ({truth:.2f})"
+    return [result, f"{number.miss:+.1f}"]
+
+
+def unmeasured(data: Path) -> None:
+    """Each hill from the standard one, and from both of the others."""
+    pairs = [([STANDARD], width) for width in HILLS if width != STANDARD]
+    pairs += [([each for each in HILLS if each != width], width) for width in HILLS]
+    rows = []
+    for widths, width in pairs:
+        flow, sources = Hills(ROOT, data, width), [measured_hill(data, each) for each in widths]
+        name = " and ".join(map(str, widths))
+        run = study_run(f"{width}-from-{name.replace(' ', '-')}", flow.case, sources=sources)
+        ratio, covered = _error(run, flow)
+        _, end, spacing = flow.bubble()
+        rows.append(
+            [name, str(width), f"{ratio:.2f}", f"{covered:.0%}"]
+            + _reattachment(run, end, spacing / 2)
+            + [summary_of(run)["solves"], warnings_of(run)]
+        )
+    header = ["from", "to", "Ux error over the baseline's", "covered", "reattachment (DNS)"]
+    table([*header, "miss", "solves", "warnings"], rows)
+
+
+def five(data: Path) -> None:
+    """Five probes in the new case, alone and with the standard hill's correction."""
+    rows, source = [], measured_hill(data, STANDARD)
+    for width in (each for each in HILLS if each != STANDARD):
+        flow = Hills(ROOT, data, width)
+        for number, chosen in enumerate(FIVE, 1):
+            probes, row = hill_probes(data, flow, chosen), [str(width), number]
+            for name, sources in (("alone", []), ("carried", [source])):
+                run = study_run(
+                    f"{width}-five-{number}-{name}", flow.case, probes=probes, sources=sources
+                )
+                row.append("{:.2f}; {:.0%} covered".format(*_error(run, flow)))
+            rows.append(row)
+    table(["to", "set of five", "Ux error over the baseline's: alone", "with the correction"], rows)
+
+
+def _unlike(name: str, run: Path) -> None:
+    """Print how a run predicts the measurements, all of which were held out."""
+    found = read_predictions(run / "predictions.csv")
+    assert (found["use"] == HELD_OUT).all()
+    before, after = (found[key] - found["measured"] for key in ("baseline", "posterior"))
+    misses = np.abs(after) / np.hypot(found["std"], found.get("band_sigma", found["sigma"]))
+    ratio = float(np.linalg.norm(after) / np.linalg.norm(before))
+    row = [len(after), ratio, f"{np.mean(misses <= BAND):.0%}", np.sum(misses > 3)]
+    header = [f"{name}: values", "error over the baseline's", "in the band", "beyond 3"]
+    table([*header, "solves", "warnings"], [[*row, summary_of(run)["solves"], warnings_of(run)]])
+
+
+def _held_out(*files: Path) -> str:
+    return "".join(f"\n[[validation.files]]\nfile = {json.dumps(str(each))}\n" for each in files)
+
+
+def step(data: Path) -> None:
+    """From the standard hill to the Driver-Seegmiller experiment's five stations."""
+    case = solved(ROOT / "step-case", lambda path: examples.meshed("backwardFacingStep2D", path))
+    profiles = write(ROOT / "step.csv", "x,y,Ux,Uy,sigma", *error_bars.step_profiles(data))
+    run = study_run(
+        "step",
+        case,
+        sources=[measured_hill(data, STANDARD)],
+        flags=("--length", error_bars.HEIGHT, "--speed", error_bars.SPEED),
+        more=_held_out(profiles),
+    )
+    _unlike("step", run)
+    table(["reattachment (measured)", "miss"], [_reattachment(run, *error_bars.STEP_REATTACHMENT)])
+
+
+def slab(data: Path) -> None:
+    """From the standard hill to all the slab's measurements."""
+    files = sorted((data / "slab_experiment").absolute().glob("[fu]*.csv"))
+    case = bodies.solved("slab", ROOT, data) / "case"
+    sources = [measured_hill(data, STANDARD)]
+    _unlike("slab", study_run("slab-study", case, sources=sources, more=_held_out(*files)))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    run_parts(__doc__, ROOT, [unmeasured, five, step, slab], arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,50 @@
+"""`correction.npz`: what a fit leaves for its case's relatives."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from dafoam_bc.forward.linear import FoamLinearisation
+from dafoam_bc.inversion.method import LinearFit
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.linear_flow.solvers.solver import NotConverged
+from dafoam_bc.study.problem import Problem, own_sources
+from dafoam_bc.study.results.weights import as_fitted
+from dafoam_bc.study.store.folder import CORRECTION
+from dafoam_bc.study.transfer.carrying import distinct
+from dafoam_bc.study.transfer.learning import FinishedFit, learn
+from dafoam_bc.study.verdict.advice import Finding
+from dafoam_bc.study.workspace import Workspace
+from dafoam_bc.unknowns.transfer.source import write_sources
+
+log = logging.getLogger(__name__)
+
+
+def leave_correction(
+    workspace: Workspace,
+    problem: Problem,
+    linear: FoamLinearisation,
+    fit: LinearFit,
+    posterior: Posterior,
+    findings: Sequence[Finding],
+) -> None:
+    """Write the run's own source, and any that it began from. A failure costs the run nothing."""
+    log.debug("Learning what other cases may share")
+    data, wider = as_fitted(problem.probes, posterior).data, posterior.widening.noise
+    finished = FinishedFit(
+        case=problem.case,
+        unknowns=problem.unknowns,
+        sigma=workspace.settings.prior.sigma,
+        linear=linear,
+        fit=fit,
+        data=data.scaled(np.array(wider), np.full(data.shared.shape[1], wider)),
+        warnings=[each.code for each in findings],
+    )
+    try:
+        sources = [learn(finished), *own_sources(workspace, problem.case)]
+    except (NotConverged, np.linalg.LinAlgError) as error:
+        workspace.folder.clear(CORRECTION)
+        log.warning(f"No {CORRECTION} was written, as its linear algebra failed: {error}")
+        return
+    write_sources(workspace.folder / CORRECTION, distinct(sources))

@@ -1,0 +1,77 @@
+"""The `transfer` entry of `summary.json`: where a correction came from, and how well it suits."""
+
+from pydantic import BaseModel
+
+_BETTER, _WORSE = 0.95, 1.05
+"""Of the baseline's misfit. A smaller change is none that anyone could use."""
+
+
+class SourceRow(BaseModel):
+    """One measured case. All but the last three fields are those of its `Source`.
+
+    Attributes:
+        likeness: how much of its turbulence is produced in the same states as this case's.
+        baseline, from_others: if there are several sources, its misfit in sigmas with no
+            correction, and with that of the others alone. Both are by its linearisation.
+    """
+
+    name: str
+    model: str
+    dimensions: int
+    values: int
+    peculiar: float
+    warnings: list[str]
+    likeness: float
+    baseline: float | None = None
+    from_others: float | None = None
+
+    @property
+    def outcome(self) -> str | None:
+        """What carrying over did for it: "helped", "harmed" or "no change"."""
+        if self.baseline is None or self.from_others is None:
+            return None
+        return outcome_of(self.baseline, self.from_others)
+
+
+class Carried(BaseModel):
+    """The `sources`, beside this case's own `model` and `dimensions`.
+
+    Attributes:
+        uninformed: the share of its turbulence that is produced in states that they say little of.
+        factor: on nut, that they call for: a geometric mean over where turbulence is produced.
+        misfit: at this case's own probes, if it has any, before they were fitted.
+        repeats: the name of a source that is this same case, with the same measurements.
+    """
+
+    sources: list[SourceRow]
+    model: str
+    dimensions: int
+    uninformed: float
+    factor: float
+    misfit: float | None = None
+    repeats: str | None = None
+
+    @property
+    def sentences(self) -> list[str]:
+        """What was carried over, and whether that helped among the sources."""
+        names = ", ".join(each.name for each in self.sources)
+        found = [
+            f"The correction from {names} multiplies nut by about {self.factor:.2f} where "
+            "turbulence is produced."
+        ]
+        if len(self.sources) > 1:
+            helped = sum(each.outcome == "helped" for each in self.sources)
+            found.append(
+                f"With each source predicted from the others, carrying over helped {helped} of "
+                f"{len(self.sources)}."
+            )
+        else:
+            found.append("With one source, nothing tests whether its correction carries over.")
+        return found
+
+
+def outcome_of(baseline: float, carried: float) -> str:
+    """Compare two misfits, in sigmas. A fit to within the noise has done no harm."""
+    if carried < _BETTER * baseline:
+        return "helped"
+    return "harmed" if carried > _WORSE * max(baseline, 1) else "no change"
