@@ -26,7 +26,7 @@ from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.forward.tasks import PoolWorkers
 from dafoam_bc.linear_flow.assembly.systems import Iterative
 from dafoam_bc.linear_flow.solvers.iterative import TOLERANCE, IterativeSolver
-from dafoam_bc.linear_flow.solvers.solver import BLOCK, Workers
+from dafoam_bc.linear_flow.solvers.solver import WIDTH, Workers
 
 ROOT = Path("runs/adjoints").absolute()
 SLAB_WAKE = (-0.1, 0, 0), (0.5, 0.2, 0.3)
@@ -79,14 +79,14 @@ def cost(name: str, data: Path, with_petsc: bool = True) -> None:
     solver = IterativeSolver(matrix, compact, places, 0, Workers())
     assembly = time.process_time() - began
 
-    cells, components = _probes(name, case, BLOCK)
-    rows = np.zeros((BLOCK, len(state)))
-    rows[np.arange(BLOCK), 4 * cells + components] = 1
+    cells, components = _probes(name, case, WIDTH)
+    rows = np.zeros((WIDTH, len(state)))
+    rows[np.arange(WIDTH), 4 * cells + components] = 1
     solver.tolerance = TOLERANCE / TIGHTER
     true = solver.solve_transposed(rows) @ by_input["nut"] * nut  # which also compiles the loops
     solver.tolerance, began = TOLERANCE, time.process_time()
     solutions = solver.solve_transposed(rows)
-    each = (time.process_time() - began) / BLOCK
+    each = (time.process_time() - began) / WIDTH
 
     def error(solutions: np.ndarray) -> str:
         own = true[: len(solutions)]
@@ -115,7 +115,7 @@ def cost(name: str, data: Path, with_petsc: bool = True) -> None:
     table([name, ""], figures.items())
 
 
-def workers(data: Path, name: str = "bike", count: int = 4 * BLOCK) -> None:
+def workers(data: Path, name: str = "bike", count: int = 4 * WIDTH) -> None:
     """The time on the clock for one Jacobian: its assembly, and `count` adjoints."""
     case, _ = _case(name, data)
     cells, components = _probes(name, case, count)

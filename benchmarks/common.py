@@ -2,11 +2,20 @@
 
 import argparse
 import json
+import os
 import shutil
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 from dafoam_bc import Study
 from dafoam_bc.foam.case import staging
+
+_POLL_SECONDS = 0.02
+_SAMPLING_SECONDS = 2
+"""Between two looks at the memory, which take time of their own."""
 
 
 def table(header, rows) -> None:
@@ -69,11 +78,60 @@ def run(folder: Path, case: Path, probes: Path, **tables) -> dict:
     return json.loads((folder / "summary.json").read_text())
 
 
+def measured(arguments: list[str], folder: Path, log: Path) -> dict[str, float]:
+    """Run Python in `folder`, and add its output to the `log`.
+
+    Returns:
+        Its "wall" time and the core-"seconds" of all its processes; the "peak" GB of the largest of
+        them, and the most "bytes" that they held together.
+    """
+    began = time.perf_counter()
+    with log.open("a") as stream:
+        command = [sys.executable, *arguments]
+        process = subprocess.Popen(command, cwd=folder, stdout=stream, stderr=stream)
+    together = 0
+    sampled = began
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        if time.perf_counter() > sampled + _SAMPLING_SECONDS:
+            together = max(together, _memory(process.pid))
+            sampled = time.perf_counter()
+        time.sleep(_POLL_SECONDS)
+    _, status, usage = ended
+    if status:
+        raise RuntimeError(f"{arguments} failed: see {log}")
+    return {
+        "wall": time.perf_counter() - began,
+        "seconds": usage.ru_utime + usage.ru_stime,
+        "peak": usage.ru_maxrss * 1024 / 1e9,
+        "bytes": together,
+    }
+
+
+def measured_run(folder: Path) -> dict[str, float]:
+    """What is `measured` of running the study in `folder`. If that was done, it is not again."""
+    path = folder / "cost.json"
+    if not path.exists():
+        cost = measured(["-m", "dafoam_bc", "run", "--restart"], folder, folder / "log")
+        path.write_text(json.dumps(cost))
+    return json.loads(path.read_text())
+
+
+def _memory(process: int) -> int:
+    """The bytes of a process and its descendants. Pages that they share count once."""
+    total = 0
+    with suppress(OSError, IndexError):  # it may have just ended
+        for task in Path(f"/proc/{process}/task").iterdir():
+            total += sum(_memory(int(each)) for each in (task / "children").read_text().split())
+        lines = Path(f"/proc/{process}/smaps_rollup").read_text()
+        total += 1024 * int(lines.split("Pss:")[1].split()[0])
+    return total
+
+
 def unsolved_copy(case: Path, target: Path) -> Path:
     shutil.rmtree(target, ignore_errors=True)
     shutil.copytree(case, target)
-    for time in staging.times(target)[1:]:
-        shutil.rmtree(time)
+    for later in staging.times(target)[1:]:
+        shutil.rmtree(later)
     return target
 
 

@@ -1,9 +1,6 @@
 """Gauss-Newton on whole runs: its time beside enrml's, its bands, dense data and large meshes."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -14,10 +11,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from benchmarks import accuracy, examples
-from benchmarks.common import run_parts, table
+from benchmarks.common import measured, measured_run, run_parts, table
 from benchmarks.differences import Reference
 from benchmarks.prior import make_mesh
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.execution.local import available_cores
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
@@ -38,31 +36,17 @@ METHODS = {"gauss-newton": 'method = "gauss-newton"\nmembers = 200', "enrml": 'm
 TRUTHS, SIGMA = 20, 0.01
 
 
-def measured(arguments: list[str], folder: Path) -> tuple[float, float, str]:
-    """Run Python. Returns its seconds, the peak GB of its largest process, and its output."""
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.PIPE)
-    output = process.stdout.read().decode()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed in {folder}:\n{output}")
-    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e9, output
-
-
 def command(name: str, case: Path, probes: Path, method: str = "gauss-newton", more: str = ""):
     """Time `dafoam-bc run`, from its start to its report. Returns the summary, with that added."""
     folder = ROOT / name
-    if not (folder / "measured.json").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        files = [json.dumps(str(path.absolute())) for path in (case, probes)]
-        (folder / "study.toml").write_text(
-            f'case = {files[0]}\noutput = "run"\n[observations]\nfile = {files[1]}\n'
-            f"[inversion]\n{METHODS[method]}\n{more}\n"
-        )
-        seconds, peak, _ = measured(["-m", "dafoam_bc", "run", "--restart"], folder)
-        (folder / "measured.json").write_text(json.dumps({"wall": seconds, "peak": peak}))
-    summary = json.loads((folder / "run/summary.json").read_text())
-    return summary | json.loads((folder / "measured.json").read_text())
+    folder.mkdir(parents=True, exist_ok=True)
+    files = [json.dumps(str(path.absolute())) for path in (case, probes)]
+    (folder / "study.toml").write_text(
+        f'case = {files[0]}\noutput = "run"\n[observations]\nfile = {files[1]}\n'
+        f"[inversion]\n{METHODS[method]}\n{more}\n"
+    )
+    cost = measured_run(folder)
+    return cost | json.loads((folder / "run/summary.json").read_text())
 
 
 def with_truth(cases: Path) -> str:
@@ -191,7 +175,8 @@ def algebra(folder: Path, limit: float) -> dict:
     began = time.perf_counter()
     size = Size.of(case.mesh).merged_to_fit(limit)
     groups = merged_groups(equations, flow, size.cells)
-    linear = Algebra(equations=equations, groups=groups).linearised(flow, {"nut": nut})
+    solver = Algebra(equations=equations, groups=groups, threads=available_cores())
+    linear = solver.linearised(flow, {"nut": nut})
     linear.adjoint(sparse.eye_array(40, len(flow.vector), format="csr"))
     linear.tangent({"nut": nut * rng.standard_normal((20, len(nut)))})
     cells = int(groups.max()) + 1
@@ -209,8 +194,9 @@ def scaling(data: Path) -> None:
                 "import json, pathlib, sys; from benchmarks.gauss_newton import algebra; "
                 f"print(json.dumps(algebra(pathlib.Path(sys.argv[1]), {1e9 * limit})))"
             )
-            _, peak, output = measured(["-c", script, str(folder)], Path(__file__).parents[1])
-        found = json.loads(output)
+            log = Path(scratch, "log")
+            peak = measured(["-c", script, str(folder)], Path(__file__).parents[1], log)["peak"]
+            found = json.loads(log.read_text().splitlines()[-1])
         rows.append([shape, limit, f"{found['cells']:,}", found["seconds"]])
         rows[-1] += [found["seconds"] / rows[0][3], found["estimate"], peak]
     table(["mesh", "limit", "cells used", "seconds", "ratio", "GB estimated", "peak GB"], rows)

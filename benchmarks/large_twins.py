@@ -4,18 +4,13 @@ The cost is the core-time of `dafoam-bc run`, with all its solvers and its repor
 """
 
 import json
-import os
-import subprocess
-import sys
-import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import bodies, error_bars
-from benchmarks.common import edit, run_parts, table
+from benchmarks.common import edit, measured_run, run_parts, table
 from benchmarks.references import proposed_study, summary_of, warnings_of
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
@@ -25,34 +20,6 @@ from dafoam_bc.study.init_rules import modal_prior
 from dafoam_bc.study.store.predictions import read_predictions
 
 ROOT = Path("runs/large-twins").absolute()
-_SAMPLING_SECONDS = 2
-
-
-def _memory(process: int) -> int:
-    """The bytes of a process and its descendants. Pages that they share count once."""
-    total = 0
-    with suppress(OSError, IndexError):  # it may have just ended
-        for task in Path(f"/proc/{process}/task").iterdir():
-            total += sum(_memory(int(each)) for each in (task / "children").read_text().split())
-        lines = Path(f"/proc/{process}/smaps_rollup").read_text()
-        total += 1024 * int(lines.split("Pss:")[1].split()[0])
-    return total
-
-
-def measured_run(folder: Path) -> dict[str, float]:
-    """Run the study in `folder`, unless that was done. Returns its core-time and peak memory."""
-    if not (path := folder / "cost.json").exists():
-        with (folder / "log").open("a") as log:
-            command = [sys.executable, "-m", "dafoam_bc", "run", "--restart"]
-            run, peak = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log), 0
-            while not (ended := os.wait4(run.pid, os.WNOHANG))[0]:
-                peak = max(peak, _memory(run.pid))
-                time.sleep(_SAMPLING_SECONDS)
-        if ended[1]:
-            raise RuntimeError(f"The run failed: see {folder / 'log'}")
-        seconds = ended[2].ru_utime + ended[2].ru_stime
-        path.write_text(json.dumps({"seconds": seconds, "bytes": peak}))
-    return json.loads(path.read_text())
 
 
 def twin(name: str, data: Path, variant: str = "proposed") -> None:

@@ -9,7 +9,8 @@ import typer
 from dafoam_bc import __version__
 from dafoam_bc.errors import InputError, OutOfTime, RunError
 
-_FAILED, _BAD_INPUT = 1, 2
+_FAILED = 1
+_BAD_INPUT = 2
 app = typer.Typer(
     help="Find the flow of a steady OpenFOAM case that agrees with measurements, with error bars.",
     no_args_is_help=True,
@@ -234,7 +235,8 @@ def doctor(
     prefix: tuple[str, ...] = ()
     if study:
         named = load_settings(study, needs_measurements=False).openfoam
-        bashrc, prefix = bashrc or named.bashrc, tuple(named.prefix)
+        bashrc = bashrc or named.bashrc
+        prefix = tuple(named.prefix)
     findings = survey(bashrc, prefix)
     show_environment(findings)
     if not findings[0].found or (test and not show_proofs(software(), prove(bashrc, prefix))):

@@ -1,15 +1,15 @@
 """What each command prints when it is done."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dafoam_bc.cli.ticker import duration
-from dafoam_bc.commands.check import Cost, Forecast
-from dafoam_bc.commands.doctor import Finding
-from dafoam_bc.commands.suggest import Suggestion
 from dafoam_bc.errors import InputError
 from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
@@ -20,6 +20,11 @@ from dafoam_bc.study.store.carried import Carried
 from dafoam_bc.study.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
+if TYPE_CHECKING:  # else every command, on every rank, would load matplotlib
+    from dafoam_bc.commands.check import Cost, Forecast
+    from dafoam_bc.commands.doctor import Finding
+    from dafoam_bc.commands.suggest import Suggestion
+
 _SOURCES = dict(zip(FOAM_SHEAR, SHEAR, strict=False))
 _CAUSES_SHOWN = 5
 """The commonest. The report has them all."""
@@ -28,12 +33,8 @@ _CAUSES_SHOWN = 5
 def _table(rows: Sequence[Sequence[object]]) -> None:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
     for row in rows:
-        print(
-            "  "
-            + "  ".join(
-                str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)
-            ).rstrip()
-        )
+        cells = (str(cell).ljust(width) for cell, width in zip(row, widths, strict=True))
+        print("  " + "  ".join(cells).rstrip())
 
 
 def show_environment(findings: list[Finding]) -> None:
@@ -151,9 +152,11 @@ def show_result(summary: Summary, folder: Path) -> None:
     )
     rows = [("", "baseline", "posterior")]
     for name, answer in (summary.quantities or {}).items():
-        label = _printable(name) + f", in {answer.unit}" * bool(answer.unit)
-        note = f"  ({answer.note})" * bool(answer.note)
-        rows.append((label, answer.written(answer.baseline), answer.result + note))
+        unit = f", in {answer.unit}" if answer.unit else ""
+        note = f"  ({answer.note})" if answer.note else ""
+        rows.append(
+            (_printable(name) + unit, answer.written(answer.baseline), answer.result + note)
+        )
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
         if misfit and misfit.baseline is not None:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))

@@ -20,12 +20,10 @@ class _Lines(logging.Handler):
             return
         _ticker.reset()
         # Looked up each time, because the bar redirects both streams while it is shown.
-        warning = record.levelno >= logging.WARNING
-        print(
-            "warning: " * warning + record.getMessage(),
-            file=sys.stderr if warning else sys.stdout,
-            flush=True,
-        )
+        if record.levelno >= logging.WARNING:
+            print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        else:
+            print(record.getMessage(), file=sys.stdout, flush=True)
 
 
 def show_messages() -> None:
@@ -42,21 +40,26 @@ def show_messages() -> None:
 
 
 class Display:
-    """A `Progress`. With no terminal, the ticker's lines stand in for the bar."""
+    """A `Progress`. With no terminal, the ticker's lines stand in for the bar.
+
+    Of a batch's `_done` solves, `_solved` were not stored already, and so give the pace.
+    """
 
     def __init__(self) -> None:
         self._bar: Any = None
-        self._title, self._total, self._done, self._later, self._solved = "", 0, 0, 0, 0
+        self._title = ""
+        self._total = 0
+        self._done = 0
+        self._later = 0
+        self._solved = 0
         self._began = time.monotonic()
 
     def begin(self, title: str, total: int, done: int, later: int) -> None:
-        self._title, self._total, self._done, self._later, self._solved = (
-            title,
-            total,
-            done,
-            later,
-            0,
-        )
+        self._title = title
+        self._total = total
+        self._done = done
+        self._later = later
+        self._solved = 0
         self._began = time.monotonic()
         # mpirun gives its ranks a terminal even when its own output is a file.
         if self._bar is None and sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ:
@@ -77,13 +80,12 @@ class Display:
     def advance(self) -> None:
         self._done += 1
         self._solved += 1
-        each, waiting = (time.monotonic() - self._began) / self._solved, self._total - self._done
-        whole = (
-            f", at most about {duration(each * (waiting + self._later))} in all"
-            if self._later
-            else ""
-        )
-        self._show(f"{duration(each * waiting)} left{whole}")
+        each = (time.monotonic() - self._began) / self._solved
+        waiting = self._total - self._done
+        left = f"{duration(each * waiting)} left"
+        if self._later:
+            left += f", at most about {duration(each * (waiting + self._later))} in all"
+        self._show(left)
 
     def _show(self, left: str) -> None:
         if self._bar is not None:

@@ -5,7 +5,8 @@ import os
 import threading
 import time
 
-_MINUTE, _HOUR = 60, 3600
+_MINUTE = 60
+_HOUR = 3600
 _LONG_STAGE = 30
 """Lines. From then on there is one a minute, so that a cluster's log stays readable."""
 

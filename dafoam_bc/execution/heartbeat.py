@@ -10,11 +10,14 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-BEAT_SECONDS, MISSED_BEATS = 5.0, 24
+BEAT_SECONDS = 5.0
+MISSED_BEATS = 24
 """Silence is counted in beats, and not by the clock, so that a job may be suspended."""
 _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun", "mpirun.openmpi", "mpiexec.openmpi")
-_TIDY_SECONDS, _BETWEEN_SIGNALS = 3, 0.2
-"""For this host's solvers to be ended, before the job is; and for a signal to be taken."""
+_TIDY_SECONDS = 3
+"""For this host's solvers to be ended, before the job is."""
+_BETWEEN_SIGNALS = 0.2
+"""Seconds, for a signal to be taken."""
 
 
 @contextmanager
@@ -23,7 +26,8 @@ def watching_for_lost_ranks(MPI: Any) -> Iterator[None]:
     if MPI.Query_thread() != MPI.THREAD_MULTIPLE:
         yield
         return
-    comm, done = MPI.COMM_WORLD.Dup(), threading.Event()
+    comm = MPI.COMM_WORLD.Dup()
+    done = threading.Event()
     hosts = comm.gather(MPI.Get_processor_name())
 
     def beat() -> None:
@@ -31,7 +35,8 @@ def watching_for_lost_ranks(MPI: Any) -> Iterator[None]:
             comm.Send(b"", 0)
 
     def listen() -> None:
-        missed, status = dict.fromkeys(range(1, comm.size), 0), MPI.Status()
+        missed = dict.fromkeys(range(1, comm.size), 0)
+        status = MPI.Status()
         while not done.wait(BEAT_SECONDS):
             missed = {rank: count + 1 for rank, count in missed.items()}
             # A probe may only move messages along, so one that finds none is repeated.
@@ -61,8 +66,9 @@ def _give_up(hosts: list[str]) -> None:
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(_TIDY_SECONDS)
     # Open MPI's launcher would wait for that host too, unless it is told twice to stop.
+    parent = os.getppid()
     with suppress(OSError):
-        if Path(f"/proc/{(parent := os.getppid())}/comm").read_text().strip() in _LAUNCHERS:
+        if Path(f"/proc/{parent}/comm").read_text().strip() in _LAUNCHERS:
             for _ in range(2):
                 os.kill(parent, signal.SIGTERM)
                 time.sleep(_BETWEEN_SIGNALS)

@@ -13,8 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from dafoam_bc.execution.signals import stop_on_signals, stopping
 
-_WATCH_SECONDS, _TIDY_SECONDS = 0.2, 1
-"""How often a worker looks for its parent, and how long it then has to end its solver."""
+_WATCH_SECONDS = 0.2
+"""How often a worker looks for its parent."""
+_TIDY_SECONDS = 1
+"""How long it has to end its solver, once the parent is gone."""
 
 
 def available_cores() -> int:

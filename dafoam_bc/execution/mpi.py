@@ -67,6 +67,7 @@ def wait_for_coordinator() -> None:
 def mpi_pool() -> Iterator[Executor | None]:
     """Give rank 0 an executor. The other ranks serve it, and get None once it is closed."""
     ranks = launched_ranks()
+    hint = _MPICH_HINT if "MPI_LOCALNRANKS" in os.environ else ""
     try:
         from mpi4py import MPI
         from mpi4py.futures import MPICommExecutor
@@ -74,13 +75,12 @@ def mpi_pool() -> Iterator[Executor | None]:
         raise InputError(
             f"Started on {ranks} ranks, but mpi4py cannot be loaded ({error}), so each rank would "
             "run the whole study. Install it (pip install mpi4py), or start without mpirun or srun."
-            f"{_MPICH_HINT * ('MPI_LOCALNRANKS' in os.environ)}"
+            f"{hint}"
         ) from None
     if MPI.COMM_WORLD.size != ranks:
         raise InputError(
             f"Started on {ranks} ranks, but MPI sees {MPI.COMM_WORLD.size}: the launcher does not "
-            "match mpi4py's MPI library. Use that library's mpirun, or srun --mpi=pmix."
-            f"{_MPICH_HINT * ('MPI_LOCALNRANKS' in os.environ)}"
+            f"match mpi4py's MPI library. Use that library's mpirun, or srun --mpi=pmix.{hint}"
         )
     threadpool_limits(1)
     if MPI.COMM_WORLD.rank:

@@ -37,7 +37,13 @@ def placement(
 ) -> Iterator[Placement | None]:
     """Start the workers: MPI's ranks if there are several, else `workers` local processes.
 
-    Gives None on the MPI ranks that only serve, once they have done so.
+    Args:
+        workers: None for as many as the cores, or a Slurm job's tasks, have room for.
+        ranks_per_member: on which each solve runs.
+        openfoam: finds the installation, if its `mpirun` is needed.
+
+    Yields:
+        The workers; or None on the MPI ranks that only serve, once they have done so.
     """
     stopping.clear()
     ranks = launched_ranks()
@@ -48,18 +54,20 @@ def placement(
         )
     if ranks > 1:
         with mpi_pool() as executor:
-            count = ranks - (ranks > SMALL_JOB)
+            count = ranks - 1 if ranks > SMALL_JOB else ranks
             yield Placement(executor, count, (), executor, count) if executor else None
         return
     tasks = os.environ.get("SLURM_NTASKS", "")
-    steps = ranks_per_member > 1 and tasks.isdigit() and "SLURM_JOB_ID" in os.environ
-    steps = steps and not in_interactive_step()  # which holds the job's cores itself
-    workers = workers or max(1, (int(tasks) if steps else available_cores()) // ranks_per_member)
+    is_in_job = tasks.isdigit() and "SLURM_JOB_ID" in os.environ
+    # An interactive step holds the job's cores itself.
+    uses_steps = ranks_per_member > 1 and is_in_job and not in_interactive_step()
+    room = int(tasks) if uses_steps else available_cores()
+    workers = workers or max(1, room // ranks_per_member)
     if ranks_per_member == 1:
         with local_pool(workers) as executor:
             yield Placement(executor, workers, (), executor, workers)
         return
-    launcher = job_step(ranks_per_member) if steps else mpirun(ranks_per_member, openfoam())
+    launcher = job_step(ranks_per_member) if uses_steps else mpirun(ranks_per_member, openfoam())
     cores = min(workers * ranks_per_member, available_cores())
     with local_pool(workers) as executor, local_pool(cores) as by_core:
         yield Placement(executor, workers, launcher, by_core, cores)

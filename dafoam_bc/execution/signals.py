@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from dafoam_bc.errors import OutOfTime, Stopped
 
+_RESUME = "Finished solves are kept: run again to resume."
 _SOONEST = 0.01
 """Seconds. A timer of zero would never go off."""
 stopping = threading.Event()
@@ -29,12 +30,15 @@ def interruptible(seconds: float | None = None) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         if not stopping.is_set():  # a second signal must not cut the tidying short
             stopping.set()
-            kind = OutOfTime if number == signal.SIGALRM else Stopped
-            why = "at its time limit" if kind is OutOfTime else f"by {signal.Signals(number).name}"
-            raise kind(f"Stopped {why}. Finished solves are kept: run again to resume.")
+            if number == signal.SIGALRM:
+                raise OutOfTime(f"Stopped at its time limit. {_RESUME}")
+            raise Stopped(f"Stopped by {signal.Signals(number).name}. {_RESUME}")
 
-    numbers = [signal.SIGINT, signal.SIGTERM] + [signal.SIGALRM] * (seconds is not None)
-    numbers += [signal.SIGHUP] * (signal.getsignal(signal.SIGHUP) == signal.SIG_DFL)  # not nohup
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if seconds is not None:
+        numbers.append(signal.SIGALRM)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+        numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, stop) for number in numbers}
     try:
         if seconds is not None:

@@ -13,8 +13,9 @@ from dafoam_bc.foam.log import STARTED
 
 OUT_OF_TIME = 75
 """The exit code of a run that stopped for its time limit: EX_TEMPFAIL."""
-_MARGIN_SECONDS, _MARGIN_SHARE = 300, 0.25
-"""A run stops by the less of these before its limit, to end its solvers and save in peace."""
+_MARGIN_SECONDS = 300
+_MARGIN_SHARE = 0.25
+"""A run stops by the less of these two before its limit, to end its solvers and save in peace."""
 _FIRST_WITH_EXACT = [20, 11, 3]
 """Before this version of Slurm, `--exclusive` meant that for a step."""
 
@@ -58,34 +59,13 @@ class Job:
         """Write the script. `command` must take --stop-after, and then exit with OUT_OF_TIME."""
         limit = seconds_of(self.time)
         margin = min(_MARGIN_SECONDS, int(_MARGIN_SHARE * limit))
-        directives = {
-            "job-name": self.name,
-            "nodes": self.nodes,
-            "ntasks": self.tasks,
-            "time": self.time,
-            "partition": self.partition,
-            "account": self.account,
-            "output": str(self.log).replace("%", "%%"),
-            "open-mode": "append",
-        }
-        lines = ["#!/bin/bash"]
-        lines += [_directive(key, value) for key, value in directives.items() if value is not None]
-        lines += [_directive(*option.removeprefix("--").split("=", 1)) for option in self.options]
-        lines += ["#SBATCH --requeue"] * bool(self.requeue) + [""]
+        lines = ["#!/bin/bash", *self._directives(), ""]
         if self.modules:
             lines.append("type module >/dev/null 2>&1 || source /etc/profile")
             lines += [f"module load {shlex.quote(name)} || exit 1" for name in self.modules]
         if self.mpi:
             lines.append(f"export SLURM_MPI_TYPE={shlex.quote(self.mpi)}")
-        start = {"srun": ["srun", "--kill-on-bad-exit=1"], None: []}.get(
-            self.launcher, ["mpirun", "-n", str(self.tasks)]
-        )
-        words = list(map(shlex.quote, start))
-        if self.image:
-            words += map(shlex.quote, ["apptainer", "exec", *mount_options(self.binds)])
-            words += [f"--bind={_expanding(self.scratch)}"] if self.scratch else []
-            words.append(shlex.quote(str(self.image)))
-        words += map(shlex.quote, command)
+        words = [*self._launch(), *map(shlex.quote, command)]
         lines += [
             "",
             "# Stop a little before the time limit. Finished solves are kept, and the next run "
@@ -101,6 +81,37 @@ class Job:
                 "fi",
             ]
         return "\n".join([*lines, "exit $status", ""])
+
+    def _directives(self) -> list[str]:
+        values = {
+            "job-name": self.name,
+            "nodes": self.nodes,
+            "ntasks": self.tasks,
+            "time": self.time,
+            "partition": self.partition,
+            "account": self.account,
+            "output": str(self.log).replace("%", "%%"),
+            "open-mode": "append",
+        }
+        lines = [_directive(key, value) for key, value in values.items() if value is not None]
+        lines += [_directive(*option.removeprefix("--").split("=", 1)) for option in self.options]
+        if self.requeue:
+            lines.append("#SBATCH --requeue")
+        return lines
+
+    def _launch(self) -> list[str]:
+        """The words that come before the command, quoted for the shell."""
+        words = []
+        if self.launcher == "srun":
+            words += ["srun", "--kill-on-bad-exit=1"]
+        elif self.launcher:
+            words += ["mpirun", "-n", str(self.tasks)]
+        if self.image:
+            words += map(shlex.quote, ["apptainer", "exec", *mount_options(self.binds)])
+            if self.scratch:
+                words.append(f"--bind={_expanding(self.scratch)}")
+            words.append(shlex.quote(str(self.image)))
+        return words
 
 
 def _expanding(text: str) -> str:

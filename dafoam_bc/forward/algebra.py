@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dafoam_bc.errors import InputError, RunError
-from dafoam_bc.linear_flow.assembly.systems import Direct, Iterative
+from dafoam_bc.linear_flow.assembly.systems import Assembler, Direct, Iterative
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.linearised import Inputs, LinearisedFlow
 from dafoam_bc.linear_flow.memory import Size
@@ -70,12 +70,13 @@ def plan(solver: str, size: Size, workers: int, limit: float, machine: float = m
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Algebra:
-    """The `equations`, on the cells merged by `groups` (cells,)."""
+    """The `equations`, on the cells merged by `groups` (cells,). An LU may use the `threads`."""
 
     equations: Equations
     groups: np.ndarray
     is_iterative: bool = False
     workers: Workers = field(default_factory=Workers)
+    threads: int = 1
 
     @property
     def cells(self) -> int:
@@ -88,7 +89,9 @@ class Algebra:
 
     def linearised(self, flow: Flow, inputs: Inputs) -> LinearisedFlow:
         """Linearise about a solved `flow`, and the `inputs` that it was solved for."""
-        assembler = (Iterative if self.is_iterative else Direct)(self.workers)
+        assembler: Assembler = Direct(self.workers, threads=self.threads)
+        if self.is_iterative:
+            assembler = Iterative(self.workers)
         return LinearisedFlow(self.equations, self.groups, flow, inputs, assembler)
 
 
@@ -106,6 +109,7 @@ def explained() -> Iterator[None]:
         raise RunError(
             f"The iterative linear solver did not converge: after {error.iterations} iterations "
             f"its residual was {error.excess:.2g} times too large, so its answer was not used. The "
-            "flow may be far from steady, or the mesh very distorted. Set "
-            f'inversion.linear_solver = "direct" and run again, or set {_USE_ENSEMBLE}.'
+            f"flow may be far from steady, or the mesh very distorted. Set {_USE_ENSEMBLE}. Or "
+            'set inversion.linear_solver = "direct" and run again, if the mesh is small enough '
+            "for that to need no merged cells."
         ) from None

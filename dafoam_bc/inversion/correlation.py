@@ -11,28 +11,42 @@ from scipy.spatial import KDTree
 
 _OWN_SHARE = 0.01
 """Of the variance, that each value has to itself. Else two at one point would have to agree."""
-_NEIGHBOURS, _CANDIDATES = 20, 80
-"""Near values screen far ones off. At least half of those looked at come earlier."""
+_NEIGHBOURS = 20
+"""Near values screen far ones off."""
+_CANDIDATES = 80
+"""For those neighbours. At least half of them come earlier."""
 _AT_ONCE = 5000
 """Values whose neighbours' correlations take 16 MB."""
 
 
 def correlation(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """That of different values at points (..., d), which are given in correlation lengths."""
+    """The correlation (...,) of two different values.
+
+    Args:
+        first, second: (..., d), their points, in correlation lengths.
+    """
     return (1 - _OWN_SHARE) * np.exp(-np.linalg.norm(first - second, axis=-1))
 
 
 def decorrelator(points: np.ndarray) -> sparse.csr_array:
-    """The matrix S (n, n) with S C S' = I nearly, for the correlation C at `points` (n, d)."""
+    """The matrix S (n, n) with S C S' = I nearly, for the values' correlation C.
+
+    Args:
+        points: (n, d), in correlation lengths.
+    """
     count = len(points)
     order = np.random.default_rng(0).permutation(count)
-    points, earlier = points[order], _earlier_neighbours(points[order])
-    entries, unit = np.empty((count, _NEIGHBOURS + 1)), np.eye(_NEIGHBOURS, dtype=bool)
+    points = points[order]
+    earlier = _earlier_neighbours(points)
+    entries = np.empty((count, _NEIGHBOURS + 1))
+    unit = np.eye(_NEIGHBOURS, dtype=bool)
     for start in range(0, count, _AT_ONCE):
         rows = slice(start, start + _AT_ONCE)
-        near, real = points[earlier[rows]], earlier[rows] >= 0
-        among = correlation(near[:, :, None], near[:, None]) * (real[:, :, None] & real[:, None])
-        towards = correlation(near, points[rows, None]) * real
+        near = points[earlier[rows]]
+        real = earlier[rows] >= 0
+        both_real = real[:, :, None] & real[:, None]
+        among = np.where(both_real, correlation(near[:, :, None], near[:, None]), 0)
+        towards = np.where(real, correlation(near, points[rows, None]), 0)
         weights = np.linalg.solve(np.where(unit, 1.0, among), towards[..., None])[..., 0]
         left = np.sqrt(1 - np.sum(weights * towards, axis=1, keepdims=True))
         entries[rows] = np.hstack([np.ones_like(left), -weights]) / left
@@ -44,7 +58,8 @@ def decorrelator(points: np.ndarray) -> sparse.csr_array:
 
 def _earlier_neighbours(points: np.ndarray) -> np.ndarray:
     """For each point the nearest ones that come before it, (n, neighbours); -1 for none."""
-    found, start = np.full((len(points), _NEIGHBOURS), -1), 0
+    found = np.full((len(points), _NEIGHBOURS), -1)
+    start = 0
     while start < len(points):
         end = min(max(2 * start, _CANDIDATES), len(points))
         near = KDTree(points[:end]).query(points[start:end], list(range(1, _CANDIDATES + 1)))[1]

@@ -21,9 +21,11 @@ _FEW_VALUES = 100
 
 
 class Data:
-    """`values` (K,), with standard deviations (one, or K) or a covariance (K, K) as `error`.
+    """The values that are fitted, and the means to put their errors into sigmas.
 
     Args:
+        values: (K,), each in its own unit.
+        error: their noise, as standard deviations (one, or K) or as a covariance (K, K).
         decorrelator: beside standard deviations, a matrix S (K, K) with S C S' = I.
         shared: B, (K, errors).
 
@@ -39,7 +41,8 @@ class Data:
         shared: sparse.csr_array | None = None,
     ) -> None:
         self.values = np.atleast_1d(np.asarray(values, float))
-        given, count = np.asarray(error, float), len(self.values)
+        given = np.asarray(error, float)
+        count = len(self.values)
         if self.values.ndim != 1 or not count or not np.isfinite(self.values).all():
             raise ValueError("the measured values must be a flat array of finite numbers")
         if given.shape not in ((), (count,), (count, count)):
@@ -75,7 +78,12 @@ class Data:
         return self._factor is not None or self._decorrelator is not None
 
     def scaled(self, noise: np.ndarray, shared: np.ndarray | None = None) -> "Data":
-        """These data, with factors on each value's `noise` (K,) and on the `shared` (errors,)."""
+        """These data with larger or smaller errors.
+
+        Args:
+            noise: (K,), the factor on each value's noise.
+            shared: (errors,), that on each shared error.
+        """
         data = self._copy()
         data.sigma = self.sigma * noise
         if shared is not None and len(shared):
@@ -86,7 +94,8 @@ class Data:
         """Add an independent error to some values, so that their noise grows by `factors` (K,)."""
         if not self.is_correlated:
             return self.scaled(factors)
-        data, rows = self._copy(), np.flatnonzero(factors > 1)
+        data = self._copy()
+        rows = np.flatnonzero(factors > 1)
         sizes = self.sigma[rows] * np.sqrt(factors[rows] ** 2 - 1)
         data.apart = sparse.csr_array(
             (sizes, (rows, np.arange(len(rows)))), (len(factors), len(rows))
@@ -138,9 +147,13 @@ class Data:
         return scaled - (E @ (scaled @ E @ (V / (g + np.sqrt(g))) @ V.T).T).T
 
     def shared_errors(self, predictions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Estimate each shared error, in its own sigmas, if predictions (..., K) are the truth.
+        """Estimate each shared error, in its own sigmas.
 
-        Returns the estimates (..., errors), and their variances (errors,).
+        Args:
+            predictions: (..., K), which are taken for the truth.
+
+        Returns:
+            The estimates (..., errors), and their variances (errors,).
         """
         E, g, V = self._shared_parts
         gaps = (self.root @ (self.values - predictions).T).T

@@ -28,18 +28,29 @@ class Design(NamedTuple):
 
 
 def greedy_design(A: np.ndarray, T: np.ndarray, count: int) -> Design:
-    """Choose `count` of the places, whose readings in sigmas are `A` (places, readings, M) w."""
+    """Choose the places that most lower the target's variance.
+
+    Args:
+        A: (places, readings, M), the Jacobian of each place's readings, in sigmas.
+        T: (targets, M), that of the target, in its own unit.
+        count: how many places to choose.
+    """
     T = np.asarray(np.linalg.qr(T, mode="r")) if len(T) > T.shape[1] else T
     A = A / max(np.linalg.norm(A, axis=2).max() / _SHARPEST, 1)
-    flat, eye = A.reshape(-1, A.shape[2]), np.eye(A.shape[1])
-    AC, ACT = A.copy(), (flat @ T.T).reshape(*A.shape[:2], -1)
-    variances, chosen, first = [float(np.sum(T**2))], list[int](), None
+    flat = A.reshape(-1, A.shape[2])
+    eye = np.eye(A.shape[1])
+    AC = A.copy()
+    ACT = (flat @ T.T).reshape(*A.shape[:2], -1)
+    variances = [float(np.sum(T**2))]
+    chosen: list[int] = []
+    first = None
     for _ in range(count):
         S = eye + AC @ A.transpose(0, 2, 1)
         gains = np.trace(np.linalg.solve(S, ACT @ ACT.transpose(0, 2, 1)), axis1=1, axis2=2)
         first = gains.copy() if first is None else first
         gains[chosen] = -np.inf
-        chosen.append(best := int(gains.argmax()))
+        best = int(gains.argmax())
+        chosen.append(best)
         variances.append(max(variances[-1] - gains[best], 0.0))
         # C becomes C - K'K.
         K = np.linalg.solve(np.linalg.cholesky(S[best]), AC[best])

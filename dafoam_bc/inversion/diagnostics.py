@@ -14,18 +14,31 @@ from scipy.special import chdtri, ndtri
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import Posterior
 
-_FALSE_ALARM, _SCALE_ALARM = 1e-3, 0.025
-"""The chance that a sound run fails a test of single values, and a test of the prior's or the
-noise's size. Those rest on few directions, and a stricter test would miss a factor of two."""
+_FALSE_ALARM = 1e-3
+"""The chance that a sound run fails a test of single values."""
+_SCALE_ALARM = 0.025
+"""Likewise for a test of the prior's or the noise's size. Those rest on few directions, and a
+stricter test would miss a factor of two."""
 _WORTH_SAYING = 1.2
 """Many values can prove a smaller excess, but it does the error bars little harm."""
-_COLLAPSE_FACTOR, _COLLAPSE_FLOOR, _COLLAPSE_PER_MODE = 3, 0.5, 0.05
-"""Room for a model that is not linear, and for the sampling error of a small ensemble."""
+_COLLAPSE_FACTOR = 3
+"""Room for a model that is not linear."""
+_COLLAPSE_FLOOR = 0.5
+_COLLAPSE_PER_MODE = 0.05
+"""These two are room for the sampling error of a small ensemble."""
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Those three sums, and the variance that the coefficients have lost, after any widening."""
+    """Those three sums, after any widening.
+
+    Attributes:
+        informed: the summed variance of the predictions, in sigmas.
+        pull: |mean coefficients|^2.
+        residuals: |mean residuals|^2, in sigmas.
+        lost: the variance that the coefficients have lost.
+        modes, values: M and K.
+    """
 
     informed: float
     pull: float
@@ -81,7 +94,12 @@ def _excess(squares: float, expected: float) -> float | None:
 def beyond_reach(
     prior_predictions: np.ndarray, values: np.ndarray, sigma: np.ndarray
 ) -> np.ndarray:
-    """Find the measurements far outside what the prior's members predict, (K,) booleans."""
+    """Find the measurements far outside what the prior's members predict, (K,) booleans.
+
+    Args:
+        prior_predictions: (members, K).
+        values, sigma: (K,), the measurements and their errors, in the same units.
+    """
     spread = np.hypot(prior_predictions.std(axis=0, ddof=1), sigma)
     gap = np.abs(prior_predictions.mean(axis=0) - values)
     return gap > (_threshold(len(values)) + 1) * spread  # one more, as the spread is an estimate

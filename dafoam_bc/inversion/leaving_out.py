@@ -18,7 +18,13 @@ from dafoam_bc.inversion.posterior import Widening
 
 
 class LeavingOut:
-    """The posterior of a `fit`, with its prior and errors as `wider` has them."""
+    """A linear fit's posterior, from which values can be taken out again.
+
+    Args:
+        fit: the model near the posterior.
+        data: all the K values that were fitted.
+        wider: the factors on the prior and the errors.
+    """
 
     def __init__(self, fit: LinearFit, data: Data, wider: Widening) -> None:
         # Widening both is like widening the prior alone by their ratio, for the mean.
@@ -39,7 +45,8 @@ class LeavingOut:
         """Predict each of the `groups` of rows from all other values, (K,). NaN if in no group."""
         found = np.full(len(self._z), np.nan)
         for rows in groups:
-            N, P = self._N[rows], self._P[rows]
+            N = self._N[rows]
+            P = self._P[rows]
             Y = (N @ self._J - P @ self._PJ) @ self._root
             move = np.linalg.solve(N[:, rows].toarray() - P @ P.T - Y @ Y.T, self._z[rows]) @ Y
             found[rows] = self._predictions[rows] + self._J[rows] @ (self._root @ move)

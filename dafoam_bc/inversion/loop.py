@@ -20,7 +20,16 @@ def iterate(
     state: State | None = None,
     on_iteration: Callable[[State], None] | None = None,
 ) -> State:
-    """Step the method until it or its iterations end, from a saved `state` if there is one."""
+    """Step the method until it converges, stalls or runs out of iterations.
+
+    Args:
+        method: what takes the steps.
+        model: from M coefficients to predictions of the `data`.
+        data: the K measured values.
+        options: the user's choices.
+        state: a saved one to go on from, or None to begin.
+        on_iteration: called with each new state, as to save it.
+    """
     while state is None or not state.is_last(options.max_iterations):
         state = method.step(model, data, state, options)
         if on_iteration:

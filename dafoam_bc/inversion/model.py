@@ -34,7 +34,14 @@ class Members:
     def judged(
         cls, batch: int, coefficients: np.ndarray, predictions: np.ndarray, sigma: np.ndarray
     ) -> "Members":
-        """Count as failed the rows with NaN, and those wildly far from the rest in `sigma` (K,)."""
+        """Count as failed the rows with NaN, and those wildly far from the rest.
+
+        Args:
+            batch: the number of this call of `predict`.
+            coefficients: (members, M).
+            predictions: (members, K).
+            sigma: (K,), the measurements' errors, in the predictions' units.
+        """
         good = np.isfinite(predictions).all(axis=1)
         if np.count_nonzero(good) > 2:
             with np.errstate(over="ignore"):
@@ -73,16 +80,32 @@ class Linearisation(Protocol):
         """Empty at first. The method keeps there what it works out from these derivatives."""
 
     def apply(self, steps: np.ndarray) -> np.ndarray:
-        """J v, (k, K), for each row v of `steps` (k, M)."""
+        """Tangents: J v for each v, (k, K), in the measured values' units.
+
+        Args:
+            steps: (k, M), the v, in standard deviations of the prior.
+        """
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
-        """J'u, (k, M), for each row u of `weights` (k, K)."""
+        """Adjoints: J'u for each u, (k, M), which is the gradient of u . predictions.
+
+        Args:
+            weights: (k, K), the u, each over its value's unit.
+        """
 
     def change(self, step: np.ndarray) -> np.ndarray:
-        """Guess how a step (M,) changes the predictions: better than linearly if it can, or NaN."""
+        """Guess the change (K,) in the predictions: better than linearly if it can, or NaN.
+
+        Args:
+            step: (M,), in standard deviations of the prior.
+        """
 
     def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
-        """The whole solutions after `steps` (members, M), to first order."""
+        """The whole solution after each step, as a vector, to first order.
+
+        Args:
+            steps: (members, M), in standard deviations of the prior.
+        """
 
 
 class ForwardModel(Protocol):
@@ -103,9 +126,10 @@ class ForwardModel(Protocol):
     def predict(
         self, coefficients: np.ndarray, near: Members | None = None, inflation: float = 1.0
     ) -> Members:
-        """Solve a batch of `coefficients` (members, M), at the same time where that is possible.
+        """Solve a batch of members, at the same time where that is possible.
 
         Args:
+            coefficients: (members, M), in standard deviations of the prior.
             near: members that have been kept, whose solutions may serve as first guesses.
             inflation: the solves need only be accurate for a noise of this many sigmas.
         """
@@ -114,9 +138,10 @@ class ForwardModel(Protocol):
         """The whole solution behind the predictions, as a vector, for each of the good members."""
 
     def linearise(self, members: Members, anchor: Members | None = None) -> Linearisation:
-        """Linearise about the first of `members`. Only the latest linearisation may be used.
+        """Linearise about a solved member. Only the latest linearisation may be used.
 
         Args:
+            members: of which the first is that one.
             anchor: an earlier member, whose derivatives are to stand in. Only if they are costly.
 
         Asking again for the same derivatives costs nothing, and gives the same object.

@@ -111,7 +111,12 @@ class Posterior:
 def streamed_moments(
     samples: Iterable[Sample], *quantities: Callable[[Sample], np.ndarray]
 ) -> list[Moments]:
-    """Take the moments of each quantity, holding one of the samples at a time."""
+    """Take the moments of each quantity, holding one of the samples at a time.
+
+    Args:
+        samples: at least two.
+        quantities: each makes an array of one sample, always of the same shape.
+    """
     # Welford's update: after n values, squares = the sum of (value - mean)^2.
     means: list[Any] = [0.0] * len(quantities)
     squares: list[Any] = [0.0] * len(quantities)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafoam_bc.linear_flow.assembly.pieces import PIECE_CELLS
-from dafoam_bc.linear_flow.solvers.solver import BLOCK, RESTART
+from dafoam_bc.linear_flow.solvers.solver import RESTART, SIZE, WIDTH
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Mesh
 
@@ -22,7 +22,7 @@ _BYTES_A_BLOCK = 1000
 
 SHARED_BYTES = 5000
 """For each cell: the iterative solver's matrices, and the Jacobians by the inputs."""
-_WORKER_BYTES = 4 * 4 * BLOCK * (RESTART + 8) + 2000
+_WORKER_BYTES = 4 * SIZE * WIDTH * (RESTART + 8) + 2000
 """For each cell and worker: GMRES's vectors, and the block's on their way there and back."""
 _PIECE_BYTES = 35_000
 """For each cell of the piece that a worker differentiates."""

@@ -56,6 +56,11 @@ def on_pressure(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def relative_difference(U: np.ndarray, reference: np.ndarray, volumes: np.ndarray) -> float:
-    """|U - reference| / |reference| in the volume-weighted L2 norm, for vectors (cells, 3)."""
+    """|U - reference| / |reference| in the volume-weighted L2 norm.
+
+    Args:
+        U, reference: (cells, 3), in one unit.
+        volumes: (cells,), in m3.
+    """
     gap, size = (volumes @ np.sum(each**2, axis=1) for each in (U - reference, reference))
     return float(np.sqrt(gap / (size or 1)))

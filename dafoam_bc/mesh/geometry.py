@@ -11,7 +11,15 @@ _FACES_AT_ONCE = 20_000
 def face_geometry(
     points: np.ndarray, offsets: np.ndarray, corners: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and area vectors, each (faces, 3), from a fan of triangles about the mean corner."""
+    """Take each face as a fan of triangles about its mean corner.
+
+    Args:
+        points: (points, 3), in m.
+        offsets, corners: face f joins the points `corners[offsets[f]:offsets[f + 1]]`.
+
+    Returns:
+        The centres in m, and the area vectors in m2, each (faces, 3).
+    """
     sizes = np.diff(offsets)
     centres, areas = np.empty((2, len(sizes), 3))
     for size in np.flatnonzero(np.bincount(sizes)):
@@ -37,7 +45,17 @@ def cell_geometry(
     neighbour: np.ndarray,
     count: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centres (cells, 3) and volumes (cells,), from a pyramid on each face."""
+    """Take each cell as a pyramid on each of its faces.
+
+    Args:
+        face_centres, face_areas: (faces, 3), in m and m2.
+        owner: (faces,), the cell that each area vector points out of.
+        neighbour: (inner faces,), the cell that it points into.
+        count: of the cells.
+
+    Returns:
+        The centroids (cells, 3) in m, and the volumes (cells,) in m3.
+    """
 
     def total(cells: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return np.column_stack([np.bincount(cells, column, count) for column in vectors.T])
@@ -46,7 +64,8 @@ def cell_geometry(
     faces = sum(np.bincount(cells, minlength=count) for cells, _ in sides)
     apex = sum(total(cells, face_centres[: len(cells)]) for cells, _ in sides)
     apex = apex / np.maximum(faces, 1)[:, None]
-    volumes, moments = np.zeros(count), np.zeros((count, 3))
+    volumes = np.zeros(count)
+    moments = np.zeros((count, 3))
     for cells, sign in sides:
         heights = face_centres[: len(cells)] - apex[cells]
         pyramids = sign / 3 * np.einsum("fi,fi->f", face_areas[: len(cells)], heights)

@@ -43,10 +43,13 @@ class Gradient:
 def gauss_gradient(
     nodes: Nodes, cells: np.ndarray | None = None, share: float | None = None
 ) -> Gradient:
-    """Build the gradient in `cells`, by default all.
+    """Build the gradient.
 
-    Faces take the value interpolated linearly along their normal, as in OpenFOAM's
-    `Gauss linear`, unless one `share` is given for them all.
+    Args:
+        nodes: where the field's values are known.
+        cells: (n,), those to build it in; by default all.
+        share: one for all faces. By default each takes the value that is interpolated linearly
+            along its normal, as in OpenFOAM's `Gauss linear`.
     """
     mesh = nodes.mesh
     cells = np.arange(mesh.cell_count) if cells is None else cells
@@ -55,7 +58,8 @@ def gauss_gradient(
     rows, faces, signs, across = (
         each[across >= 0] for each in (sides.row, sides.col, sides.data, across)
     )
-    areas, shares = mesh.face_areas[faces] * signs[:, None], share
+    areas = mesh.face_areas[faces] * signs[:, None]
+    shares = share
     if shares is None:
         centres = mesh.centres[cells[rows]]
         to_face = np.sum((mesh.face_centres[faces] - centres) * areas, axis=1)
@@ -74,7 +78,11 @@ def midpoint_gradient(mesh: Mesh) -> Gradient:
 
 
 def strain_rate(mesh: Mesh, U: np.ndarray) -> np.ndarray:
-    """S = |grad U + grad U'| / sqrt(2), (cells,), by that gradient."""
+    """S = |grad U + grad U'| / sqrt(2), (cells,), in 1/s, by that gradient.
+
+    Args:
+        U: (cells, 3), in m/s.
+    """
     gradient = midpoint_gradient(mesh)
     grad_U = np.stack([gradient(component) for component in U.T], axis=1)
     return np.sqrt(np.sum((grad_U + grad_U.transpose(0, 2, 1)) ** 2, axis=(1, 2)) / 2)

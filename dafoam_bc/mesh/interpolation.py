@@ -12,8 +12,10 @@ _FLAT = 1e-11
 """A direction with less than this share of the points' second moment gets no slope."""
 _THINNEST = 1e-16
 """Floors a cell's squared thickness over its squared length, which rounding can make zero."""
-_ON_A_NODE, _ON_A_FACE = 1e-3, 1e-4
-"""Squared distances, in cell or face widths, that keep the closeness finite on a node itself."""
+_ON_A_NODE = 1e-3
+"""A squared distance, in cell widths, that keeps the closeness finite on a node itself."""
+_ON_A_FACE = 1e-4
+"""Likewise in face widths, along a wall."""
 _AT_THE_WALL = 1e-6
 """The weight that cells keep at a wall: its faces alone could not give the slope away from it."""
 _SAME_WALL = 0.7
@@ -21,10 +23,21 @@ _SAME_WALL = 0.7
 
 
 def cell_weights(nodes: Nodes, points: np.ndarray, cells: np.ndarray) -> sparse.coo_array:
-    """Weights (points, nodes) on the nodes within two faces of `cells`, which hold the points."""
-    mesh, axes = nodes.mesh, solved_directions(nodes.mesh)
+    """Interpolate in the fluid, from the nodes within two faces of each point's cell.
+
+    Args:
+        nodes: where the field's values are known.
+        points: (n, 3), in m.
+        cells: (n,), the cell that holds each.
+
+    Returns:
+        The weights, (n, nodes).
+    """
+    mesh = nodes.mesh
+    axes = solved_directions(nodes.mesh)
     reach = (nodes.links[cells] @ nodes.links).tocoo()
-    rows, near = reach.row, reach.col
+    rows = reach.row
+    near = reach.col
     # Distances are in the cell's own widths, or a thin cell would see only one direction.
     sides = mesh.cell_faces[cells].tocoo()
     spokes = (mesh.face_centres[sides.col] - mesh.centres[cells[sides.row]]) @ axes.T
@@ -35,8 +48,10 @@ def cell_weights(nodes: Nodes, points: np.ndarray, cells: np.ndarray) -> sparse.
 
     # Towards a wall its faces take over, so that the wall's value holds between their centres.
     on_wall = nodes.is_fixed(nodes.across[sides.col])
-    faces, probes = sides.col[on_wall], sides.row[on_wall]
-    normals, centres = mesh.normals(faces), mesh.face_centres[faces]
+    faces = sides.col[on_wall]
+    probes = sides.row[on_wall]
+    normals = mesh.normals(faces)
+    centres = mesh.face_centres[faces]
     height = np.sum((centres - points[probes]) * normals, axis=1)
     height /= np.sum((centres - mesh.centres[cells[probes]]) * normals, axis=1)
     clearance = np.ones(len(points))
@@ -49,7 +64,16 @@ def cell_weights(nodes: Nodes, points: np.ndarray, cells: np.ndarray) -> sparse.
 def wall_weights(
     mesh: Mesh, points: np.ndarray, faces: np.ndarray, walls: np.ndarray
 ) -> sparse.coo_array:
-    """Weights (points, all faces) on those of `walls` round `faces`, which hold the points."""
+    """Interpolate along a wall, from the faces round each point's own.
+
+    Args:
+        points: (n, 3), in m.
+        faces: (n,), the face that holds each.
+        walls: the faces that may be drawn on.
+
+    Returns:
+        The weights, (n, all faces).
+    """
     axes = solved_directions(mesh)
     count = min(len(walls), 3 ** max(len(axes) - 1, 1))  # three along each direction of the wall
     tree = KDTree(mesh.face_centres[walls])
@@ -75,8 +99,13 @@ def face_widths(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
 def _linear_weights(rows: np.ndarray, offsets: np.ndarray, closeness: np.ndarray) -> np.ndarray:
     """Fit a plane through each row's points by least squares, and read it at zero offset.
 
-    Entry i belongs to row `rows[i]`, lies at `offsets[i]` from it, and counts by `closeness[i]`.
-    Returns the weight of each entry's value.
+    Args:
+        rows: (entries,), the row that each entry belongs to.
+        offsets: (entries, d), where it lies from that row's point.
+        closeness: (entries,), how much it counts for in the fit.
+
+    Returns:
+        The weight of each entry's value, (entries,).
     """
     # weight_i = share_i (1 - (x_i - c)' C^-1 c), with c the centre and C the moments about it.
     shares = closeness / np.bincount(rows, closeness)[rows]

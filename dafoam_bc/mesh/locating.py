@@ -13,7 +13,8 @@ _LONGEST_WALK = 300
 """Cells. From the nearest centre it takes a few, or dozens across thin wall cells."""
 _SLACK = 1e-3
 """How far outside a face a point may be, in distances from that face to its cell's centre."""
-_OTHER_FACES, _OTHER_CELLS = 6, 10
+_OTHER_FACES = 6
+_OTHER_CELLS = 10
 """Nearest boundary faces and centres to walk from next: enough to reach round a thin wall."""
 _CANDIDATE_FACES = 8
 """The nearest face need not have the nearest centre, but is in the ring round that one."""
@@ -48,27 +49,28 @@ class Locator:
 
     def _walk(self, points: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """Step through the inner face that a point is furthest beyond, until there is none."""
-        mesh, cells = self.mesh, cells.copy()
-        found, walking = np.full(len(points), -1), np.arange(len(points))
+        mesh = self.mesh
+        cells = cells.copy()
+        found = np.full(len(points), -1)
+        walking = np.arange(len(points))
         for _ in range(_LONGEST_WALK):
             if not len(walking):
                 break
             sides = mesh.cell_faces[cells[walking]].tocoo()
-            faces, owner = sides.col, cells[walking][sides.row]
+            faces = sides.col
+            owner = cells[walking][sides.row]
             normals = mesh.normals(faces) * sides.data[:, None]
-            beyond = np.sum(
-                (points[walking][sides.row] - mesh.face_centres[faces]) * normals, axis=1
-            )
-            depth = np.abs(
-                np.sum((mesh.face_centres[faces] - mesh.centres[owner]) * normals, axis=1)
-            )
+            centres = mesh.face_centres[faces]
+            beyond = np.sum((points[walking][sides.row] - centres) * normals, axis=1)
+            depth = np.abs(np.sum((centres - mesh.centres[owner]) * normals, axis=1))
             outside = beyond > _SLACK * depth
             inside = np.bincount(sides.row, outside, len(walking)) == 0
             found[walking[inside]] = cells[walking[inside]]
             exits = np.flatnonzero(outside & (faces < len(mesh.neighbour)))
             exits = exits[np.argsort(-beyond[exits], kind="stable")]
             movers, first = np.unique(sides.row[exits], return_index=True)
-            exits, walking = exits[first], walking[movers]
+            exits = exits[first]
+            walking = walking[movers]
             cells[walking] = mesh.owner[faces[exits]] + mesh.neighbour[faces[exits]] - owner[exits]
         # Only the gaps between warped faces make a walk go round for ever, and those are fluid.
         found[walking] = cells[walking]
@@ -85,7 +87,15 @@ class Locator:
     def nearest_faces(
         self, points: np.ndarray, among: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest of the faces `among` (by default, the boundary), and the distance to it."""
+        """Find the face that is nearest to each point.
+
+        Args:
+            points: (n, 3), in m.
+            among: the faces to choose from; by default, the boundary.
+
+        Returns:
+            The faces (n,), and the distances to them (n,) in m.
+        """
         mesh = self.mesh
         among = self._boundary if among is None else among
         candidates = among[self._near(KDTree(mesh.face_centres[among]), points, _CANDIDATE_FACES)]
@@ -95,12 +105,13 @@ class Locator:
 
     def _distance(self, points: np.ndarray, faces: np.ndarray) -> np.ndarray:
         """From each point to its face: to the plane if it lies over the face, else to an edge."""
-        corners, normals = self.mesh.outlines(faces), self.mesh.normals(faces)
-        edges, offsets = np.roll(corners, -1, axis=1) - corners, points[:, None] - corners
+        corners = self.mesh.outlines(faces)
+        normals = self.mesh.normals(faces)
+        edges = np.roll(corners, -1, axis=1) - corners
+        offsets = points[:, None] - corners
         along = np.sum(offsets * edges, axis=2) / np.maximum(np.sum(edges**2, axis=2), TINY)
-        to_edge = np.linalg.norm(offsets - np.clip(along, 0, 1)[..., None] * edges, axis=2).min(
-            axis=1
-        )
+        gaps = offsets - np.clip(along, 0, 1)[..., None] * edges
+        to_edge = np.linalg.norm(gaps, axis=2).min(axis=1)
         above = (np.sum(np.cross(edges, offsets) * normals[:, None], axis=2) >= 0).all(axis=1)
         height = np.abs(np.sum((points - self.mesh.face_centres[faces]) * normals, axis=1))
         return np.where(above, height, to_edge)

@@ -18,15 +18,22 @@ _CHEAP = 0.3
 
 
 def sheets(owner: np.ndarray, neighbour: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """Number the sheet of each inner face, (faces,), from its two cells and its unit normal."""
+    """Number the sheet of each inner face, (faces,).
+
+    Args:
+        owner, neighbour: (faces,), its two cells.
+        normals: (faces, d), of unit length. One that is zero continues no other face.
+    """
     # Two faces continue one another if they are parallel, and their four cells form a ring.
-    faces, count = np.arange(len(owner)), max(owner.max(), neighbour.max()) + 1
+    faces = np.arange(len(owner))
+    count = max(owner.max(), neighbour.max()) + 1
     first, second = (
         sparse.csr_array((np.ones(len(faces), bool), (faces, cells)), (len(faces), count))
         for cells in (owner, neighbour)
     )
     adjacent = first.T @ second + second.T @ first
-    one, other = first @ adjacent, second @ adjacent
+    one = first @ adjacent
+    other = second @ adjacent
     rings = (one @ first.T) * (other @ second.T) + (one @ second.T) * (other @ first.T)
     f, g = sparse.triu(rings, 1).nonzero()
     apart = (owner[f] != owner[g]) & (owner[f] != neighbour[g])
@@ -39,10 +46,15 @@ def sheets(owner: np.ndarray, neighbour: np.ndarray, normals: np.ndarray) -> np.
 def paired(
     owner: np.ndarray, neighbour: np.ndarray, normals: np.ndarray, costs: np.ndarray, wanted: int
 ) -> np.ndarray:
-    """Remove the cheapest sheets, until `wanted` pairs are made or no more can be in one round.
+    """Remove the cheapest sheets, in one round.
 
-    The arrays are those of the inner faces. One whose normal is zero continues no other.
-    Returns each cell's number after merging, (cells,).
+    Args:
+        owner, neighbour, normals: as for `sheets`.
+        costs: (faces,), of removing each.
+        wanted: how many pairs are enough.
+
+    Returns:
+        Each cell's number after merging, (cells,).
     """
     sheet = sheets(owner, neighbour, normals)
     means = np.bincount(sheet, costs) / np.bincount(sheet)
@@ -55,8 +67,11 @@ def paired(
         if wanted <= 0 or start > _CHEAP * len(order):
             break
         free = [(a, b) for a, b in pairs[start:end] if not (taken[a] or taken[b])]
-        for a, b in free if len(free) >= _LEAST_FREE * (end - start) else ():
+        if len(free) < _LEAST_FREE * (end - start):
+            continue
+        for a, b in free:
             if not (taken[a] or taken[b]):  # a sheet may meet itself
                 taken[a] = taken[b] = True
-                groups[b], wanted = a, wanted - 1
+                groups[b] = a
+                wanted = wanted - 1
     return np.unique(groups, return_inverse=True)[1]

@@ -11,12 +11,16 @@ from dafoam_bc.mesh.polymesh import Mesh
 
 
 class Nodes:
-    """The cell centres, then the boundary faces `fixed`, then cells' images across `periodic`.
+    """The cell centres, then some boundary faces, then cells' images across coupled patches.
 
     A field's values are given on the first two kinds only. An image repeats its cell's value.
 
+    Args:
+        fixed: the numbers of those faces.
+        periodic: the couplings of those patches.
+
     Attributes:
-        positions: (nodes, 3).
+        positions: (nodes, 3), in m.
         sources: (nodes,), which of the given values each node has.
         rotations, turns: a vector at node i is its source's, turned by `rotations[turns[i]]`.
         across: (faces,), the node beyond each face as its owner sees it; on a fixed face, the
@@ -27,13 +31,15 @@ class Nodes:
         self, mesh: Mesh, fixed: np.ndarray | None = None, periodic: Sequence[Coupling] = ()
     ) -> None:
         fixed = np.empty(0, int) if fixed is None else fixed
-        self.mesh, self.value_count = mesh, mesh.cell_count + len(fixed)
+        self.mesh = mesh
+        self.value_count = mesh.cell_count + len(fixed)
         self.across = np.full(len(mesh.owner), -1)
         self.across[: len(mesh.neighbour)] = mesh.neighbour
         self.across[fixed] = np.arange(mesh.cell_count, self.value_count)
 
         positions = [mesh.centres, mesh.face_centres[fixed]]
-        sources, turns = [np.arange(self.value_count)], [np.zeros(self.value_count, int)]
+        sources = [np.arange(self.value_count)]
+        turns = [np.zeros(self.value_count, int)]
         rotations = [np.eye(3)]
         for coupling in periodic:
             cells = mesh.owner[coupling.twins(mesh)]
@@ -42,8 +48,10 @@ class Nodes:
             sources.append(cells)
             turns.append(np.full(len(cells), len(rotations)))
             rotations.append(coupling.rotation.T)
-        self.positions, self.sources = np.vstack(positions), np.concatenate(sources)
-        self.turns, self.rotations = np.concatenate(turns), np.array(rotations)
+        self.positions = np.vstack(positions)
+        self.sources = np.concatenate(sources)
+        self.turns = np.concatenate(turns)
+        self.rotations = np.array(rotations)
 
     def __len__(self) -> int:
         return len(self.sources)
@@ -55,7 +63,9 @@ class Nodes:
     @cached_property
     def links(self) -> sparse.csr_array:
         """Shape (nodes, nodes): each node to itself, and each cell to those across its faces."""
-        mesh, own, faces = self.mesh, np.arange(len(self)), np.flatnonzero(self.across >= 0)
+        mesh = self.mesh
+        own = np.arange(len(self))
+        faces = np.flatnonzero(self.across >= 0)
         start = np.concatenate([own, mesh.owner[faces], mesh.neighbour])
         end = np.concatenate([own, self.across[faces], mesh.owner[: len(mesh.neighbour)]])
         return sparse.csr_array((np.ones(len(start), bool), (start, end)), (len(self), len(self)))

@@ -17,21 +17,27 @@ _PAIRS_AT_ONCE = 20_000
 
 def overlaps(mesh: Mesh, coupling: Coupling) -> sparse.csr_array:
     """Weights (all faces, all faces). The row of each face of the patch adds up to one."""
-    faces, others = mesh.faces_of([coupling.patch]), mesh.faces_of([coupling.partner])
+    faces = mesh.faces_of([coupling.patch])
+    others = mesh.faces_of([coupling.partner])
     shape = (len(mesh.owner), len(mesh.owner))
     if coupling.patch.kind == "cyclic":  # its faces match one to one, and in order
         return sparse.csr_array((np.ones(len(faces)), (faces, others)), shape)
 
-    ours, theirs = coupling.apply(mesh.outlines(faces)), mesh.outlines(others)[:, ::-1]
-    hubs, normals = ours.mean(axis=1), mesh.normals(faces) @ coupling.rotation.T
+    ours = coupling.apply(mesh.outlines(faces))
+    theirs = mesh.outlines(others)[:, ::-1]
+    hubs = ours.mean(axis=1)
+    normals = mesh.normals(faces) @ coupling.rotation.T
     rows, columns = _near_pairs(ours, theirs)
     facing = np.sum(normals[rows] * mesh.normals(others)[columns], axis=1) < 0
-    rows, columns = rows[facing], columns[facing]
+    rows = rows[facing]
+    columns = columns[facing]
     areas = np.empty(len(rows))
     for start in range(0, len(rows), _PAIRS_AT_ONCE):
         some = slice(start, start + _PAIRS_AT_ONCE)
-        hub, normal = hubs[rows[some], None], normals[rows[some]]
-        first, second = _SHRINK * (ours[rows[some]] - hub), theirs[columns[some]] - hub
+        hub = hubs[rows[some], None]
+        normal = normals[rows[some]]
+        first = _SHRINK * (ours[rows[some]] - hub)
+        second = theirs[columns[some]] - hub
         areas[some] = _swept(first, second, normal) + _swept(second, first, normal)
 
     kept = areas > _SLIVER * np.linalg.norm(mesh.face_areas[faces], axis=1)[rows]
@@ -58,8 +64,14 @@ def _near_pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _swept(outline: np.ndarray, window: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """The area that the parts of `outline` inside the convex `window` sweep about the origin.
 
-    Both are (pairs, corners, 3), anticlockwise about `normals`, along which they are seen. By
-    Green's theorem, the area that two polygons share is the sum of this for each in the other.
+    By Green's theorem, the area that two polygons share is the sum of this for each in the other.
+
+    Args:
+        outline, window: (pairs, corners, 3), in m, anticlockwise about the normals.
+        normals: (pairs, 3), along which they are seen.
+
+    Returns:
+        (pairs,), in m2.
     """
     edges, sides = (np.roll(each, -1, axis=1) - each for each in (outline, window))
     inwards = np.cross(normals[:, None], sides)
@@ -69,5 +81,6 @@ def _swept(outline: np.ndarray, window: np.ndarray, normals: np.ndarray) -> np.n
     crossing = -depth / np.where(rate == 0, 1, rate)
     enters = np.where(rate > 0, crossing, 0).max(axis=2, initial=0)
     leaves = np.where(rate < 0, crossing, 1).min(axis=2, initial=1)
-    inside = np.maximum(leaves - enters, 0) * ~((rate == 0) & (depth < 0)).any(axis=2)
+    passes_by = ((rate == 0) & (depth < 0)).any(axis=2)
+    inside = np.where(passes_by, 0, np.maximum(leaves - enters, 0))
     return np.einsum("pe,pei,pi->p", inside, np.cross(outline, edges), normals) / 2

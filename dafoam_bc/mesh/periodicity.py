@@ -56,9 +56,11 @@ def couplings(mesh: Mesh) -> list[Coupling]:
 
 
 def _coupling(mesh: Mesh, patch: Patch, partner: Patch, pairing: Pairing) -> Coupling:
-    (here, facing, area), (there, opposed, _) = _moments(mesh, patch), _moments(mesh, partner)
+    here, facing, area = _moments(mesh, patch)
+    there, opposed, _ = _moments(mesh, partner)
     if pairing.transform == "rotation":
-        axis, pivot = np.array(pairing.axis), np.array(pairing.centre)
+        axis = np.array(pairing.axis)
+        pivot = np.array(pairing.centre)
         axis /= np.linalg.norm(axis)
         start, end = (np.cross(axis, point - pivot) for point in (here, there))
         angle = np.arctan2(np.cross(start, end) @ axis, start @ end)

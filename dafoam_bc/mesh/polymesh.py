@@ -72,7 +72,8 @@ class Mesh:
     @cached_property
     def cell_faces(self) -> sparse.csr_array:
         """Shape (cells, faces): +1 where a face's normal points out of a cell, -1 where in."""
-        inner, faces = len(self.neighbour), len(self.owner)
+        inner = len(self.neighbour)
+        faces = len(self.owner)
         signs = np.repeat([1.0, -1.0], [faces, inner])
         cells = np.concatenate([self.owner, self.neighbour])
         return sparse.csr_array((signs, (cells, np.r_[:faces, :inner])))

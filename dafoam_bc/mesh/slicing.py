@@ -6,9 +6,15 @@ from dafoam_bc.mesh.polymesh import Mesh
 
 
 def cut(mesh: Mesh, origin: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that the plane through `origin` along `axes` (2, 3) cuts, and their outlines.
+    """Find the cells that a plane cuts.
 
-    Outlines have shape (cells, most corners, 2); shorter ones repeat their last corner.
+    Args:
+        origin: (3,), a point of the plane, in m.
+        axes: (2, 3), orthonormal directions in it.
+
+    Returns:
+        The cells (n,), and their outlines (n, most corners, 2) along those axes, in m. Shorter
+        outlines repeat their last corner.
     """
     height = (mesh.points - origin) @ np.cross(*axes)
     following = np.arange(1, len(mesh.corners) + 1)

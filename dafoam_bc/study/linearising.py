@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.execution.local import available_cores
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.forward.algebra import Algebra, explained
@@ -49,17 +50,15 @@ def linear_algebra(
     workspace: Workspace, workers: Placement, mesh: Mesh, equations: Equations, flow: Flow
 ) -> Iterator[Algebra]:
     """Merge cells as far as need be, by a solved `flow`. On leaving, all linear solves end."""
-    wanted, shared = (
-        linear_plan(workspace.settings, mesh, workers.cores),
-        workspace.folder.work.linear,
-    )
+    wanted = linear_plan(workspace.settings, mesh, workers.cores)
+    shared = workspace.folder.work.linear
+    pool = PoolWorkers(workers.by_core, wanted.workers, shared) if wanted.workers > 1 else Workers()
     algebra = Algebra(
         equations=equations,
         groups=merged_groups(equations, flow, wanted.cells),
         is_iterative=wanted.is_iterative,
-        workers=PoolWorkers(workers.by_core, wanted.workers, shared)
-        if wanted.workers > 1
-        else Workers(),
+        workers=pool,
+        threads=min(workers.cores, available_cores()),
     )
     if algebra.is_merged:
         log.info(

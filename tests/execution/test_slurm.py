@@ -166,14 +166,17 @@ def test_members_on_several_ranks_run_as_job_steps(slurm, study, finished):
     assert len(set((study / "steps").read_text().split())) == summary(study)["solves"] - 1
 
 
-def test_gauss_newton_asks_for_one_members_ranks_and_runs_as_job_steps(slurm, study):
+def test_gauss_newton_asks_for_one_members_ranks_and_runs_with_the_iterative_solver(slurm, study):
     append(
         linearising(study) / "study.toml",
         '[execution]\nranks_per_member = 2\n[slurm]\nmpi = "pmix"',
     )
+    assert "#SBATCH --ntasks=2\n" in cli("submit", "--dry-run", cwd=study)
+    edit(study / "study.toml", "[inversion]", '[inversion]\nlinear_solver = "iterative"')
+    append(study / "study.toml", "tasks = 2")
     slurm.submit(study)
     slurm.finish(study)
-    assert "#SBATCH --ntasks=2\n" in (study / "run/job.sh").read_text()
+    assert "equations iteratively" in (study / "run/slurm.log").read_text()
     assert (summary(study)["converged"], summary(study)["failed_solves"]) == (True, 0)
     assert summary(study)["misfit"]["posterior"] < 1
 

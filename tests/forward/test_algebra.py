@@ -98,7 +98,8 @@ def gmres(multiply, precondition, b, tolerances):
 iterative.gmres = gmres
 """
     shown = cli("run", cwd=study, code=1, env=with_site(study, failing))
-    assert "did not converge" in shown and 'linear_solver = "direct" and run again' in shown
+    assert "did not converge" in shown
+    assert shown.index('"enrml"') < shown.index('linear_solver = "direct" and run again')
     assert summary(study)["status"] == "failed"
     edit(study / "study.toml", '"iterative"', '"direct"')
     assert "Resuming" in cli("run", cwd=study, draws=False)
@@ -117,7 +118,7 @@ iterative.gmres = gmres
     "direct": """
 import hashlib
 from dafoam_bc.linear_flow.solvers import lu
-def factorise(matrix):
+def factorise(matrix, threads):
     open("busy", "w").close()
     hashlib.pbkdf2_hmac("sha256", b"one call", b"that hears no signal", 2**31 - 1)
 lu._rslab = factorise

@@ -23,8 +23,9 @@ _MISFIT_OVER_NOISE = 30
 
 
 def enkf(solved: Ensemble, memory: Memory) -> Proposal:
-    """Apply the Kalman gain to each member's residuals, perturbed by fresh noise."""
-    w, residuals = solved.coefficients[solved.good], solved.residuals[solved.good]
+    """An `Update`: apply the Kalman gain to each member's residuals, perturbed by fresh noise."""
+    w = solved.coefficients[solved.good]
+    residuals = solved.residuals[solved.good]
     noise = solved.rng.standard_normal(residuals.shape)
 
     # w += A'Y (Y'Y + I)^-1 (noise - r), with A and Y = U S V' the anomalies of w and of r.

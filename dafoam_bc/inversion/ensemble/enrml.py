@@ -29,17 +29,21 @@ _SOLVER_FLOOR = 0.01
 
 
 def enrml(solved: Ensemble, memory: Memory) -> Proposal:
-    """Keep each step that lowered its member's objective, refit J, and propose the next steps."""
+    """Keep each step that lowered its member's objective, refit J, and propose the next steps.
+
+    Args:
+        solved: the members at the ends of the last steps.
+        memory: as in `_first_memory`; empty at first.
+    """
     if left := _left_to_explore(solved, memory):
-        total = next_total(solved.residuals[solved.good], float(memory.get("assimilated", 0)), left)
-        members, draws, learnt = explore(solved, memory, total)
-        learnt |= {"anchors": draws, "to_explore": np.array(left - 1)}
-        return Proposal(members, False, inflation=max(1.0, total**-0.5 / 2), memory=learnt)
+        return _exploring(solved, memory, left)
     if "noise" not in memory:
         memory = _first_memory(solved) | memory
     if solved.retrying:
         memory = memory | {"stride": np.ones(len(solved.good)), "gained": np.array(np.inf)}
-    tried, prior_draws, noise = solved.coefficients, memory["anchors"], memory["noise"]
+    tried = solved.coefficients
+    prior_draws = memory["anchors"]
+    noise = memory["noise"]
 
     before = memory["objective"]
     with np.errstate(invalid="ignore"):
@@ -58,14 +62,7 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
     guess = residuals[known].mean(axis=0) + J(w - w[known].mean(axis=0))
     r = np.where(known[:, None], residuals, guess) - noise
 
-    # Levenberg-Marquardt: ((1 + damping) I + J'J) step = -(w - w_prior + J'r), with J = U S V'.
-    # The system is diagonal along V, and only the prior acts across it.
-    from_prior = w - prior_draws  # (members, M)
-    along = from_prior @ J.Vt.T  # (members, rank)
-    across = from_prior - along @ J.Vt
-    gradient = along + r @ J.U * J.s
-    damping = _damping(gradient[known], J.s)
-    step = -(gradient / (1 + damping + J.s**2)) @ J.Vt - across / (1 + damping)
+    step, gradient, damping = _damped_steps(J, w - prior_draws, r, known)
     size = np.sqrt(np.average(step**2, axis=1, weights=solved.variances))
     step /= np.maximum(size / _LONGEST_STEP, 1)[:, None]
     # A member halves its stride when a step is declined, and doubles it again when one is taken.
@@ -73,15 +70,15 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
 
     # The objective can still fall by g' (I + S^2)^-1 g, with g the gradient.
     informed = max(informed_directions(J.s), 1.0)
-    to_gain = np.mean(np.sum(gradient[known] ** 2 / (1 + J.s**2), axis=1)) / informed
+    remaining = np.mean(np.sum(gradient[known] ** 2 / (1 + J.s**2), axis=1)) / informed
     both = np.isfinite(before)
-    gained = np.mean(before[both] - objective[both]) / informed if both.any() else np.inf
-    stuck = max(gained, float(memory["gained"])) < _SETTLED
+    reduction = np.mean(before[both] - objective[both]) / informed if both.any() else np.inf
+    stuck = max(reduction, float(memory["gained"])) < _SETTLED
 
     return Proposal(
         w + stride[:, None] * step,
-        converged=bool(solved.iteration > 0 and to_gain < (_STALLED if stuck else _SETTLED)),
-        stalled=bool(stuck and to_gain >= _STALLED),
+        converged=bool(solved.iteration > 0 and remaining < (_STALLED if stuck else _SETTLED)),
+        stalled=bool(stuck and remaining >= _STALLED),
         # Damping acts as a larger noise, which is trusted up to half the misfit that will be left.
         inflation=max(1.0, min(np.sqrt(1 + damping), rms(r + J(step)) / 2)),
         memory={
@@ -92,10 +89,42 @@ def enrml(solved: Ensemble, memory: Memory) -> Proposal:
             "residuals": residuals,
             "objective": objective,
             "stride": stride,
-            "gained": np.array(gained),
+            "gained": np.array(reduction),
         },
         declined=~taken,
     )
+
+
+def _damped_steps(
+    J: Sensitivity, from_prior: np.ndarray, r: np.ndarray, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Levenberg-Marquardt: solve ((1 + damping) I + J'J) step = -(w - w_prior + J'r).
+
+    With J = U S V', the system is diagonal along V, and only the prior acts across it.
+
+    Args:
+        J: (K, M), in sigmas.
+        from_prior: (members, M), w - w_prior.
+        r: (members, K), the residuals less each member's noise, in sigmas.
+        known: (members,) booleans, those that have been solved. They decide the damping.
+
+    Returns:
+        The steps (members, M), the gradients along V (members, rank), and the damping.
+    """
+    along = from_prior @ J.Vt.T
+    across = from_prior - along @ J.Vt
+    gradient = along + r @ J.U * J.s
+    damping = _damping(gradient[known], J.s)
+    step = -(gradient / (1 + damping + J.s**2)) @ J.Vt - across / (1 + damping)
+    return step, gradient, damping
+
+
+def _exploring(solved: Ensemble, memory: Memory, updates_left: int) -> Proposal:
+    done = float(memory.get("assimilated", 0))
+    total = next_total(solved.residuals[solved.good], done, updates_left)
+    members, draws, learnt = explore(solved, memory, total)
+    learnt |= {"anchors": draws, "to_explore": np.array(updates_left - 1)}
+    return Proposal(members, converged=False, inflation=max(1.0, total**-0.5 / 2), memory=learnt)
 
 
 def _left_to_explore(solved: Ensemble, memory: Memory) -> int:
@@ -138,7 +167,12 @@ def _refitted(
 
 
 def _damping(gradient: np.ndarray, s: np.ndarray) -> float:
-    """Find the least damping whose step leaves `_LARGEST_FALL` of what can be removed."""
+    """Find the least damping whose step leaves `_LARGEST_FALL` of what can be removed.
+
+    Args:
+        gradient: (members, rank), along J's right singular vectors.
+        s: (rank,), its singular values.
+    """
     # Along each direction, a step leaves (damping / (1 + damping + s^2))^2 of it.
     removable = np.mean(gradient**2, axis=0) / (1 + s**2)
     left = (DAMPINGS[:, None] / (1 + DAMPINGS[:, None] + s**2)) ** 2 @ removable

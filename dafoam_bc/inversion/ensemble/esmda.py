@@ -23,7 +23,8 @@ def esmda(solved: Ensemble, memory: Memory) -> Proposal:
     done = float(memory.get("assimilated", 0.0))
     if done >= 1:
         return Proposal(solved.coefficients, converged=True, memory=memory)
-    w, residuals = solved.coefficients[solved.good], solved.residuals[solved.good]
+    w = solved.coefficients[solved.good]
+    residuals = solved.residuals[solved.good]
 
     total = next_total(residuals, done, solved.max_iterations - solved.iteration)
     share = total - done

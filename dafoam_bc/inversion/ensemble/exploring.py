@@ -37,11 +37,18 @@ def must_explore(solved: Ensemble) -> bool:
 
 
 def next_total(residuals: np.ndarray, done: float, iterations_left: int) -> float:
-    """The share of the data to have assimilated after the next update, with `done` so far."""
+    """The share of the data to have assimilated after the next update.
+
+    Args:
+        residuals: (members, K), in sigmas.
+        done: the share so far.
+        iterations_left: the updates in which to reach 1, this one included.
+    """
     # It grows by 1 / mean(r^2), or by what a geometric rise to one in the iterations left needs.
     left = max(iterations_left, 1)
     controlled = done + 1 / max(float(np.mean(residuals**2)), TINY)
-    total = max(controlled, done ** (1 - 1 / left) if done else float(left == 1))
+    geometric = done ** (1 - 1 / left)  # with one update left, that is 1 even from 0
+    total = max(controlled, geometric)
     return 1.0 if total > _NEARLY_ALL else total
 
 
@@ -54,26 +61,36 @@ class Explored(NamedTuple):
 
 
 def explore(solved: Ensemble, memory: Memory, total: float) -> Explored:
-    """Refit J, and draw from the posterior for the share `total` of the data."""
-    w, r, variances = (
-        solved.coefficients[solved.good],
-        solved.residuals[solved.good],
-        solved.variances,
-    )
-    X, Y = memory.get("inputs", w[:0]), memory.get("outputs", r[:0])
+    """Refit J, and draw new members from the posterior that it gives.
+
+    Args:
+        solved: the latest members.
+        memory: the last `Explored`'s, or empty.
+        total: the share of the data to assimilate, from 0 to 1.
+    """
+    w = solved.coefficients[solved.good]
+    r = solved.residuals[solved.good]
+    variances = solved.variances
+    X = memory.get("inputs", w[:0])
+    Y = memory.get("outputs", r[:0])
     J = Sensitivity.from_arrays(memory) if len(X) else Sensitivity.zero(r.shape[1], w.shape[1])
 
     missed = np.empty_like(r)
-    for own in (np.arange(len(w)) % _FOLDS == fold for fold in range(min(_FOLDS, len(w)))):
-        dw, dr = w - w[~own].mean(axis=0), r - r[~own].mean(axis=0)
-        inputs, outputs = np.vstack([X, dw[~own]]), np.vstack([Y, dr[~own]])
-        missed[own] = dr[own] - J.after(inputs, outputs, variances, dw[own])
-    X, Y = np.vstack([X, w - w.mean(axis=0)]), np.vstack([Y, r - r.mean(axis=0)])
+    for fold in range(min(_FOLDS, len(w))):
+        own = np.arange(len(w)) % _FOLDS == fold
+        dw = w - w[~own].mean(axis=0)
+        dr = r - r[~own].mean(axis=0)
+        inputs = np.vstack([X, dw[~own]])
+        outputs = np.vstack([Y, dr[~own]])
+        missed[own] = dr[own] - J.apply_refitted(inputs, outputs, variances, dw[own])
+    X = np.vstack([X, w - w.mean(axis=0)])
+    Y = np.vstack([Y, r - r.mean(axis=0)])
     J = J.refitted(X, Y, variances, rank=2 * (BATCHES_KEPT + 1) * len(solved.good))
 
     # Along each of J's directions, d = s w + noise, where d = U'(J mean(w) - mean(r)).
     noise = np.sqrt(1 / total + np.mean((missed @ J.U) ** 2, axis=0))
-    s, d = J.s / noise, (J(w.mean(axis=0)) - r.mean(axis=0)) @ J.U / noise
+    s = J.s / noise
+    d = (J(w.mean(axis=0)) - r.mean(axis=0)) @ J.U / noise
     draws = standard_ensemble(solved.rng, *solved.coefficients.shape)
     members = (s * d / (1 + s**2)) @ J.Vt + Hessian(s, J.Vt).inverse_sqrt(draws)
     kept = slice(-BATCHES_KEPT * len(draws), None)

@@ -8,8 +8,10 @@ def standard_ensemble(
 ) -> np.ndarray:
     """Draw an ensemble (members, size) with exactly zero mean and unit variance.
 
-    The leading columns, as many as there is room for, are also exactly uncorrelated with each
-    other and with the columns of `apart_from`.
+    The leading columns, as many as there is room for, are also exactly uncorrelated.
+
+    Args:
+        apart_from: (members, n), other columns to be uncorrelated with, if there is room for all.
     """
     draws = rng.standard_normal((members, size))
     taken = np.ones((members, 1))
@@ -24,7 +26,12 @@ def standard_ensemble(
 
 
 def refilled(rng: np.random.Generator, members: np.ndarray, good: np.ndarray) -> np.ndarray:
-    """Put `members` in the `good` rows, and draws from their Gaussian in the others."""
+    """Fill the places of failed members with draws from the others' Gaussian.
+
+    Args:
+        members: (good members, M).
+        good: (all members,) booleans, the rows that those go in.
+    """
     mean = members.mean(axis=0)
     mixing = rng.standard_normal((np.count_nonzero(~good), len(members)))
     whole = np.empty((len(good), members.shape[1]))

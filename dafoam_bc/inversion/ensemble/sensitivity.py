@@ -16,9 +16,15 @@ _RIDGES = np.logspace(-12, 2, 57)
 
 
 def regression(inputs: np.ndarray, variances: np.ndarray, ridge: float) -> np.ndarray:
-    """Ridge regression on `inputs` (rows, M), with slopes expected to go as sqrt(`variances`).
+    """Ridge regression.
 
-    Returns B (rows, M), such that `outputs.T @ B` is the Jacobian for any outputs (rows, K).
+    Args:
+        inputs: (rows, M), changes in the coefficients.
+        variances: (M,). The slopes are expected to go as their roots.
+        ridge: as a share of the mean squared singular value of the inputs, scaled by those.
+
+    Returns:
+        B (rows, M), such that `outputs.T @ B` is the Jacobian for any outputs (rows, K).
     """
     # B = U S (S^2 + ridge mean(S^2))^-1 V' D, where inputs D = U S V' and D holds the scales.
     U, s, Vt, scales = _scaled_svd(inputs, variances)
@@ -44,7 +50,8 @@ def _likeliest_ridge(inputs: np.ndarray, outputs: np.ndarray, variances: np.ndar
     # Minimise rows log(y' C^-1 y) + log det C, with C = I + U S^2 U' / (ridge mean(S^2)).
     U, s, _, _ = _scaled_svd(inputs, variances)
     along = U.T @ outputs
-    energy, rest = np.sum(along**2, axis=1), np.sum((outputs - U @ along) ** 2)
+    energy = np.sum(along**2, axis=1)
+    rest = np.sum((outputs - U @ along) ** 2)
     C = 1 + s**2 / (_RIDGES[:, None] * _mean_square(s))  # (ridges, rank)
     fit = np.sum(energy / C, axis=1) + rest + TINY
     return float(_RIDGES[np.argmin(len(inputs) * np.log(fit) + np.log(C).sum(axis=1))])
@@ -74,24 +81,28 @@ class Sensitivity:
         """The changes in residuals (rows, K) for changes in coefficients (rows, M)."""
         return (changes @ self.Vt.T * self.s) @ self.U.T
 
-    def after(
+    def apply_refitted(
         self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray, changes: np.ndarray
     ) -> np.ndarray:
-        """What it would give for `changes` once it was `refitted`, at far less cost."""
-        surprise = outputs - self(inputs)
-        return self(changes) + changes @ fitted_slopes(inputs, surprise, variances).T @ surprise
+        """What `refitted` would give for `changes` (n, M), at far less cost: (n, K)."""
+        remainder = outputs - self(inputs)
+        return self(changes) + changes @ fitted_slopes(inputs, remainder, variances).T @ remainder
 
     def refitted(
         self, inputs: np.ndarray, outputs: np.ndarray, variances: np.ndarray, rank: int = 0
     ) -> "Sensitivity":
-        """Take in that changes `inputs` (rows, M) led to changes `outputs` (rows, K).
+        """Correct J by what it fails to predict of some solves.
 
-        It keeps `rank` directions, or as many as there are rows.
+        Args:
+            inputs: (rows, M), changes in the coefficients.
+            outputs: (rows, K), the changes in the residuals that they led to, in sigmas.
+            variances: (M,), as for `regression`.
+            rank: how many directions to keep. With 0, as many as there are rows.
         """
-        # J += surprise' B. A QR factorisation of the left factors keeps J from being formed.
-        surprise = outputs - self(inputs)
-        B = fitted_slopes(inputs, surprise, variances)
-        Q, R = np.linalg.qr(np.hstack([self.U * self.s, surprise.T]))
+        # J += remainder' B. A QR factorisation of the left factors keeps J from being formed.
+        remainder = outputs - self(inputs)
+        B = fitted_slopes(inputs, remainder, variances)
+        Q, R = np.linalg.qr(np.hstack([self.U * self.s, remainder.T]))
         U, s, Vt = np.linalg.svd(R @ np.vstack([self.Vt, B]), full_matrices=False)
         keep = slice(rank or len(inputs))
         return Sensitivity(Q @ U[:, keep], s[keep], Vt[keep])

@@ -74,7 +74,12 @@ Update = Callable[[Ensemble, Memory], Proposal]
 
 
 def ensemble_method(update: Update, calibrated: bool = True) -> Method:
-    """Make a method of an update. Its posterior is the members as they were last solved."""
+    """Make a method of an update. Its posterior is the members as they were last solved.
+
+    Args:
+        update: from the solved members and its own memory to the next members.
+        calibrated: whether their spread is meant as an error bar.
+    """
     return Method(partial(_step, update), _posterior, calibrated, linear_fit=_linear_fit)
 
 
@@ -86,10 +91,16 @@ def _step(
         coefficients = standard_ensemble(rng, options.members, len(model.variances))
         blank = np.full((options.members, len(data.values)), np.nan)
         before = Members(coefficients, blank, np.full(options.members, FAILED))
-        iteration, inflation, spread, saved = 0, np.inf, model.prior_spread, {}
+        iteration = 0
+        inflation = np.inf
+        spread = model.prior_spread
+        saved = {}
     else:
-        before, iteration, saved = state.kept, state.iteration + 1, dict(state.memory)
-        coefficients, inflation = saved.pop("proposal"), float(saved.pop("inflation"))
+        before = state.kept
+        iteration = state.iteration + 1
+        saved = dict(state.memory)
+        coefficients = saved.pop("proposal")
+        inflation = float(saved.pop("inflation"))
         spread = data.spread(before.predictions[before.good])
 
     inflation = min(inflation, max(1.0, spread / _SPREAD_OVER_NOISE))
@@ -108,15 +119,14 @@ def _step(
     )
     first = {key: saved.pop(key) for key in _FIRST if key in saved}
     if state is None:
-        first = dict(
-            zip(_FIRST, (coefficients[solved.good], solved.predictions[solved.good]), strict=True)
-        )
+        drawn = coefficients[solved.good], solved.predictions[solved.good]
+        first = dict(zip(_FIRST, drawn, strict=True))
     proposal = update(ensemble, {key.removeprefix(_OF_UPDATE): saved[key] for key in saved})
 
     kept = solved if proposal.declined is None else solved.except_for(proposal.declined, before)
     memory = {_OF_UPDATE + key: value for key, value in proposal.memory.items()}
     memory |= {"proposal": proposal.coefficients, "inflation": np.array(float(proposal.inflation))}
-    stalled_under = options.max_iterations * proposal.stalled
+    stalled_under = options.max_iterations if proposal.stalled else 0
     return State(iteration, proposal.converged, kept, memory | first, stalled_under=stalled_under)
 
 
@@ -136,10 +146,8 @@ def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit | No
     """Regress on the last members and the first, as the last hardly differ where data inform."""
     if _FIRST[0] not in state.memory:  # as in a run that an earlier version began
         return None
-    w, predictions = (
-        state.kept.coefficients[state.kept.good],
-        state.kept.predictions[state.kept.good],
-    )
+    w = state.kept.coefficients[state.kept.good]
+    predictions = state.kept.predictions[state.kept.good]
     inputs, outputs = (
         np.vstack([state.memory[key], last]) - last.mean(axis=0)
         for key, last in zip(_FIRST, (w, predictions), strict=True)
@@ -150,5 +158,9 @@ def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit | No
 
 
 def anomalies(samples: np.ndarray) -> np.ndarray:
-    """A = (samples - their mean) / sqrt(members - 1), so that A'A is their covariance."""
+    """A = (samples - their mean) / sqrt(members - 1), so that A'A is their covariance.
+
+    Args:
+        samples: (members, n).
+    """
     return (samples - samples.mean(axis=0)) / np.sqrt(len(samples) - 1)

@@ -19,12 +19,14 @@ _RELAXATION = 0.95
 def compact_matrix(
     equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
 ) -> sparse.csr_array:
-    """Build it about a `state` and its `inputs`, with the Jacobian's rows and columns."""
-    grid, held = equations.grid, equations.transport(state, inputs)
+    """Build it, with the Jacobian's rows and columns. The arguments are an `Assembler`'s."""
+    grid = equations.grid
+    held = equations.transport(state, inputs)
     U, p, forces = equations.parts(Dual.variable(state, 0, len(state)))
     faces = equations.boundary_with(inputs.get("inflow")).values(grid, U, p)
 
-    upwind = grid.far.blended(1.0 * (held.phi[grid.links] < 0), grid.near.plain)(U)
+    far_share = np.where(held.phi[grid.links] < 0, 1.0, 0.0)
+    upwind = grid.far.blended(far_share, grid.near.plain)(U)
     U_slope = joined(grid.difference(U) / grid.depths[grid.links, None], faces.U_slope)
     through = held.phi[:, None] * joined(upwind, faces.U)
     through = through - (held.nu_eff * grid.sizes)[:, None] * U_slope

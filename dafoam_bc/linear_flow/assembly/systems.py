@@ -12,35 +12,41 @@ from dafoam_bc.linear_flow.assembly.compact import compact_matrix
 from dafoam_bc.linear_flow.assembly.pieces import PIECE_CELLS, Piece, cores, pieces
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.solvers.lu import LU
-from dafoam_bc.linear_flow.solvers.solver import LinearSystem, Workers
+from dafoam_bc.linear_flow.solvers.solver import SIZE, LinearSystem, Workers
 
 _ROUGH_SHARE = 0.005
 """Of the cells. With more that are rough, the nonlinear equations are no guide to the solver's."""
-_BLOCK = 4
-"""The iterative solver's: U and p in 3-D."""
 log = logging.getLogger(__name__)
 
 
 class Assembler(Protocol):
-    """Makes the system of `equations` about a `state` and its `inputs`, with its own solver."""
+    """Makes a `LinearSystem`, with a solver of its own kind."""
 
     def __call__(
         self, equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
-    ) -> LinearSystem: ...
+    ) -> LinearSystem:
+        """Linearise the `equations`.
+
+        Args:
+            state: (n,), each cell's U in m/s and p in m2/s2, then each drive's force in m/s2.
+            inputs: "nut" (cells,) in m2/s, and any of "force", "inflow" and "boundary_nut".
+        """
 
 
 @dataclass(frozen=True)
 class Direct:
-    """An `Assembler` whose solver is an LU."""
+    """An `Assembler` whose solver is an LU, on at most so many `threads`."""
 
     workers: Workers = field(default_factory=Workers)
     piece_cells: int = PIECE_CELLS
+    threads: int = 1
 
     def __call__(
         self, equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
     ) -> LinearSystem:
         all_cores = cores(equations.grid, self.piece_cells)
-        layout = _Layout(np.arange(len(state)), len(state), {k: v.size for k, v in inputs.items()})
+        widths = {key: each.size for key, each in inputs.items()}
+        layout = _Layout(np.arange(len(state)), len(state), widths)
         tasks = (layout.task(each) for each in pieces(equations, state, inputs, all_cores))
         parts = _gathered(self.workers.map(_plain_rows, tasks), len(all_cores))
         by_state = _in_order([part.by_state for part in parts], parts, len(state))
@@ -48,7 +54,7 @@ class Direct:
         is_smooth = sum(part.rough for part in parts) <= _ROUGH_SHARE * equations.grid.cell_count
         del parts
         log.debug("Factorising")
-        return LinearSystem(LU(by_state), by_input, is_exact=is_smooth)
+        return LinearSystem(LU(by_state, self.threads), by_input, is_exact=is_smooth)
 
 
 @dataclass(frozen=True)
@@ -72,12 +78,13 @@ class Iterative:
         self, equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
     ) -> tuple[sparse.bsr_array, sparse.bsr_array, np.ndarray, dict[str, sparse.csr_array]]:
         """The first three arguments of an `IterativeSolver`, and the Jacobians by the inputs."""
-        all_cores, drives = cores(equations.grid, self.piece_cells), len(equations.drives)
+        all_cores = cores(equations.grid, self.piece_cells)
+        drives = len(equations.drives)
         # Cells go core by core. U comes first in a block and p last, and a drive has its own.
-        first = _BLOCK * np.argsort(np.concatenate(all_cores))
-        slots = [*range(len(equations.grid.axes)), _BLOCK - 1]
-        places = np.append(first[:, None] + slots, _BLOCK * (len(first) + np.arange(drives)))
-        size = _BLOCK * (len(first) + drives)
+        first = SIZE * np.argsort(np.concatenate(all_cores))
+        slots = [*range(len(equations.grid.axes)), SIZE - 1]
+        places = np.append(first[:, None] + slots, SIZE * (len(first) + np.arange(drives)))
+        size = SIZE * (len(first) + drives)
         layout = _Layout(places, size, {key: each.size for key, each in inputs.items()})
         tasks = (layout.task(each) for each in pieces(equations, state, inputs, all_cores))
         parts = _gathered(self.workers.map(_block_rows, tasks), len(all_cores))
@@ -125,7 +132,8 @@ def _gathered(answers: Iterator[_Rows], count: int) -> list[_Rows]:
 
 
 def _plain_rows(task: _Task) -> _Rows:
-    piece, rows = task.piece, task.piece.rows
+    piece = task.piece
+    rows = task.piece.rows
     found = piece.equations.linearised(piece.state, piece.inputs)
     return _Rows(
         numbers=piece.state_places[rows],
@@ -139,17 +147,18 @@ def _plain_rows(task: _Task) -> _Rows:
 
 
 def _block_rows(task: _Task) -> _Rows:
-    piece, plain = task.piece, _plain_rows(task)
+    piece = task.piece
+    plain = _plain_rows(task)
     drives = len(piece.equations.drives)
     block_row = np.arange(piece.core + drives)
     per_row = np.where(block_row < piece.core, len(piece.equations.grid.axes) + 1, 1)
-    padded = _BLOCK * np.repeat(block_row, per_row) + task.columns[piece.rows] % _BLOCK
+    padded = SIZE * np.repeat(block_row, per_row) + task.columns[piece.rows] % SIZE
 
     def in_blocks(matrix: sparse.csr_array) -> sparse.bsr_array:
-        lengths = np.zeros(_BLOCK * len(block_row) + 1, np.int32)
+        lengths = np.zeros(SIZE * len(block_row) + 1, np.int32)
         lengths[padded + 1] = np.diff(matrix.indptr)
         entries = matrix.data.astype(np.float32), matrix.indices, lengths.cumsum(dtype=np.int32)
-        return sparse.csr_array(entries, (len(lengths) - 1, task.width)).tobsr((_BLOCK, _BLOCK))
+        return sparse.csr_array(entries, (len(lengths) - 1, task.width)).tobsr((SIZE, SIZE))
 
     compact = compact_matrix(piece.equations, piece.state, piece.inputs)[piece.rows]
     return plain._replace(
@@ -177,14 +186,13 @@ def _by_input(parts: list[_Rows], size: int) -> dict[str, sparse.csr_array]:
 
 def _stacked(matrices: list[sparse.bsr_array], drives: int) -> sparse.bsr_array:
     """One below another, but for the last block rows of each, the `drives`, which add up."""
-
-    def runs() -> Iterator[sparse.bsr_array]:
-        yield from (_block_slice(each, 0, len(each.indptr) - 1 - drives) for each in matrices)
-        if drives:
-            own = [_block_slice(m, len(m.indptr) - 1 - drives, len(m.indptr) - 1) for m in matrices]
-            yield sum(own[1:], own[0])
-
-    parts = list(runs())
+    ends = [len(each.indptr) - 1 - drives for each in matrices]
+    parts = [_block_slice(each, 0, end) for each, end in zip(matrices, ends, strict=True)]
+    if drives:
+        first, *others = (
+            _block_slice(each, end, end + drives) for each, end in zip(matrices, ends, strict=True)
+        )
+        parts.append(sum(others, first))
     starts = np.cumsum(np.concatenate([[0], *(np.diff(each.indptr) for each in parts)]))
     blocks = np.concatenate([each.data for each in parts])
     columns = np.concatenate([each.indices for each in parts])
@@ -196,4 +204,4 @@ def _block_slice(matrix: sparse.bsr_array, first: int, end: int) -> sparse.bsr_a
     starts = matrix.indptr[first : end + 1]
     own = slice(starts[0], starts[-1])
     entries = matrix.data[own], matrix.indices[own], starts - starts[0]
-    return sparse.bsr_array(entries, (_BLOCK * (end - first), matrix.shape[1]))
+    return sparse.bsr_array(entries, (SIZE * (end - first), matrix.shape[1]))

@@ -14,15 +14,16 @@ from scipy.linalg import LinAlgError, cholesky
 
 from dafoam_bc.linear_flow.solvers import kernels
 from dafoam_bc.linear_flow.solvers.hessenberg import Hessenberg
-from dafoam_bc.linear_flow.solvers.kernels import CHUNK, SIZE, WIDTH
-from dafoam_bc.linear_flow.solvers.solver import RESTART, NotConverged
+from dafoam_bc.linear_flow.solvers.kernels import CHUNK
+from dafoam_bc.linear_flow.solvers.solver import RESTART, SIZE, WIDTH, NotConverged
 
 Operator = Callable[[np.ndarray, np.ndarray], None]
 """Writes its product with the first vectors into the second."""
 
 _MOST_ITERATIONS = 600
-_PATIENCE, _LEAST_PROGRESS = 4, 0.5
-"""A solve has stalled if so many restarts leave more than this share of its residual."""
+_PATIENCE = 4
+_LEAST_PROGRESS = 0.5
+"""A solve has stalled if `_PATIENCE` restarts leave more than this share of its residual."""
 _KEPT = 9
 """Vectors of the basis that a restart keeps."""
 _DRIFT = 1.5
@@ -35,18 +36,23 @@ _DEPENDENT = 1e-6
 def gmres(
     multiply: Operator, precondition: Operator, b: np.ndarray, tolerances: np.ndarray
 ) -> tuple[np.ndarray, int]:
-    """Solve for the right-hand sides `b` (cells, 4, 16), or raise `NotConverged`.
+    """Solve A x = b, or raise `NotConverged`.
 
     Args:
+        multiply: by A.
+        precondition: by something like its inverse.
+        b: (cells, 4, 16), the right-hand sides.
         tolerances: (16,), the norm that each column's residual may have.
 
     Returns:
-        The solutions, and how many iterations they took.
+        The solutions (cells, 4, 16), and how many iterations they took.
     """
     basis = kernels.vectors(RESTART + 1, len(b))
     x, residual, work = kernels.vectors(3, len(b))
     residual[:] = b
-    iterations, excesses, problem = 0, [], None
+    iterations = 0
+    excesses = []
+    problem = None
     while True:
         norms = np.sqrt(_inner_products(residual[None], residual).diagonal())
         excesses.append(float(np.max(norms / tolerances)))

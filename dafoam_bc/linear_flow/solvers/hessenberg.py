@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.linalg import eig, solve_triangular
 
-from dafoam_bc.linear_flow.solvers.kernels import WIDTH
-from dafoam_bc.linear_flow.solvers.solver import RESTART
+from dafoam_bc.linear_flow.solvers.solver import RESTART, WIDTH
 
 
 class Hessenberg:
@@ -56,14 +55,15 @@ class Hessenberg:
         Returns:
             The weights P of the new basis V P, and H and g in that.
         """
-        H, count = self._H, blocks * WIDTH
+        H = self._H
+        count = blocks * WIDTH
         # The residuals lie in the 16 directions that H does not reach.
         unreached = np.eye(len(H), WIDTH, -self._size)
         for rows, rotation in reversed(self._rotations):
             unreached[rows] = rotation.T @ unreached[rows]
-        modes = np.pad(
-            _smallest(np.linalg.solve(H[:-WIDTH].T, H.T @ H), count), [(0, WIDTH), (0, 0)]
-        )
+        # Harmonic Ritz vectors.
+        modes = _smallest(np.linalg.solve(H[:-WIDTH].T, H.T @ H), count)
+        modes = np.pad(modes, [(0, WIDTH), (0, 0)])
         P = np.linalg.qr(np.hstack([modes, unreached]))[0]
         return P, P.T @ H @ P[:-WIDTH, :count], P.T @ unreached @ self._g[-WIDTH:]
 

@@ -12,9 +12,8 @@ from scipy import sparse
 
 from dafoam_bc.linear_flow.solvers import kernels
 from dafoam_bc.linear_flow.solvers.gmres import gmres
-from dafoam_bc.linear_flow.solvers.kernels import SIZE, WIDTH
 from dafoam_bc.linear_flow.solvers.multigrid import Cycle, hierarchy, packed, unpacked
-from dafoam_bc.linear_flow.solvers.solver import Arrays, Workers
+from dafoam_bc.linear_flow.solvers.solver import SIZE, WIDTH, Arrays, Workers
 
 TOLERANCE = 1e-3
 """Of each right-hand side's norm. It leaves about 1% in the sensitivities."""
@@ -96,8 +95,10 @@ class _Block(NamedTuple):
 
 def _solve_block(block: _Block) -> tuple[np.ndarray, int]:
     """The solutions, shaped as the right-hand sides are, and the iterations that they took."""
-    arrays, (size, count) = block.arrays, block.columns.shape
-    places, scales = arrays["places"], arrays["scales"].astype(np.float32)[:, None]
+    arrays = block.arrays
+    size, count = block.columns.shape
+    places = arrays["places"]
+    scales = arrays["scales"].astype(np.float32)[:, None]
     scaled = np.zeros((size, WIDTH), np.float32)
     np.multiply(block.columns, scales, out=scaled[:, :count])
     norms = np.sqrt(np.einsum("ij,ij->j", scaled, scaled, dtype=float))

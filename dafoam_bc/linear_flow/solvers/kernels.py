@@ -17,14 +17,16 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-SIZE, WIDTH = 4, 16
-"""A block's rows, and the right-hand sides that are solved together."""
+from dafoam_bc.linear_flow.solvers.solver import SIZE, WIDTH
+
 CHUNK = 512
 """Cells of one vector that stay in the cache while those of many others stream past."""
 Matrix = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-_RUN, _AHEAD = 16, 24
-"""Cells that are gone over four times, and how far ahead of them others are fetched."""
+_RUN = 16
+"""Cells that are gone over four times."""
+_AHEAD = 24
+"""How many cells ahead of those others are fetched."""
 _instructions: Callable[[Any], Any] = intrinsic
 _NUMBER = ir.FloatType()
 _LANES = ir.VectorType(_NUMBER, WIDTH)
@@ -115,7 +117,8 @@ def _accumulation(instruction: str, down: int, across: int, spacing: int) -> Any
     @_instructions
     def operation(_: Any, total: Any, array: Any, number: Any, vectors: Any, cell: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            kinds, totals = signature.args, cgutils.unpack_tuple(builder, values[0])
+            kinds = signature.args
+            totals = cgutils.unpack_tuple(builder, values[0])
             entry_at = _addresses(context, builder, kinds[1:], values[1:], _NUMBER, spacing)
             row_at = _addresses(context, builder, kinds[3:], values[3:], _LANES, SIZE)
             first_lane = ir.VectorType(ir.IntType(32), WIDTH)(None)
@@ -140,7 +143,8 @@ def _prefetch(_: Any, vectors: Any, row: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         place = _addresses(context, builder, signature.args, values, _LANES, 1)(0)
-        place, word = builder.bitcast(place, cgutils.voidptr_t), ir.IntType(32)
+        place = builder.bitcast(place, cgutils.voidptr_t)
+        word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [place, word(0), word(3), word(1)])  # to read, keep near, as data
@@ -161,7 +165,8 @@ _plus_quarter_transposed = _accumulation("fadd", 1, WIDTH, SIZE)
 
 def vectors(*shape: int) -> np.ndarray:
     """Zeros (*shape, 4, 16), each row of which fills one line of the processor's cache."""
-    size, line = int(np.prod(shape)) * SIZE * WIDTH, WIDTH * 4
+    size = int(np.prod(shape)) * SIZE * WIDTH
+    line = WIDTH * 4
     room = np.zeros(size + WIDTH, np.float32)
     first = -room.ctypes.data % line // room.itemsize
     return room[first : first + size].reshape(*shape, SIZE, WIDTH)
@@ -194,9 +199,13 @@ def multiply_transposed(matrix: Matrix, x: np.ndarray, result: np.ndarray) -> No
 def smooth(
     matrix: Matrix, inverses: np.ndarray, b: np.ndarray, x: np.ndarray, work: np.ndarray
 ) -> None:
-    """x += M^-1 (b - matrix x), for M = (D + L) D^-1 (D + U). `inverses` are those of D.
+    """x += M^-1 (b - matrix x), for M = (D + L) D^-1 (D + U).
 
-    Each row's columns must be sorted, and include its own. `work` needs one cell to spare.
+    Args:
+        matrix: each row's columns must be sorted, and include its own.
+        inverses: (cells, 4, 4), those of D.
+        b, x: (cells, 4, 16).
+        work: (cells + 1, 4, 16), which is overwritten.
     """
     starts, columns, blocks = matrix
     spare = len(x)
@@ -226,7 +235,8 @@ def inner_products(basis: np.ndarray, x: np.ndarray, parts: np.ndarray) -> None:
     for chunk in range(len(parts)):
         end = min((chunk + 1) * CHUNK, len(x))
         for j in range(len(basis)):
-            own, part = basis[j], parts[chunk, j]
+            own = basis[j]
+            part = parts[chunk, j]
             for first in range(chunk * CHUNK, end, _RUN):
                 for quarter in range(SIZE):
                     total = _load(part, quarter)
@@ -242,7 +252,8 @@ def add_combination(basis: np.ndarray, weights: np.ndarray, x: np.ndarray) -> No
     """x += the sum of basis[j] weights[j]. Each of the latter is 16 by 16, as 4 cells."""
     for first in range(0, len(x), CHUNK):
         for j in range(len(basis)):
-            own, weight = basis[j], weights[j]
+            own = basis[j]
+            weight = weights[j]
             for cell in range(first, min(first + CHUNK, len(x))):
                 total = _load(x, cell)
                 for quarter in range(SIZE):

@@ -3,10 +3,12 @@
 docs/linearisation.md has the measurements behind that choice.
 """
 
+import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -21,8 +23,12 @@ _LEAST_PIVOT = 1e-6
 """Of its column's largest entry. Leaving the diagonal more readily would spoil the ordering."""
 _LARGEST_ERROR = 1e-3
 """Of a solution. Sound factors give 1e-8 or less."""
-_ROWS_AT_ONCE, _VALUES_AT_ONCE = 32, 2**24
-"""The most solves in a block, and the most values in their solutions: 128 MB."""
+_MOST_THREADS = 4
+"""rslab's own limit, past which it gains little."""
+_ROWS_AT_ONCE = 32
+"""The most solves in a block."""
+_VALUES_AT_ONCE = 2**24
+"""The most values in their solutions: 128 MB."""
 
 
 def has_fast_library() -> bool:
@@ -31,11 +37,16 @@ def has_fast_library() -> bool:
 
 
 class LU:
-    """A `LinearSolver`: the factors of a square `matrix`, the same on any number of threads."""
+    """A `LinearSolver`, by the factors of a matrix.
+
+    Args:
+        matrix: (n, n), with its rows in any units.
+        threads: the most that it may use. The factors are the same on any number.
+    """
 
     _factors: Any
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
+    def __init__(self, matrix: sparse.csr_array, threads: int = 1) -> None:
         self.rows_at_once = int(np.clip(_VALUES_AT_ONCE // matrix.shape[0], 1, _ROWS_AT_ONCE))
         # Rows differ in their units, and by their cells' sizes.
         diagonal = np.abs(matrix.diagonal())
@@ -44,8 +55,9 @@ class LU:
         # Neither library says when its pivots were too small, so each must solve a known problem.
         known = np.random.default_rng(0).standard_normal(len(diagonal))
         for self._fast in (True, False) if has_fast_library() else (False,):
+            factorise = partial(_rslab, threads=threads) if self._fast else _superlu
             with suppress(RuntimeError):
-                self._factors = _interruptibly(_rslab if self._fast else _superlu, scaled)
+                self._factors = _interruptibly(factorise, scaled)
                 error = self.solve((matrix @ known)[None])[0] - known
                 if np.linalg.norm(error) <= _LARGEST_ERROR * np.linalg.norm(known):
                     return
@@ -82,11 +94,14 @@ def _interruptibly(factorise: Callable[[sparse.csc_array], Any], matrix: sparse.
     return factors.result()
 
 
-def _rslab(matrix: sparse.csc_array) -> Any:
+def _rslab(matrix: sparse.csc_array, threads: int) -> Any:
     import rslab
 
+    threads = min(threads, _MOST_THREADS)
+    # Its solves have a pool of their own, which reads this once, and else takes every core.
+    os.environ.setdefault("RAYON_NUM_THREADS", str(threads))
     # Matching would move a drive's full row onto a cell, and the answers would then be wrong.
-    return rslab.lu(matrix, ordering="metis", matching=False)
+    return rslab.lu(matrix, ordering="metis", matching=False, threads=("auto", threads))
 
 
 def _superlu(matrix: sparse.csc_array) -> Any:

@@ -16,8 +16,8 @@ from pyamg.aggregation.aggregate import pairwise_aggregation
 from scipy import sparse
 
 from dafoam_bc.linear_flow.solvers import kernels
-from dafoam_bc.linear_flow.solvers.kernels import SIZE, WIDTH, Matrix
-from dafoam_bc.linear_flow.solvers.solver import Arrays, Singular
+from dafoam_bc.linear_flow.solvers.kernels import Matrix
+from dafoam_bc.linear_flow.solvers.solver import SIZE, WIDTH, Arrays, Singular
 
 _PAIRINGS = 3
 _COARSEST = 150
@@ -115,7 +115,9 @@ class Cycle:
         coarsest = np.asarray(arrays["coarsest"])
         self._coarsest = coarsest.T if transposed else coarsest
         self._levels: list[_Level] = []
-        while f"{side}{(level := len(self._levels))}-inverses" in arrays:
+        for level in count():
+            if f"{side}{level}-inverses" not in arrays:
+                break
             prolongation = unpacked(f"prolongation{level}", arrays)
             groups = prolongation[1]
             self._levels.append(
@@ -129,6 +131,7 @@ class Cycle:
             )
 
     def __call__(self, b: np.ndarray, x: np.ndarray, depth: int = 0) -> None:
+        """Write a rough solution for `b` into `x`. Both are (cells at that `depth`, 4, 16)."""
         if depth == len(self._levels):
             np.matmul(self._coarsest, b.reshape(-1, WIDTH), out=x.reshape(-1, WIDTH))
             return

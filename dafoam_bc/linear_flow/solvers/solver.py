@@ -10,7 +10,9 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 Arrays = Mapping[str, np.ndarray]
 
-BLOCK = 16
+SIZE = 4
+"""The rows of one block of the iterative solver's matrices: a cell's U in 3-D, and its p."""
+WIDTH = 16
 """Right-hand sides that the iterative solver takes together, for the price of one."""
 RESTART = 28
 """Iterations after which it shrinks its basis, which takes most of its memory."""
@@ -37,7 +39,14 @@ class LinearSolver(Protocol):
         """How many right-hand sides to pass in one call, to keep it busy."""
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
-        """Solve A x = b for each b among `rows` (k, n). Returns the x, (k, n)."""
+        """Solve A x = b for each b.
+
+        Args:
+            rows: (k, n), the right-hand sides, in the units of A's rows.
+
+        Returns:
+            (k, n), the solutions.
+        """
 
     def solve_transposed(self, rows: np.ndarray) -> np.ndarray:
         """Likewise for A' x = b."""
@@ -47,9 +56,12 @@ class LinearSolver(Protocol):
 
 
 class LinearSystem(NamedTuple):
-    """The residual's Jacobians: a `solver` of that by the state, and those `by_input`.
+    """The Jacobians of a residual with n equations.
 
-    If it `is_exact`, it is quick and true enough to solve the nonlinear equations with.
+    Attributes:
+        solver: of that by the state, (n, n).
+        by_input: those by each flattened input, (n, its size).
+        is_exact: whether it is quick and true enough to solve the nonlinear equations with.
     """
 
     solver: LinearSolver

@@ -28,7 +28,12 @@ def thinned(count: int, most: int) -> np.ndarray:
 
 
 def cell_places(prober: Prober, box: np.ndarray | None, clearance: float) -> np.ndarray:
-    """Centres (places, 3) of cells in the box, off the walls by the clearance and by one cell."""
+    """Centres (places, 3) of cells that touch no wall.
+
+    Args:
+        box: (2, 3), two opposite corners in m to keep within; or None.
+        clearance: the least distance from walls, in m.
+    """
     mesh = prober.mesh
     points = np.delete(mesh.centres, mesh.owner[prober.walls], axis=0)
     points = points if box is None else points[inside(points, box, prober)]
@@ -39,8 +44,9 @@ def cell_places(prober: Prober, box: np.ndarray | None, clearance: float) -> np.
 def listed_places(
     path: Path, prober: Prober, box: np.ndarray | None, clearance: float
 ) -> np.ndarray:
-    """Those of a file's places that are in the box, and off the walls."""
-    faults, account = Faults(), Account(path)
+    """A file's places (places, 3) in the fluid. `box` and `clearance` are as for `cell_places`."""
+    faults = Faults()
+    account = Account(path)
     needed = [name for name, given in zip("xyz", prober.defaults, strict=True) if np.isnan(given)]
     table = read_table(DataFile(path), (), faults, account, needed)
     points = points_of(table, (), prober.defaults, faults)
@@ -48,7 +54,8 @@ def listed_places(
     places = replace(
         Measurements.at(points, "Ux"), files=np.full(len(points), str(path)), rows=table.rows
     )[np.isfinite(points).all(axis=1)]
-    if (outside := prober.misplaced(places, None)).all():
+    outside = prober.misplaced(places, None)
+    if outside.all():
         raise InputError(
             f"{path} has no place in the fluid. Are they in other units? Head a column 'x [mm]'."
         )

@@ -78,7 +78,11 @@ class Readings:
 def directions_and_rest(
     gradients: np.ndarray, draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Split the coefficients' space by `gradients` (n, M).
+    """Split the coefficients' space into what some readings depend on, and the rest.
+
+    Args:
+        gradients: (n, M), of those readings.
+        draws: how many to make of the rest.
 
     Returns:
         Orthonormal directions V (n, M) that span them, and draws D (`draws`, M) of the rest, such

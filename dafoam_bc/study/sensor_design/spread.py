@@ -32,7 +32,8 @@ from dafoam_bc.study.truth import read_truth
 from dafoam_bc.study.workspace import Workspace, solver_pool
 from dafoam_bc.unknowns.joint import Unknowns
 
-_DIRECT_DIRECTIONS, _ITERATIVE_DIRECTIONS = 384, 128
+_DIRECT_DIRECTIONS = 384
+_ITERATIVE_DIRECTIONS = 128
 """Each takes an adjoint solve and a tangent one, which cost more with the iterative solver."""
 _DRAWS = 16
 """Of what the directions leave out. It is a small part of the variance, so a few will do."""
@@ -50,7 +51,8 @@ class Best:
     def of(cls, folder: RunFolder, case: Case) -> "Best":
         if not all((folder / name).exists() for name in ("posterior", "ensemble.npz")):
             return cls(case.flow)
-        solved, wider = read_truth(folder / "posterior", case), Summary.read(folder).widening
+        solved = read_truth(folder / "posterior", case)
+        wider = Summary.read(folder).widening
         samples = read_arrays(folder / "ensemble.npz")
         return cls(
             Flow.of(solved.U, solved.p),
@@ -62,11 +64,19 @@ class Best:
 def linear_root(
     algebra: Algebra, unknowns: Unknowns, best: Best, readings: Readings, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of the prior, linearised about the best flow, for all the `readings`.
+    """R for the prior, by linearising.
 
-    Returns R, and the variance (readings,) that R leaves out if there are many coefficients.
+    Args:
+        best: the flow to linearise about.
+        readings: all of which are R's rows.
+        seed: for the directions, if there are many coefficients.
+
+    Returns:
+        R (readings, n), and the variance (readings,) that it then leaves out.
     """
-    flow, modes, rows = best.flow, len(unknowns.variances), readings.all
+    flow = best.flow
+    modes = len(unknowns.variances)
+    rows = readings.all
     linear = algebra.linearised(flow, unknowns.linear_inputs(best.coefficients))
     about = np.zeros(modes) if best.coefficients is None else best.coefficients
 
@@ -90,7 +100,11 @@ def linear_root(
 
 
 def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | None:
-    """Of the ensemble that a run has kept, if its flows are still there."""
+    """R for the ensemble that a run has kept, if its flows are still there.
+
+    Args:
+        readings: (readings, 4 cells), their derivatives by `Flow.in_cells`.
+    """
     if (checkpoint := Checkpoint.read(folder)) is None:
         return None
     kept = checkpoint.state.kept
@@ -109,9 +123,17 @@ def solved_root(
     sigma: float,
     readings: sparse.csr_array,
 ) -> np.ndarray:
-    """Of members that are drawn from the prior, and solved to well within `sigma` at `places`."""
-    settings, sigmas = workspace.settings, np.full(len(places.channel), sigma)
-    pool, timeout = solver_pool(workspace, workers, case, places), settings.execution.timeout
+    """R for members that are drawn from the prior, and solved.
+
+    Args:
+        places: the probes at which the solves must be accurate.
+        sigma: in m/s. The solves are well within it.
+        readings: as for `stored_root`.
+    """
+    settings = workspace.settings
+    sigmas = np.full(len(places.channel), sigma)
+    pool = solver_pool(workspace, workers, case, places)
+    timeout = settings.execution.timeout
     with pool.running():
         model = FoamModel(
             pool=pool,
@@ -120,13 +142,22 @@ def solved_root(
             min_good_share=settings.inversion.min_good_share,
             max_iterations=0,
         )
-        rng, count = np.random.default_rng(settings.seed), settings.inversion.members
+        rng = np.random.default_rng(settings.seed)
+        count = settings.inversion.members
         members = model.predict(standard_ensemble(rng, count, len(unknowns.variances)))
     return _deviations(model.solutions(members), readings)
 
 
 def conditioned(root: np.ndarray, probes: Probes, noise: float) -> np.ndarray:
-    """Narrow a `root`, whose last rows are the probes' values, by those; and drop these rows."""
+    """Narrow R by what has been measured.
+
+    Args:
+        root: (readings + K, n), whose last rows are those of the `probes`' K values.
+        noise: the factor on their errors.
+
+    Returns:
+        (readings, n).
+    """
     rest, measured = np.split(root, [len(root) - len(probes.measured)])
     whitened = WhitenedJacobian.of(Jacobian.of(measured), probes.data)
     return whitened.times(1 / noise).hessian.inverse_sqrt(rest)

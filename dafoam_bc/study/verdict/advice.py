@@ -35,9 +35,11 @@ def advised(findings: Iterable[Finding]) -> list[RunWarning]:
     ways: dict[str, int] = {}
     warnings = []
     for code, evidence, cures in findings:
-        *others, last = [
-            cure.text for cure in cures if ways.setdefault(cure.setting, cure.way) == cure.way
-        ] or ["see the warnings above"]
+        texts = []
+        for cure in cures:
+            if ways.setdefault(cure.setting, cure.way) == cure.way:
+                texts.append(cure.text)
+        *others, last = texts or ["see the warnings above"]
         advice = ", ".join([*others, f"or {last}"]) if others else last
         warnings.append(
             RunWarning(code=code, message=f"{evidence} {advice[0].upper()}{advice[1:]}.")

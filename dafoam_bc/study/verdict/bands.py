@@ -34,7 +34,8 @@ class Bands(NamedTuple):
 
 def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) -> SolvedSamples:
     """Solve the first `count` samples, and compare them with what was said of them."""
-    posterior, volumes = bands.posterior, problem.case.mesh.volumes
+    posterior = bands.posterior
+    volumes = problem.case.mesh.volumes
     results = model.solve_samples(posterior.coefficients[:count])
     rows = [row for row, result in enumerate(results) if result.solved]
     if not rows:
@@ -43,7 +44,8 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
     predictions = np.array([model.shifts.predictions(results[row]) for row in rows])
     moves = _refits(bands.fit, data, posterior.widening, predictions - posterior.predictions[rows])
 
-    shares, values = [], []
+    shares = []
+    values = []
     for row, move, change in zip(rows, moves, model.flow_changes(moves), strict=True):
         solved = model.shifts.flow_vector(results[row].label)
         flow = Flow(solved[: len(change)] + change, len(volumes))
@@ -60,17 +62,26 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
     )
 
 
-def _refits(fit: LinearFit, data: Data, wider: Widening, surprises: np.ndarray) -> np.ndarray:
-    """The moves (n, M) by which the fit would answer `surprises` (n, K) in the predictions."""
-    if not surprises.size:
-        return np.zeros((len(surprises), len(fit.coefficients)))
+def _refits(fit: LinearFit, data: Data, wider: Widening, remainders: np.ndarray) -> np.ndarray:
+    """The steps (n, M) by which the fit would answer other predictions.
+
+    Args:
+        remainders: (n, K), the solved predictions less the linear ones, in their own units.
+    """
+    if not remainders.size:
+        return np.zeros((len(remainders), len(fit.coefficients)))
     ratio = wider.for_fitting.prior / wider.noise
     J = WhitenedJacobian.of(fit.jacobian, data).times(ratio)
-    return ratio * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(surprises)])
+    return ratio * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(remainders)])
 
 
 def _inside(flow: Flow, solver_error: float, moments: FlowMoments, volumes: np.ndarray) -> float:
-    """The share of the volume, over U's components, where a flow lies in the 90% band."""
+    """The share of the volume, over U's components, where a flow lies in the 90% band.
+
+    Args:
+        solver_error: in the flow's U, over its norm. It widens the band.
+        volumes: (cells,), in m3.
+    """
     std = moments.std.U
     varies = std.max(axis=0) > _STILL * std.max()
     reach = BAND * np.hypot(std, solver_error * rms(flow.U))

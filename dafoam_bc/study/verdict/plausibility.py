@@ -17,17 +17,24 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.reading.source import Account, some
 from dafoam_bc.study.measured.probes import Probes
 
-_LARGE, _ABSURD, _WILD = 0.3, 0.9, 3
-"""Of the scale: a gap that is absurd if a slip explains it; one that is so anyway; and, of the
-flow's largest value, one that is so in a single row."""
+_LARGE = 0.3
+"""Of the scale: a gap that is absurd if a slip explains it."""
+_ABSURD = 0.9
+"""One that is so anyway."""
+_WILD = 3
+"""Of the flow's largest value: a gap that is absurd in a single row."""
 _SIGMAS = 5
 """No smaller gap is absurd."""
-_EXPLAINED, _PATTERN = 0.45, 8
-"""A slip may leave this share. To be warned of, a small one needs so many values."""
+_EXPLAINED = 0.45
+"""A slip may leave this share."""
+_PATTERN = 8
+"""To be warned of, a small slip needs so many values."""
 _FRICTION = 0.005
 """A turbulent wall's stress is a few thousandths of the speed squared."""
-_TIGHT, _NEAR_ZERO = 0.05, 0.05
-"""Shares of the usual sigma, and of the full scale."""
+_TIGHT = 0.05
+"""Of the usual sigma."""
+_NEAR_ZERO = 0.05
+"""Of the full scale."""
 _FACTORS: dict[tuple[str, ...], dict[float, str]] = {
     VELOCITY: {1000: "mm/s", 100: "cm/s", 3.6: "km/h", 1 / 0.3048: "ft/s"},
     PRESSURES: {1000: "Pa, in water"},
@@ -45,6 +52,7 @@ class Doubt(NamedTuple):
 
 
 def doubts(probes: Probes, prober: Prober) -> Iterator[Doubt]:
+    """Judge each file of the `probes` against the baseline of the `prober`'s case."""
     baseline = probes.operator(prober.case.flow)
     baseline = baseline + probes.levels(baseline)
     for account, rows in probes.by_file():
@@ -56,9 +64,11 @@ def doubts(probes: Probes, prober: Prober) -> Iterator[Doubt]:
 
 
 def _about_sigmas(account: Account, measured: Measurements) -> Iterator[Doubt]:
-    tight, full_scale = np.zeros(len(measured), bool), measured.full_scale()
+    tight = np.zeros(len(measured), bool)
+    full_scale = measured.full_scale()
     for family in _FACTORS:
-        if (these := np.isin(measured.kinds, family)).any():
+        these = np.isin(measured.kinds, family)
+        if these.any():
             tight[these] = measured.sigma[these] < _TIGHT * np.quantile(measured.sigma[these], 0.9)
     tight &= measured.usual_sigma(1, 0) < _NEAR_ZERO * full_scale
     if tight.any():
@@ -74,26 +84,32 @@ def _about_values(
     account: Account, measured: Measurements, baseline: np.ndarray, prober: Prober
 ) -> Iterator[Doubt]:
     """Judge one kind of value in one file."""
-    kind, values, case = str(measured.kinds[0]), measured.values, prober.case
+    kind = str(measured.kinds[0])
+    values = measured.values
+    case = prober.case
     family = next(each for each in _FACTORS if kind in each)
     speeds = np.linalg.norm(case.values("U"), axis=1)
-    scale, top = float(np.sqrt(np.average(speeds**2, weights=case.mesh.volumes))), speeds.max()
+    scale = float(np.sqrt(np.average(speeds**2, weights=case.mesh.volumes)))
+    top = speeds.max()
     if family == PRESSURES:
         scale = top = max(top**2 / 2, np.ptp(case.values("p")))
     elif family == SHEAR:
         scale = top = max(_FRICTION * scale**2, 2 * rms(baseline))
-    gaps, noise = np.abs(values - baseline), _SIGMAS * measured.sigma
+    gaps = np.abs(values - baseline)
+    noise = _SIGMAS * measured.sigma
     wild = (gaps > _WILD * top) & (gaps > noise)
     if 0 < wild.mean() <= 0.5:
-        worst = np.argmax(gaps * wild)
+        worst = np.argmax(np.where(wild, gaps, 0))
         yield Doubt(
             f"{account.path}, {_rows(measured[wild])}: {kind} is absurd, as far off as "
             f"{values[worst]:.4g} where the baseline has {baseline[worst]:.3g}. Correct it or, if "
             "it stands for no value, list it in `fill_values`.",
             True,
         )
-        measured, baseline = measured[~wild], baseline[~wild]
-    if (gap := rms(measured.values - baseline)) <= _SIGMAS * rms(measured.sigma):
+        measured = measured[~wild]
+        baseline = baseline[~wild]
+    gap = rms(measured.values - baseline)
+    if gap <= _SIGMAS * rms(measured.sigma):
         return
     left, slip = min(_slips(measured, baseline, family, prober), key=lambda each: each[0])
     is_explained = left < _EXPLAINED
@@ -111,7 +127,9 @@ def _slips(
     measured: Measurements, baseline: np.ndarray, family: tuple[str, ...], prober: Prober
 ) -> Iterator[tuple[float, str]]:
     """The usual mistakes, each with the share of the values, or of the gap, that it leaves."""
-    kind, values, flow = str(measured.kinds[0]), measured.values, prober.case.flow
+    kind = str(measured.kinds[0])
+    values = measured.values
+    flow = prober.case.flow
     gaps = values - baseline
 
     def left(predicted: np.ndarray) -> float:
@@ -129,21 +147,23 @@ def _slips(
         advice = "runs the other way, as in an image: set a `rotation` and a `shift`."
         for axis in np.flatnonzero(np.isnan(prober.defaults)):
             points = np.where(np.arange(3) == axis, 2 * middle - measured.points, measured.points)
-            if not prober.misplaced(mirrored := replace(measured, points=points), None).any():
+            mirrored = replace(measured, points=points)
+            if not prober.misplaced(mirrored, None).any():
                 yield left(prober.operator(mirrored)(flow)), f"It fits if {'xyz'[axis]} {advice}"
     level = 0.0
     if family == PRESSURES:
         advice = 'Its level seems to differ: set observations.pressure_reference = "unknown".'
         yield left(baseline + gaps.mean()), advice
-        baseline, level = baseline - baseline.mean(), values.mean()
+        baseline = baseline - baseline.mean()
+        level = values.mean()
     factor = float((values - level) @ baseline / max(baseline @ baseline, TINY))
     if factor > 0 and not 0.5 < factor < 2:
         # A free factor fits a few values all too well, so it is held to leave something.
         share = rms(values - level - factor * baseline) / rms(values - level)
-        yield max(share, _FACTOR_ERROR), _about_factor(kind, factor, family)
+        yield max(share, _FACTOR_ERROR), _about_factor(factor, family)
 
 
-def _about_factor(kind: str, factor: float, family: tuple[str, ...]) -> str:
+def _about_factor(factor: float, family: tuple[str, ...]) -> str:
     advice = "Is it in another unit, or a ratio? Set a `scale`, or `normalised` with [reference]."
     for size, unit in _FACTORS[family].items():
         if abs(factor / size - 1) < _FACTOR_ERROR:

@@ -33,14 +33,18 @@ _LARGEST_EXPONENT = 700
 """Whose exponential is still a finite double."""
 _NO_SPREAD = 1e-3
 """In sigmas. So little is the solver's noise."""
-_POOR_FIT, _BAD_FIT = 1.5, 3
-"""Misfits, in sigmas, that noise alone would seldom give, and would never give."""
+_POOR_FIT = 1.5
+"""A misfit, in sigmas, that noise alone would seldom give."""
+_BAD_FIT = 3
+"""One that it would never give."""
 _PLACES_NAMED = 5
 """Enough to see a pattern in one line."""
 _ENOUGH_POINTS = 10
 """Fewer may well say nothing of one another, in a run that is sound."""
-_FAR_INFLOW, _CLEARLY = 0.05, 2
-"""Of the case's speed, and in standard deviations. No flow meter is out by more."""
+_FAR_INFLOW = 0.05
+"""Of the case's speed. No flow meter is out by more."""
+_CLEARLY = 2
+"""Standard deviations."""
 _STALLED = 1.0
 """In standard deviations of the posterior, from the minimum."""
 _FAR = 3
@@ -98,13 +102,12 @@ class Fit:
     @property
     def _more_freedom(self) -> list[Cure]:
         """The unknowns that the study could add."""
-        lacking = [name for name in ("stress",) if name not in self.problem.unknowns.shares]
-        return [Cure(f"add [{name}]") for name in lacking]
+        return [] if "stress" in self.problem.unknowns.shares else [Cure("add [stress]")]
 
     @property
     def _widen(self) -> list[Cure]:
         could = self.method == QUICKEST_METHOD and not self.widens
-        return [Cure("set inversion.widen = true")] * could
+        return [Cure("set inversion.widen = true")] if could else []
 
     def _of_scales(self, cure: Cure) -> list[Cure]:
         """That cure, unless the prior is the local one, which has no scales to set."""
@@ -125,7 +128,8 @@ class Fit:
             )
 
     def _about_outliers(self) -> Iterator[Finding]:
-        if (scales := self.posterior.error_scales) and (count := np.sum(scales.outliers > 1)):
+        scales = self.posterior.error_scales
+        if scales and (count := np.count_nonzero(scales.outliers > 1)):
             worst = np.argsort(-scales.outliers, kind="stable")[:count]
             yield Finding(
                 "outliers",
@@ -153,7 +157,8 @@ class Fit:
             )
 
     def _about_prior(self) -> Iterator[Finding]:
-        balance, shares = self._balance, self.problem.unknowns.shares
+        balance = self._balance
+        shares = self.problem.unknowns.shares
         keys = "prior.sigma and stress.sigma" if "stress" in shares else "prior.sigma"
         cures = [Cure(f"raise {keys}", "prior", 1), *self._widen, *self._more_freedom]
         cures.append(Cure("check the measurements' units"))
@@ -185,14 +190,11 @@ class Fit:
     def _about_spread(self) -> Iterator[Finding]:
         method = method_named(self.method)
         if not method.calibrated or (self._balance.collapsed and not method.linearises):
+            more_members = Cure("raise inversion.members")
             yield Finding(
                 "collapsed",
                 "The ensemble has collapsed, so its spread is no error bar.",
-                [
-                    Cure("raise inversion.members")
-                    if self.method == DEFAULT_METHOD
-                    else USE_ENSEMBLE
-                ],
+                [more_members if self.method == DEFAULT_METHOD else USE_ENSEMBLE],
             )
         if self.history[0].spread < _NO_SPREAD:
             yield Finding(
@@ -203,7 +205,8 @@ class Fit:
             )
 
     def _about_unseen_data(self) -> Iterator[Finding]:
-        held_out, misfit = self.comparison.held_out, self.comparison.misfit
+        held_out = self.comparison.held_out
+        misfit = self.comparison.misfit
         if held_out and held_out.posterior > max(held_out.baseline, _POOR_FIT):
             yield Finding(
                 "held-out-worse",
@@ -220,7 +223,8 @@ class Fit:
                 f"out is missed by {each.posterior:.2g} sigmas, against {each.baseline:.2g}.",
                 [Cure("check the measurements and their sigmas"), MEASURE_MORE],
             )
-        delivered, of_mean = misfit.posterior or 0, misfit.ensemble_mean or 0
+        delivered = misfit.posterior or 0
+        of_mean = misfit.ensemble_mean or 0
         if delivered > max(_BAD_FIT, 2 * of_mean):
             yield Finding(
                 "nonlinear",
@@ -230,19 +234,23 @@ class Fit:
             )
 
     def _about_residuals(self) -> Iterator[Finding]:
-        probes, wider = self._probes, self.posterior.widening.noise
+        probes = self._probes
+        wider = self.posterior.widening.noise
         scales = self.posterior.error_scales
         # Short of its limit, widening has already made the errors as large as the residuals ask.
         is_at_limit = (scales.noise.max() if scales else wider) >= LARGEST_WIDENING
-        if (excess := self._balance.noise_excess) and (not self.widens or is_at_limit):
+        excess = self._balance.noise_excess
+        if excess and (not self.widens or is_at_limit):
+            widened = ", even as widened" if wider > 1 else ""
             yield Finding(
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "
-                f"leave{', even as widened' * (wider > 1)}. The error bars are then too small.",
+                f"leave{widened}. The error bars are then too small.",
                 [RAISE_SIGMAS, *self._widen, *self._more_freedom, *self._of_scales(SHORTEN_SCALES)],
             )
         sigma = probes.measured.sigma * (scales.noise if scales else wider)
-        if len(missed := outliers(self._gaps / sigma)):
+        missed = outliers(self._gaps / sigma)
+        if len(missed):
             yield Finding(
                 "unfitted",
                 f"{len(missed)} of {len(self._gaps)} values cannot be fitted: "
@@ -263,18 +271,22 @@ class Fit:
             )
 
     def _about_iterations(self) -> Iterator[Finding]:
-        last, posterior = self.history[-1], self.posterior
+        last = self.history[-1]
+        posterior = self.posterior
         if last.remaining is None:
-            is_short, gap = last.misfit > _POOR_FIT, "before the members fitted the data"
+            is_short = last.misfit > _POOR_FIT
+            gap = "before the members fitted the data"
         else:
             is_short = last.remaining > _STALLED
             gap = f"{last.remaining:.2g} standard deviations short of the most probable answer"
         if is_short and not posterior.converged:
-            why, cures = "The run reached max_iterations", [MORE_ITERATIONS]
+            why = "The run reached max_iterations"
+            cures = [MORE_ITERATIONS]
             if posterior.stalled:
                 is_ensemble = last.remaining is None
                 other = Cure("raise inversion.members") if is_ensemble else USE_ENSEMBLE
-                why, cures = "The steps stopped helping", [*cures, RAISE_SIGMAS, other]
+                why = "The steps stopped helping"
+                cures = [*cures, RAISE_SIGMAS, other]
             yield Finding("unconverged", f"{why} {gap}.", cures)
 
 
