@@ -19,7 +19,6 @@ from dafoam_bc.report.style import (
     POSTERIOR,
     SOLID,
     USES,
-    colour_map,
     colour_scale,
     legend_below,
     new_figure,
@@ -28,7 +27,7 @@ from dafoam_bc.report.style import (
 from dafoam_bc.report.units import stress_unit
 from dafoam_bc.study.views.framing import box_round
 
-_MARGIN = 0.2
+_MARGIN = 0.12
 """Of the bodies' longest extent: how much of the walls round them is shown with them."""
 _LOPSIDED = 0.1
 """Of the bodies' area. If so much more faces one side than the other, they are half a model."""
@@ -89,17 +88,22 @@ class Scene:
             return found | {"from downstream": behind + _RISE * self.up}
         return found | {"from downstream and below": behind - _RISE * self.up}
 
-    def picture(self, box: np.ndarray, eye: np.ndarray, pixels: int = _PIXELS) -> Picture:
+    def corners_in(self, box: np.ndarray) -> np.ndarray:
+        """Those (n, 3) of the faces, cut off at a box (2, 3)."""
+        is_near = (self.outlines.max(axis=1) >= box[0]) & (self.outlines.min(axis=1) <= box[1])
+        faces = self.outlines[is_near.all(axis=1)] if is_near.all(axis=1).any() else self.outlines
+        return np.clip(faces.reshape(-1, 3), *box)
+
+    def picture(self, box: np.ndarray, eye: np.ndarray) -> Picture:
         """Of the walls within a box (2, 3), filling the frame."""
-        overlaps = (self.outlines.max(axis=1) >= box[0]) & (self.outlines.min(axis=1) <= box[1])
-        corners = np.clip(self.outlines[overlaps.all(axis=1)].reshape(-1, 3), *box)
-        camera = Camera.facing(corners if len(corners) else corners_of(box), eye, self.up, pixels)
+        camera = Camera.facing(self.corners_in(box), eye, self.up, _PIXELS)
         return photograph(camera, self.outlines, box, one_sided=True)
 
 
-def corners_of(box: np.ndarray) -> np.ndarray:
-    """All eight, (8, 3), from the lowest and the highest (2, 3)."""
-    return np.array(list(product(*box.T)))
+def edge_of(cut: Cut) -> np.ndarray:
+    """Close points (n, 3) round the part of a cut that is shown."""
+    corners = np.array(list(product(*zip(cut.low, cut.high, strict=True))))[[0, 1, 3, 2, 0]]
+    return cut.in_space(np.linspace(corners[:-1], corners[1:], 200, axis=1).reshape(-1, 2))
 
 
 def overview(run: StoredRun) -> Figure:
@@ -107,19 +111,17 @@ def overview(run: StoredRun) -> Figure:
     scene = Scene.of(run)
     window = run.view["window"]
     eye = -0.45 * scene.stream + 0.9 * scene.side + _RISE * scene.up
-    camera = Camera.facing(corners_of(window), eye, scene.up, 2 * _PIXELS)
+    edges = [edge_of(Cut.of(run.view, number)) for number in range(len(run.view["axes"]))]
+    shown = np.vstack([scene.corners_in(window), *edges, run.probes["points"]])
+    camera = Camera.facing(np.clip(shown, *window), eye, scene.up, 2 * _PIXELS)
     picture = photograph(camera, scene.outlines, window, one_sided=True)
     rows, columns = camera.shape
     figure = new_figure(10, min(9 * rows / columns, 6) + 0.5)
     axes = figure.add_subplot()
     show(axes, picture, np.where(scene.is_body[:, None], to_rgb(_BODY), to_rgb(_OTHER_WALL)))
 
-    for number, name in enumerate(cut_names(run.view)):
-        cut = Cut.of(run.view, number)
-        corners = cut.in_space(corners_of(np.array([cut.low, cut.high]))[[0, 1, 3, 2, 0]])
-        edge = np.linspace(corners[:-1], corners[1:], 200, axis=1).reshape(-1, 3)
+    for edge, name, style in zip(edges, cut_names(run.view), ("-", "--", ":", "-."), strict=False):
         edge[picture.hides(edge)] = np.nan
-        style = ("-", "--", ":", "-.")[number]
         x, y, _ = camera.project(edge).T
         axes.plot(x, y, style, color=POSTERIOR, lw=0.9, label=f"cut at {name}")
     mark_probes(axes, run, picture)
@@ -150,14 +152,18 @@ def mark_probes(axes: Axes, run: StoredRun, picture: Picture, size: float = 12) 
             axes.scatter(x[~is_hidden], y[~is_hidden], area, label=f"probes, {use}", **style)
 
 
-def draw_arrows(axes: Axes, scene: Scene, camera: Camera, at: tuple = (0.07, 0.1)) -> None:
-    """Show the directions of x, y and z, and of the flow, `at` a place in shares of the panel."""
+def draw_arrows(
+    axes: Axes,
+    scene: Scene,
+    camera: Camera,
+) -> None:
+    """Show the directions of x, y and z, and of the flow, at the top left of a panel."""
     for name, direction in zip("xyz", np.eye(3), strict=True):
         along = direction @ scene.stream
         reach = 34 * (camera.axes[:2] @ direction) * (along or 1)
         axes.annotate(
             {1: f"flow, {name}", -1: f"flow, -{name}"}.get(along, name),
-            at,
+            (0.0, 0.8),
             1.2 * reach if along else reach,
             xycoords="axes fraction",
             textcoords="offset points",
@@ -199,7 +205,7 @@ def surface_maps(run: StoredRun, name: str) -> Figure:
             show(axes, picture, colours.to_rgba(np.ma.masked_invalid(values))[:, :3])
             axes.set_title((",\n" if is_tall else ", ").join([title, words]), size="medium")
             if values is after:
-                draw_arrows(axes, scene, picture.camera, (0.0, 0.1))
+                draw_arrows(axes, scene, picture.camera)
             if len(taps) <= MOST_DOTS:
                 x, y, _ = picture.camera.project(taps[~picture.hides(taps)]).T
                 axes.scatter(x, y, 10, "white", edgecolors="black", linewidths=0.5)
@@ -232,7 +238,8 @@ def surface_colours(values: np.ndarray, signed: bool, has_level: bool = False) -
         low, high = np.nanquantile(values, [0.02, 0.98])
         if low < high and low * high > 0:
             scale, signed = Normalize(low, high), False
-    colours = ScalarMappable(scale, colour_map(signed))
+    # A dark colour would hide the shading that shows a body's shape.
+    colours = ScalarMappable(scale, "RdBu_r" if signed else "YlOrRd")
     colours.set_cmap(colours.get_cmap().with_extremes(bad=SOLID))
     return colours
 

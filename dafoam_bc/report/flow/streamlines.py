@@ -24,7 +24,7 @@ def streamlines(run: StoredRun, number: int) -> Figure:
     cut = Cut.of(run.view, number).about(run.places)
     names = [name for name in _COLOURS if f"U_{name}" in run.fields]
     grid = (len(names), 1) if cut.shape <= 0.4 else (1, len(names))
-    if len(names) == 3 and 0.4 < cut.shape < 0.8:
+    if len(names) == 3 and 0.4 < cut.shape < 0.6:
         grid = (2, 2)
     figure = cut.figure(*grid)
     pixels = cells_of_pixels(cut)
@@ -53,7 +53,9 @@ def trace(axes: Axes, cut: Cut, pixels: np.ndarray, U: np.ndarray, colour: str) 
         for each in U.T
     )
     density = (1.2, 2) if cut.shape <= 0.4 else (1.4, 1.4)
-    axes.streamplot(x, y, u, v, density=density, color=colour, linewidth=0.7, arrowsize=0.7)
+    axes.streamplot(
+        x, y, u, v, density=density, color=colour, linewidth=0.7, arrowsize=0.7, minlength=0.04
+    )
 
 
 def cells_of_pixels(cut: Cut) -> np.ndarray:

@@ -51,7 +51,10 @@ class Surfaces:
         return values
 
     def arrays(self, framing: Framing, quantities: Sequence[Wanted]) -> dict[str, np.ndarray]:
-        """Their geometry, and the faces that bear each force on a body, for `view.npz`."""
+        """Their geometry for `view.npz`, and the faces of each force that has a frontal area.
+
+        That is the drag on any part of the bodies, or any force on them all.
+        """
         if not len(self.faces):
             return {}
         outlines = self.mesh.outlines(self.faces)
@@ -60,7 +63,11 @@ class Surfaces:
         for wanted in (each for each in quantities if each.kind == "force"):
             named = set(wanted.patch)
             patches = [each for each in self.mesh.patches if named & {each.name, *each.groups}]
-            if np.isin(faces := self.mesh.faces_of(patches), framing.bodies).all():
+            faces = self.mesh.faces_of(patches)
+            direction = np.array(wanted.direction or framing.stream)
+            is_drag = abs(direction @ framing.stream) > np.linalg.norm(direction) / 2
+            is_whole = len(faces) == len(framing.bodies)
+            if np.isin(faces, framing.bodies).all() and (is_drag or is_whole):
                 bearing[wanted.name] = np.isin(self.faces, faces)
         return {
             "stream": framing.stream,
