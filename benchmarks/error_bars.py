@@ -132,14 +132,20 @@ def _step_case() -> Path:
     )
 
 
-def step(data: Path) -> None:
-    """u and v at three stations are fitted, with a sigma of 1% of Uref. All else is unseen."""
-    files, rows = (data / "step_experiment").absolute(), []
-    text = (files / "profiles.exp.dat").read_text()
+def step_profiles(data: Path) -> np.ndarray:
+    """The columns x, y, Ux and Uy of the step experiment's five stations, in SI."""
+    rows = []
+    text = (data / "step_experiment/profiles.exp.dat").read_text()
     for station, zone in re.findall(r'x/H=(-?\d+)"([^z]*)', text):
         lines = zone.strip().split("\n")
         rows += [[float(station), *map(float, line.split()[1:4])] for line in lines]
-    columns = np.transpose(np.multiply(rows, [HEIGHT, HEIGHT, SPEED, SPEED]))
+    return np.transpose(np.multiply(rows, [HEIGHT, HEIGHT, SPEED, SPEED]))
+
+
+def step(data: Path) -> None:
+    """u and v at three stations are fitted, with a sigma of 1% of Uref. All else is unseen."""
+    files = (data / "step_experiment").absolute()
+    columns = step_profiles(data)
     is_unseen, header = np.isin(np.round(columns[0] / HEIGHT), (4, 10)), "x,y,Ux,Uy,sigma"
     fitted = write(ROOT / "step.csv", header, *columns[:, ~is_unseen], 0.01 * SPEED)
     others = write(ROOT / "step-unseen.csv", header, *columns[:, is_unseen], 0.01 * SPEED)

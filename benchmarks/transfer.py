@@ -78,8 +78,8 @@ def _reattachment(run: Path, truth: float, truth_sigma: float) -> list[str]:
 
 
 def unmeasured(data: Path) -> None:
-    """Each hill from the standard one, and from both of the others."""
-    pairs = [([STANDARD], width) for width in HILLS if width != STANDARD]
+    """Each hill from each of the others, and from both."""
+    pairs = [([source], width) for width in HILLS for source in HILLS if source != width]
     pairs += [([each for each in HILLS if each != width], width) for width in HILLS]
     rows = []
     for widths, width in pairs:
@@ -132,7 +132,8 @@ def _held_out(*files: Path) -> str:
 def step(data: Path) -> None:
     """From the standard hill to the Driver-Seegmiller experiment's five stations."""
     case = solved(ROOT / "step-case", lambda path: examples.meshed("backwardFacingStep2D", path))
-    profiles = write(ROOT / "step.csv", "x,y,Ux,Uy,sigma", *error_bars.step_profiles(data))
+    columns = *error_bars.step_profiles(data), 0.01 * error_bars.SPEED
+    profiles = write(ROOT / "step.csv", "x,y,Ux,Uy,sigma", *columns)
     run = study_run(
         "step",
         case,

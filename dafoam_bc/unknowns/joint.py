@@ -130,7 +130,7 @@ class Unknowns:
     def shared_tangent(
         self, shared: SharedFields, coefficients: np.ndarray, moves: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """Likewise for small `moves` (k, SHARED) of the coefficients that cases share."""
+        """Likewise for small `moves` (k, 2 n) of the coordinates of the `shared` fields."""
         changes = {NUT: shared.log_ratio(moves) * self.nut_values(coefficients)}
         if STRESS in self.shares:
             changes[FORCE] = shared.force(moves) * self._scale(FORCE, coefficients)
@@ -212,9 +212,9 @@ class Unknowns:
         return factor * np.exp(self._shared_log_ratio(coefficients)) if name == NUT else factor
 
     def _shared(self, coefficients: np.ndarray) -> np.ndarray:
-        """The shared coefficients (..., SHARED) that coefficients (..., M) stand for."""
+        """The transfer's coordinates, for coefficients (..., M)."""
         assert self.transfer is not None
-        return self.transfer.shared(coefficients[..., self.shares[TRANSFER]])
+        return self.transfer.coordinates(coefficients[..., self.shares[TRANSFER]])
 
     def _shared_log_ratio(self, coefficients: np.ndarray, cells: slice | np.ndarray = _ALL) -> Any:
         """What a transfer adds to log nut, (..., cells), or else 0."""

@@ -17,7 +17,7 @@ from dafoam_bc.study.store.carried import Carried, SourceRow
 from dafoam_bc.study.store.sources import located
 from dafoam_bc.study.transfer.earlier import learn_from_folder
 from dafoam_bc.study.transfer.learning import dimensions_of
-from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, OF_NUT, SHARED, features
+from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.fields import SharedFields
 from dafoam_bc.unknowns.transfer.pooling import Pooled, from_the_others
 from dafoam_bc.unknowns.transfer.source import Source, read_sources
@@ -67,7 +67,7 @@ class Carrying:
 
     def account(self) -> Carried:
         flow = self._flow
-        log_ratio = NUT_SIGMA * features(flow.states) @ self._pooled.mean[OF_NUT]
+        log_ratio = self._pooled.log_ratio(flow.states)
         return Carried(
             sources=self._rows(),
             model=self.case.model,

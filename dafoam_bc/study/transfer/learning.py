@@ -12,16 +12,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.linear import FoamLinearisation
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
-from dafoam_bc.unknowns.transfer.features import FEATURES, SHARED
 from dafoam_bc.unknowns.transfer.fields import SharedFields
 from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
 from dafoam_bc.unknowns.transfer.source import Source, printable
@@ -56,13 +55,15 @@ def learn(finished: FinishedFit) -> Source:
     """Take only what the run's own measurements say, even if it began from other sources."""
     case, unknowns, fit, data = finished.case, finished.unknowns, finished.fit, finished.data
     flow = FlowStates.of(case)
-    fields = SharedFields.on(case, flow, free_share(unknowns.nut.root.std(), finished.sigma))
-    count = SHARED if STRESS in unknowns.shares else FEATURES
-    effects = finished.linear.effects(
-        partial(unknowns.shared_tangent, fields), np.eye(count, SHARED)
-    )
-    B = np.pad(data.whitened(effects).T, [(0, 0), (0, SHARED - count)])
-    J: Jacobian = WhitenedJacobian.of(fit.jacobian, data).base
+    if unknowns.transfer:
+        fields = unknowns.transfer.fields_of
+    else:
+        fields = SharedFields.on(case, flow, free_share(unknowns.nut.root.std(), finished.sigma))
+    # A study without [stress] says nothing of the stress.
+    moves = np.eye(2 * fields.count)[: None if STRESS in unknowns.shares else fields.count]
+    effects = finished.linear.effects(partial(unknowns.shared_tangent, fields), moves)
+    B = data.whitened(effects).T @ moves
+    J = WhitenedJacobian.of(fit.jacobian, data).base
 
     numbers = np.arange(len(fit.coefficients))
     own, carried, stress = (
@@ -71,7 +72,7 @@ def learn(finished: FinishedFit) -> Source:
     d = J.apply(np.where(np.isin(numbers, carried), 0, fit.coefficients))
     d -= data.residuals(fit.predictions)
     if unknowns.transfer:
-        d += B @ unknowns.transfer.shared(fit.coefficients[carried])
+        d += B @ unknowns.transfer.coordinates(fit.coefficients[carried])
     found = shared_likelihood(
         J=J,
         B=B,
@@ -80,6 +81,7 @@ def learn(finished: FinishedFit) -> Source:
         dropped=carried,
         expected_size=PECULIAR_SIGMA / finished.sigma,
     )
+    to_shared = block_diag(fields.basis.T, 1)
     return Source(
         name=_name_of(case.original),
         identity=identity_of(case, data),
@@ -88,8 +90,8 @@ def learn(finished: FinishedFit) -> Source:
         values=len(data.values),
         peculiar=found.own_size * finished.sigma,
         warnings=list(finished.warnings),
-        likelihood=found.likelihood,
-        residuals=found.residuals,
+        likelihood=found.likelihood @ to_shared,
+        residuals=found.residuals @ to_shared,
         states=flow.histogram(),
     )
 

@@ -5,6 +5,9 @@
 
 a is the share of its sigma that the case's own prior has left in a cell. So the shared part
 vanishes where that does: on walls and inlets, outside a region, and where nut is known.
+
+A flow visits few of all the states, so a few blends of the features do for it. The *coordinates*
+are c's components along those: first for nut, then as many for the stress.
 """
 
 from dataclasses import dataclass, fields
@@ -12,34 +15,39 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
 from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.unknowns.transfer.features import (
+    FEATURES,
     NUT_SIGMA,
-    OF_NUT,
-    OF_STRESS,
     STRESS_SIGMA,
+    blocks,
     features,
 )
 from dafoam_bc.unknowns.transfer.states import FlowStates
 
+_COVERAGE, _MOST_BLENDS = 0.998, 32
+"""Of the features' variance on a mesh. In a source, each blend costs two tangent solves."""
 _ALL = slice(None)
 _UPPER = np.triu_indices(3)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharedFields:
-    """Linear maps from shared coefficients (..., SHARED) to the cells, and their transposes.
+    """Linear maps from coordinates (..., 2 n) to the cells, and their transposes.
 
     Attributes:
-        features: (cells, FEATURES), times a.
+        blends: (FEATURES, n), orthonormal.
+        shapes: (cells, n), those blends of the features, times a.
         tensors: (cells, 6), the anisotropy's upper triangle, in m2/s2.
         data, indices, indptr: the sparse matrix (3 cells, cells) from a factor on it to the force.
     """
 
-    features: np.ndarray
+    blends: np.ndarray
+    shapes: np.ndarray
     tensors: np.ndarray
     data: np.ndarray
     indices: np.ndarray
@@ -48,42 +56,67 @@ class SharedFields:
     @classmethod
     def on(cls, case: Case, flow: FlowStates, amplitude: np.ndarray) -> "SharedFields":
         """Build them for the baseline `flow` of a case, with a as `amplitude` (cells,)."""
+        volumes = case.mesh.volumes
+        blends = _leading_blends(flow.states, flow.weights + volumes / volumes.sum())
+        shapes = [features(flow.states[cells]) @ blends for cells in blocks(len(volumes))]
         matrix = force_matrix(case.mesh, flow.anisotropy, *mirrors_and_walls(case))
         return cls(
-            features=amplitude[:, None] * features(flow.states),
+            blends=blends,
+            shapes=amplitude[:, None] * np.vstack(shapes),
             tensors=flow.anisotropy[:, *_UPPER],
             data=matrix.data,
             indices=matrix.indices,
             indptr=matrix.indptr,
         )
 
-    def log_ratio(self, shared: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
+    @property
+    def count(self) -> int:
+        """n."""
+        return self.blends.shape[1]
+
+    @property
+    def basis(self) -> np.ndarray:
+        """(SHARED, 2 n): the coordinates of c are c @ basis."""
+        return block_diag(self.blends, self.blends)
+
+    def log_ratio(self, coordinates: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         """The part of log(nut / baseline), (..., cells)."""
-        return NUT_SIGMA * shared[..., OF_NUT] @ self.features[cells].T
+        return NUT_SIGMA * coordinates[..., : self.count] @ self.shapes[cells].T
 
-    def stress(self, shared: np.ndarray, cells: slice = _ALL) -> np.ndarray:
+    def stress(self, coordinates: np.ndarray, cells: slice = _ALL) -> np.ndarray:
         """The part of T, (..., cells, 6), in m2/s2."""
-        return self._factors(shared, cells)[..., None] * self.tensors[cells]
+        return self._factors(coordinates, cells)[..., None] * self.tensors[cells]
 
-    def force(self, shared: np.ndarray) -> np.ndarray:
+    def force(self, coordinates: np.ndarray) -> np.ndarray:
         """-div(T), (..., cells, 3), in m/s2."""
-        force = (self._matrix @ self._factors(shared, _ALL).T).T
-        return force.reshape(*shared.shape[:-1], -1, 3)
+        force = (self._matrix @ self._factors(coordinates, _ALL).T).T
+        return force.reshape(*coordinates.shape[:-1], -1, 3)
 
     def transposed(self, by_log_nut: np.ndarray, by_force: np.ndarray | None) -> np.ndarray:
-        """Turn gradients (k, cells) and (k, 3 cells) into gradients (k, SHARED)."""
-        of_nut = NUT_SIGMA * by_log_nut @ self.features
+        """Turn gradients (k, cells) and (k, 3 cells) into gradients (k, 2 n)."""
+        of_nut = NUT_SIGMA * by_log_nut @ self.shapes
         if by_force is None:
             return np.hstack([of_nut, np.zeros_like(of_nut)])
-        return np.hstack([of_nut, STRESS_SIGMA * (by_force @ self._matrix) @ self.features])
+        return np.hstack([of_nut, STRESS_SIGMA * (by_force @ self._matrix) @ self.shapes])
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def _factors(self, shared: np.ndarray, cells: slice) -> np.ndarray:
-        return STRESS_SIGMA * shared[..., OF_STRESS] @ self.features[cells].T
+    def _factors(self, coordinates: np.ndarray, cells: slice) -> np.ndarray:
+        return STRESS_SIGMA * coordinates[..., self.count :] @ self.shapes[cells].T
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        cells = len(self.features)
+        cells = len(self.shapes)
         return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, cells))
+
+
+def _leading_blends(states: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The principal components (FEATURES, n) of the features, over cells with these `weights`."""
+    overlaps = np.zeros((FEATURES, FEATURES))
+    for cells in blocks(len(states)):
+        weighted = np.sqrt(weights[cells, None]) * features(states[cells])
+        overlaps += weighted.T @ weighted
+    variances, blends = np.linalg.eigh(overlaps)
+    needed = np.searchsorted(np.cumsum(variances[::-1]), _COVERAGE * variances.sum()) + 1
+    return np.ascontiguousarray(blends[:, ::-1][:, : min(needed, _MOST_BLENDS)])

@@ -26,7 +26,7 @@ _ROUNDING = 1e-13
 
 
 class Likelihood(NamedTuple):
-    """The matrices of a `Source`, and s."""
+    """The matrices of a `Source`, which act on [c, -1]; and s."""
 
     likelihood: np.ndarray
     residuals: np.ndarray
@@ -46,7 +46,7 @@ def shared_likelihood(
 
     Args:
         J: (K, M), by all the fit's coefficients. Those that are not named below are w.
-        B: (K, SHARED).
+        B: (K, n), by c or by any orthonormal coordinates of it.
         d: (K,).
         fixed: the numbers of the coefficients v.
         dropped: those of the coefficients that stood for c in the fit, if any did.

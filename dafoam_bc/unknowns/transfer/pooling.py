@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.unknowns.transfer.features import OF_NUT, SHARED, features
+from dafoam_bc.unknowns.transfer.features import FEATURES, NUT_SIGMA, SHARED, blocks, features
 from dafoam_bc.unknowns.transfer.likelihood import SCATTER
 from dafoam_bc.unknowns.transfer.source import Source
 
@@ -33,11 +33,18 @@ class Pooled(NamedTuple):
         covariance = np.linalg.inv(precision)
         return cls(covariance @ pull, covariance + SCATTER**2 * np.eye(SHARED))
 
+    def log_ratio(self, states: np.ndarray) -> np.ndarray:
+        """The mean of log(nut / baseline), (n,), at `states` (n, 3)."""
+        means = [features(states[rows]) @ self.mean[:FEATURES] for rows in blocks(len(states))]
+        return NUT_SIGMA * np.concatenate(means)
+
     def variance_left(self, states: np.ndarray) -> np.ndarray:
         """The share (n,) of the variance of log nut that the sources leave, at `states` (n, 3)."""
-        bells = features(states)
-        left = np.sum(bells @ self.covariance[OF_NUT, OF_NUT] * bells, axis=1) - SCATTER**2
-        return np.clip(left, 0, 1)
+        left = np.empty(len(states))
+        for rows in blocks(len(states)):
+            bells = features(states[rows])
+            left[rows] = np.sum(bells @ self.covariance[:FEATURES, :FEATURES] * bells, axis=1)
+        return np.clip(left - SCATTER**2, 0, 1)
 
 
 def from_the_others(sources: Sequence[Source]) -> list[float]:

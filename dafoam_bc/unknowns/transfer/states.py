@@ -5,8 +5,8 @@
     intensity = sqrt(k) / (0.2 |U|)  under 1 in attached layers, and over it in separated ones,
 
 for the strain rate S, the mixing length l and the distance d to a wall. Each is squashed into
-[0, 1] by x / (1 + x). The correction is a function of the first two. The third only helps to tell
-whether two flows are alike. A change here needs a new format in `source.py`.
+[0, 1] by x / (1 + x). Stored corrections are functions of these, so a change here needs a new
+format in `source.py`.
 """
 
 from dataclasses import dataclass

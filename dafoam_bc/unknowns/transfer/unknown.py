@@ -1,22 +1,22 @@
-"""The carried correction as an unknown: the shared coefficients are c = mean + root w."""
+"""The carried correction as an unknown: its coordinates in a case are mean + root w."""
 
 import numpy as np
 
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
-from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, OF_NUT, OF_STRESS, STRESS_SIGMA
+from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, STRESS_SIGMA
 from dafoam_bc.unknowns.transfer.fields import SharedFields
 
 _LEAST_VARIANCE = 1e-12
-"""Of the largest. A state that the case lacks has none, and rounding may make that negative."""
+"""Of the largest. A state that the prior leaves no freedom in has none."""
 
 
 class Transfer:
     """An `Unknown` with no field of its own: `Unknowns` adds it to nut and to the stress.
 
     Args:
-        mean, root: (SHARED,) and (SHARED, SHARED), as the sources left them.
-        variances: (SHARED,), how much of the fields each coefficient stands for.
+        mean, root: (m,) and (m, m), as the sources left them.
+        variances: (m,), how much of the fields each coefficient stands for.
         uninformed: (cells,), from 0 where the sources know the flow's state to 1 where they do not.
         fields: the arrays of the `SharedFields`.
     """
@@ -48,31 +48,30 @@ class Transfer:
 
         Args:
             weights: (cells,), how much each cell counts.
-            mean, covariance: of the shared coefficients.
+            mean, covariance: (SHARED,) and (SHARED, SHARED), of the shared coefficients.
         """
-        overlaps = fields.features.T @ (weights[:, None] * fields.features)
-        sizes = np.zeros_like(covariance)
-        sizes[OF_NUT, OF_NUT] = NUT_SIGMA**2 * overlaps
-        sizes[OF_STRESS, OF_STRESS] = STRESS_SIGMA**2 * overlaps
-        factor = np.linalg.cholesky(covariance)
+        basis, overlaps = fields.basis, fields.shapes.T @ (weights[:, None] * fields.shapes)
+        sizes = np.kron(np.diag([NUT_SIGMA**2, STRESS_SIGMA**2]), overlaps)
+        factor = np.linalg.cholesky(basis.T @ covariance @ basis)
         variances, turn = np.linalg.eigh(factor.T @ sizes @ factor)
         root = factor @ turn[:, ::-1]
-        root *= np.sign(root[np.abs(root).argmax(axis=0), np.arange(len(root))])
+        whole = basis @ root  # whose signs, unlike an eigenvector's, are the same on any machine
+        root *= np.sign(whole[np.abs(whole).argmax(axis=0), np.arange(len(root))])
         return {
-            "mean": mean,
+            "mean": mean @ basis,
             "root": root,
             "variances": np.maximum(variances[::-1], _LEAST_VARIANCE * (variances.max() or 1)),
             "uninformed": uninformed,
             **fields.arrays(),
         }
 
-    def shared(self, coefficients: np.ndarray) -> np.ndarray:
-        """c, for coefficients (..., SHARED)."""
+    def coordinates(self, coefficients: np.ndarray) -> np.ndarray:
+        """Those that `fields_of` takes, for coefficients (..., m)."""
         return np.asarray(self.mean + coefficients @ self.root.T)
 
     @property
     def at_baseline(self) -> np.ndarray:
-        """The coefficients (SHARED,) for which c is zero."""
+        """The coefficients (m,) for which nothing is carried over."""
         return -np.linalg.solve(self.root, self.mean)
 
     def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
