@@ -12,13 +12,15 @@ from benchmarks.references import (
     HILLS,
     Hills,
     against,
-    command,
     solved,
     summary_of,
     warnings_of,
     write,
 )
+from dafoam_bc.commands.init import write_study
+from dafoam_bc.commands.run import run as run_settings
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.study.config.loading import load_settings
 from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
 
 ROOT = Path("runs/transfer").absolute()
@@ -33,19 +35,16 @@ def study_run(
     *,
     probes: Path | None = None,
     sources: Sequence[Path] = (),
-    flags: Sequence = (),
+    reference: dict | None = None,
     more: str = "",
 ) -> Path:
-    """Run what `init` proposes, with `more` added. Returns the run's folder."""
+    """Run what `init` proposes, with `more` added and no report. Returns the run's folder."""
     folder = ROOT / name
     folder.mkdir(exist_ok=True)
     if not (study := folder / "study.toml").exists():
-        named = [word for each in sources for word in ("--from", each)]
-        named += ["--observations", probes] if probes else []
-        command(folder, "init", case, *named, *flags)
+        write_study(study, case, [probes] if probes else [], None, reference, sources)
         study.write_text(study.read_text() + more)
-    if not (folder / "run/report.html").exists():
-        command(folder, "run")
+    run_settings(load_settings(study))
     return folder / "run"
 
 
@@ -138,7 +137,7 @@ def step(data: Path) -> None:
         "step",
         case,
         sources=[measured_hill(data, STANDARD)],
-        flags=("--length", error_bars.HEIGHT, "--speed", error_bars.SPEED),
+        reference={"length": error_bars.HEIGHT, "speed": error_bars.SPEED},
         more=_held_out(profiles),
     )
     _unlike("step", run)

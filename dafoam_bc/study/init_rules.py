@@ -27,13 +27,14 @@ from dafoam_bc.study.config.measurements import UNKNOWN
 from dafoam_bc.study.config.running import InversionSettings
 from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.study.store.carried import Carried
-from dafoam_bc.study.transfer.learning import PECULIAR_SIGMA
 from dafoam_bc.study.transfer.verdict import about_suitability
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
+_LEAST_SHARE = 1 / 3
+"""Of a lone case's sigma and mesh error. A few sources cannot show that a relative has less."""
 _LARGEST_SIGMA = 1.0
 """Linear bands mean little beyond it."""
 MESH_ERROR = 0.3
@@ -89,8 +90,16 @@ def own_sigma(carried: Carried | None) -> float:
     if carried is None:
         return NUT_SIGMA
     theirs = rms(np.array([each.peculiar for each in carried.sources]))
-    least = NUT_SIGMA if any(about_suitability(carried)) else PECULIAR_SIGMA
+    least = NUT_SIGMA if any(about_suitability(carried)) else _LEAST_SHARE * NUT_SIGMA
     return rounded(min(max(theirs, least), _LARGEST_SIGMA))
+
+
+def predicted_mesh_error(carried: Carried) -> float:
+    """That of a case with no measurements: the most that its relatives left room for."""
+    shown = [each.mesh_error or MESH_ERROR for each in carried.sources]
+    if any(about_suitability(carried)):
+        return MESH_ERROR
+    return rounded(np.clip(max(shown), _LEAST_SHARE * MESH_ERROR, MESH_ERROR))
 
 
 def stress_components(case: Case) -> int:

@@ -160,6 +160,8 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     """The keys of each file, and those for all of them."""
     files = [dict(each) for each in draft.table["observations"]["files"]]
     errors = Keys(OWN_SCALE_ERRORS, mesh_error=init_rules.MESH_ERROR)
+    if draft.carried and not files:
+        errors["mesh_error"] = init_rules.predicted_mesh_error(draft.carried)
     if (probes := draft.probes) is None:
         return files, errors
     is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())

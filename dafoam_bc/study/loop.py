@@ -282,7 +282,8 @@ class _Run:
             findings += numerics.about_linearisation(model.linear, self.history, samples)
         if fit and self.method.linearises and problem.is_measured:
             linear = model.linearise(state.kept, state.anchor)
-            leave_correction(self.workspace, problem, linear, fit, posterior, findings)
+            points = left_out.get("point")
+            leave_correction(self.workspace, problem, linear, fit, posterior, points, findings)
         self.summary.finish(state, advised(findings), is_final=not failure)
 
     def _about_transfer(self, comparison: Comparison) -> list[Finding]:

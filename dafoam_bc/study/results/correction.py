@@ -6,18 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from dafoam_bc.forward.linear import FoamLinearisation
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.solvers.solver import NotConverged
+from dafoam_bc.study.measured.probes import Probes
 from dafoam_bc.study.problem import Problem, own_sources
 from dafoam_bc.study.results.weights import as_fitted
 from dafoam_bc.study.store.folder import CORRECTION
+from dafoam_bc.study.store.summary import LeftOut
 from dafoam_bc.study.transfer.carrying import distinct
 from dafoam_bc.study.transfer.learning import FinishedFit, learn
 from dafoam_bc.study.verdict.advice import Finding
 from dafoam_bc.study.workspace import Workspace
 from dafoam_bc.unknowns.transfer.source import write_sources
 
+_ENOUGH_POINTS = 10
+"""To say how large the errors between the probes are."""
 log = logging.getLogger(__name__)
 
 
@@ -27,9 +32,15 @@ def leave_correction(
     linear: FoamLinearisation,
     fit: LinearFit,
     posterior: Posterior,
+    left_out: LeftOut | None,
     findings: Sequence[Finding],
 ) -> None:
-    """Write the run's own source, and any that it began from. A failure costs the run nothing."""
+    """Write the run's own source, and any that it began from. A failure costs the run nothing.
+
+    Args:
+        linear, fit: the flow's linearisation about the estimate, and the predictions'.
+        left_out: how well the fit predicts a point that is left out.
+    """
     log.debug("Learning what other cases may share")
     data, wider = as_fitted(problem.probes, posterior).data, posterior.widening.noise
     finished = FinishedFit(
@@ -40,6 +51,7 @@ def leave_correction(
         fit=fit,
         data=data.scaled(np.array(wider), np.full(data.shared.shape[1], wider)),
         warnings=[each.code for each in findings],
+        mesh_error=_largest_mesh_error(problem.probes, left_out),
     )
     try:
         sources = [learn(finished), *own_sources(workspace, problem.case)]
@@ -48,3 +60,11 @@ def leave_correction(
         log.warning(f"No {CORRECTION} was written, as its linear algebra failed: {error}")
         return
     write_sources(workspace.folder / CORRECTION, distinct(sources))
+
+
+def _largest_mesh_error(probes: Probes, left_out: LeftOut | None) -> float | None:
+    """The share of the jumps that would explain all of the error at points that are left out."""
+    stated = rms(probes.mesh_sigma / probes.measured.sigma)
+    if not (stated and left_out and left_out.groups >= _ENOUGH_POINTS):
+        return None
+    return probes.mesh_error * left_out.posterior / stated

@@ -20,6 +20,7 @@ class SourceRow(BaseModel):
     dimensions: int
     values: int
     peculiar: float
+    mesh_error: float | None = None
     warnings: list[str]
     likeness: float
     baseline: float | None = None

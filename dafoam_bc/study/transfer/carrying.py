@@ -87,6 +87,7 @@ class Carrying:
                     dimensions=source.dimensions,
                     values=source.values,
                     peculiar=source.peculiar,
+                    mesh_error=source.mesh_error,
                     warnings=source.warnings,
                     likeness=float(np.minimum(states, source.states).sum()),
                 )

@@ -26,7 +26,7 @@ from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
 from dafoam_bc.unknowns.transfer.source import Source, printable
 from dafoam_bc.unknowns.transfer.states import FlowStates
 
-PECULIAR_SIGMA = 0.25
+_PECULIAR_SIGMA = 0.25
 """Of log nut, in what is expected to be peculiar to one of a family: half that of a lone case."""
 _PLAIN_NAMES = ("case", "run", "baseline")
 
@@ -40,6 +40,7 @@ class FinishedFit:
         linear, fit: the flow's linearisation about the estimate, and the predictions'.
         data: with their errors as they were fitted in the end.
         warnings: the codes of the run's.
+        mesh_error: as in `Source`.
     """
 
     case: Case
@@ -49,6 +50,7 @@ class FinishedFit:
     fit: LinearFit
     data: Data
     warnings: Sequence[str]
+    mesh_error: float | None = None
 
 
 def learn(finished: FinishedFit) -> Source:
@@ -79,7 +81,7 @@ def learn(finished: FinishedFit) -> Source:
         d=d,
         fixed=np.setdiff1d(numbers, [*own, *stress, *carried]),
         dropped=carried,
-        expected_size=PECULIAR_SIGMA / finished.sigma,
+        expected_size=_PECULIAR_SIGMA / finished.sigma,
     )
     to_shared = block_diag(fields.basis.T, 1)
     return Source(
@@ -89,6 +91,7 @@ def learn(finished: FinishedFit) -> Source:
         dimensions=dimensions_of(case),
         values=len(data.values),
         peculiar=found.own_size * finished.sigma,
+        mesh_error=finished.mesh_error,
         warnings=list(finished.warnings),
         likelihood=found.likelihood @ to_shared,
         residuals=found.residuals @ to_shared,

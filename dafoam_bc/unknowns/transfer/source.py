@@ -38,6 +38,8 @@ class Source:
         model, dimensions: its turbulence model, and along how many directions it is solved.
         values: how many were measured.
         peculiar: the sigma of log nut in the part that is its own, as its data suggest.
+        mesh_error: the most that `observations.mesh_error` can be in it, or None if its data do
+            not show that.
         warnings: the codes of its run's.
         likelihood: (n, SHARED + 1). It gives independent errors of size 1, with all that is
             peculiar to the case counted as noise.
@@ -52,6 +54,7 @@ class Source:
     dimensions: int
     values: int
     peculiar: float
+    mesh_error: float | None
     warnings: list[str]
     likelihood: np.ndarray
     residuals: np.ndarray
@@ -134,9 +137,11 @@ def _checked(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray], number:
         dimensions=int(about["dimensions"]),
         values=int(about["values"]),
         peculiar=float(about["peculiar"]),
+        mesh_error=None if about["mesh_error"] is None else float(about["mesh_error"]),
         warnings=[printable(each) for each in about["warnings"]],
         **{key: array.astype(float) for key, array in own.items()},
     )
-    if not (0 < source.values < _LARGEST and 0 < source.peculiar <= 10):
+    numbers = source.values, source.peculiar, 1 + (source.mesh_error or 0)
+    if not all(0 < each < _LARGEST for each in numbers):
         raise ValueError("a number is out of range")
     return source
