@@ -13,6 +13,7 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.observations.reading.compass import USUAL_NORTH
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.study.config.loading import run_folder_of, settings_from
 from dafoam_bc.study.config.measurements import OWN_SCALE_ERRORS, UNKNOWN
@@ -101,7 +102,9 @@ def _given_keys(
     def named(path: Path) -> str:
         return str(path) if path.is_absolute() else os.path.relpath(path.resolve(), here)
 
-    files: list[dict[str, Any]] = [{"file": named(each)} for each in observations]
+    files: list[dict[str, Any]] = [
+        {"file": named(each), "north": list(USUAL_NORTH)} for each in observations
+    ]
     for keys in files:
         if len(matching(here / keys["file"])) > 1:
             keys["snapshots"] = True

@@ -6,14 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.observations import placing
 from dafoam_bc.observations.averaging import LEAST_SNAPSHOTS, over_snapshots
+from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import in_order
 from dafoam_bc.observations.reading import limits
 from dafoam_bc.observations.reading.extraction import read_measurements
 from dafoam_bc.observations.reading.source import PLAIN, Account, DataFile, some
+from dafoam_bc.observations.walls.taps import main_axis, on_walls, with_our_kinds
+
+_ON_THE_WALL = 0.1
+"""Of the way from a wall to its cell's centre."""
 
 
 def load_file(
@@ -31,10 +35,11 @@ def load_file(
         total = 0
         for path in paths:
             part = read_measurements(replace(source, path=path), prober.defaults, faults, account)
-            if (total := total + len(part)) > limits.MAX_ARRAY_VALUES:
+            total += len(part)
+            if total > limits.MAX_ARRAY_VALUES:
                 raise limits.too_many_values(source.path)
             if not source.keep_invalid:
-                zero = placing.zero_vectors(part, prober) & part.valid
+                zero = _zero_vectors(part, prober) & part.valid
                 account.leave_out("with a zero vector", part.rows[zero])
                 part = replace(part, valid=part.valid & ~zero)
             if source.snapshots and prober.as_begun:
@@ -44,7 +49,7 @@ def load_file(
     measured = _averaged(source, parts(), account) if source.snapshots else next(parts())
     account.is_relative = bool((measured.kinds == "Cp").any())
     lost = Faults() if drop_outside else faults
-    measured = placing.on_walls(measured, source, prober, lost, account)
+    measured = on_walls(measured, source, prober, lost, account)
     if not measured.valid.any() and not faults:
         raise InputError(
             f"{source.path} has no valid value. Left out: {'; '.join(account.omissions)}. If that "
@@ -52,7 +57,35 @@ def load_file(
         )
     if not source.zones and account.format != PLAIN:
         _refuse_repeats(source, measured[measured.valid])
-    return placing.with_our_kinds(measured, prober)
+    return with_our_kinds(measured, prober)
+
+
+def _zero_vectors(measured: Measurements, prober: Prober) -> np.ndarray:
+    """Find the velocities that are exactly zero in all of a row, and are not on a wall.
+
+    One component alone counts only if it is the speed, or lies along the main flow.
+    """
+    is_zero = np.zeros(len(measured), bool)
+    is_velocity = np.isin(measured.kinds, VELOCITY)
+    if not (is_velocity & (measured.values == 0)).any():
+        return is_zero
+    own = measured[is_velocity]
+    row = in_order(np.column_stack([own.rows, own.points]))
+    is_telling = np.isin(own.kinds, (VELOCITY[main_axis(prober)], VELOCITY[3]))
+    is_vector = (np.bincount(row) > 1) | (np.bincount(row, is_telling) > 0)
+    is_zero[is_velocity] = (is_vector & (np.bincount(row, own.values != 0) == 0))[row]
+    if is_zero.any() and len(prober.walls):
+        is_zero[is_zero] = _are_off_walls(measured.points[is_zero], prober)
+    return is_zero
+
+
+def _are_off_walls(points: np.ndarray, prober: Prober) -> np.ndarray:
+    mesh = prober.mesh
+    points = prober.locator.flattened(points)
+    faces, distance = prober.locator.nearest_faces(points, prober.walls)
+    offsets = mesh.face_centres[faces] - mesh.centres[mesh.owner[faces]]
+    depth = np.sum(offsets * mesh.normals(faces), axis=1)
+    return (distance > _ON_THE_WALL * depth) | (prober.locator.cells(points) < 0)
 
 
 def _averaged(source: DataFile, parts: Iterator[Measurements], account: Account) -> Measurements:

@@ -86,6 +86,7 @@ _COMMENTS = {
     "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
     "observations.relative_error": "plus this share of itself",
     "observations.absolute_error": "plus this",
+    "observations.north": "for its compass directions",
     "observations.snapshots": "the files are averaged",
     "observations.average_to_mesh": "there are several vectors to a cell",
     "observations.shared_by": "each traverse has a gain and an offset of its own",
@@ -163,9 +164,11 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     if draft.carried and not files:
         errors["mesh_error"] = init_rules.predicted_mesh_error(draft.carried)
     if (probes := draft.probes) is None:
-        return files, errors
+        return [keys | {"north": None} for keys in files], errors
     is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
-    for (_, rows), keys in zip(probes.by_file(), files, strict=False):
+    for (account, rows), keys in zip(probes.by_file(), files, strict=False):
+        if not account.uses_north:
+            del keys["north"]
         keys |= init_rules.error_keys(probes.measured[rows], is_speed_measured)
         if "pressure_reference" in keys:
             errors["pressure_reference"] = keys.pop("pressure_reference")

@@ -8,10 +8,11 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.observations import turning
 from dafoam_bc.observations.kinds import ON_WALLS, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.reading import compass
 from dafoam_bc.observations.reading.columns import offered
 from dafoam_bc.observations.reading.headings import MEASURED
 from dafoam_bc.observations.reading.numbers import LARGEST
-from dafoam_bc.observations.reading.source import Account, DataFile
+from dafoam_bc.observations.reading.source import VTK, Account, DataFile
 from dafoam_bc.observations.reading.table import DataTable, read_table
 from dafoam_bc.observations.reading.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR
 
@@ -41,27 +42,18 @@ def read_measurements(
         lacking = []
     points = points_of(table, names, np.where(np.isin(COORDINATES, lacking), 0, own), faults)
     is_placed = np.isfinite(points).all(axis=1)
+    if account.format == VTK:
+        names = _without_padding(table, names, points, needed, account)
     points = turning.moved(points, defaults, source.rotation, source.shift, table.numbers)
     points[:, np.isin(COORDINATES, lacking)] = np.nan
 
     if not source.keep_invalid:
         _mark_blank_vectors(table, account)
-    # OpenFOAM's wallShearStress is the force on the fluid; ours is that on the wall.
-    ours = dict(zip(FOAM_SHEAR, SHEAR, strict=False))
-    columns = [
-        turning.Values(
-            ours.get(name, name),
-            table.numbers[name] * (-1 if name in ours else 1),
-            sigma_of(table, name, faults),
-            ~table.invalid[name],
-        )
-        for name in names
-    ]
-    try:
-        columns = turning.turned(columns, source.rotation)
-    except ValueError as error:
-        raise InputError(f"{source.path}: {error}.") from None
-    kinds, values, sigma, valid = (np.array(each).T for each in zip(*columns, strict=True))
+    columns = _in_case_axes(source, table, names, faults, account)
+    kinds = np.array([each.kind for each in columns])
+    values = np.column_stack([each.values for each in columns])
+    sigma = np.column_stack([each.sigma for each in columns])
+    valid = np.column_stack([each.valid for each in columns])
     row, column = np.nonzero(np.isfinite(values) & is_placed[:, None])
     if not len(row) and not faults and not source.snapshots:
         raise InputError(f"{source.path} holds no measured value. Fill in its columns.")
@@ -75,6 +67,46 @@ def read_measurements(
         table.zones[row],
         valid[row, column],
     )
+
+
+def _without_padding(
+    table: DataTable, names: list[str], points: np.ndarray, needed: list[str], account: Account
+) -> list[str]:
+    """VTK's vectors have three components, so a plane's third is written as zero if unmeasured.
+
+    Where the mesh is one cell thick, the coordinate is not `needed`, and the zeros are true.
+    """
+    padding = [
+        component
+        for axis, component, coordinate in zip(COORDINATES, VELOCITY, points.T, strict=False)
+        if component in names
+        and axis in needed
+        and np.ptp(coordinate) == 0
+        and not np.nan_to_num(table.numbers[component]).any()
+    ]
+    if not padding or padding == names:
+        return names
+    account.remarks.append(f"{' and '.join(padding)} is zero throughout, so it is left out.")
+    return [name for name in names if name not in padding]
+
+
+def _in_case_axes(
+    source: DataFile, table: DataTable, names: list[str], faults: Faults, account: Account
+) -> list[turning.Values]:
+    """The measured columns, with our signs, and with components along the case's axes."""
+    columns = []
+    for name in names:
+        sigma = sigma_of(table, name, faults)
+        own = turning.Values(name, table.numbers[name], sigma, ~table.invalid[name])
+        if name in FOAM_SHEAR:  # OpenFOAM's is the force on the fluid; ours is that on the wall
+            own = own._replace(kind=SHEAR[FOAM_SHEAR.index(name)], values=-own.values)
+        columns.append(own)
+    if table.direction:
+        columns = compass.resolved(source, columns, *table.direction, account)
+    try:
+        return turning.turned(columns, source.rotation)
+    except ValueError as error:
+        raise InputError(f"{source.path}: {error}.") from None
 
 
 def _mark_blank_vectors(table: DataTable, account: Account) -> None:
@@ -91,7 +123,8 @@ def _mark_blank_vectors(table: DataTable, account: Account) -> None:
 
 def sigma_of(table: DataTable, name: str, faults: Faults, zero_allowed: bool = False) -> np.ndarray:
     """A quantity's sigmas (rows,): from its own column, else the common one, else NaN."""
-    sigma, values = np.full(len(table.rows), np.nan), table.numbers[name]
+    values = table.numbers[name]
+    sigma = np.full(len(values), np.nan)
     for column, factor in (("sigma", table.sigma_factors.get(name)), (f"sigma_{name}", 1.0)):
         if column not in table.numbers or factor is None:
             continue
@@ -127,13 +160,11 @@ def points_of(
             points[:, axis] = np.where(np.isnan(given), defaults[axis], given)
         elif np.isnan(defaults[axis]):
             zone = table.zones[0]
-            each = f', or for each zone as in zones = {{ "{zone}" = {{ {name} = ... }} }}' * bool(
-                zone
-            )
+            by_zone = f', or for each zone as in zones = {{ "{zone}" = {{ {name} = ... }} }}'
             raise InputError(
                 f"{table.path} has no column {name}, which this mesh needs. "
                 f"{offered(table.headings)} Map one with `columns` or, for a profile, set "
-                f"constants = {{ {name} = ... }} beside `file`{each}."
+                f"constants = {{ {name} = ... }} beside `file`{by_zone if zone else ''}."
             )
         for index in np.flatnonzero(np.isnan(points[:, axis]) & measured & ~table.faulty):
             faults.append(f"{table.place(index, name)}: the position is missing. Fill it in.")

@@ -2,31 +2,52 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from dafoam_bc.errors import Faults
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.reading import units
 from dafoam_bc.observations.reading.headings import heading
-from dafoam_bc.observations.reading.source import Account, DataFile
+from dafoam_bc.observations.reading.legend import declared_units
+from dafoam_bc.observations.reading.source import Account, DataFile, RawTable
 from dafoam_bc.observations.reading.units import COEFFICIENTS, COORDINATES, PERCENT, Reference
 
 _RATIOS = (*COORDINATES, *VELOCITY)
+_LETTERS = dict(zip(VELOCITY, "uvw", strict=False))
+
+
+class Factors(NamedTuple):
+    """What takes a file's numbers to the case's units.
+
+    Attributes:
+        of_columns: by our name for each column but the common `sigma`.
+        of_sigma: for that one, by the quantity that it is applied to.
+        shares: the sigmas that are shares of their values, as they were given in percent.
+    """
+
+    of_columns: dict[str, float]
+    of_sigma: dict[str, float]
+    shares: set[str]
 
 
 def factors_of(
     source: DataFile,
+    table: RawTable,
     titles: Mapping[str, str],
     quantities: Collection[str],
-    comments: str,
+    from_study: Collection[str],
     account: Account,
-) -> tuple[dict[str, float], dict[str, float], set[str]]:
-    """The factors of each column and, by quantity, of the common sigma; and the sigmas in percent.
+) -> Factors:
+    """A sigma with no unit or scale of its own has that of its quantity.
 
-    A sigma with no unit or scale of its own has that of its quantity.
+    Args:
+        titles: the heading of each column or constant, by our name for it.
+        quantities: the names that are measured.
+        from_study: the names that are the study's constants, of which a legend says nothing.
     """
     factors: dict[str, float] = {}
-    faults, reference = Faults(), source.reference
-    shares = {n for n, t in titles.items() if "sigma" in n and heading(t).unit == PERCENT}
+    faults = Faults()
+    shares = {n for n, title in titles.items() if "sigma" in n and heading(title).unit == PERCENT}
 
     def factor(name: str, quantity: str) -> float:
         title = titles.get(name, name)
@@ -35,17 +56,15 @@ def factors_of(
             return source.scale.get(name, 1) / 100
         if name in source.scale:
             return source.scale[name]
-        if name != quantity and units.says_nothing(unit):
-            return abs(factors.get(quantity, 1.0))
-        if units.says_nothing(unit) and quantity in _RATIOS and not source.normalised:
-            unit = _declared(source, title, quantity, comments, account)
         try:
-            if unit is None or units.says_nothing(unit):
-                is_ratio = quantity in COEFFICIENTS or (source.normalised and quantity in _RATIOS)
-                return reference.of(quantity, None, account.symbols) if is_ratio else 1.0
-            if units.is_symbol(quantity, unit, reference) and not re.search(r"^\d|\*", title):
-                return reference.of(quantity, unit, account.symbols)
-            return units.unit_factor(quantity, unit, source.density)
+            is_open = units.says_nothing(unit) and not (source.normalised and quantity in _RATIOS)
+            if is_open and name == quantity and quantity in _RATIOS:
+                unit = _declared_symbol(source, title, quantity, table.comments, account)
+            if is_open and unit is None and name in titles and name not in from_study:
+                unit = _legend_unit(source, table.legend, name, title, quantity, account)
+            if name != quantity and units.says_nothing(unit):
+                return abs(factors.get(quantity, 1.0))
+            return _converted(source, title, quantity, unit, account)
         except ValueError as error:
             faults.append(f"{source.path}, column '{title}': {error}.")
             return 1.0
@@ -53,7 +72,7 @@ def factors_of(
     names = [name for name in titles if name != "sigma"]
     for name in sorted(names, key=lambda each: each.startswith("sigma_")):
         factors[name] = factor(name, name.removeprefix("sigma_"))
-    common = {
+    of_sigma = {
         name: factor("sigma", name)
         for name in names
         if name in quantities and f"sigma_{name}" not in names
@@ -63,13 +82,25 @@ def factors_of(
             f"{source.path}: `scale` names {name}, which the file does not have. Remove it."
         )
     faults.raise_any()
-    _warn_of_unscaled(
-        source, {n: t for n, t in titles.items() if n in quantities}, factors, account
-    )
-    return factors, common, shares
+    measured = {name: title for name, title in titles.items() if name in quantities}
+    _warn_of_unscaled(source, measured, factors, account)
+    return Factors(factors, of_sigma, shares)
 
 
-def _declared(
+def _converted(
+    source: DataFile, title: str, quantity: str, unit: str | None, account: Account
+) -> float:
+    """The factor for a unit, a symbol or neither. A ValueError is worded for the user."""
+    reference = source.reference
+    if unit is None or units.says_nothing(unit):
+        is_ratio = quantity in COEFFICIENTS or (source.normalised and quantity in _RATIOS)
+        return reference.of(quantity, None, account.symbols) if is_ratio else 1.0
+    if units.is_symbol(quantity, unit, reference) and not re.search(r"^\d|\*", title):
+        return reference.of(quantity, unit, account.symbols)
+    return units.unit_factor(quantity, unit, source.density)
+
+
+def _declared_symbol(
     source: DataFile, title: str, quantity: str, comments: str, account: Account
 ) -> str | None:
     """The symbol in a comment such as `x means x/H`, if the study has a reference to go with it."""
@@ -85,6 +116,26 @@ def _declared(
         return None
     account.remarks.append(f"By its comments, {match[0]}.")
     return match[1]
+
+
+def _legend_unit(
+    source: DataFile, legend: str, name: str, title: str, quantity: str, account: Account
+) -> str | None:
+    """The unit that the comments give a column. A ValueError is worded for the user."""
+    if not source.is_current or quantity in COEFFICIENTS:
+        return None
+    names = [title]
+    if title.startswith("#"):  # it has only a number
+        names = [name, _LETTERS.get(name, name), f"column {title[1:]}", f"col {title[1:]}"]
+    found = declared_units(legend, names, quantity)
+    if len(found) > 1:
+        raise ValueError(
+            f"the comments give it in {' and in '.join(found)}. Put the unit in its heading, or "
+            "give a `scale`"
+        )
+    if found:
+        account.remarks.append(f"By its comments, {name} is in {found[0]}.")
+    return found[0] if found else None
 
 
 def _warn_of_unscaled(

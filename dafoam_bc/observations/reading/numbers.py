@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from dafoam_bc.errors import InputError
 
 Row = tuple[int, list[str]]
@@ -39,6 +41,18 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace("\u2212", "-")))
 
 
+def loose_numbers(cells: np.ndarray | list[str]) -> np.ndarray:
+    """The cells' numbers, with either decimal mark, and NaN for any other cell."""
+    if isinstance(cells, np.ndarray):
+        return cells
+    numbers = {cell: _as_float(cell) if is_number(cell) else math.nan for cell in set(cells)}
+    return np.array([numbers[cell] for cell in cells], float)
+
+
+def _as_float(number: str) -> float:
+    return float(number.replace("\u2212", "-").replace(",", ".").lower().replace("d", "e"))
+
+
 def decimal_mark(path: Path, cells: Iterable[tuple[int, str]]) -> str:
     """Tell whether a file's cells, each given with its row, use "." or ",". Refuse if unclear."""
     numbers = [(row, cell) for row, cell in cells if is_number(cell)]
@@ -65,4 +79,4 @@ def number_in(cell: str, decimal: str) -> float:
         raise ValueError(
             f"'{cell}' does not use '{decimal}' as its decimal mark, as the rest do. Use one mark."
         )
-    return float(text.replace(",", ".").lower().replace("d", "e"))
+    return _as_float(text)

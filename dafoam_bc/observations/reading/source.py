@@ -4,15 +4,22 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.observations.reading.numbers import Row
-from dafoam_bc.observations.reading.units import Reference
+from dafoam_bc.observations.reading.headings import Heading, heading
+from dafoam_bc.observations.reading.numbers import Row, loose_numbers
+from dafoam_bc.observations.reading.units import Reference, split_unit
 
 PLAIN = "a table"
 """The format of delimited text, and of workbooks."""
+VTK = "VTK"
+ALONG_PROFILE = "position"
+"""The title of a column that has the one coordinate which its zones' names leave open."""
+_ROWS_SAMPLED = 2000
 log = logging.getLogger(__name__)
 
 
@@ -59,6 +66,23 @@ class DataFile:
         return self.rules == Rules.CURRENT
 
 
+@dataclass(frozen=True)
+class Column:
+    """A column's place in its table, from 0, and its heading as the file has it."""
+
+    index: int
+    title: str
+
+    @property
+    def heading(self) -> Heading:
+        return heading(self.title)
+
+    def is_called(self, key: str | int) -> bool:
+        """Whether a study's `key` names it: by number, or by heading with or without its unit."""
+        spellings = {self.title.lower(), split_unit(self.title)[0].lower()}
+        return key == self.index + 1 or str(key).lower() in spellings
+
+
 @dataclass(frozen=True, kw_only=True)
 class RawTable:
     """Columns under their `titles`: either text `rows`, or `arrays` of numbers.
@@ -66,6 +90,8 @@ class RawTable:
     Attributes:
         zones: (rows,), each row's place in `zone_names`. None if the file has no zones.
         comments: the file's own words about its data.
+        legend: those of them that may give the columns' units, so without the header.
+        notes: each line that is no row of numbers, with its number in the file.
         hidden: the columns, from 0, that are not what their titles suggest.
         decimal: the mark, if the format settles it.
         remarks: what a user should know of how the file was taken.
@@ -78,11 +104,17 @@ class RawTable:
     zones: np.ndarray | None = None
     zone_names: Sequence[str] = ()
     comments: str = ""
+    legend: str = ""
+    notes: Sequence[tuple[int, str]] = ()
     hidden: Sequence[int] = ()
     decimal: str | None = None
     remarks: Sequence[str] = ()
 
     @property
+    def columns(self) -> list[Column]:
+        return [Column(index, title) for index, title in enumerate(self.titles)]
+
+    @cached_property
     def numbers(self) -> np.ndarray:
         """Each row's number in its file, from 1."""
         if self.arrays:
@@ -95,6 +127,33 @@ class RawTable:
             return self.arrays[index][rows]
         return ["".join(self.rows[row][1][index : index + 1]) for row in rows.tolist()]
 
+    def sample(self, index: int) -> np.ndarray:
+        """The numbers in rows from all over one column, in order. NaN for other cells."""
+        count = len(self.numbers)
+        return loose_numbers(self.column(index, np.arange(0, count, 1 + count // _ROWS_SAMPLED)))
+
+
+class Grouping(NamedTuple):
+    """Rows in groups.
+
+    Attributes:
+        title: the column or the condition that tells them apart; "" for zones and blocks.
+        labels: a name for each group.
+        of_rows: (rows,), each row's place in `labels`, or -1.
+    """
+
+    title: str
+    labels: list[str]
+    of_rows: np.ndarray
+
+
+class Setting(NamedTuple):
+    """An operating condition that all of a file's rows share, such as alpha = 4."""
+
+    title: str
+    value: str
+    is_column: bool
+
 
 @dataclass
 class Account:
@@ -105,6 +164,9 @@ class Account:
         left_out: the numbers of rows, by the reason.
         symbols: those that `Reference.of` has stood in for.
         is_relative: whether its pressures are coefficients, whose level the file does not give.
+        uses_north: whether it has directions by the compass.
+        settings: its operating conditions, by a plain form of their names.
+        groupings: the ways in which its rows, whose numbers are `grouped_rows`, fall into groups.
     """
 
     path: Path
@@ -117,6 +179,10 @@ class Account:
     symbols: dict[str, set[str]] = field(default_factory=dict)
     comments: str = ""
     is_relative: bool = False
+    uses_north: bool = False
+    settings: dict[str, Setting] = field(default_factory=dict)
+    groupings: list[Grouping] = field(default_factory=list)
+    grouped_rows: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     def leave_out(self, why: str, rows: np.ndarray) -> None:
         if len(rows):
@@ -124,8 +190,11 @@ class Account:
 
     def tell(self) -> None:
         """Log all that was not simply read and used."""
-        notes = [f"Columns not used: {some(self.unused, 20)}."] * bool(self.unused)
-        notes += [f"Left out {'; '.join(self.omissions)}."] * bool(self.left_out)
+        notes = []
+        if self.unused:
+            notes.append(f"Columns not used: {some(self.unused, 20)}.")
+        if self.left_out:
+            notes.append(f"Left out {'; '.join(self.omissions)}.")
         for note in dict.fromkeys([*notes, *self.remarks]):
             log.info(f"{self.path}: {note}")
         for warning in dict.fromkeys(self.warnings):
@@ -142,4 +211,5 @@ class Account:
 
 def some(items: Sequence[object], most: int = 6) -> str:
     """List the first few."""
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown}, ..." if len(items) > most else shown

@@ -102,6 +102,11 @@ def is_unit(text: str) -> bool:
     return unit_key(text) in _ANY_UNIT
 
 
+def measures(quantity: str, unit: str) -> bool:
+    """Whether `unit` is one of those that `quantity` can be converted from."""
+    return unit_key(unit) in _UNITS.get(quantity, {})
+
+
 def is_pixels(unit: str | None) -> bool:
     return unit is not None and unit_key(unit) in _PIXELS
 

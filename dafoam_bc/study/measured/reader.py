@@ -25,7 +25,9 @@ from dafoam_bc.observations.reading.units import Reference
 from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.study.config.measurements import Errors, Files, FileSettings, Reading
 from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.study.measured.copies import without_copies
 from dafoam_bc.study.measured.covariance import covariance_of
+from dafoam_bc.study.measured.disagreements import check_one_flow
 from dafoam_bc.study.measured.loaded import LoadedFile, check_symbols, in_fluid, joined
 from dafoam_bc.study.measured.pressure_level import floating_levels, reference_point
 from dafoam_bc.study.measured.probes import Probes
@@ -127,6 +129,11 @@ class Reader:
             files = with_sigmas(files, np.sqrt(np.diag(covariance)))
         reference = reference_point(files, settings, prober, faults)
         faults.raise_any()
+        if self.rules == Rules.CURRENT:
+            if covariance is None:  # which would say itself what values have in common
+                files = without_copies(files)
+            check_one_flow(files, floating_levels(files, settings), faults)
+            faults.raise_any()
         return _Checked(files, covariance, assumed_sigmas, reference)
 
     def _of_files(self, checked: _Checked, fitted: list[Quantity], prober: Prober) -> Probes:
@@ -141,7 +148,9 @@ class Reader:
             if len(file.measured)
         ]
         is_floating = floating_levels(files, self.settings.observations)[origins]
-        shared = shared_errors(measured, operator(prober.case.flow), sources, is_floating)
+        baseline = operator(prober.case.flow)
+        allows_jitter = self.rules == Rules.CURRENT
+        shared = shared_errors(measured, baseline, sources, is_floating, allows_jitter)
         mesh_sigma = self._mesh_sigma(measured, fitted, prober)
 
         covariance = checked.covariance

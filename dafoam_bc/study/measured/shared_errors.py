@@ -42,40 +42,54 @@ Sources = Sequence[tuple[Errors, np.ndarray]]
 
 
 def shared_errors(
-    measured: Measurements, baseline: np.ndarray, sources: Sources, floating: np.ndarray
+    measured: Measurements,
+    baseline: np.ndarray,
+    sources: Sources,
+    floating: np.ndarray,
+    allows_jitter: bool = True,
 ) -> list[SharedError]:
-    """List them. `baseline` (values,) has the case's own predictions.
+    """List them, file by file.
 
-    `floating` (values,) marks those whose level, if they are pressures, is unknown.
-    A gain multiplies those. If it multiplied the measured values, their noise would bias it.
+    Args:
+        baseline: (values,), the case's own predictions. A gain multiplies these. If it multiplied
+            the measured values, their noise would bias it.
+        floating: (values,), marks those whose level, if they are pressures, is unknown.
+        allows_jitter: as for `profile_numbers`.
     """
     found = []
     for errors, rows in sources:
         file = Path(measured.files[rows[0]]).name
-        for where, own in _parts(measured, rows, file, errors.shared_by == "profile"):
-            kinds = measured.kinds[own]
-            for kind in dict.fromkeys(kinds):
-                if sigma := errors.offset_of(kind):
-                    these = own[kinds == kind]
-                    found.append(
-                        SharedError(f"{kind} offset", where, sigma, these, np.ones(len(these)))
-                    )
-            for family, members in _FAMILIES.items():
-                if errors.gain_sigma and len(these := own[np.isin(kinds, members)]):
-                    name = f"{family} gain"
-                    found.append(
-                        SharedError(name, where, errors.gain_sigma, these, baseline[these])
-                    )
-        if floating[rows[0]] and len(these := rows[np.isin(measured.kinds[rows], PRESSURES)]):
-            gaps = np.abs(measured.values - baseline)[these] + measured.sigma[these]
-            sigma = _WIDE * float(gaps.max() + np.ptp(baseline[these]))
-            found.append(SharedError(LEVEL, file, sigma, these, np.ones(len(these))))
+        if errors.shared_by == "profile":
+            parts = list(_profiles(measured, rows, file, allows_jitter))
+        else:
+            parts = [(file, rows)]
+        for where, own in parts:
+            found += _offsets_and_gains(errors, where, own, measured.kinds[own], baseline)
+        pressures = rows[np.isin(measured.kinds[rows], PRESSURES)]
+        if floating[rows[0]] and len(pressures):
+            gaps = np.abs(measured.values - baseline)[pressures] + measured.sigma[pressures]
+            sigma = _WIDE * float(gaps.max() + np.ptp(baseline[pressures]))
+            found.append(SharedError(LEVEL, file, sigma, pressures, np.ones(len(pressures))))
     if len(found) > _MOST_ERRORS:
         raise InputError(
             f"[observations] has {len(found):,} offsets and gains, and the limit is "
             f'{_MOST_ERRORS:,}. Join files, or set shared_by = "file".'
         )
     return found
+
+
+def _offsets_and_gains(
+    errors: Errors, where: str, rows: np.ndarray, kinds: np.ndarray, baseline: np.ndarray
+) -> Iterator[SharedError]:
+    """Those of the values numbered `rows`, which are of these `kinds`."""
+    for kind in dict.fromkeys(kinds):
+        these = rows[kinds == kind]
+        if sigma := errors.offset_of(kind):
+            yield SharedError(f"{kind} offset", where, sigma, these, np.ones(len(these)))
+    for family, members in _FAMILIES.items():
+        these = rows[np.isin(kinds, members)]
+        if errors.gain_sigma and len(these):
+            yield SharedError(f"{family} gain", where, errors.gain_sigma, these, baseline[these])
 
 
 def shared_matrix(errors: Sequence[SharedError], count: int) -> sparse.csr_array | None:
@@ -92,10 +106,12 @@ def noise_decorrelator(measured: Measurements, sources: Sources) -> sparse.csr_a
     """That of `Data`, if any noise is correlated. It is so within one file, and one kind."""
     if not any(errors.correlation_length for errors, _ in sources):
         return None
-    order, blocks = [], []
+    order = []
+    blocks = []
     for errors, rows in sources:
         for kind in dict.fromkeys(measured.kinds[rows]):
-            order.append(these := rows[measured.kinds[rows] == kind])
+            these = rows[measured.kinds[rows] == kind]
+            order.append(these)
             length = errors.correlation_length
             blocks.append(
                 decorrelator(measured.points[these] / length)
@@ -106,11 +122,11 @@ def noise_decorrelator(measured: Measurements, sources: Sources) -> sparse.csr_a
     return sparse.csr_array(sparse.block_diag(blocks))[places][:, places]
 
 
-def _parts(
-    measured: Measurements, rows: np.ndarray, file: str, by_profile: bool
+def _profiles(
+    measured: Measurements, rows: np.ndarray, file: str, allows_jitter: bool
 ) -> Iterator[tuple[str, np.ndarray]]:
-    """The name and the rows of a whole file, or of each of its profiles."""
-    numbers = profile_numbers(measured[rows]) if by_profile else 0 * rows
+    """The name and the rows of each of a file's profiles."""
+    numbers = profile_numbers(measured[rows], allows_jitter)
     for number in range(numbers.max() + 1):
         own = rows[numbers == number]
         part = measured.zones[own[0]] or f"from row {measured.rows[own[0]]}"

@@ -29,6 +29,9 @@ _EXPLAINED = 0.45
 """A slip may leave this share."""
 _PATTERN = 8
 """To be warned of, a small slip needs so many values."""
+_OPPOSED = 0.8
+"""A correlation. Eight values of noise are so far opposed to a pattern once in 200 times."""
+_REVERSED = "Its sign seems reversed: if so, give it a negative `scale`."
 _FRICTION = 0.005
 """A turbulent wall's stress is a few thousandths of the speed squared."""
 _TIGHT = 0.05
@@ -109,10 +112,14 @@ def _about_values(
         measured = measured[~wild]
         baseline = baseline[~wild]
     gap = rms(measured.values - baseline)
-    if gap <= _SIGMAS * rms(measured.sigma):
+    is_mirrored = _is_mirror_image(measured, baseline)
+    if gap <= _SIGMAS * rms(measured.sigma) and not is_mirrored:
         return
     left, slip = min(_slips(measured, baseline, family, prober), key=lambda each: each[0])
     is_explained = left < _EXPLAINED
+    if is_mirrored and not is_explained:
+        is_explained = True
+        slip = _REVERSED
     is_absurd = gap > (_LARGE if is_explained else _ABSURD) * scale
     if is_absurd or (is_explained and len(measured) >= _PATTERN and rms(baseline) > gap / 3):
         yield Doubt(
@@ -121,6 +128,21 @@ def _about_values(
             + (slip if is_explained else "Check its unit, its sign and its axis."),
             is_absurd,
         )
+
+
+def _is_mirror_image(measured: Measurements, baseline: np.ndarray) -> bool:
+    """Whether the values have the baseline's pattern upside down, whatever their size.
+
+    This finds a reversed component that is too small, or too poorly predicted, to be fitted well
+    by its negative.
+    """
+    values = measured.values
+    if measured.kinds[0] in PRESSURES:
+        values = values - values.mean()
+        baseline = baseline - baseline.mean()
+    if len(values) < _PATTERN or min(rms(values), rms(baseline)) <= rms(measured.sigma):
+        return False
+    return bool(np.mean(values * baseline) < -_OPPOSED * rms(values) * rms(baseline))
 
 
 def _slips(
@@ -135,7 +157,7 @@ def _slips(
     def left(predicted: np.ndarray) -> float:
         return rms(values - predicted) / max(min(rms(values), rms(gaps)), TINY)
 
-    yield left(-baseline), "Its sign seems reversed: if so, give it a negative `scale`."
+    yield left(-baseline), _REVERSED
     if kind in family[:3] and family != PRESSURES:
         advice = "are the axes swapped? Say so with `columns`, or a `rotation`."
         for other in (each for each in family[:3] if each != kind):

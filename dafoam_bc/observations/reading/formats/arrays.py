@@ -12,7 +12,9 @@ from dafoam_bc.observations.reading.headings import heading
 from dafoam_bc.observations.reading.source import DataFile, RawTable
 from dafoam_bc.observations.reading.units import COORDINATES
 
-_VECTORS = re.compile(r"(?i)u(_?mean)?|velocity|points|wallshearstress")
+_VECTORS = re.compile(
+    r"(?i)(mean_?)?(u|velocity|wallshearstress)(_?(mean|avg|ave|average))?|points"
+)
 _PIVLAB = {"u_original": "u", "v_original": "v", "typevector_original": "typevector"}
 _MOST_COLUMNS = 200
 """Of a matrix that is taken as a table."""
@@ -27,11 +29,15 @@ def table(source: DataFile, format_name: str, stored: Arrays) -> RawTable:
         group, _, name = key.rpartition("/")
         groups[group][name] = _squeezed(each)
     groups = {group: _with_components(_as_pivlab(own)) for group, own in groups.items()}
+    if source.is_current and not source.snapshots:
+        groups = {group: _without_stacks(source, own) for group, own in groups.items()}
     leaders = {group: main for group, own in groups.items() if (main := _leader(source, own))}
     if not leaders:
         return _matrix(source, format_name, stored)
     shared = {k: v for group, own in groups.items() if group not in leaders for k, v in own.items()}
-    parts, zones, names = [], [], list[str]()
+    parts = []
+    zones = []
+    names: list[str] = []
     for group, leader in leaders.items():
         columns, snapshots = _columns(source, shared | groups[group], leader)
         parts.append(columns)
@@ -69,7 +75,8 @@ def _as_pivlab(own: Arrays) -> Arrays:
 
 def _with_components(own: Arrays) -> Arrays:
     """Split arrays of vectors, such as U of shape (points, 3), into `U:0` and so on."""
-    found, has_v = {}, any(heading(name).meaning == "Uy" for name in own)
+    found = {}
+    has_v = any(heading(name).meaning == "Uy" for name in own)
     sizes = {each.values.size for name, each in own.items() if heading(name).meaning in COORDINATES}
     for name, (values, unit, axes) in own.items():
         short = [
@@ -85,9 +92,25 @@ def _with_components(own: Arrays) -> Arrays:
     return found
 
 
+def _without_stacks(source: DataFile, own: Arrays) -> Arrays:
+    """Drop the stacks of snapshots, if a group also has a mean of one of them."""
+    mean_axes = {
+        heading(n).meaning: each.values.ndim for n, each in own.items() if heading(n).is_mean
+    }
+    stacks = [
+        each.values.shape
+        for name, each in own.items()
+        if heading(name).meaning and 0 < mean_axes.get(heading(name).meaning, 0) < each.values.ndim
+    ]
+    if source.columns or source.zones:
+        return own
+    return {name: each for name, each in own.items() if each.values.shape not in stacks}
+
+
 def _role(source: DataFile, name: str) -> str | None:
     given = (ours for ours, key in source.columns.items() if str(key).lower() == name.lower())
-    return next(given, None) or heading(name).meaning
+    is_known = source.is_current or not heading(name).is_recent
+    return next(given, None) or (heading(name).meaning if is_known else None)
 
 
 def _leader(source: DataFile, own: Arrays) -> str | None:
@@ -103,12 +126,14 @@ def _columns(
     source: DataFile, own: Arrays, leader: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Flatten all that fit the leader, by their titles. Returns also each row's snapshot."""
-    shape, axes = own[leader].values.shape, tuple(source.axes) or own[leader].axes
+    shape = own[leader].values.shape
+    axes = tuple(source.axes) or own[leader].axes
     if len(axes) not in (0, len(shape)):
         raise InputError(
             f"{source.path}: {leader} has the shape {shape}. Give `axes` one name for each."
         )
-    columns, placed = {}, set[int]()
+    columns = {}
+    placed: set[int] = set()
     for name, (values, unit, own_axes) in own.items():
         role = _role(source, name)
         spans = [

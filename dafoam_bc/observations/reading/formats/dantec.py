@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dafoam_bc.observations.reading.formats.headers import plain_table
+from dafoam_bc.observations.reading.formats.plain.headers import plain_table
 from dafoam_bc.observations.reading.formats.text import text_rows
 from dafoam_bc.observations.reading.headings import heading
 from dafoam_bc.observations.reading.source import DataFile, RawTable
@@ -24,7 +24,7 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
     # A position comes up to three times: as an index with no unit, in pixels, and as a length.
     meanings = [heading(title).meaning for title in found.titles]
     units = [split_unit(title)[1] for title in found.titles]
-    ranks = [1 if is_pixels(unit) else 2 * (unit is not None) for unit in units]
+    ranks = [0 if unit is None else 1 if is_pixels(unit) else 2 for unit in units]
     hidden = [
         index
         for index, (meaning, rank) in enumerate(zip(meanings, ranks, strict=True))

@@ -28,7 +28,7 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
     width = len(rows[0][1]) if rows else 0
     has_three = bool(re.search(r"3[DC]", first.split('"')[0]))
     has_flag = width == 7 or (width == 5 and not has_three)
-    names = _LAYOUTS.get(width - has_flag, "")
+    names = _LAYOUTS.get(width - 1 if has_flag else width, "")
     if "vector" not in first.lower() or len(units) < 2 or not names:
         raise InputError(
             f"{source.path} is from DaVis, but is no field of vectors with its units in the first "
@@ -38,10 +38,12 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
     titles = [
         f"{name} [{lengths['xyz'.index(name)] if name in 'xyz' else units[-1]}]" for name in names
     ]
-    is_flag = has_flag and all(cells[-1] in ("0", "1") for _, cells in rows)
+    if has_flag:
+        is_binary = all(cells[-1] in ("0", "1") for _, cells in rows)
+        titles.append("isValid" if is_binary else f"#{width}")
     return RawTable(
         format="DaVis text",
-        titles=titles + ["isValid" if is_flag else f"#{width}"] * has_flag,
+        titles=titles,
         rows=rows,
         decimal="," if any("," in "".join(cells) for _, cells in rows) else ".",
     )

@@ -11,7 +11,7 @@ from dafoam_bc.observations.reading.source import DataFile, RawTable
 _PROBE = re.compile(r"#\s*Probe\s+\d+\s*\(([^)]*)\)")
 _COMPONENTS = {
     **dict.fromkeys("p pMean k omega epsilon nut nuTilda T yPlus pPrime2Mean".split(), 1),
-    **dict.fromkeys("U UMean wallShearStress".split(), 3),
+    **dict.fromkeys("U UMean wallShearStress wallShearStressMean".split(), 3),
     **dict.fromkeys("R UPrime2Mean".split(), 6),
 }
 
@@ -39,15 +39,16 @@ def probes(source: DataFile, lines: list[str]) -> RawTable | None:
         for number, cells in chosen
         for probe, place in enumerate(places)
     ]
+    field = re.split(r"[._ ]", source.path.name)[0].removesuffix("Mean")
     remark = f"Of its {len(times):,} times the last is used; snapshots = true averages them all."
     return RawTable(
         format="OpenFOAM probes",
-        titles=["x", "y", "z", *_titles(re.split(r"[._ ]", source.path.name)[0], width)],
+        titles=["x", "y", "z", *_titles(field, width)],
         rows=rows,
         zones=np.repeat(np.arange(len(chosen)), len(places)) if len(chosen) > 1 else None,
         zone_names=[cells[0] for _, cells in chosen],
         decimal=".",
-        remarks=[remark] * (len(chosen) < len(times)),
+        remarks=[remark] if len(chosen) < len(times) else [],
     )
 
 
@@ -59,7 +60,10 @@ def sampled_set(source: DataFile, lines: list[str]) -> RawTable | None:
     if source.path.suffix.lower() != ".xy" or not fields:
         return None
     rows = [(number, line.split()) for number, line in enumerate(lines, 1) if line.strip()]
-    titles = [title for name in fields for title in _titles(name, _COMPONENTS[name])]
+    titles = []
+    for name in fields:
+        has_instant = name.removesuffix("Mean") in fields
+        titles += _titles(name if has_instant else name.removesuffix("Mean"), _COMPONENTS[name])
     if not rows or not all(map(is_number, rows[0][1])):
         return None
     if (places := {1: ["axis"], 3: ["x", "y", "z"]}.get(len(rows[0][1]) - len(titles))) is None:
@@ -68,5 +72,4 @@ def sampled_set(source: DataFile, lines: list[str]) -> RawTable | None:
 
 
 def _titles(field: str, width: int) -> list[str]:
-    field = field.removesuffix("Mean")
     return [field] if width == 1 else [f"{field}:{component}" for component in range(width)]

@@ -5,8 +5,16 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.formats import arrays, containers, dantec, davis, foam, tecplot
-from dafoam_bc.observations.reading.formats.headers import plain_table
+from dafoam_bc.observations.reading.formats import (
+    arrays,
+    containers,
+    dantec,
+    davis,
+    foam,
+    tecplot,
+    vtk_files,
+)
+from dafoam_bc.observations.reading.formats.plain.headers import plain_table
 from dafoam_bc.observations.reading.formats.text import decoded, lines_of, text_rows
 from dafoam_bc.observations.reading.formats.workbook import workbook_rows
 from dafoam_bc.observations.reading.numbers import Row
@@ -30,7 +38,8 @@ _TEXT_FORMATS: list[Callable[[DataFile, list[str]], RawTable | None]] = [
 
 
 def raw_table(source: DataFile) -> RawTable:
-    path, data = source.path, _contents(source.path)
+    path = source.path
+    data = _contents(path)
     stored = containers.stored_arrays(path, data)
     if stored is None and data.startswith(_ZIP):
         return plain_table(source, workbook_rows(path, data, source.sheet))
@@ -38,6 +47,8 @@ def raw_table(source: DataFile) -> RawTable:
         raise InputError(f"{path} is no workbook, so it has no sheet. Remove `sheet`.")
     if stored is not None:
         return arrays.table(source, *stored)
+    if table := vtk_files.table(source, data):
+        return table
     lines = lines_of(path, decoded(path, data, source.encoding))
     for read in _TEXT_FORMATS:
         if table := read(source, lines):

@@ -12,10 +12,11 @@ from itertools import accumulate
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.observations.reading.formats.text import is_comment, words
+from dafoam_bc.observations.reading.formats.plain import blocks
+from dafoam_bc.observations.reading.formats.text import is_comment, uncommented, words
 from dafoam_bc.observations.reading.limits import MAX_ROWS, too_large
 from dafoam_bc.observations.reading.numbers import Row, is_value
-from dafoam_bc.observations.reading.source import DataFile, RawTable
+from dafoam_bc.observations.reading.source import DataFile, RawTable, some
 
 _START = re.compile(
     r"""(?ix) \s* (?: (?:title\s*=\s*"[^"]*"[\s,]*)? variables?\s*(?:=|:?\s*")
@@ -34,6 +35,7 @@ _LINES_SEARCHED, _MOST_VALUES = 1000, 20 * MAX_ROWS
 class _Zone:
     keys: dict[str, str] = field(default_factory=dict)
     lines: list[tuple[int, str]] = field(default_factory=list)
+    prose: list[str] = field(default_factory=list)
 
     @property
     def points(self) -> int | None:
@@ -67,7 +69,9 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
         parts.append(_rows(source, zone, len(titles), gap, parts, remarks))
         if sum(map(len, parts)) > MAX_ROWS:
             raise too_large(source.path)
-    names = [zone.keys.get("T", "").strip() or str(n) for n, zone in enumerate(zones, 1)]
+    names = _zone_names(zones, lines[:start])
+    if any(zone.prose for zone in zones):
+        remarks.append(f"Its blocks are read as the zones {some([f'{n!r}' for n in names], 30)}.")
     has_zones = len(zones) > 1 or "T" in zones[0].keys
     comments = [
         line
@@ -81,44 +85,95 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
         zones=np.repeat(np.arange(len(parts)), list(map(len, parts))) if has_zones else None,
         zone_names=names,
         comments="\n".join(comments),
+        legend="\n".join(comments),
+        notes=[
+            (number, uncommented(line))
+            for number, line in enumerate(lines, 1)
+            if line.strip() and not _DATA.match(line)
+        ],
         remarks=remarks,
     )
+
+
+def _zone_names(zones: list[_Zone], preamble: list[str]) -> list[str]:
+    """Each one's title, or else a line of the prose above it, or else its number."""
+    names = [
+        zone.keys.get("T", "").strip() or (blocks.name_among(zone.prose) if zone.prose else "")
+        for zone in zones
+    ]
+    if len(zones) > 1 and zones[1].prose and not names[0]:
+        above = [
+            uncommented(line) for line in preamble if line.strip() and not blocks.is_rule(line)
+        ]
+        names[0] = blocks.first_name(above, names[1])
+    return [name or str(number) for number, name in enumerate(names, 1)]
 
 
 def _records(source: DataFile, lines: list[str], start: int) -> tuple[list[str], list[_Zone]]:
     """The variables' names, and each zone's keys and lines of numbers."""
     titles: list[str] = []
-    zones, pending, is_drawing = [_Zone()], [], False
+    zones = [_Zone()]
+    pending: list[tuple[int, str]] = []
+    is_drawing = False
     for number, line in enumerate(lines[start:], start + 1):
         if not line.strip(" \t,;") or is_comment(line):
             continue
         if not _DATA.match(line):
-            pending.append((number, line))
+            if not blocks.is_rule(line):
+                pending.append((number, line))
             continue
-        text = "\n".join(each for _, each in pending)
-        marks = [match for match in _RECORD.finditer(text) if match[1]]
-        if pending and (not marks or text[: marks[0].start()].strip()) and not is_drawing:
-            raise InputError(
-                f"{source.path}, row {pending[0][0]}: '{pending[0][1][:40]}' is neither numbers "
-                "nor a Tecplot record. Correct it, or start it with #."
-            )
-        for mark, end in zip(marks, [*(m.start() for m in marks[1:]), None], strict=False):
-            word, rest = mark[1].lower(), text[mark.end() : end]
-            is_drawing = word == "geometry"
-            if word == "zone":
-                pairs = _KEY.findall(re.sub(r"(?i)\bauxdata\s+\w+", "AUX", rest))
-                zones.append(_Zone({key.upper(): value.strip("\"'") for key, value in pairs}))
-            elif word.startswith("variable"):
-                if titles and _names(rest) != titles:
-                    raise InputError(
-                        f"{source.path}, before row {number}: the variables change from {titles} "
-                        f"to {_names(rest)}. Save each table in a file of its own."
-                    )
-                titles = _names(rest)
-        pending = []
+        if pending:
+            prose, records = _parted(source, pending, len(titles), is_drawing)
+            if prose:
+                zones.append(_Zone())
+            for word, rest in records:
+                is_drawing = word == "geometry"
+                if word == "zone":
+                    zones.append(_Zone(_keys(rest)))
+                elif word.startswith("variable"):
+                    titles = _same_names(source, number, titles, _names(rest))
+            zones[-1].prose += prose
+            pending = []
         if not is_drawing:
             zones[-1].lines.append((number, line))
     return titles, zones
+
+
+def _parted(
+    source: DataFile, pending: list[tuple[int, str]], width: int, is_drawing: bool
+) -> tuple[list[str], list[tuple[str, str]]]:
+    """Split the lines between two blocks into leading prose, and each record's keyword and text."""
+    first = next((n for n, (_, line) in enumerate(pending) if _is_record(line)), len(pending))
+    for number, line in pending[:first]:
+        if not is_drawing and not blocks.is_prose(re.split(r"[\s,;]+", line.strip()), width):
+            raise InputError(
+                f"{source.path}, row {number}: '{line[:40]}' is neither numbers nor a Tecplot "
+                "record. Correct it, or start it with #."
+            )
+    text = "\n".join(line for _, line in pending[first:])
+    marks = [match for match in _RECORD.finditer(text) if match[1]]
+    ends = [*(mark.start() for mark in marks[1:]), None]
+    records = [(m[1].lower(), text[m.end() : end]) for m, end in zip(marks, ends, strict=False)]
+    return [] if is_drawing else [line.strip() for _, line in pending[:first]], records
+
+
+def _is_record(line: str) -> bool:
+    mark = _RECORD.match(line.strip())
+    return bool(mark and mark[1]) and not re.fullmatch(r"(?i)\s*variables?\s*:\s*", line)
+
+
+def _keys(text: str) -> dict[str, str]:
+    pairs = _KEY.findall(re.sub(r"(?i)\bauxdata\s+\w+", "AUX", text))
+    return {key.upper(): value.strip("\"'") for key, value in pairs}
+
+
+def _same_names(source: DataFile, row: int, before: list[str], now: list[str]) -> list[str]:
+    if before and now != before:
+        raise InputError(
+            f"{source.path}, before row {row}: the variables change from {before} to {now}. Save "
+            "each table in a file of its own."
+        )
+    return now
 
 
 def _names(text: str) -> list[str]:
@@ -151,15 +206,16 @@ def _rows(
     earlier: list[list[Row]],
     remarks: list[str],
 ) -> list[Row]:
-    place, keys, count = (
-        f"{source.path}, the zone from row {zone.lines[0][0]}",
-        zone.keys,
-        zone.points,
-    )
+    """A zone's points, each with `width` cells. It may share those of `earlier` zones."""
+    place = f"{source.path}, the zone from row {zone.lines[0][0]}"
+    keys = zone.keys
+    count = zone.points
     if "CELLCENTERED" in keys.get("VARLOCATION", "").upper():
         raise InputError(f"{place} has values at cell centres. Write them at the nodes.")
     borrowed = _borrowed(keys, len(earlier))
-    own, lines, total = max(width - len(borrowed), 1), [], 0
+    own = max(width - len(borrowed), 1)
+    lines = []
+    total = 0
     for number, line in zone.lines:
         lines.append((number, _cells(line, gap)))
         if (total := total + len(lines[-1][1])) > _MOST_VALUES:

@@ -31,7 +31,8 @@ _BROKEN_COST = 3
 
 def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     """Decode by `encoding`, else by a byte-order mark, else as UTF-8 or a Western code page."""
-    start = data[:_BYTES_SNIFFED]
+    unpadded = data.rstrip(b"\0")  # as a recorder leaves the rest of its buffer
+    start = unpadded[:_BYTES_SNIFFED].rstrip(b"\0\r\n\x1a")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if not marked and b"\0" in start:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -40,11 +41,12 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     given = encoding or marked
     for name in [given] if given else ["utf-8", "cp1252", "latin-1"]:
         try:
-            text = data.decode(name)
+            width = len("ab".encode(name)) - len("a".encode(name))
+            text = (unpadded + bytes(-len(unpadded) % width)).decode(name)
         except (UnicodeError, LookupError):
             continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")
+        if "\0" not in text.rstrip("\0\x1a\r\n"):
+            return text.replace("\0", "").rstrip("\x1a")
     raise InputError(
         f"{path} is not text in {encoding or 'a known encoding'}. Save it as UTF-8 CSV."
     )

@@ -76,7 +76,10 @@ REFUSED = {
     NAMES + "1.5 0.4 -0.125 0.09\n3 0.9 0.45\n": "with 3 in row 3",
     NAMES + "ZONE I=3, F=BLOCK\n" + BLOCK: "8 numbers for 4 variables",
     NAMES + "ZONE I=2, VARLOCATION=([3-4]=CELLCENTERED)\n" + BLOCK: "cell centres",
-    NAMES + POINTS + "the end\n" + POINTS: "row 4: 'the end' is neither",
+    NAMES + POINTS + "O.5 0.4 1 1\n" + POINTS: "row 4: 'O.5 0.4 1 1' is neither",
+    NAMES + POINTS + "x y k eps\n" + POINTS: "row 4: 'x y k eps' is neither",
+    "x,y,u,v\n" + COMMAS + "x,y,T,k\n" + COMMAS: "row 4, column 'x': 'x' is not a number",
+    "x,y,u,v\n" + COMMAS + "mm,mm,m/s,m/s\n" + COMMAS: "'mm' is not a number",
     NAMES + POINTS + 'VARIABLES="y","x","u","v"\n' + POINTS: "the variables change",
     "#!TDV112": "binary Tecplot",
 }

@@ -7,34 +7,67 @@ import numpy as np
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.reading.headings import heading, stations
+from dafoam_bc.observations.reading.rows.groups import blocks_of
+from dafoam_bc.observations.reading.rows.one_flow import rows_where
+from dafoam_bc.observations.reading.rows.statistics import holds_fluctuations
 from dafoam_bc.observations.reading.source import Account, DataFile, RawTable, some
 
 WALL = "wall"
 """The one key of a zone that is no constant."""
 
 
-def chosen_zones(source: DataFile, raw: RawTable) -> tuple[np.ndarray, np.ndarray]:
+def chosen_rows(
+    source: DataFile, table: RawTable, account: Account
+) -> tuple[np.ndarray, np.ndarray]:
     """The indices of the rows to use, and the name of each one's zone."""
-    if raw.zones is None:
-        if source.zones:
+    zones = None if table.zones is None else (table.zones, list(table.zone_names))
+    if zones is None and source.zones:
+        zones = blocks_of(table)
+        if zones is None:
             raise InputError(f"{source.path} has no zones. Remove `zones`.")
-        count = len(raw.numbers)
-        return np.arange(count), np.full(count, "", object)
-    names, seen = [], set[str]()
-    for number, name in enumerate(raw.zone_names, 1):
-        names.append(f"{name} ({number})" if name in seen else name)
+    of_rows, names = zones or (np.zeros(len(table.numbers), int), [""])
+    names = _made_distinct(names)
+    is_wanted = _wanted_zones(source, names, np.unique(of_rows), account)
+    rows = rows_where(source, table, np.flatnonzero(is_wanted[of_rows]))
+    if not len(rows):
+        raise InputError(f"{source.path} has no rows of numbers in those `zones`. Choose others.")
+    return rows, np.array(names, object)[of_rows[rows]]
+
+
+def _made_distinct(names: list[str]) -> list[str]:
+    distinct = []
+    seen = set()
+    for number, name in enumerate(names, 1):
+        distinct.append(f"{name} ({number})" if name in seen else name)
         seen.add(name)
+    return distinct
+
+
+def _wanted_zones(
+    source: DataFile, names: list[str], filled: np.ndarray, account: Account
+) -> np.ndarray:
+    """Booleans (zones,): those that the study names, or else all that may hold a mean.
+
+    Args:
+        filled: the numbers of the zones that have rows.
+    """
     for key in source.zones:
         if not any(_is_called(name, key) for name in names):
             offer = some([f'"{name}"' for name in names if name], 30)
             raise InputError(f"{source.path} has no zone '{key}'. Choose from: {offer}.")
-    wanted = np.array([not source.zones or keys_of(source, name) is not None for name in names])
-    rows = np.flatnonzero(wanted[raw.zones])
-    return rows, np.array(names, object)[raw.zones[rows]]
+    if source.zones:
+        return np.array([keys_of(source, name) is not None for name in names])
+    is_mean = np.array([not holds_fluctuations(name) for name in names])
+    if source.snapshots or not source.is_current or not is_mean[filled].any():
+        return np.ones(len(names), bool)
+    if others := [f'"{names[zone]}"' for zone in filled if not is_mean[zone]]:
+        account.remarks.append(f"Zones that hold no mean are left out: {some(others)}.")
+    return is_mean
 
 
 def _is_called(name: str, key: str) -> bool:
-    name, key = ("".join(each.lower().split()) for each in (name, key))
+    name = "".join(name.lower().split())
+    key = "".join(key.lower().split())
     return name == key or fnmatchcase(name, key.replace("[", "[[]"))
 
 

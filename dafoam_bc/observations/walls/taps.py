@@ -1,4 +1,4 @@
-"""What only the mesh can settle of a file: where its wall values lie, and which zeros are real."""
+"""What only the mesh can settle of a file's wall values: where they lie, and what Cp and Cf are."""
 
 import re
 from dataclasses import replace
@@ -8,16 +8,13 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.mesh.interpolation import face_widths
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.observations.kinds import SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import SHEAR
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.profiles import in_order
+from dafoam_bc.observations.reading.rows.zones import WALL, keys_of
 from dafoam_bc.observations.reading.source import Account, DataFile, some
-from dafoam_bc.observations.reading.zones import WALL, keys_of
 
 _SIDES = {"bottom": "bottom", "lower": "bottom", "top": "top", "upper": "top"}
-_ON_THE_WALL = 0.1
-"""Of the way from a wall to its cell's centre."""
 _ACROSS_THE_FLOW = 0.2
 """A cosine. On a wall that is steeper, friction has no direction that could be called forward."""
 _ROUNDING = 1e-6
@@ -26,28 +23,6 @@ _ROUNDING = 1e-6
 def main_axis(prober: Prober) -> int:
     """That along which the baseline mostly flows."""
     return int((prober.mesh.volumes @ np.abs(prober.case.values("U"))).argmax())
-
-
-def zero_vectors(measured: Measurements, prober: Prober) -> np.ndarray:
-    """Find the velocities that are exactly zero in all of a row, and are not on a wall.
-
-    One component alone counts only if it is the speed, or lies along the main flow.
-    """
-    zero, is_velocity = np.zeros(len(measured), bool), np.isin(measured.kinds, VELOCITY)
-    if not (is_velocity & (measured.values == 0)).any():
-        return zero
-    own = measured[is_velocity]
-    row = in_order(np.column_stack([own.rows, own.points]))
-    telling = np.isin(own.kinds, (VELOCITY[main_axis(prober)], VELOCITY[3]))
-    is_vector = (np.bincount(row) > 1) | (np.bincount(row, telling) > 0)
-    zero[is_velocity] = (is_vector & (np.bincount(row, own.values != 0) == 0))[row]
-    if zero.any() and len(prober.walls):
-        mesh, points = prober.mesh, prober.locator.flattened(measured.points[zero])
-        faces, distance = prober.locator.nearest_faces(points, prober.walls)
-        offsets = mesh.face_centres[faces] - mesh.centres[mesh.owner[faces]]
-        depth = np.sum(offsets * mesh.normals(faces), axis=1)
-        zero[zero] = (distance > _ON_THE_WALL * depth) | (prober.locator.cells(points) < 0)
-    return zero
 
 
 def on_walls(

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.observations.reading.columns import Column, candidates
+from dafoam_bc.observations.reading.columns import candidates
 from dafoam_bc.observations.reading.formats import dantec
-from dafoam_bc.observations.reading.numbers import is_number
-from dafoam_bc.observations.reading.source import DataFile, RawTable
+from dafoam_bc.observations.reading.numbers import loose_numbers
+from dafoam_bc.observations.reading.rows.masks import bad_side
+from dafoam_bc.observations.reading.source import Column, DataFile, RawTable
 from dafoam_bc.observations.reading.units import split_unit
 
 MARKS = ("valid", "invalid")
@@ -25,34 +26,48 @@ _EITHER_WAY = ("flag", "flags", "mask", "status")
 """OpenPIV and Dantec write zero for a good vector. Others use these names the other way round."""
 _BAD_WORDS = re.compile(r"(?i)invalid|reject|substitut|outside|disabled|masked|bad|fail|overflow")
 _GOOD_WORDS = re.compile(r"(?i)valid|ok|good")
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _HUGE, _APART = 1e9, 3
 """Nothing in a flow is this large. Nines must be so many times any other value to be a filler."""
 
 
 def flagged(
-    source: DataFile, table: RawTable, rows: np.ndarray, found: dict[str, Column], blank: np.ndarray
+    source: DataFile,
+    table: RawTable,
+    rows: np.ndarray,
+    found: dict[str, Column],
+    values: np.ndarray,
+    points: np.ndarray,
 ) -> Iterator[tuple[Column, np.ndarray]]:
     """For each column of flags: which of the `rows` it rules out, as booleans.
 
-    `found` are the columns in use, and `blank` marks the rows whose values are all zero or missing.
+    Args:
+        found: the columns in use, by our names for them.
+        values, points: (rows, quantities) and (rows, coordinates), as the file has them.
     """
     names = {column: name for name, column in found.items() if name in MARKS}
     for column in candidates(source, table):
         if column not in found.values():
             names[column] = re.sub(r"[\s_]", "", split_unit(column.title)[0].lower())
-    is_openpiv = [title.lower() for title in table.titles[:4]] == list("xyuv")
+    titles = [title.lower() for title in table.titles]
+    is_openpiv = titles[:4] == list("xyuv") and "flags" in titles
     for column, name in names.items():
         if name not in (*_INVALID, *_EITHER_WAY):
             continue
-        codes, bad, good = _codes(table.column(column.index, rows))
+        codes, says_bad, says_good = _codes(table.column(column.index, rows))
         if name in _INVALID:
-            yield column, (_INVALID[name](codes) & ~good) | bad
+            yield column, (_INVALID[name](codes) & ~says_good) | says_bad
             continue
-        marked = np.abs(codes) > 0
-        if not (table.format == dantec.FORMAT or (is_openpiv and name == "flags")):
-            marked = _invalid_side(source, column, marked, codes == 0, blank)
-        yield column, marked | bad
+        marked, clear = np.abs(codes) > 0, codes == 0
+        if table.format == dantec.FORMAT or (is_openpiv and name == "flags"):
+            yield column, marked | says_bad
+        elif not (marked.any() and clear.any()):
+            yield column, says_bad
+        else:
+            is_bad = bad_side(marked, clear, values, points, source.is_current and not is_openpiv)
+            if is_bad is None:
+                raise _which_way(source, column, marked, clear)
+            yield column, is_bad | says_bad
 
 
 def _codes(cells: np.ndarray | list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -60,33 +75,21 @@ def _codes(cells: np.ndarray | list[str]) -> tuple[np.ndarray, np.ndarray, np.nd
     if isinstance(cells, np.ndarray):
         return cells, np.zeros(len(cells), bool), np.zeros(len(cells), bool)
     texts, which = np.unique(cells, return_inverse=True)
-    numbers = [
-        float(re.sub("[dD]", "e", text).replace(",", ".").replace("\u2212", "-"))
-        if is_number(text)
-        else _TRUTH.get(text.lower(), np.nan)
-        for text in texts
-    ]
-    bad, good = (
-        np.array([bool(words.search(t)) for t in texts]) for words in (_BAD_WORDS, _GOOD_WORDS)
+    numbers = loose_numbers([_TRUTH.get(text.lower(), text) for text in texts])
+    says_bad = np.array([bool(_BAD_WORDS.search(text)) for text in texts])
+    says_good = np.array([bool(_GOOD_WORDS.search(text)) for text in texts])
+    return numbers[which], says_bad[which], says_good[which]
+
+
+def _which_way(
+    source: DataFile, column: Column, marked: np.ndarray, clear: np.ndarray
+) -> InputError:
+    return InputError(
+        f"{source.path}, column '{column.title}': does it mark the good rows or the bad? It is "
+        f"zero in {clear.sum():,} rows, and not in {marked.sum():,}. If those {marked.sum():,} are "
+        f'the good ones, set columns = {{ valid = "{column.title}" }}, and if not, the same with '
+        "invalid; or `ignore` it."
     )
-    return np.array(numbers)[which], bad[which], good[which]
-
-
-def _invalid_side(
-    source: DataFile, column: Column, marked: np.ndarray, clear: np.ndarray, blank: np.ndarray
-) -> np.ndarray:
-    """Tell which way round a flag is: by the side that is blank, else by the smaller side."""
-    if not (marked.any() and clear.any()):
-        return np.zeros(len(marked), bool)
-    if blank[marked].all() != blank[clear].all():
-        return marked if blank[marked].all() else clear
-    if marked.sum() > clear.sum() and blank[marked].mean() <= blank[clear].mean():
-        raise InputError(
-            f"{source.path}, column '{column.title}': does it mark the good rows or the bad? Say "
-            f'so with columns = {{ valid = "{column.title}" }}, or the same with invalid; '
-            "or `ignore` it."
-        )
-    return marked
 
 
 def fillers(values: np.ndarray, given: Sequence[float]) -> np.ndarray:

@@ -9,16 +9,22 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
-
 from dafoam_bc.errors import InputError
+from dafoam_bc.observations.reading.formats.plain import headless
+from dafoam_bc.observations.reading.formats.plain.blocks import (
+    COMMENT,
+    Body,
+    is_data,
+    sorted_rows,
+    text_of,
+    without_counts,
+)
 from dafoam_bc.observations.reading.formats.text import uncommented, words
-from dafoam_bc.observations.reading.headings import heading, stations
-from dafoam_bc.observations.reading.numbers import Row, is_number, is_value
+from dafoam_bc.observations.reading.headings import heading
+from dafoam_bc.observations.reading.numbers import Row, is_number
 from dafoam_bc.observations.reading.source import PLAIN, DataFile, RawTable
 from dafoam_bc.observations.reading.units import COORDINATES, is_unit, split_unit, unit_key
 
-_COMMENT = re.compile(r"#(?!N/A|DIV|VALUE|REF|NUM|NAME)")  # and not one of a spreadsheet's errors
 _LABEL = re.compile(r"(?i)(?:[a-z][a-z ]{2,}(?::\s|\s?=\s?)|(?:columns?|variables|fields):)\s*")
 _NUMBERING = re.compile(r"^(?:\d+[:).]|\(\d+\)|\[\d+\])\s*(?=[^\d\s])")
 _PROSE = set("is are and of the at in for with from means by to was on vs versus = :".split())
@@ -46,72 +52,70 @@ def plain_table(
     source: DataFile, rows: list[Row], lines: Sequence[str] = (), is_spaced: bool = False
 ) -> RawTable:
     """`lines` are the text that the `rows` came from, and `is_spaced` if only spaces split it."""
-    path, remarks = source.path, []
+    rows = without_counts(rows)
     is_numbered = bool(source.columns) and all(type(k) is int for k in source.columns.values())
     readings = list(_readings(source, rows, lines, is_spaced))
+    best = _best_reading(source, readings, rows, is_numbered)
+    if not source.columns and (best is None or best.score < 2):
+        headless.check_no_grid(source, rows[:_ROWS_SEARCHED])
+    remarks = []
+    if best:
+        titles, start = _with_units(source, best.titles, rows, best.index + 1)
+        header = range(best.index, start)
+    else:
+        start = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), len(rows))
+        header = range(0)
+        above = [text_of(row, lines) for row in rows[: min(start, _ROWS_SEARCHED)]]
+        width = len(rows[start][1]) if rows[start:] else 0
+        titles = headless.numbered_titles(source, above if is_numbered else [], width)
+    body = sorted_rows(rows, lines, start, header, len(titles))
+    if not best and is_numbered:
+        headless.check_one_kind_of_block(source, body)
+        if readings and any(titles[int(n) - 1 :][:1] == [f"#{n}"] for n in source.columns.values()):
+            remarks.append("No line is clearly its header, so units that it names may be missed.")
+    elif not best:
+        titles = headless.titles_of_profiles(source, body) or []
+        if not titles:
+            raise InputError(_no_header(source, readings, rows, body))
+    if not body.rows:
+        raise InputError(f"{source.path} has no rows of numbers under its header. Add some.")
+    if body.titled_in_prose:
+        remarks.append(f"Its blocks are read as the zones {headless.zones_offered(body)}.")
+
+    header_lines = [text_of(rows[index], lines) for index in header]
+    legend = [text for _, text in body.notes[:_ROWS_SEARCHED] if text not in header_lines]
+    return RawTable(
+        format=PLAIN,
+        titles=titles,
+        rows=body.rows,
+        zones=body.zones if any(body.zone_names) else None,
+        zone_names=body.zone_names,
+        comments="\n".join(" ".join(cells) for _, cells in rows[: min(start, _ROWS_SEARCHED)]),
+        legend="\n".join(legend),
+        notes=body.notes,
+        remarks=remarks,
+    )
+
+
+def _best_reading(
+    source: DataFile, readings: list[_Reading], rows: list[Row], is_numbered: bool
+) -> _Reading | None:
+    """The header, if one line is clearly that. A study that numbers its columns needs none."""
     best = max(
         (each for each in readings if each.fits),
         key=lambda each: (each.score, not each.is_comment, -each.index),
         default=None,
     )
     rival = next((each for each in readings if best and _are_rivals(best, each, rows)), None)
-    if best and not (rival and is_numbered):
-        if rival:
-            raise InputError(
-                f"{path} can be read in two ways: with the headings {best.titles} of row "
-                f"{rows[best.index][0]}, or {rival.titles} of row {rows[rival.index][0]}. Delete "
-                "one, or say which column is which, as in columns = { y = 1, Ux = 2 }."
-            )
-        start, header = best.index + 1, rows[best.index][1]
-        titles, start = _with_units(source, best.titles, rows, start)
-    elif is_numbered:
-        start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
-        header, width = [], len(rows[start][1]) if rows[start:] else 0
-        titles = [f"#{n + 1}" for n in range(width)]
-        if readings:
-            remarks.append(
-                "No line is clearly its header, so any units that it names are not used."
-            )
-    else:
-        raise InputError(_no_header(source, readings, rows))
-
-    data, zones, names = [], [], [""]
-    for index, (number, cells) in enumerate(rows):
-        if index >= start and _is_data(cells):
-            data.append((number, cells))
-            zones.append(len(names) - 1)
-        elif title := _station_title(cells, lines[number - 1] if lines else ""):
-            names.append(title)
-        elif index >= start and not _COMMENT.match(cells[0]) and cells != header:
-            data.append((number, cells))  # whose faults will be named
-            zones.append(len(names) - 1)
-    if not data:
-        raise InputError(f"{path} has no rows of numbers under its header. Add some.")
-    return RawTable(
-        format=PLAIN,
-        titles=titles,
-        rows=data,
-        zones=np.array(zones) if len(names) > 1 else None,
-        zone_names=names,
-        comments="\n".join(" ".join(cells) for _, cells in rows[: min(start, _ROWS_SEARCHED)]),
-        remarks=remarks,
+    if not (best and rival):
+        return best
+    if is_numbered:
+        return None
+    raise InputError(
+        f"{source.path} can be read in two ways: with the headings {best.titles} of row "
+        f"{rows[best.index][0]}, or {rival.titles} of row {rows[rival.index][0]}. Delete "
+        "one, or say which column is which, as in columns = { y = 1, Ux = 2 }."
     )
-
-
-def _is_data(cells: list[str]) -> bool:
-    """Whether a row has numbers, and is no comment or title."""
-    if is_number(cells[0]) and not any("=" in cell for cell in cells[1:2]):
-        return True
-    if _COMMENT.match(cells[0]) or not any(map(is_number, cells)):
-        return False
-    return 2 * sum(map(is_value, cells)) > len(cells) > 2 and "=" not in "".join(cells[:2])
-
-
-def _station_title(cells: list[str], line: str) -> str | None:
-    """The text of a row such as `x/H = 4`, which starts a profile."""
-    text = uncommented(line or " ".join(cells)).strip(' \t,;"')
-    is_title = _COMMENT.match(cells[0]) or sum(map(is_number, cells)) < 2
-    return text if is_title and "=" in text and stations(text) else None
 
 
 def _readings(
@@ -119,10 +123,11 @@ def _readings(
 ) -> Iterator[_Reading]:
     mapped = {title.lower() for title in source.columns.values() if isinstance(title, str)}
     for index, (number, cells) in enumerate(rows):
-        is_comment = bool(_COMMENT.match(cells[0]))
+        is_comment = bool(COMMENT.match(cells[0]))
         if (index >= _ROWS_SEARCHED and not is_comment) or is_number(cells[0]):
             continue
-        line, widths = lines[number - 1][:_LONGEST_HEADER] if lines else "", None
+        line = lines[number - 1][:_LONGEST_HEADER] if lines else ""
+        widths = None
         own = [cell.lstrip("#").strip() for cell in cells]
         for titles, is_own in _splits(own, line, is_spaced):
             names = [{title.lower(), split_unit(title)[0].lower()} for title in titles]
@@ -145,9 +150,7 @@ def _readings(
 def _widths_below(rows: list[Row], index: int) -> tuple[int, int]:
     """The most cells that the next rows of data have, and the most up to their last filled one."""
     below = (rows[i][1] for i in range(index + 1, len(rows)))
-    usable = (
-        cells for cells in below if not _COMMENT.match(cells[0]) and "=" not in "".join(cells)
-    )
+    usable = (cells for cells in below if not COMMENT.match(cells[0]) and "=" not in "".join(cells))
     sample = list(islice((cells for cells in usable if any(map(is_number, cells))), _ROWS_SAMPLED))
     if not sample:
         return 0, 0
@@ -169,6 +172,9 @@ def _splits(cells: list[str], line: str, is_spaced: bool) -> Iterator[tuple[list
         return
     spaced = [word for word in words(text) if word not in ("", "-", "|", ",", ";", "--")]
     options = [spaced, _units_joined(spaced)]
+    remark = next((n for n, word in enumerate(spaced) if is_number(word)), 0)
+    if remark and all(split_unit(word)[1] for word in spaced[:remark]):
+        options.append(spaced[:remark])  # as in `y (mm)  u (m/s)  2 points`
     options += [re.split(gap, text) for gap in (r"\s{2,}|\t", ";", ",", r"\|", r"\s-\s")]
     for number, option in enumerate(options):
         titles = [_NUMBERING.sub("", each.strip().strip('",;')) for each in option if each.strip()]
@@ -193,7 +199,7 @@ def _are_rivals(best: _Reading, other: _Reading, rows: list[Row]) -> bool:
     if not other.fits or other.meanings == best.meanings:
         return False
     first, last = sorted((best.index, other.index))
-    if any(_is_data(rows[i][1]) for i in range(first, last)):
+    if any(is_data(rows[i][1]) for i in range(first, last)):
         places = {
             heading(title).meaning in COORDINATES
             for title in other.titles
@@ -210,7 +216,8 @@ def _with_units(
 ) -> tuple[list[str], int]:
     """Add the units of a row of words under the header. Returns also where the data start."""
     number, cells = rows[start] if start < len(rows) else (0, ["0"])
-    units, width = [cell.strip("#[]() ") for cell in cells], len(titles)
+    units = [cell.strip("#[]() ") for cell in cells]
+    width = len(titles)
     if any(map(is_number, cells)) or "=" in "".join(cells):
         return titles, start
     if all(re.fullmatch(r"[-_=*#]{2,}|", each) for each in units):  # a ruled line
@@ -219,7 +226,7 @@ def _with_units(
         units = re.findall(r"[\[(]([^\])]*)[\])]", cells[0]) or units
     elif any(re.search(r"[\])]\s*[\[(]|\S\s+[\[(]", cell) for cell in cells) and len(cells) < width:
         units = [unit.strip("#[]()") for cell in cells for unit in cell.split()]
-    if _COMMENT.match(cells[0]) and not (len(units) == width and any(map(is_unit, units))):
+    if COMMENT.match(cells[0]) and not (len(units) == width and any(map(is_unit, units))):
         return titles, start
     if len(units) != width and sum(map(bool, units)) < 2:
         return titles, start
@@ -240,8 +247,10 @@ def _with_units(
     return joined, start + 1
 
 
-def _no_header(source: DataFile, readings: list[_Reading], rows: list[Row]) -> str:
+def _no_header(source: DataFile, readings: list[_Reading], rows: list[Row], body: Body) -> str:
     cure = "say which is which, as in columns = { y = 1, Ux = 2 }."
+    if any(body.zone_names):
+        cure += f" Its blocks are the zones {headless.zones_offered(body)}."
     if readings:
         near = max(readings, key=lambda each: (each.score, -abs(len(each.titles) - each.width)))
         return (
@@ -249,7 +258,7 @@ def _no_header(source: DataFile, readings: list[_Reading], rows: list[Row]) -> s
             f"{len(near.titles)} headings, {near.titles}, so it is unclear which is missing. "
             f"Mend the header, or {cure}"
         )
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), 0)
+    first = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), 0)
     above = f" Above its numbers it has {rows[first - 1][1][:30]}." if first else ""
     return (
         f"{source.path}: no row names the columns.{above} Add a header such as x,y,Ux,Uy,sigma, "

@@ -1,0 +1,1 @@
+"""Which rows of a table to use: by its zones, operating conditions, flags and labels."""
