@@ -99,8 +99,9 @@ def _at_repeated_points(file: LoadedFile) -> str | None:
             f"differ by more than their errors: {some(readings)} in rows "
             f"{some(worst.rows.tolist())}."
         )
-        is_outlier = len(off) < min(2, len(every)) or len(off) < _OVERLAP * len(every)
         groups = _telling_apart(file, spots, own & is_off)
+        is_one_slip = len(off) == 1 and (len(every) > 1 or (len(worst) == 2 and not groups))
+        is_outlier = is_one_slip or len(off) < _OVERLAP * len(every)
         if is_outlier or (groups and _is_chosen(file, groups)):
             file.account.warnings.append(f"{text} They are fitted as one flow.")
             return None

@@ -124,6 +124,13 @@ def test_repeated_points_with_nothing_to_tell_them_apart(in_duct):
     assert len(in_duct(text, "absolute_error = 0.2")) == 8
 
 
+def test_one_point_that_disagrees_is_warned_of_and_a_sweep_at_one_is_refused(in_duct, caplog):
+    assert len(in_duct("x,y,u\n" + lines(LOW + SAME_POINTS[:1]))) == 5
+    assert "more than once at 1 of its points" in caplog.text
+    with pytest.raises(InputError, match="1.9, 2.2, 2.5 in rows 2, 3, 4"):
+        in_duct("x,y,u\n1,0.1,1.9\n1,0.1,2.2\n1,0.1,2.5\n")
+
+
 def test_conditions_are_not_averaged_as_snapshots(in_duct):
     text = by_column("alpha", 0, 4, SAME_POINTS) + lines(REPEAT, ",8")
     with pytest.raises(InputError, match="alpha = 0, 4, 8"):
