@@ -35,8 +35,11 @@ class Example:
     meshing: tuple[str, ...]
     truth: str
     """The model coefficients that make the twin truth differ from the baseline."""
+    coarsening: tuple[tuple[str, str, str], ...] = ()
+    """To suit a small machine: a file in system/, a text in it, and what takes its place."""
 
 
+_SNAPPY = ("surfaceFeatureExtract", "blockMesh", "snappyHexMesh -overwrite")
 CASES = {
     "pitzDaily": Example(("blockMesh",), "kEpsilonCoeffs { Cmu 0.06; }"),
     "airFoil2D": Example((), "SpalartAllmarasCoeffs { Cb1 0.25; }"),
@@ -49,8 +52,39 @@ CASES = {
         ("blockMesh", "topoSet", "createPatch -overwrite"), "kEpsilonCoeffs { Cmu 0.06; }"
     ),
     "windAroundBuildings": Example(
-        ("surfaceFeatureExtract", "blockMesh", "snappyHexMesh -overwrite"),
+        _SNAPPY,
         "kEpsilonCoeffs { Cmu 0.05; }",
+        (("snappyHexMeshDict", "(3 3)", "(2 2)"), ("snappyHexMeshDict", "1E15 2", "1E15 1")),
+    ),
+    "rotorDisk": Example(
+        _SNAPPY,
+        "kOmegaSSTCoeffs { betaStar 0.06; }",
+        (
+            ("snappyHexMeshDict", "(2 2)", "(1 1)"),
+            ("snappyHexMeshDict", "level 2", "level 1"),
+        ),
+    ),
+    "turbineSiting": Example(
+        ("blockMesh", "snappyHexMesh -overwrite", "topoSet"),
+        "kEpsilonCoeffs { Cmu 0.05; }",
+        (
+            ("blockMeshDict", "(30 30 20)", "(15 15 10)"),
+            ("snappyHexMeshDict", "(6 6)", "(4 4)"),
+            # The first turbine's box must hold a cell, and each disk must be a cell thick.
+            ("snappyHexMeshDict", "(581845 4785805 1061)", "(581840 4785800 1056)"),
+            ("snappyHexMeshDict", "(581855 4785815 1071)", "(581860 4785820 1076)"),
+            ("topoSetDict", "581850.8", "581854.6"),
+            ("topoSetDict", "581754.4", "581758.1"),
+        ),
+    ),
+    "squareBend": Example(
+        ("blockMesh",),
+        "kEpsilonCoeffs { Cmu 0.05; }",
+        (
+            ("blockMeshDict", " 20 20 20)", " 10 10 10)"),
+            ("blockMeshDict", "200 20 20)", "100 10 10)"),
+            ("blockMeshDict", " 30 20 20)", " 15 10 10)"),
+        ),
     ),
 }
 OWN_CASES = {"wedgePipe": shapes.wedge_pipe}
@@ -75,9 +109,8 @@ def meshed(name: str, folder: Path) -> Path:
     if name == "mixerVessel2D":
         text = subprocess.check_output(["m4", folder / "system/blockMeshDict.m4"])
         (folder / "system/blockMeshDict").write_bytes(text)
-    if name == "windAroundBuildings":  # one level coarser, to suit a small machine
-        edit(folder / "system/snappyHexMeshDict", "(3 3)", "(2 2)")
-        edit(folder / "system/snappyHexMeshDict", "1E15 2", "1E15 1")
+    for file, old, new in CASES[name].coarsening:
+        edit(folder / "system" / file, old, new)
     for command in CASES[name].meshing:
         find_openfoam().run(command.split(), folder, name)
     if name == "pipeCyclic":  # Debian's OpenFOAM cannot compile the coded swirl: give its values

@@ -15,14 +15,21 @@ class Dialect:
     precision_flag: str
     reconstruct_mesh: tuple[str, ...] | None
     """The command that rebuilds a mesh from `processor*`, if `reconstructPar` does not."""
+    source_files: tuple[str, ...]
+    constraint_files: tuple[str, ...]
+    """Of each of these two groups, the solver reads the first file that is there."""
     zones_turn_walls: bool
     """Whether walls turn with their MRF zone, unless it lists them as `nonRotatingPatches`."""
     force_by_cloud: bool
     """Whether a body force enters through a particle cloud, or else through a damping source."""
-    prefers_pimple: bool
-    """Whether the solver reads PIMPLE from an fvSolution that has SIMPLE too."""
+    is_modular: bool
+    """Whether one solver serves steady and transient flows. It then heeds `ddtSchemes`, reads
+    PIMPLE from an fvSolution that has SIMPLE too, and relaxes by `UFinal`."""
+    heeds_active: bool
+    """Whether `active no` turns a source off."""
 
 
+_OPTION_FILES = ("constant/fvOptions", "system/fvOptions")
 COM = Dialect(
     name="openfoam.com",
     solver=("simpleFoam",),
@@ -31,9 +38,12 @@ COM = Dialect(
     viscosity_file="transportProperties",
     precision_flag="-precision",
     reconstruct_mesh=("reconstructParMesh", "-constant"),
+    source_files=_OPTION_FILES,
+    constraint_files=(),
     zones_turn_walls=True,
     force_by_cloud=False,
-    prefers_pimple=False,
+    is_modular=False,
+    heeds_active=True,
 )
 ORG = Dialect(
     name="openfoam.org",
@@ -43,16 +53,19 @@ ORG = Dialect(
     viscosity_file="physicalProperties",
     precision_flag="-writePrecision",
     reconstruct_mesh=None,
+    source_files=("constant/fvModels", *_OPTION_FILES),
+    constraint_files=("system/fvConstraints", *_OPTION_FILES),
     zones_turn_walls=False,
     force_by_cloud=True,
-    prefers_pimple=True,
+    is_modular=True,
+    heeds_active=False,
 )
 ORG_10 = replace(
     ORG,
     solver=COM.solver,
     reconstruct_mesh=COM.reconstruct_mesh,
     zones_turn_walls=True,
-    prefers_pimple=False,
+    is_modular=False,
 )
 """The last with a simpleFoam of its own, and the first with today's files."""
 OLDEST_ORG = 10

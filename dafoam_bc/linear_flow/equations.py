@@ -14,7 +14,7 @@ m/s2; "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M)
 "boundary_nut" (boundary faces,), a factor on nut wherever the boundary gives it, as on walls.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from dafoam_bc.linear_flow.dual import Array, Dual, damped, dot, joined, product
 from dafoam_bc.linear_flow.grid import Grid
 from dafoam_bc.linear_flow.roughness import newton_shares
 from dafoam_bc.linear_flow.schemes import Schemes
-from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
+from dafoam_bc.linear_flow.sources import Drive, Jumps, Porosity, Rotor
 
 
 class Transport(NamedTuple):
@@ -59,22 +59,26 @@ class Equations:
     """A flow problem, but for its inputs.
 
     Attributes:
-        viscosity: the laminar one, in m2/s.
+        viscosity: the laminar one, in m2/s: a number, or (cells,).
         reference: the cell in which p is held, if no face gives it a level.
         inflow_faces: (boundary faces,) booleans: where the input "inflow" acts, beside the drives.
         is_D_held: whether the Jacobian leaves out D's own change, as suits a large 3-D mesh.
+        held: what the case has and these equations lack, in words. It stays in the residual of the
+            solved flow, and so keeps the effect that it has there.
     """
 
     grid: Grid
     boundary: Boundary
-    viscosity: float
+    viscosity: float | np.ndarray
     schemes: Schemes = Schemes()
     rotors: tuple[Rotor, ...] = ()
     porous: tuple[Porosity, ...] = ()
     drives: tuple[Drive, ...] = ()
+    jumps: Jumps | None = None
     reference: int | None = None
     inflow_faces: np.ndarray | bool = False
     is_D_held: bool = False
+    held: tuple[str, ...] = ()
 
     @property
     def zones(self) -> tuple[Rotor | Porosity, ...]:
@@ -84,18 +88,27 @@ class Equations:
     def merged(self, groups: np.ndarray) -> "Equations":
         """The same problem on merged cells. `groups` are as for `Grid.merged`."""
         mean = self.grid.averaging(groups)
+
+        def averaged(values: np.ndarray) -> np.ndarray:
+            return (mean @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+
         return replace(
             self,
             grid=self.grid.merged(groups),
+            viscosity=self.viscosity_on(averaged),
             schemes=self.schemes.steadied(mean.shape[0] / len(groups)),
             rotors=tuple(replace(each, share=mean @ each.share) for each in self.rotors),
-            porous=tuple(replace(each, share=mean @ each.share) for each in self.porous),
+            porous=tuple(each.on_cells(averaged) for each in self.porous),
             drives=tuple(
                 replace(each, share=mean @ each.share, measured=np.bincount(groups, each.measured))
                 for each in self.drives
             ),
             reference=None if self.reference is None else int(groups[self.reference]),
         )
+
+    def viscosity_on(self, taken: Callable[[np.ndarray], np.ndarray]) -> float | np.ndarray:
+        """The laminar viscosity elsewhere. `taken` brings an array (cells,) there."""
+        return taken(self.viscosity) if isinstance(self.viscosity, np.ndarray) else self.viscosity
 
     def state(self, U: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Join U (cells, d) and p (cells,), with no driving forces."""
@@ -128,9 +141,10 @@ class Equations:
         U, p, _ = self.parts(state)
         faces = self.boundary_with(inputs.get("inflow")).values(grid, U, p)
         on_boundary = self.boundary.eddy_viscosity(grid, nut, inputs.get("boundary_nut", 1.0))
-        nu_eff = self.viscosity + joined(grid.linear(nut), on_boundary)
-        grad_p = grid.gradient(p, faces.p)
+        laminar = self.viscosity_on(lambda nu: joined(grid.linear(nu), grid.beside(nu)))
+        nu_eff = laminar + joined(grid.linear(nut), on_boundary)
         plain_flux = self.flux(U, faces.U)
+        grad_p, p_across = self._pressure_changes(p, faces.p, plain_flux)
         parts = U, plain_flux, nu_eff
         if self.is_D_held:
             # D's own change is of second order where the flow is resolved, and a source of
@@ -138,7 +152,7 @@ class Equations:
             parts = value_of(U), value_of(plain_flux), value_of(nu_eff)
         diagonal = self._diagonal(*parts)
         D = self.schemes.relaxation * grid.volumes / diagonal
-        phi = plain_flux + self._pressure_flux(D, p, faces.p, grad_p)
+        phi = plain_flux + self._pressure_flux(D, p_across, grad_p)
         return Transport(faces, grad_p, nu_eff, diagonal, D, phi)
 
     def _balance(self, state: Array, inputs: Mapping[str, Array]) -> tuple[Array, np.ndarray]:
@@ -261,14 +275,26 @@ class Equations:
         others = grid.to_owner(abs(of_owner) * is_link) + grid.to_neighbour(abs(of_neighbour))
         return where(np.abs(value_of(own)) > value_of(others), abs(own), others)
 
-    def _pressure_flux(self, D: Array, p: Array, p_boundary: Array, grad_p: Array) -> Array:
+    def _pressure_changes(self, p: Array, p_boundary: Array, flux: Array) -> tuple[Array, Array]:
+        """grad p (cells, d), and p's change across each face (faces,), both without any jumps."""
+        grid = self.grid
+        grad_p = grid.gradient(p, p_boundary)
+        across = grid.difference(p)
+        if self.jumps:
+            rises = self.jumps.rises(grid, flux)
+            on_faces = joined(grid.far_shares * rises, np.zeros(p_boundary.shape))
+            grad_p = grad_p - grid.outflow(on_faces[:, None] * grid.areas) / grid.volumes[:, None]
+            across = across - rises
+        return grad_p, joined(across, p_boundary - grid.beside(p))
+
+    def _pressure_flux(self, D: Array, p_across: Array, grad_p: Array) -> Array:
         """Rhie and Chow's addition to the flux, (faces,)."""
         grid, pushed = self.grid, D[:, None] * grad_p
         on_faces = joined(grid.linear(pushed), grid.beside(pushed) * self.boundary.is_open[:, None])
-        slope = joined(grid.difference(p), p_boundary - grid.beside(p)) / grid.depths
+        slope = p_across / grid.depths
         if self.schemes.corrected:
             slanted = dot(grid.slants, grid.linear(grad_p))
-            slope = slope + joined(slanted, np.zeros(p_boundary.shape))
+            slope = slope + joined(slanted, np.zeros(len(self.boundary.p)))
         return dot(on_faces, grid.areas) - joined(grid.linear(D), grid.beside(D)) * (
             slope * grid.sizes
         )

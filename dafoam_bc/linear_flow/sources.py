@@ -1,13 +1,15 @@
 """What acts on the fluid in zones of cells: a rotating frame, a porous medium, a driving force.
 
 Each has a `share` (cells,): how much of each cell lies in its zone. Only merged cells are split.
+Fans and porous baffles act across faces instead, as `Jumps`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafoam_bc.linear_flow.dual import Array, length, product
+from dafoam_bc.linear_flow.dual import Array, joined, length
 from dafoam_bc.linear_flow.grid import Grid
 
 
@@ -42,9 +44,10 @@ class Rotor:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Porosity:
-    """A resistance (linear + |U|^power nonlinear) U for each unit of mass, with matrices (d, d).
+    """A resistance (linear + |U|^power nonlinear) U for each unit of mass.
 
     Attributes:
+        linear, nonlinear: (d, d), or (cells, d, d) if they turn from cell to cell.
         implicit: what the solver puts on its matrix's diagonal in place of those two.
     """
 
@@ -56,8 +59,15 @@ class Porosity:
 
     def drag(self, U: Array) -> Array:
         """The bracket above in each cell, (cells, d, d), in 1/s."""
-        growth = product("c,ij->cij", self.share * length(U) ** self.power, self.nonlinear)
+        growth = (self.share * length(U) ** self.power)[:, None, None] * self.nonlinear
         return growth + self.share[:, None, None] * self.linear
+
+    def on_cells(self, taken: Callable[[np.ndarray], np.ndarray]) -> "Porosity":
+        """The same on other cells. `taken` brings any array (cells, ...) to them."""
+        linear, nonlinear = (
+            taken(each) if each.ndim == 3 else each for each in (self.linear, self.nonlinear)
+        )
+        return replace(self, share=taken(self.share), linear=linear, nonlinear=nonlinear)
 
     def diagonal(self, U: Array) -> Array:
         """Likewise with `implicit`, (cells,)."""
@@ -77,3 +87,21 @@ class Drive:
     measured: np.ndarray
     direction: np.ndarray
     speed: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Jumps:
+    """The rise in p from each coupled face's own side to the other, linear in the speed out of it.
+
+    Attributes:
+        at_rest, slopes: (coupled faces,), in m2/s2 and m/s.
+    """
+
+    at_rest: np.ndarray
+    slopes: np.ndarray
+
+    def rises(self, grid: Grid, flux: Array) -> Array:
+        """Those on all links (links,), in m2/s2, for the `flux` (faces,) in m3/s."""
+        coupled = slice(len(grid.neighbour), grid.links.stop)
+        speeds = flux[coupled] / grid.sizes[coupled]
+        return joined(np.zeros(coupled.start), self.at_rest + self.slopes * speeds)

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.patch_rules import fixed_velocity
 from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
 from dafoam_bc.foam.io.fields import is_constraint_type
-from dafoam_bc.foam.io.lists import existing
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.mesh.flow import on_pressure, on_velocity
 from dafoam_bc.mesh.interpolation import cell_weights, face_widths, wall_weights
@@ -23,14 +23,6 @@ from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, PRESSURES, SHEAR,
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.walls.stress import shear_matrix
-
-_PRESCRIBING = (
-    "fixedValue",
-    "uniformFixedValue",
-    "translatingWallVelocity",
-    "rotatingWallVelocity",
-    "movingWallVelocity",
-)
 
 
 class Prober:
@@ -152,8 +144,8 @@ class Prober:
         if not np.isin(faces, self.gripping_walls).all():
             raise InputError(
                 f"{self.case.field('U').path}: shear stress is wanted on a wall whose velocity "
-                "is not given there: it slips, or is noSlip beside an MRF zone. Make it "
-                "fixedValue, or leave out those measurements or quantities."
+                "is not given there, as on one that slips. Make it fixedValue, or leave out "
+                "those measurements or quantities."
             )
         nut = wall_nut(self.case, faces)
         viscosity = self.case.viscosity + nut
@@ -190,13 +182,7 @@ class Prober:
 
     def _prescribed(self, patch: Patch) -> np.ndarray | None:
         """U on a patch, if it is the same in every member and the case says what it is."""
-        field = self.case.field("U")
-        condition = field.condition(patch).get("type")
-        if condition == "noSlip":  # in a rotating zone it moves, at a speed that is not written
-            turning = existing(self.case.folder / "constant/MRFProperties")
-            return field.on(patch) if turning else np.zeros((patch.size, 3))
-        is_fixed = condition in _PRESCRIBING and patch.name not in self.varying
-        return field.on(patch) if is_fixed else None
+        return None if patch.name in self.varying else fixed_velocity(self.case, patch)
 
     def _weights(self, nodes: Nodes, points: np.ndarray) -> sparse.coo_array:
         return cell_weights(nodes, points, self.locator.cells(points))

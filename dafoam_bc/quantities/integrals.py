@@ -26,7 +26,7 @@ def force(prober: Prober, patches: list[Patch]) -> Channels:
     pressing = np.concatenate([normal_stress(case, patch) for patch in patches])
     pressure = Channels.of(beside, pressing, -level).mixed(mesh.face_areas[faces].T)
 
-    gripping = [each for each in patches if case.field("U").condition(each).get("type") != "slip"]
+    gripping = [each for each in patches if case.field("U").type_on(each) != "slip"]
     if not gripping:
         return pressure
     faces = mesh.faces_of(gripping)
@@ -71,7 +71,7 @@ def outflow(case: Case, patch: Patch) -> float:
 
 
 def _fixes_p(case: Case, patch: Patch) -> bool:
-    return case.field("p").condition(patch).get("type") in ("fixedValue", "uniformFixedValue")
+    return case.field("p").type_on(patch) in ("fixedValue", "uniformFixedValue")
 
 
 def _blank(case: Case) -> Flow:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.foam.case.equations import given_velocities
+from dafoam_bc.foam.case.patch_rules import given_velocities
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.prober import Prober

@@ -13,7 +13,7 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import given_velocities
+from dafoam_bc.foam.case.patch_rules import given_velocities
 from dafoam_bc.foam.case.physics import STRESS_MODELS
 from dafoam_bc.foam.case.pressure import is_frozen
 from dafoam_bc.foam.dialects import COM, ORG

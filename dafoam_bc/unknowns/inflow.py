@@ -19,8 +19,8 @@ from scipy.spatial.transform import Rotation
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import given_velocities
-from dafoam_bc.foam.case.sources import driven_velocities
+from dafoam_bc.foam.case.patch_rules import given_velocities, outward_speeds
+from dafoam_bc.foam.case.sources.entries import driven_velocities
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
 from dafoam_bc.linear_flow.grid import boundary_patches
@@ -230,7 +230,7 @@ def _face_powers(case: Case) -> np.ndarray:
     powers = []
     for patch in boundary_patches(case.mesh):
         own, field = np.ones(patch.size), case.field("nut")
-        is_rough = re.search("(?i)rough|atm", str(field.condition(patch).get("type")))
+        is_rough = re.search("(?i)rough|atm", field.type_on(patch))
         if patch.is_wall and not is_rough and (nut := field.on(patch)) is not None:
             with suppress(InputError):  # the fluid is not Newtonian
                 share = nut / (case.viscosity + nut)
@@ -255,8 +255,13 @@ def _forwards(axes: np.ndarray) -> np.ndarray:
 
 
 def _on_faces(case: Case, given: _Given) -> tuple[np.ndarray, np.ndarray]:
-    """The velocities (faces, 3), and each face's share of the area."""
+    """The velocities (faces, 3), and each face's share of the area on which they hold."""
     areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(given))], axis=1)
-    return np.vstack([np.empty((0, 3)), *(each for _, each in given.values())]), areas / (
-        areas.sum() or 1
-    )
+    holds = [
+        outward_speeds(case, patch) < 0 if key == "inletValue" else np.ones(patch.size, bool)
+        for patch, (key, _) in given.items()
+    ]
+    if any(each.any() for each in holds):
+        areas = areas * np.concatenate(holds)
+    velocities = np.vstack([np.empty((0, 3)), *(each for _, each in given.values())])
+    return velocities, areas / (areas.sum() or 1)

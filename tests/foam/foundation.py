@@ -4,6 +4,9 @@ They check our side of the seam: which commands, flags, files and keys are used.
 """
 
 import shutil
+from dataclasses import replace
+
+from dafoam_bc.foam.dialects import COM, ORG
 
 TRANSLATE = """\
 [ -e constant/momentumTransport ] || exit 8
@@ -14,6 +17,11 @@ sed 's/viscosityModel.*/transportModel Newtonian;/' constant/physicalProperties 
     > constant/transportProperties
 sed 's/ Ubar/ fields (U); Ubar/' system/fvConstraints > constant/fvOptions
 """
+
+
+def as_foundation(foam):
+    """Its rules, on the programs that are here."""
+    return replace(foam, dialect=replace(ORG, precision_flag=COM.precision_flag, solver=COM.solver))
 
 
 def foundation(folder, version):

@@ -1,6 +1,5 @@
 import re
 import shutil
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,13 +9,12 @@ from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam import installation
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.foam.case.sources import driven_velocities
-from dafoam_bc.foam.dialects import COM, ORG
+from dafoam_bc.foam.case.sources.entries import driven_velocities
 from dafoam_bc.foam.io.dictionaries import bare, parse
 from dafoam_bc.foam.io.fields import plain_conditions
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.foam.solve.relaxation import FAST
-from tests.foam.foundation import foundation
+from tests.foam.foundation import as_foundation, foundation
 from tests.helpers import append, cli, coefficients, linearising, summary
 
 
@@ -80,8 +78,7 @@ def test_an_old_version_is_named_and_the_newest_of_several_is_taken(tmp_path, mo
 
 @pytest.fixture
 def org(foam):
-    """Its rules, on the programs that are here."""
-    return replace(foam, dialect=replace(ORG, precision_flag=COM.precision_flag, solver=COM.solver))
+    return as_foundation(foam)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +136,7 @@ def test_the_foundations_own_patches_keep_their_type_in_our_fields(study, foam, 
     case = Case(study / "case", study / "case", foam)
     assert plain_conditions(case.mesh.patches)["joint"] == {"type": kind}
     if kind != "internal":
-        with pytest.raises(InputError, match=f"{kind} on the patch joint"):
+        with pytest.raises(InputError, match=f"the patch joint .{kind}. cannot be linearised"):
             read_equations(case)
 
 

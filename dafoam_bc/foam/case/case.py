@@ -12,25 +12,26 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.foam.case import physics, staging
+from dafoam_bc.foam.case import meshing, physics, staging
 from dafoam_bc.foam.case.controls import output_controls
 from dafoam_bc.foam.installation import Installation
-from dafoam_bc.foam.io.dictionaries import bare, expand, read_dictionary, write_dictionary
+from dafoam_bc.foam.io.dictionaries import (
+    bare,
+    expand,
+    header,
+    read_dictionary,
+    render,
+    word,
+    write_dictionary,
+)
 from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.foam.io.lists import existing, without_header
+from dafoam_bc.foam.io.lists import existing, read_bytes, without_header
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 
 _DEFAULT_STEPS = 1000
 """For a controlDict with no endTime: usual for a steady case."""
-_FURTHER_MESHING = {
-    "snappyHexMeshDict",
-    "topoSetDict",
-    "createZonesDict",
-    "createNonConformalCouplesDict",
-}
-"""With any of these, blockMesh alone does not make the mesh."""
 _FIRST_WORD_SECONDS, _LONGEST_SILENCE = 2, 30
 """The progress of a long solve is told after the first, and then ever less often."""
 
@@ -62,8 +63,9 @@ class Case:
             "system/controlDict",
             "system/fvSchemes",
             f"constant/{foam.dialect.turbulence_file}",
+            "system/fvSolution",
         ]
-        for name in [*names, "system/fvSolution"]:
+        for name in names:
             if not existing(folder / name):
                 raise InputError(f"{original / name}: no such file. The case needs it.")
             case.dictionary(name)
@@ -71,12 +73,16 @@ class Case:
         physics.check_settings(original, foam.dialect, {n: case.dictionary(n) for n in names})
         control = case.dictionary("system/controlDict")
         write_dictionary(folder / "system/controlDict", control | output_controls(1))
+        if physics.solver_of(control) == physics.POROUS_SOLVER:
+            case._make_sources_of_porous_zones()
         case._complete_mesh(say)
         case._check_fields()
         notes = {"solves": 0, "format": control.get("writeFormat", "ascii")}
         if case._unsolved():
             before_solving(case.mesh)
             say(f"{original} is unsolved: solving a copy of it.")
+            if steps := [f"`{step}`" for _, step in meshing.further_steps(original)]:
+                say(f"It is taken as it is, so you must have run {', '.join(steps)}.")
             case._solve(control, say)
             notes["solves"] = 1
         (folder / "staged.json").write_text(json.dumps(notes))
@@ -97,6 +103,11 @@ class Case:
         """The time folder that holds the baseline."""
         return staging.latest_results(self.folder) or self.folder / "0"
 
+    @property
+    def final_time(self) -> float:
+        """That of the baseline, at which all that depends on time is taken."""
+        return max(staging.time_of(self.time), 0.0)
+
     @cached_property
     def mesh(self) -> Mesh:
         try:
@@ -112,28 +123,36 @@ class Case:
     @property
     def viscosity(self) -> float:
         """The laminar `nu`, in m2/s."""
-        return self.constant_viscosity("wall shear stress", " Leave those measurements out.")
-
-    def constant_viscosity(self, user: str, cure: str = "") -> float:
-        """Likewise, or an InputError which says that `user` needs it."""
         name = f"constant/{self.foam.dialect.viscosity_file}"
-        entries = self.dictionary(name)
-        law = entries.get("transportModel", entries.get("viscosityModel", "Newtonian"))
-        if law not in ("Newtonian", "constant") or "nu" not in entries:
+        if self.viscosity_law or "nu" not in self.dictionary(name):
             raise InputError(
-                f"{self.original / name}: {user} needs a constant `nu`, and this fluid is "
-                f"{law}.{cure}"
+                f"{self.original / name}: wall shear stress needs a constant `nu`, and this fluid "
+                f"is {self.viscosity_law or 'without one'}. Leave those measurements out."
             )
-        return float(bare(entries["nu"]))
+        return float(bare(self.dictionary(name)["nu"]))
+
+    @property
+    def viscosity_law(self) -> str | None:
+        """The name of the fluid's model, unless it is Newtonian."""
+        entries = self.dictionary(f"constant/{self.foam.dialect.viscosity_file}")
+        law = word(entries.get("transportModel", entries.get("viscosityModel")))
+        return None if law in ("", "Newtonian", "constant") else law
 
     def dictionary(self, name: str) -> dict[str, Any]:
         """Read a file such as "system/fvSchemes", with its macros expanded."""
         if name not in self._read:
             entries = read_dictionary(name, self.foam, self.folder, self.original)
-            if self.foam.dialect.prefers_pimple and "PIMPLE" in entries:
+            if self.foam.dialect.is_modular and "PIMPLE" in entries:
                 entries.pop("SIMPLE", None)
             self._read[name] = entries
         return self._read[name]
+
+    def as_options(self, sources: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        """Where to add `sources`, by name, so that the solver reads them: a file, and entries."""
+        files = self.foam.dialect.source_files
+        file = next((each for each in files if existing(self.folder / each)), None)
+        is_wrapped = file and "options" in self.dictionary(file)
+        return file or files[0], {"options": sources} if is_wrapped else sources
 
     def has(self, name: str) -> bool:
         """Whether the baseline's time folder has this field."""
@@ -147,7 +166,8 @@ class Case:
                 found = replace(Field.read(self.folder / key), path=self.original / key)
             except InputError as error:
                 raise self._blamed(error) from None
-            if b"$" in found.text or b"#" in found.text:
+            has_macros = b"$" in found.text or b"#" in found.text
+            if has_macros or found.text.count(b"boundaryField") > 1:  # OpenFOAM merges those
                 text = expand(found.text, self.foam, self.folder, found.path)
                 found = found.with_text(without_header(text))
             self._read[key] = found
@@ -168,21 +188,42 @@ class Case:
 
     def _complete_mesh(self, say: Callable[[str], None]) -> None:
         """Reconstruct a decomposed copy, or mesh one that needs only blockMesh."""
-        meshed = bool(staging.mesh_files(self.folder))
         if parts := sorted(self.folder.glob("processor*")):
             say(f"Reconstructing the latest time of {self.original} in a copy.")
-            if not meshed and self.foam.dialect.reconstruct_mesh:
-                self.foam.run(self.foam.dialect.reconstruct_mesh, self.folder, self.original)
-            self.foam.run(
-                ["reconstructPar", "-latestTime", "-withZero"], self.folder, self.original
-            )
+            self._reconstruct(parts[0])
             for part in parts:
                 shutil.rmtree(part)
-        elif not meshed:
-            recipes = {path.name for path in (self.folder / "system").iterdir()}
-            if "blockMeshDict" not in recipes or recipes & _FURTHER_MESHING:
-                raise InputError(f"{self.original} has no constant/polyMesh. Make the mesh first.")
+        elif not staging.mesh_files(self.folder):
+            meshing.require_block_mesh_alone(self.original)
             self.foam.run(["blockMesh"], self.folder, self.original)
+
+    def _reconstruct(self, first_part: Path) -> None:
+        of_mesh = self.foam.dialect.reconstruct_mesh
+        if staging.is_meshed_in_parallel(self.folder, first_part):
+            shutil.rmtree(self.folder / "constant/polyMesh", ignore_errors=True)
+            if of_mesh:
+                self.foam.run(of_mesh, self.folder, self.original)
+        if staging.latest_results(first_part) or not of_mesh:
+            of_fields = ["reconstructPar", "-latestTime", "-withZero"]
+            self.foam.run(of_fields, self.folder, self.original)
+
+    def _make_sources_of_porous_zones(self) -> None:
+        """Give simpleFoam the zones of porousSimpleFoam, as sources with the same effect."""
+        if not existing(self.folder / "constant/porosityProperties"):
+            return
+        sources = {
+            f"porous_{name}": {
+                "type": "explicitPorositySource",
+                "explicitPorositySourceCoeffs": {"selectionMode": "cellZone", **zone},
+            }
+            for name, zone in self.dictionary("constant/porosityProperties").items()
+            if isinstance(zone, dict)
+        }
+        file, entries = self.as_options(sources)
+        path = self.folder / file
+        text = read_bytes(path) if existing(path) else header("dictionary", path.name)
+        path.write_bytes(text + b"\n" + render(entries).encode())
+        self._read.pop(file, None)
 
     def _check_fields(self) -> None:
         mesh, faults = self.mesh, Faults()

@@ -46,7 +46,7 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
         return PatchConstraint(DROPPED_DIRECTION, by_type)
     if patch.kind in ("symmetry", "symmetryPlane"):
         return PatchConstraint(ZERO_GRADIENT, by_type)
-    if case.field("U").condition(patch).get("type") == "slip":
+    if case.field("U").type_on(patch) == "slip":
         return PatchConstraint(ZERO_GRADIENT, "U is slip")
     if patch.is_wall:
         return PatchConstraint(FIXED, by_type)
@@ -56,7 +56,7 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
     unknown = None
     for name in filter(case.has, ("nut", *own)):
         entry = case.field(name).condition(patch)
-        condition = str(entry.get("type", "calculated"))
+        condition = case.field(name).type_on(patch) or "calculated"
         source = f"{name} is {condition}"
         if condition == "fixedGradient":
             number = case.field(name).numbers(entry.get("gradient", 0), patch.size, patch.name)
@@ -81,8 +81,7 @@ def mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
     mirrors = [
         patch
         for patch in patches
-        if patch.kind in ("symmetry", "symmetryPlane")
-        or case.field("U").condition(patch).get("type") == "slip"
+        if patch.kind in ("symmetry", "symmetryPlane") or case.field("U").type_on(patch) == "slip"
     ]
     return mirrors, [patch for patch in patches if patch.is_wall and patch not in mirrors]
 

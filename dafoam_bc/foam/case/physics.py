@@ -7,12 +7,14 @@ from typing import Any
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.dialects import COM, OLDEST_ORG, ORG, Dialect
-from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
+from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments, word
 from dafoam_bc.foam.io.lists import existing, read_bytes
 
 STRESS_MODELS = ("LRR", "SSG", "EBRSM")
 _NONLINEAR_MODELS = ("LienCubicKE", "ShihQuadraticKE")
+POROUS_SOLVER = "porousSimpleFoam"
 _STEADY_SOLVERS = ("simpleFoam", "foamRun", "incompressibleFluid")
+_APPLICATION = re.compile(rb'(?:^|[;}])\s*application\s+"?(\w+)', re.M)
 _NEEDED = "dafoam-bc needs a steady, incompressible RAS case with an eddy-viscosity model."
 
 
@@ -48,6 +50,30 @@ def check_files(case: Path, dialect: Dialect) -> None:
     )
 
 
+def check_application(case: Path) -> None:
+    """Refuse a case for another solver from the text of its controlDict, before it is copied."""
+    path = case / "system/controlDict"
+    text = without_comments(read_bytes(path, MAX_DICTIONARY_BYTES)) if existing(path) else b""
+    for name in _APPLICATION.findall(text)[-1:]:
+        if (solver := name.decode()) not in (*_STEADY_SOLVERS, POROUS_SOLVER):
+            raise InputError(f"{path}: {_other_solver(solver)}. {_NEEDED}")
+
+
+def _other_solver(solver: str) -> str:
+    kind = ""
+    if re.search("(?i)pimple|piso|ico", solver):
+        kind = "the transient "
+    elif re.match("rho|buoyant(?!B)|fluid$", solver):
+        kind = "the compressible "
+    cure = "; its rotating frame can be an MRF zone instead" if solver.startswith("SRF") else ""
+    return f"this case is for {kind}{solver}, not for simpleFoam{cure}"
+
+
+def solver_of(control: Mapping[str, Any]) -> str:
+    """The solver that a controlDict names; empty if it names none."""
+    return word(control.get("solver", control.get("application")))
+
+
 def _mentions(path: Path, pattern: bytes) -> bool:
     return bool(
         existing(path)
@@ -58,7 +84,7 @@ def _mentions(path: Path, pattern: bytes) -> bool:
 def model_of(turbulence: Mapping[str, Any]) -> str:
     """The RAS model that a turbulence dictionary names, on either line of OpenFOAM."""
     settings = turbulence.get("RAS", {})
-    return str(settings.get("RASModel", settings.get("model", "")))
+    return word(settings.get("RASModel", settings.get("model")))
 
 
 def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str, Any]]) -> None:
@@ -69,7 +95,8 @@ def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str
         faults.append(f"{case / name}: {what}. {_NEEDED}")
 
     name = f"constant/{dialect.turbulence_file}"
-    simulation, model = files[name].get("simulationType"), model_of(files[name])
+    simulation = word(files[name].get("simulationType"))
+    model = model_of(files[name])
     if simulation != "RAS":
         refuse(name, f"this case is {simulation or 'without a simulationType'}")
     elif model in ("laminar", ""):
@@ -85,15 +112,23 @@ def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str
             "keeps the two apart."
         )
 
+    solver = solver_of(files["system/controlDict"])
     scheme = files["system/fvSchemes"].get("ddtSchemes", {}).get("default", "steadyState")
-    control = files["system/controlDict"]
-    solver = str(control.get("solver", control.get("application", "simpleFoam")))
-    if "steadyState" not in str(scheme) and scheme != "none":
+    is_steady = "steadyState" in str(scheme) or scheme == "none"
+    # simpleFoam's momentum equation has no time derivative, whatever the scheme for one.
+    is_simple = solver in ("simpleFoam", POROUS_SOLVER) or (
+        not solver and not {"PIMPLE", "PISO"} & files["system/fvSolution"].keys()
+    )
+    if not is_steady and (dialect.is_modular or not is_simple):
         refuse("system/fvSchemes", f"this case is transient (ddtSchemes is {scheme})")
-    elif solver not in _STEADY_SOLVERS:
-        kind = "the compressible " * bool(re.match("rho|buoyant(?!B)|fluid$", solver))
-        kind = "the transient " if re.search("(?i)pimple|piso|ico", solver) else kind
-        refuse("system/controlDict", f"this case is for {kind}{solver}, not for simpleFoam")
+    elif solver == POROUS_SOLVER and dialect != COM:
+        faults.append(
+            f"{case / 'system/controlDict'}: this case is for {solver}. Move each zone of "
+            "constant/porosityProperties to constant/fvModels, as a `porosityForce` (before "
+            "version 12, an `explicitPorositySource`), and solve it with the plain solver."
+        )
+    elif solver not in ("", *_STEADY_SOLVERS, POROUS_SOLVER):
+        refuse("system/controlDict", _other_solver(solver))
     faults.raise_any()
 
 
@@ -101,6 +136,7 @@ def _viscosity_law(settings: Mapping[str, Any]) -> str | None:
     """The one that openfoam.org's RAS table names, there or for its model, unless Newtonian."""
     model = model_of({"RAS": settings})
     for table in (settings, settings.get(f"{model}Coeffs"), settings.get(model)):
-        if isinstance(table, Mapping) and table.get("viscosityModel", "Newtonian") != "Newtonian":
-            return str(table["viscosityModel"])
+        law = word(table.get("viscosityModel")) if isinstance(table, Mapping) else ""
+        if law not in ("", "Newtonian"):
+            return law
     return None

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.files import digest
+from dafoam_bc.foam.case.physics import check_application
 from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, header, without_comments
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.includes import inline_includes
@@ -18,6 +19,8 @@ TURBULENCE_FIELDS = ("nuTilda", "k", "omega", "epsilon")
 _FIELDS = ("U", "p", "phi", "nut", *TURBULENCE_FIELDS)
 _KEPT_ASIDE = ("0_org", "0-orig", "0_orig", "0.orig", "0.org")
 _HAND_WRITTEN_BYTES = 2**20
+_REFINEMENT = "cellLevel"
+"""The file by which a mesh from snappyHexMesh is known."""
 _MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
 _SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
 
@@ -44,12 +47,26 @@ def latest_results(case: Path) -> Path | None:
 
 
 def processors(case: Path) -> list[Path]:
-    """The `processor*` folders, if they hold later results than the case itself."""
+    """The `processor*` folders, if they hold later results than the case itself, or its mesh."""
     parts = sorted(p for p in case.glob("processor*") if p.is_dir())
-    split = latest_results(parts[0]) if parts else None
-    joined = latest_results(case)
-    later = split and (not joined or time_of(split) > time_of(joined) or not mesh_files(case))
-    return parts if later else []
+    if not parts:
+        return []
+    split, joined = latest_results(parts[0]), latest_results(case)
+    if split and (not joined or time_of(split) > time_of(joined)):
+        return parts
+    if not (own_mesh := mesh_files(case)):
+        return parts if mesh_files(parts[0]) else []
+    # Until a case that snappyHexMesh made in parallel is solved, only its background mesh is whole.
+    is_unsolved = joined is None or time_of(joined) <= 0
+    may_be_background = is_unsolved and _REFINEMENT not in own_mesh
+    return parts if may_be_background and is_meshed_in_parallel(case, parts[0]) else []
+
+
+def is_meshed_in_parallel(case: Path, part: Path) -> bool:
+    """Whether the mesh in `part`, a `processor*` folder, is no share of the case's whole one."""
+    split, whole = mesh_files(part), mesh_files(case)
+    is_refined_since = _REFINEMENT in split and _REFINEMENT not in whole
+    return bool(split) and (not whole or "pointProcAddressing" not in split or is_refined_since)
 
 
 def mesh_files(case: Path) -> dict[str, Path]:
@@ -75,19 +92,21 @@ def input_files(case: Path) -> dict[str, Path]:
         if name.parts[1] not in _MESHING_FOLDERS:
             files[str(name)] = path
     parts = processors(case)
+    are_fields_split = bool(parts and latest_results(parts[0]))
     for part in [case, *parts]:
         prefix = part.relative_to(case)
         for key, path in mesh_files(part).items():
             files[str(prefix / "constant/polyMesh" / key) + ".gz" * (path.suffix == ".gz")] = path
         results = latest_results(part)
-        if results and (part != case or not parts):
+        if results and (part != case or not are_fields_split):
             time = results.name if math.isfinite(time_of(results)) else "0"
             for path in _files(results):
                 name = path.relative_to(results)
                 if name.suffix == ".orig" and not existing(path.with_suffix("")):
                     name = name.with_suffix("")  # as openfoam.org reads it
                 files[str(prefix / time / name)] = path
-    if not parts and not latest_results(case):
+    if not are_fields_split and not latest_results(case):
+        check_application(case)
         raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
     return files
 

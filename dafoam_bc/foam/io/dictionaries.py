@@ -18,6 +18,14 @@ MAX_DICTIONARY_BYTES = 64 * 2**20
 """Far above any real one, and little enough for the parser, which is written in Python."""
 _DIGITS = "15"
 """For `foamDictionary`, whose own six would change numbers: the most that it echoes exactly."""
+_CHARACTER_CLASSES = {
+    "[:alpha:]": "a-zA-Z",
+    "[:digit:]": "0-9",
+    "[:alnum:]": "a-zA-Z0-9",
+    "[:upper:]": "A-Z",
+    "[:lower:]": "a-z",
+}
+"""OpenFOAM's patterns have these, and Python's do not."""
 _STRING_OR_COMMENT = re.compile(rb'("(?:[^"\\\n]|\\.)*"|#\{.*?#\})|' + COMMENT, re.S)
 
 
@@ -118,12 +126,31 @@ def bare(entry: Any) -> np.ndarray:
     return np.asarray(getattr(entry, "value", entry), float)
 
 
+def word(entry: Any) -> str:
+    """An entry that is a name, without the quotes that it may have. Empty if there is none."""
+    return "" if entry is None else str(entry).strip('"')
+
+
+def words(entry: Any) -> list[str]:
+    """An entry that is a list of names, or just one. Patterns keep their quotes."""
+    if isinstance(entry, tuple):  # as in `List<word> 2(a b)`
+        entry = entry[-1]
+    return [str(each) for each in entry] if isinstance(entry, list) else [str(entry)]
+
+
+def is_on(entry: Any) -> bool:
+    """The meaning of a switch, in any of its spellings. One that is absent is off."""
+    return word(entry).lower() not in ("", "false", "no", "off", "none", "n", "f", "0")
+
+
 def algorithm_key(solution: Mapping[str, Any]) -> str:
     """The name of the table of an fvSolution that steers the steady solver."""
     return "SIMPLE" if "SIMPLE" in solution else "PIMPLE"
 
 
 def _matches(pattern: str, name: str) -> bool:
+    for posix, own in _CHARACTER_CLASSES.items():
+        pattern = pattern.replace(posix, own)
     try:
         return re.fullmatch(pattern, name) is not None
     except re.error:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.foam.io.dictionaries import header, lookup, parse, render
+from dafoam_bc.foam.io.dictionaries import header, lookup, parse, render, word
 from dafoam_bc.foam.io.lists import COMMENT, ListReader
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
 
@@ -107,6 +107,11 @@ class Field:
         entry = lookup(self.entries.get("boundaryField", {}), patch.name, patch.groups)
         return entry if isinstance(entry, Mapping) else {}
 
+    def type_on(self, patch: Patch) -> str:
+        """The type of a patch's condition. Where there is none, that of the patch may imply it."""
+        implied = patch.kind if is_constraint_type(patch) else ""
+        return word(self.condition(patch).get("type", implied))
+
     def internal(self, size: int) -> np.ndarray:
         """The values in the cells, which must number `size`."""
         if "internalField" not in self.entries:
@@ -134,14 +139,20 @@ class Field:
     def with_patch_values(self, patch: str, key: str, values: np.ndarray) -> "Field":
         """Give a patch other values under `key`, in a file that is laid out as the solver's are.
 
-        For the key "value", the patch becomes a plain `fixedValue`.
+        For the keys "value" and "inletValue" it becomes a plain `fixedValue` or `inletOutlet`, as
+        a condition that derives from those would work its values out again.
         """
         line = b"\n        %s nonuniform listNumber%d;" % (key.encode(), len(self.lists))
 
         def changed(match: re.Match[bytes]) -> bytes:
             if key == "value":
                 return match[1] + b"\n        type fixedValue;" + line
-            return match[1] + re.sub(rb"\n +%s\s[^;]*;" % key.encode(), b"", match[2]) + line
+            others = re.sub(rb"\n +%s\s[^;]*;" % key.encode(), b"", match[2])
+            if key == "inletValue":
+                others = re.sub(
+                    rb"\n +type\s[^;]*;", b"\n        type inletOutlet;", others, count=1
+                )
+            return match[1] + others + line
 
         entry = rb"(\n    %s\n    \{)(.*?)(?=\n    \})" % re.escape(patch.encode())
         text, count = re.subn(entry, changed, self.text, flags=re.S)

@@ -55,11 +55,12 @@ def write_solved_case(
     read_by_solver = ("nut", *inputs.fields)
     _finish(case, time, {name: each for name, each in fields.items() if name not in read_by_solver})
     if _CONTROL_DICT in inputs.amendments:
-        # The solver would not write the fields that it only reads, and could not go on again.
-        writer = {"type": "writeObjects", "libs": '("libutilityFunctionObjects.so")'}
-        writer |= {"objects": f"({' '.join(inputs.fields)})", "writeControl": "writeTime"}
         inputs = replace(inputs, amendments=dict(inputs.amendments))
-        inputs.amend(_CONTROL_DICT, {"functions": {"keepFields": writer}})
+        if inputs.fields:
+            # The solver would not write the fields that it only reads, and could not go on again.
+            writer = {"type": "writeObjects", "libs": '("libutilityFunctionObjects.so")'}
+            writer |= {"objects": f"({' '.join(inputs.fields)})", "writeControl": "writeTime"}
+            inputs.amend(_CONTROL_DICT, {"functions": {"keepFields": writer}})
         inputs.write_amended(folder, _CONTROL_DICT)
 
 
@@ -77,7 +78,7 @@ def _on_walls(case: Case, time: Path, name: str) -> dict[str, dict[str, Any]]:
         return {}
     U, conditions = Field.read(time / "U"), dict[str, dict[str, Any]]()
     for wall in (patch for patch in case.mesh.patches if patch.is_wall and patch.size):
-        kind, values = U.condition(wall).get("type"), U.on(wall)
+        kind, values = U.type_on(wall), U.on(wall)
         if kind == "noSlip" or (kind == "slip" and name == "UMean"):
             conditions[wall.name] = {"type": kind}
         elif kind != "slip" and values is not None:

@@ -15,8 +15,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.sources import source_entry
-from dafoam_bc.foam.io.dictionaries import algorithm_key, write_dictionary
+from dafoam_bc.foam.io.dictionaries import algorithm_key, word, words, write_dictionary
 from dafoam_bc.foam.io.fields import VELOCITY, CellField, Field
 from dafoam_bc.foam.solve.freezing import take_one_step
 from dafoam_bc.foam.solve.frozen import FrozenCase
@@ -26,6 +25,7 @@ from dafoam_bc.mesh.directions import solved_directions
 
 _NAME = "bodyForce"
 _DAMPED_TO, _CLOUD_MOMENTUM = "bodyForceOverRate", "cloud:UTrans"
+_CLOUD_LIBRARY = "liblagrangianParcel.so"
 _RATE = 1e-12
 """In units of the top speed over the mesh's width. The drag that it adds is rounding."""
 _PROOF_SIZE = 1e8
@@ -73,8 +73,14 @@ class BodyForce:
         mesh, entries = case.mesh, dict[str, Any]()
         if case.foam.dialect.force_by_cloud:
             factors = mesh.volumes  # times a density and a time step of 1
-            source = {"type": "clouds", "libs": '("liblagrangianParcel.so")'}
-            entries["constant/fvModels"] = {_NAME: source}
+            source = {"type": "clouds", "libs": f'("{_CLOUD_LIBRARY}")'}
+            file, added = case.as_options({_NAME: source})
+            entries[file] = added
+            if file in case.foam.dialect.constraint_files:
+                # There, a type that is no known model is taken for a constraint. So load it first.
+                own = words(case.dictionary("system/controlDict").get("libs", []))
+                names = " ".join(f'"{word(each)}"' for each in (*own, _CLOUD_LIBRARY))
+                entries["system/controlDict"] = {"libs": f"({names})"}
             entries["constant/physicalProperties"] = {"rho": 1}
             entries["constant/cloudProperties"] = _CLOUD
         else:
@@ -85,7 +91,8 @@ class BodyForce:
             centre = "({} {} {})".format(*mesh.points.max(axis=0) + 10 * width)
             source = {"type": "acousticDampingSource", "selectionMode": "all", "URef": _DAMPED_TO}
             source |= {"centre": centre, "radius1": repr(width), "radius2": repr(2 * width)}
-            file, added = source_entry(case, _NAME, source | {"w": "1", "frequency": repr(rate)})
+            source |= {"w": "1", "frequency": repr(rate)}
+            file, added = case.as_options({_NAME: source})
             reader = {"type": "readFields", "libs": '("libfieldFunctionObjects.so")'}
             reader |= {"fields": f"({_DAMPED_TO})", "readOnStart": "true"}
             entries |= {file: added, "system/controlDict": {"functions": {_NAME: reader}}}

@@ -16,6 +16,7 @@ from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import frozen_nut
 from dafoam_bc.foam.case.controls import output_controls
+from dafoam_bc.foam.case.sources.entries import active_sources
 from dafoam_bc.foam.io.dictionaries import render, write_dictionary
 from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
@@ -24,7 +25,6 @@ from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
 FLOW_FIELDS = ("U", "p", "phi")
 MEMBER_CONTROLS = "recipes/controlDict"
 """In the frozen case: the entries of a member's controlDict, but for when it writes and ends."""
-_SOURCE_FILES = ("constant/fvOptions", "system/fvOptions", "constant/fvModels")
 _LAUNCHES = 4
 """For the one step below: a machine's hiccup should not be blamed on the case."""
 _START_UP_SECONDS, _CELLS_A_SECOND = 60, 500
@@ -76,6 +76,11 @@ def _write_settings(case: Case, folder: Path, end_time: int) -> None:
         folder / "constant" / case.foam.dialect.turbulence_file,
         {"simulationType": "RAS", "RAS": model},
     )
+    for source in active_sources(case):
+        # One for the turbulence may change nut, or ask for the fields of the case's own model.
+        if not source.acts_on_flow and len(source.keys) == 1:
+            with (folder / source.file).open("a") as stream:
+                stream.write(f"\n#remove {source.keys[0]}\n")
     for relaxation in RELAXATIONS.values():
         path = solution_file(folder, relaxation)
         path.parent.mkdir(parents=True)
@@ -144,7 +149,7 @@ def _nut_conditions(case: Case) -> dict[str, dict[str, Any]]:
 
 def _inputs_of_sources(case: Case) -> list[str]:
     """Other fields, which a momentum source might read."""
-    if not any(existing(case.folder / name) for name in _SOURCE_FILES):
+    if not any(existing(case.folder / name) for name in case.foam.dialect.source_files):
         return []
     results = (*FLOW_FIELDS, *staging.TURBULENCE_FIELDS, "nut", "wallShearStress", "yPlus")
     names = [

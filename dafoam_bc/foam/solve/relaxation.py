@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dafoam_bc.foam.io.dictionaries import algorithm_key, lookup
+from dafoam_bc.foam.io.dictionaries import algorithm_key, bare, lookup
 
 _ABSOLUTE_TOLERANCE = 1e-14
 """For the linear solvers. A warm start is often within the case's own, and would never move."""
@@ -30,7 +30,7 @@ class Relaxation:
         least = _REL_TOL_SIMPLEC if consistent else _REL_TOL_SIMPLE
         for name in ("p", "U"):
             if isinstance(entry := lookup(solvers, name), Mapping):
-                relative = max(float(entry.get("relTol", 0)), least)
+                relative = max(float(bare(entry.get("relTol", 0))), least)
                 solvers[name] = {**entry, "tolerance": _ABSOLUTE_TOLERANCE, "relTol": relative}
         if self.velocity is not None:
             algorithm["consistent"] = consistent

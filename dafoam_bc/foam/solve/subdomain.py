@@ -125,7 +125,7 @@ class Subdomain:
     @cached_property
     def _fixed_nut(self) -> dict[Patch, np.ndarray]:
         field = Field.read(self._nut)
-        fixed = [p for p in self._patches if field.condition(p).get("type") == "fixedValue"]
+        fixed = [p for p in self._patches if field.type_on(p) == "fixedValue"]
         return {p: np.empty(0) if (values := field.on(p)) is None else values for p in fixed}
 
     def _patch_faces(self, patch: Patch) -> np.ndarray:

@@ -6,6 +6,7 @@ of the Jacobian it gives, and two layers of cells round that.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.grid import Grid
+from dafoam_bc.linear_flow.sources import Jumps
 
 PIECE_CELLS = 20_000
 """The most in a core. In 3-D its layers then add a third, and it takes about 0.7 GB."""
@@ -136,6 +138,7 @@ def _part_of(
     )
     on_faces = ("U_rule", "p_rule", "U", "p", "nut")
     in_core = np.arange(len(cells)) < core
+    jumps = equations.jumps
     drives = []
     for drive in equations.drives:
         measured = drive.measured[cells] * in_core
@@ -149,7 +152,9 @@ def _part_of(
             replace(each, share=each.share[cells], carries=each.carries[outer])
             for each in equations.rotors
         ),
-        porous=tuple(replace(each, share=each.share[cells]) for each in equations.porous),
+        porous=tuple(each.on_cells(itemgetter(cells)) for each in equations.porous),
+        viscosity=equations.viscosity_on(itemgetter(cells)),
+        jumps=jumps and Jumps(at_rest=jumps.at_rest[coupled], slopes=jumps.slopes[coupled]),
         drives=tuple(drives),
         reference=None if equations.reference is None else int(numbers[equations.reference]),
         inflow_faces=np.broadcast_to(equations.inflow_faces, len(boundary.p))[outer],

@@ -146,7 +146,7 @@ def test_each_form_of_a_case_gives_the_same_misfit_and_is_left_alone(change, stu
         ),
         ("constant/turbulenceProperties", "simulationType RAS", "simulationType LES", "LES"),
         ("constant/turbulenceProperties", "SpalartAllmaras", "SSG", "SSG is a Reynolds-stress"),
-        ("system/fvSchemes", "steadyState", "backward", "transient"),
+        ("system/controlDict", "simpleFoam", "pisoFoam", "transient"),
         ("system/controlDict", "simpleFoam", "rhoSimpleFoam", "compressible"),
         ("system/controlDict", "simpleFoam", "myFoam", "is for myFoam, not for simpleFoam"),
         ("system/fvSolution", "SIMPLE", '#include "fvSolution"\nSIMPLE', "nested more than 32"),

@@ -1,59 +1,94 @@
-"""What is read from a case for its linearisation, and what is refused."""
+"""What is read from a case for its linearisation, what is held, and what is refused."""
 
 import numpy as np
 import pytest
 
 from benchmarks.common import edit
+from benchmarks.differences import Reference
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.case.patch_rules import given_velocities
 from dafoam_bc.foam.case.schemes import read_schemes
 from dafoam_bc.foam.io.dictionaries import header
-from dafoam_bc.foam.io.zones import read_set, read_zone
+from dafoam_bc.foam.io.zones import read_set, read_zones
+from dafoam_bc.mesh.flow import relative_difference
+from tests.foam import ducts
 from tests.helpers import append
-from tests.linear_flow.cases import CASES, DARCY, POROUS, ZERO, built, through
+from tests.linear_flow.cases import DARCY, POROUS, ZERO, built, through
+
+FIXED_JUMP = "fixedJump; patchType cyclic; jump uniform 1;"
 
 
-def test_every_unknown_condition_and_source_is_named_at_once(foam, tmp_path):
+def test_what_is_not_known_is_held_and_named(foam, tmp_path):
     options = (
         """
-    push { type vectorSemiImplicitSource; }
-    idle { type actuationDiskSource; active no; }
-    dots { type meanVelocityForce; selectionMode points; Ubar (1 0 0); }
-    bare { type meanVelocityForce; selectionMode all; }
+    push { type vectorSemiImplicitSource; injectionRateSuSp { U ((1 0 0) 0); } }
+    disk { type actuationDiskSource; }
+    idle { type actuationDiskSource; active 0; }
+    stir { type scalarCodedSource; fields (k); }
+    lid { type limitTurbulenceViscosity; }
     """
-        + POROUS % DARCY.replace("origin", "type cylindrical; origin")
+        + POROUS % DARCY.replace("origin", "type toroidal; origin")
     )
     U = {
         "y1": f"partialSlip; valueFraction uniform 0.5; value {ZERO}",
         "x0": f"flowRateInletVelocity; extrapolateProfile yes; value {ZERO}",
     }
-    p = {"x1": "fixedMean; meanValue 0; value uniform 0"}
-    built(tmp_path / "case", foam, stage=False, **through(U, p, options=options))
+    p = {"x1": "entrainmentPressure; value uniform 0", "y0": "fixedFluxExtrapolatedPressure"}
+    case = built(tmp_path / "case", foam, stage=False, **through(U, p, options=options))
+    assert read_equations(case).held == (
+        "the source disk (actuationDiskSource)",
+        "the source plug (explicitPorositySource)",
+        "U on the patch x0 (flowRateInletVelocity)",
+        "p on the patch x1 (entrainmentPressure)",
+        "U on the patch y1 (partialSlip)",
+    )
+
+
+def test_all_that_cannot_be_held_either_is_named_at_once(foam, tmp_path):
+    options = """
+    dots { type meanVelocityForce; selectionMode points; Ubar (1 0 0); }
+    bare { type meanVelocityForce; selectionMode all; }
+    """
+    built(tmp_path / "case", foam, stage=False, **through(options=options))
     edit(tmp_path / "case/constant/transportProperties", "Newtonian", "BirdCarreau")
     with pytest.raises(InputError) as refusal:
         read_equations(Case(tmp_path / "case", tmp_path / "case", foam))
     expected = [
-        "transportProperties: the linearisation needs a constant `nu`",
-        "U: the condition flowRateInletVelocity with extrapolateProfile on the patch x0",
-        "p: the condition fixedMean on the patch x1",
-        "U: the condition partialSlip on the patch y1",
-        "fvOptions: push cannot be linearised: its type is vectorSemiImplicitSource",
+        "has no field nu, which the linearisation needs for a BirdCarreau fluid",
         "fvOptions: dots cannot be linearised: it selects its cells by points",
         "fvOptions: bare cannot be linearised: it has no Ubar",
-        "fvOptions: plug cannot be linearised: its coordinate system is cylindrical",
     ]
     for words, fault in zip(expected, refusal.value.faults, strict=True):
         assert words in fault
 
 
-def test_a_jump_across_a_periodic_pair_is_refused(foam, tmp_path):
-    jump = "fixedJump; patchType cyclic; jump uniform 1; value uniform 0"
-    case = built(
-        tmp_path / "case", foam, stage=False, **CASES["periodic, driven"] | {"p": {"x0": jump}}
-    )
-    with pytest.raises(InputError, match="fixedJump on the patch x0"):
-        read_equations(case)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ducts.VARIANTS["fan"],
+        ducts.jump("porousBafflePressure; D 1e5; I 6; length 0.1;", top=1.25),
+        {"baffle": 1.25, "p": {"front": FIXED_JUMP, "back": FIXED_JUMP}},
+    ],
+    ids=["fan", "porous", "fixed"],
+)
+def test_a_jump_gives_the_solvers_sensitivities_with_either_linear_solver(foam, tmp_path, changes):
+    reference = Reference(ducts.solved(tmp_path / "case", foam, **changes), tmp_path / "frozen")
+    flow, mesh = reference.solve(0.0), reference.case.mesh
+    direction = np.cos(mesh.centres @ [3, 8, 0])
+    true = reference.slope(direction, 0.02, flow)
+    for is_iterative in (False, True):
+        tangent = reference.tangent(reference.linearised(flow, None, is_iterative), direction)
+        assert relative_difference(tangent.U, true.U, mesh.volumes) < 0.1
+
+
+def test_a_ramped_inlet_has_the_speed_that_it_ended_with(foam, tmp_path):
+    case = ducts.solved(tmp_path, foam, **ducts.VARIANTS["ramp"])
+    for _ in ("from the flux", "from the table"):
+        ((_, velocities),) = given_velocities(case).values()
+        assert velocities == pytest.approx(np.tile([2, 0, 0], (15, 1)), abs=1e-4)
+        (case.time / "phi").unlink(missing_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +114,7 @@ def test_the_nearest_scheme_is_taken(foam, tmp_path, convection, diffusion, expe
 def test_zones_and_sets_are_read_from_binary_files_too(foam, tmp_path):
     case = built(tmp_path / "case", foam, stage=False, **through())
     mesh = case.folder / "constant/polyMesh"
-    cells = read_zone(mesh, "middle")
+    cells = read_zones(mesh, ["middle"])
     assert (abs(case.mesh.centres[cells, 0] - 1.5) < 0.6).all() and len(cells) == 80
     edit(case.folder / "system/controlDict", "ascii", "binary")
     actions = "actions ({ name copy; type cellSet; action new; source zoneToCell; zone middle; });"
@@ -88,6 +123,6 @@ def test_zones_and_sets_are_read_from_binary_files_too(foam, tmp_path):
     assert (np.sort(read_set(mesh, "copy")) == cells).all()
     foam.run(["setsToZones", "-constant"], case.folder, case.folder)
     assert b"binary" in (mesh / "cellZones").read_bytes()
-    assert (np.sort(read_zone(mesh, "copy")) == cells).all() and not len(read_zone(mesh, "none"))
+    assert (np.sort(read_zones(mesh, ["copy", "none"])) == cells).all()
     with pytest.raises(InputError, match="has no zone rotor"):
-        read_zone(mesh, "rotor")
+        read_zones(mesh, ["rotor"])

@@ -1,0 +1,1 @@
+"""A case's MRF zones, fvOptions, fvModels and fvConstraints."""
