@@ -9,10 +9,14 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
+from dafoam_bc.forward.algebra import Plan
+from dafoam_bc.forward.checks.neutral import require_neutral_member
 from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
+from dafoam_bc.inversion.newton.low_rank import most_directions
+from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report import overlay
@@ -41,14 +45,19 @@ _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
 _OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 8, 5
 """The freezing step, the proof of a force, the baseline, four trials or one, and the delivery."""
+_HELD_SOLVES = 2
+"""One tests what a linearisation holds, and one corrects it."""
 _SECONDS_FOR_A_GB, _GROWTH = 15, 1.2
 """An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
-_STEPS_TO_ASSEMBLE, _STEPS_A_LINEAR_SOLVE = 50, 2
-"""The iterative solver's work, in steps of simpleFoam on the same mesh."""
+_STEPS_TO_ASSEMBLE, _STEPS_A_LINEAR_SOLVE = 50, (0.6, 3.3)
+"""The iterative solver's work, in steps of simpleFoam on the same mesh. The range is that from the
+slab to the bike, in docs/large-meshes.md."""
+_MATRIX_BYTES_A_CELL = 3000
+"""On disk, where several workers share that solver's matrices."""
 _JACOBIANS = (1, 4)
 """The usual range in a run with that solver."""
-_MOST_ADJOINTS, _TANGENTS = 300, 64
-"""For each Jacobian, however many values there are; and for the samples in the end."""
+_TANGENTS = 64
+"""For the samples in the end."""
 _PROCESS_BYTES, _BYTES_A_CELL = 200e6, 2000
 """Python with a solver beside it, and their mesh and fields."""
 _JACOBIAN_BYTES = 3 * 8
@@ -89,6 +98,7 @@ class Forecast:
         drift, misfit: the baseline's, relative to U and in sigmas.
         costs: by the study's own method, then by one of the other kind.
         obstacles: why the case cannot be linearised, if it cannot.
+        held: what a linearisation would hold at its baseline effect.
         probes: those to be fitted, then any that are held out.
         figures: the files that show them over the baseline.
     """
@@ -100,6 +110,7 @@ class Forecast:
     misfit: float
     costs: list[Cost]
     obstacles: list[str]
+    held: list[str]
     disk_bytes: int
     probes: list[Probes]
     figures: list[Path]
@@ -115,8 +126,7 @@ def check(settings: Settings) -> Forecast | None:
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings, problem = workspace.settings, load_problem(workspace)
     data, equations = problem.probes.data, needed_equations(settings, problem)
-    if equations:
-        linear_plan(settings, problem.case.mesh, workers.cores)  # refuses what cannot fit
+    plan = equations and linear_plan(settings, problem.case.mesh, workers.cores)  # or it refuses
     probes = [each for each in (problem.probes, problem.held_out) if each and len(each.measured)]
     found = [doubt for each in probes for doubt in doubts(each, problem.prober)]
     for doubt in (doubt for doubt in found if not doubt.is_absurd):
@@ -124,6 +134,8 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
         baseline = solve_baseline(pool, yardstick(problem.probes), settings.execution.timeout)
+        if not workspace.folder.started:
+            require_neutral_member(pool, baseline, problem.case, problem.unknowns.beside_nut)
     drift = problem.drift(pool.flow(BASELINE))
     of_sources = about_transfer(problem.carried) if problem.carried else ()
     for warning in advised([*of_sources, *about_baseline(drift)]):
@@ -139,15 +151,17 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     step_seconds, obstacles = baseline.solver_seconds / baseline.steps, []
     costs = [_ensemble_cost(settings, problem, workers.count, step_seconds)]
     try:
-        if not equations:
-            study_equations(settings, problem)
-        costs.append(_linear_cost(settings, problem, workers, step_seconds))
+        equations = equations or study_equations(settings, problem)
+        plan = plan or linear_plan(settings, problem.case.mesh, workers.cores)
+        costs.append(_linear_cost(settings, problem, equations, plan, workers.count, step_seconds))
     except InputError as error:
         obstacles = list(error.faults)
     costs.sort(key=lambda cost: cost.method != settings.inversion.method)
     members = settings.inversion.solves_at_once
     flows = _FLOWS_A_MEMBER * members + _FLOWS_A_WORKER * workers.count + _OTHER_FLOWS
     stored = sum(path.stat().st_size for path in workspace.folder.path.rglob("*") if path.is_file())
+    shares_matrices = (costs[0].linear_workers or 0) > 1
+    matrices = _MATRIX_BYTES_A_CELL * problem.case.mesh.cell_count if shares_matrices else 0
     return Forecast(
         cells=problem.case.mesh.cell_count,
         observations=len(data.values),
@@ -156,8 +170,9 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         misfit=data.misfit(baseline.predictions),
         costs=costs,
         obstacles=obstacles,
+        held=list(equations.held) if equations else [],
         # posterior/ is another copy of the case, about as large as what is there now.
-        disk_bytes=2 * stored + flows * pool.frozen.flow_bytes,
+        disk_bytes=2 * stored + flows * pool.frozen.flow_bytes + matrices,
         probes=probes,
         figures=_draw(workspace, problem, probes) if probes else [],
         absurdities=[doubt.text for doubt in found if doubt.is_absurd],
@@ -212,7 +227,7 @@ def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seco
     wanted = settings.inversion
     if method_named(wanted.method).linearises:
         wanted = InversionSettings(max_iterations=wanted.max_iterations)
-    solves = wanted.members * (_most_iterations(settings) + 1) + _OTHER_SOLVES
+    solves = wanted.members * (_most_iterations(settings) + 1) + _OTHER_SOLVES + _guard_solves(problem)
     at_once = min(workers, wanted.members)
     return Cost(
         method=wanted.method,
@@ -224,32 +239,40 @@ def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seco
 
 
 def _linear_cost(
-    settings: Settings, problem: Problem, workers: Placement, step_seconds: float
+    settings: Settings,
+    problem: Problem,
+    equations: Equations,
+    linear: Plan,
+    workers: int,
+    step_seconds: float,
 ) -> Cost:
     wanted, mesh = settings.inversion, problem.case.mesh
-    linear = linear_plan(settings, mesh, workers.cores)
-    values = len(problem.probes.measured)
+    modes = len(problem.unknowns.variances)
+    rank = most_directions(len(problem.probes.measured), modes, linear.is_iterative)
+    others = _OTHER_LINEAR_SOLVES + _guard_solves(problem)
+    others += _HELD_SOLVES if equations.held else 0
     steps = (min(_most_iterations(settings), 1), _most_iterations(settings))
     if linear.is_iterative:
-        adjoints = min(values, _MOST_ADJOINTS)
-        one = (_STEPS_TO_ASSEMBLE + _STEPS_A_LINEAR_SOLVE * adjoints) * step_seconds
-        samples = _STEPS_A_LINEAR_SOLVE * _TANGENTS * step_seconds
-        algebra = [(count * one + samples) / linear.workers for count in _JACOBIANS]
+        in_steps = [
+            count * (_STEPS_TO_ASSEMBLE + each * rank) + each * _TANGENTS
+            for count, each in zip(_JACOBIANS, _STEPS_A_LINEAR_SOLVE, strict=True)
+        ]
+        algebra = [each * step_seconds / linear.workers for each in in_steps]
     else:
         one = _SECONDS_FOR_A_GB * (linear.memory_bytes / 1e9) ** _GROWTH
         algebra = [(count + 1) * one for count in steps]
-    at_once = min(workers.count, max(wanted.solved_samples, 1))
-    further = _OTHER_LINEAR_SOLVES + math.ceil(wanted.solved_samples / at_once)
+    at_once = min(workers, max(wanted.solved_samples, 1))
+    further = others + math.ceil(wanted.solved_samples / at_once)
     solver = (np.add(steps, further) * _STEPS_A_SOLVE) * step_seconds
     return Cost(
         method=QUICKEST_METHOD,
-        solves=steps[1] + bool(settings.transfer) + _OTHER_LINEAR_SOLVES + wanted.solved_samples,
+        solves=steps[1] + bool(settings.transfer) + others + wanted.solved_samples,
         at_once=at_once,
         seconds=tuple((solver + algebra).tolist()),
         memory_bytes=_memory(problem, at_once)
         + linear.memory_bytes
         + OTHER_BYTES_A_CELL * mesh.cell_count
-        + _JACOBIAN_BYTES * min(values, _MOST_ADJOINTS) * len(problem.unknowns.variances),
+        + _JACOBIAN_BYTES * rank * modes,
         linear_cells=linear.cells,
         linear_workers=linear.workers if linear.is_iterative else None,
     )
@@ -258,6 +281,11 @@ def _linear_cost(
 def _most_iterations(settings: Settings) -> int:
     """A run with no measurements only predicts."""
     return settings.inversion.max_iterations if settings.has_measurements else 0
+
+
+def _guard_solves(problem: Problem) -> int:
+    """That of the neutral member, if there is one."""
+    return 1 if problem.unknowns.beside_nut else 0
 
 
 def _memory(problem: Problem, solvers: int) -> float:

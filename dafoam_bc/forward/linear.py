@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,18 @@ from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
 
 
+class SpeedResponse(NamedTuple):
+    """What the equations miss of the inflow's effect, as they hold something that goes with it.
+
+    Attributes:
+        column: the number of the coefficient that sets the speed.
+        change: in `Flow.in_cells`, (4 cells,), for each unit of that coefficient.
+    """
+
+    column: int
+    change: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearSetup:
     """What all of a run's linearisations share."""
@@ -28,6 +40,7 @@ class LinearSetup:
     unknowns: Unknowns
     operator: Operator
     frozen: FrozenCase
+    response: SpeedResponse | None = None
 
 
 class FoamLinearisation:
@@ -89,12 +102,15 @@ class FoamLinearisation:
             by_input = self._linear.adjoint(sparse.csr_array(weights[rows]) @ self._probes)
             gradients[rows] = self._setup.unknowns.adjoint(self._anchor, by_input)
             gradients[rows] += weights[rows] @ self._direct
+        if response := self._setup.response:
+            gradients[:, response.column] += weights @ (self._probes @ response.change)
         return gradients
 
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
         """The changes, as `LinearisedFlow` has them, for `steps` (k, M), a block at a time."""
         for rows in self._linear.blocks(len(steps), "Tangent solves"):
-            yield self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
+            changes = self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
+            yield self._with_response(changes, steps[rows])
 
     def change(self, step: np.ndarray) -> np.ndarray:
         operator, flow = self._operator(self._coefficients), self._flow
@@ -147,7 +163,14 @@ class FoamLinearisation:
         if moved is None:
             return None
         self._latest = step, moved
-        return self._linear.change(moved)
+        return self._with_response(self._linear.change(moved), step)
+
+    def _with_response(self, changes: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Add to `changes` (..., change), in place, what was measured for `steps` (..., M)."""
+        if response := self._setup.response:
+            missed = np.multiply.outer(steps[..., response.column], response.change)
+            changes[..., : len(response.change)] += missed
+        return changes
 
     def _operator(self, coefficients: np.ndarray) -> Operator:
         return self._setup.operator.under(self._setup.unknowns.conditions(coefficients))

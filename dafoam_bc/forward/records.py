@@ -14,6 +14,8 @@ from dafoam_bc.foam.solve.solver import SolveOptions
 
 BASELINE = "baseline"
 """The label of the solve with the case's own nut."""
+OPENING = "opening"
+"""That of the same solve's flow after its first few steps."""
 _KEY_DIGITS = 12
 """Hexadecimal. Two of a million solves would share a key in one run of five hundred."""
 
@@ -32,6 +34,7 @@ class SolveRequest:
         attempts: tried in turn until one succeeds.
         start: the row of the warm starts to begin from, in place of the baseline's flow.
         is_trial: of solver settings that may well fail, which is then no failure of the run.
+        neutral: unknowns that enter the baseline's case, and change nothing in it.
     """
 
     label: str
@@ -39,6 +42,7 @@ class SolveRequest:
     attempts: tuple[SolveOptions, ...]
     start: int | None = None
     is_trial: bool = False
+    neutral: tuple[str, ...] = ()
 
 
 @dataclass
@@ -117,6 +121,11 @@ class WorkFolder:
     def solves(self) -> Path:
         """A file for each finished solve."""
         return self.path / "solves"
+
+    @property
+    def held(self) -> Path:
+        """What solves showed of all that the linearisation holds. It goes when they do."""
+        return self.solves / "held-effects.npz"
 
     def labels(self, pattern: str) -> list[str]:
         """List the stored solves whose labels match a glob."""

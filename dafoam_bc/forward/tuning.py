@@ -189,17 +189,7 @@ def _check_every(lag: float, steps: int) -> int:
 def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -> SolveResult:
     """Solve the case with its own nut frozen, or raise a RunError."""
     attempts = tuple(
-        SolveOptions(
-            relaxation=relaxation,
-            probe_tolerance=_CAREFUL * SOLVER_ERROR * sigma,
-            field_tolerance=_BASELINE_TOLERANCE,
-            check_every=_UNTUNED_CHECK,
-            max_steps=_BASELINE_STEPS,
-            timeout=timeout,
-            hang_seconds=start_up_seconds(pool.frozen.cell_count),
-            unsteady_allowance=np.inf,
-            expected="solved",
-        )
+        _baseline_options(pool, relaxation, sigma, timeout)
         for relaxation in (OWN, OWN, OWN, SAFE)  # a crash may be the machine's doing
     )
     (result,) = pool.solve([SolveRequest(BASELINE, None, attempts)], "Baseline")
@@ -211,6 +201,29 @@ def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -
             f"{pool.log_of(failure)}. Check that the case converges as it is, then run again."
         )
     return result
+
+
+def opening_attempts(pool: SolverPool, baseline: SolveResult) -> tuple[SolveOptions, ...]:
+    """For solves that take the baseline's first steps over again, and no more."""
+    relaxation = RELAXATIONS[str(baseline.relaxation)]
+    options = _baseline_options(pool, relaxation, np.ones_like(baseline.predictions), None)
+    return 3 * (replace(options, is_opening=True),)
+
+
+def _baseline_options(
+    pool: SolverPool, relaxation: Relaxation, sigma: np.ndarray, timeout: float | None
+) -> SolveOptions:
+    return SolveOptions(
+        relaxation=relaxation,
+        probe_tolerance=_CAREFUL * SOLVER_ERROR * sigma,
+        field_tolerance=_BASELINE_TOLERANCE,
+        check_every=_UNTUNED_CHECK,
+        max_steps=_BASELINE_STEPS,
+        timeout=timeout,
+        hang_seconds=start_up_seconds(pool.frozen.cell_count),
+        unsteady_allowance=np.inf,
+        expected="solved",
+    )
 
 
 def _is_settled(baseline: SolveResult, sigma: np.ndarray) -> bool:

@@ -17,7 +17,7 @@ from dafoam_bc.files import read_arrays, whole
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.solver import UNSETTLED, SolveFailed, Solver
-from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, WorkFolder
+from dafoam_bc.forward.records import BASELINE, OPENING, SolveRequest, SolveResult, WorkFolder
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
@@ -56,7 +56,10 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
     began = time.monotonic()
     solver, unknowns, operator = _opened(setup)
     solver.measure = operator.under(unknowns.conditions(request.coefficients))
-    inputs = unknowns.inputs(request.coefficients)
+    if request.coefficients is None:
+        inputs = unknowns.neutral_inputs(request.neutral)
+    else:
+        inputs = unknowns.inputs(request.coefficients)
     blank = np.full(len(request.attempts[0].probe_tolerance), np.nan)
     result, flow = SolveResult(request.label, blank, blank), None
     hopeless = set()
@@ -67,7 +70,10 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         case = _new_folder(setup)
         result.launches += 1
         try:
-            start = _start(setup.work, solver.frozen, request, is_retry=bool(result.failures))
+            if request.label == BASELINE or options.is_opening:
+                start = solver.frozen.read_flow()
+            else:
+                start = _start(setup.work, solver.frozen, request, is_retry=bool(result.failures))
             solution = solver.solve(case, inputs, start, options)
         except SolveFailed as failure:
             solver.check_cancelled()  # a failure that a stop brought about must not be stored
@@ -85,6 +91,9 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         result.predictions, result.probe_error = solver.measure(solution.flow), solution.probe_error
         result.steps, result.lag = solution.steps, solution.lag
         result.field_error, result.cut_off = solution.field_error, solution.cut_off
+        if request.label == BASELINE:
+            opening = SolveResult(OPENING, blank, blank, relaxation=result.relaxation)
+            setup.work.store(opening, solution.opening.vector)
         break
     result.seconds = time.monotonic() - began
     setup.work.store(result, flow)
@@ -119,8 +128,6 @@ def _new_folder(setup: WorkerSetup) -> Path:
 
 def _start(work: WorkFolder, frozen: FrozenCase, request: SolveRequest, is_retry: bool) -> Flow:
     """Choose the flow to start from. A retry distrusts the warm start, and takes the baseline."""
-    if request.label == BASELINE:
-        return frozen.read_flow()
     if request.start is None or is_retry:
         return Flow(work.flow_vector(BASELINE), frozen.cell_count)
     return Flow(np.asarray(np.load(work.starts, mmap_mode="r")[request.start]), frozen.cell_count)

@@ -12,11 +12,14 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
+from dafoam_bc.forward.checks.held import held_effects
+from dafoam_bc.forward.checks.neutral import require_neutral_member
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.model import FoamModel, SolverStatistics
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import (
+    Tuning,
     from_baseline,
     solve_baseline,
     with_one_trial,
@@ -145,6 +148,8 @@ class _Run:
 
         finest, timeout = yardstick(problem.probes), settings.execution.timeout
         self.baseline = baseline = solve_baseline(pool, finest, timeout)
+        if not self.folder.started:
+            require_neutral_member(pool, baseline, problem.case, problem.unknowns.beside_nut)
         tuning = from_baseline(baseline, finest, timeout)
         if tuning.wanders:
             log.info(
@@ -168,6 +173,7 @@ class _Run:
             tuning = with_one_trial(tuning, pool, baseline, *own_relaxation(problem.case))
         summary.add_trials(tuning.trials)
         linear = None
+        self.held_findings: list[Finding] = []
         if equations:
             mesh, flow = problem.case.mesh, pool.flow(BASELINE)
             algebra = linear_algebra(workspace, workers, mesh, equations, flow)
@@ -179,6 +185,8 @@ class _Run:
                 frozen=pool.frozen,
             )
             summary.add_linear_cells(linear.algebra.cells)
+            if equations.held and self.method.linearises:
+                linear = self._with_held_tested(linear, tuning)
         self.are_flows_costly = bool(
             linear and linear.algebra.is_iterative and self.method.linearises
         )
@@ -195,6 +203,19 @@ class _Run:
             linear_starts=settings.execution.linear_starts and not self.method.linearises,
         )
         self.results = Results(problem, self.folder, pool.flow(BASELINE), self.method.linearises)
+
+    def _with_held_tested(self, linear: LinearSetup, tuning: Tuning) -> LinearSetup:
+        """Test what the equations hold at its baseline effect, and add what they miss of it."""
+        names = linear.algebra.equations.held
+        effects = held_effects(self.pool, tuning, linear)
+        self.summary.add_held(names, effects.mismatch)
+        self.held_findings = list(numerics.about_held(names, effects.mismatch))
+        if effects.mismatch is not None:
+            log.info(
+                f"Holding {', '.join(names)} at the baseline's effect, the linearisation "
+                f"mispredicts a test solve by {effects.mismatch:.0%}."
+            )
+        return replace(linear, response=effects.response)
 
     def go(self, checkpoint: Checkpoint | None) -> None:
         """Iterate from the checkpoint, if there is one, and deliver the posterior."""
@@ -274,6 +295,7 @@ class _Run:
             *(judged.findings() if problem.is_measured else missed(comparison.quantities)),
             *numerics.about_solves(self.history[-1], self.baseline, solve, model.tuning.yardstick),
             *numerics.about_baseline(self.drift),
+            *self.held_findings,
             *numerics.about_failures(pool.ledger.failures, pool.ledger.launches),
         ]
         if failure:

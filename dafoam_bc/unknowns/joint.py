@@ -1,7 +1,7 @@
 """All the unknowns of a study, which share one vector of coefficients."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -82,6 +82,16 @@ class Unknowns:
         """The names of those that `linear_flow` knows nothing of."""
         known = Linearisable, Transfer
         return [name for name, each in self._all.items() if not isinstance(each, known)]
+
+    @property
+    def beside_nut(self) -> list[str]:
+        """The names of those that change more of a member's case than the values of nut."""
+        return [name for name in self._all if name not in (NUT, TRANSFER)]
+
+    @property
+    def speed_column(self) -> int | None:
+        """The number of the coefficient that sets the inflow's speed, if one does."""
+        return next(iter(np.flatnonzero(self._speed_rates).tolist()), None)
 
     @property
     def is_centred(self) -> bool:
@@ -254,11 +264,19 @@ class Unknowns:
         """nut (cells,), for coefficients (M,)."""
         return self._factor(NUT, coefficients) * self.nut.values(self.of_nut(coefficients))
 
-    def inputs(self, coefficients: np.ndarray | None) -> MemberInputs:
-        """Make one member's inputs from its coefficients (M,), or the baseline's from None."""
+    def neutral_inputs(self, names: Collection[str]) -> MemberInputs:
+        """The baseline's inputs, with the unknowns of these `names` entered at zero."""
         member = MemberInputs(self.nut.baseline)
-        if coefficients is None:
-            return member
+        zeros = np.zeros(len(self.variances))
+        for name in names:
+            self._all[name].enter(zeros[self.shares[name]], member)
+        if INFLOW in names:
+            member.boundary_nut = self._boundary_nut(zeros)
+        return member
+
+    def inputs(self, coefficients: np.ndarray) -> MemberInputs:
+        """Make one member's inputs from its coefficients (M,)."""
+        member = MemberInputs(self.nut.baseline)
         for name, unknown in self._all.items():
             if isinstance(unknown, Stress):
                 unknown.body_force.enter(self.linear_inputs(coefficients)[FORCE], member)

@@ -31,14 +31,11 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.02})
 
 
-def test_a_case_with_an_unknown_source_gets_the_ensemble_and_the_reason(study):
+def test_a_case_with_a_source_that_cannot_be_held_gets_the_ensemble_and_the_reason(study):
     (study / "study.toml").unlink()
     (study / "case").rename(study / "odd\ncase")
-    append(
-        study / "odd\ncase/constant/fvOptions",
-        "cap { type limitVelocity; selectionMode all; max 9; }",
-    )
-    reason = "constant/fvOptions: cap cannot be linearised: its type is limitVelocity"
+    append(study / "odd\ncase/constant/fvOptions", "drive { timeStart 0; duration 9000; }")
+    reason = "constant/fvOptions: drive cannot be linearised: it acts only for a while"
     assert reason in cli("init", "odd\ncase", "--observations", "probes.csv", cwd=study)
     text = (study / "study.toml").read_text()
     assert reason in text and tomllib.loads(text)["inversion"]["method"] == "enrml"

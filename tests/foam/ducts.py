@@ -4,10 +4,13 @@ import shutil
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.prober import Prober
+from tests.helpers import cli
 
 START = "value $internalField;"
 ZONE = "selectionMode cellZone; cellZone middle;"
-PROBES = "x,y,Ux,sigma\n1.0,0.25,2.2,0.02\n2.0,0.25,2.0,0.02\n2.5,0.1,2.1,0.02\n"
+_PROBES = [(1.0, 0.25, 0.05), (2.0, 0.25, 0.05), (2.5, 0.12, 0.05)]
 _ATMOSPHERE = "flowDir (1 0 0); zDir (0 1 0); Uref 2; Zref 0.3; z0 uniform 4e-4; zGround uniform 0;"
 _FIELDS = {
     "U": ("1 -1", "(2 0 0)", "fixedValue", "zeroGradient", "noSlip"),
@@ -143,3 +146,13 @@ def solved(case, foam, solver="simpleFoam", **changes):
     foam.run([solver], meshed(case, foam, **changes), case)
     shutil.rmtree(case / "0")
     return Case(case, case, foam)
+
+
+def proposed_study(folder, foam, **changes):
+    """What `init` writes for a solved duct, and probes that are a few percent off its flow."""
+    case = solved(folder / "case", foam, **changes)
+    speeds = Prober(case).operator(Measurements.at(_PROBES, ["Ux"] * 3))(case.flow)
+    rows = zip(_PROBES, speeds * [1.02, 1.04, 1.01], strict=True)
+    text = "".join(f"{x},{y},{speed:.4f},0.02\n" for (x, y, _), speed in rows)
+    (folder / "probes.csv").write_text("x,y,Ux,sigma\n" + text)
+    cli("init", "case", "--observations", "probes.csv", cwd=folder)

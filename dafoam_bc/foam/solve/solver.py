@@ -55,6 +55,7 @@ class SolveOptions:
         expected: as in `Convergence`.
         is_on_trial: whether the relaxation has yet to show that it can solve this case. If it
             diverges or does not converge, that is no failure of the run.
+        is_opening: whether to end at the first check, with the flow as it is then.
     """
 
     relaxation: Relaxation
@@ -68,6 +69,7 @@ class SolveOptions:
     unsteady_allowance: float = 1.0
     expected: Expectation = "settling"
     is_on_trial: bool = False
+    is_opening: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Solution:
     """A converged flow. Its errors and `lag` are those that `Convergence` describes.
 
     If it is `cut_off`, it was taken at the step limit, still moving and short of its tolerance.
+    Its `opening` is the flow at the first check.
     """
 
     flow: Flow
@@ -82,6 +85,7 @@ class Solution:
     field_error: float
     steps: int
     lag: float
+    opening: Flow
     cut_off: bool = False
 
 
@@ -151,6 +155,7 @@ class Solver:
     ) -> Solution:
         """Check the flows as they are written, until one is good enough."""
         convergence = Convergence(self.measure, options.check_every, options.expected)
+        opening = None
         for step in self._steps_written(process, options):
             if convergence.wants(step):
                 flow = self.frozen.read_flow(folder, step)
@@ -158,6 +163,9 @@ class Solver:
                     raise SolveFailed(_NOT_FINITE)
                 if np.abs(flow.U).max() > _DIVERGED * speed > 0:
                     raise SolveFailed(f"it diverged (U grew {_DIVERGED}-fold)")
+                opening = opening or flow
+                if options.is_opening:
+                    return Solution(flow, 0 * options.probe_tolerance, 0.0, step, 0.0, opening)
                 convergence.add(step, flow)
                 limit, probes, whole, is_mean = convergence.limit
                 excess = max(
@@ -169,7 +177,7 @@ class Solver:
                 is_due = step >= options.least_steps
                 if is_due and np.isfinite(excess) and excess <= (allowance if last else 1):
                     cut_off = bool(excess > 1 and not convergence.stalled)
-                    return Solution(limit, probes, whole, step, convergence.lag, cut_off)
+                    return Solution(limit, probes, whole, step, convergence.lag, opening, cut_off)
                 if is_due and last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in self.frozen.time_folders(folder, step):

@@ -114,3 +114,10 @@ def _orthonormaliser(gram: np.ndarray) -> np.ndarray:
     squares, vectors = np.linalg.eigh(gram)
     real = squares > _LEAST_EIGENVALUE * squares.max(initial=0)
     return (vectors[:, real] / np.sqrt(squares[real])).T
+
+
+def most_directions(values: int, modes: int, is_costly: bool) -> int:
+    """The largest rank that `find_jacobian` may give, for so many values and modes."""
+    budget = _COSTLY if is_costly else _CHEAP
+    sampled = min(budget.most_directions, _MOST_ENTRIES / (modes + values))
+    return int(min(values, modes, max(budget.dense_up_to, sampled)))

@@ -102,6 +102,11 @@ class SummaryWriter:
         self._summary.linearisation = Linearisation(cells=cells)
         self.add_history(self._summary.history)
 
+    def add_held(self, names: Sequence[str], mismatch: float | None) -> None:
+        assert self._summary.linearisation
+        self._summary.linearisation.held = list(names)
+        self._summary.linearisation.held_mismatch = mismatch
+
     def add_solved_samples(self, samples: SolvedSamples) -> None:
         self._summary.solved_samples = samples
 

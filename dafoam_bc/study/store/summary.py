@@ -112,10 +112,17 @@ class SolvedSamples(BaseModel):
 
 
 class Linearisation(BaseModel):
-    """The `cells` that it was made on, and the median `mismatch` of the history's steps."""
+    """The `cells` that it was made on, and the median `mismatch` of the history's steps.
+
+    Attributes:
+        held: the sources and conditions that keep their baseline effect in it, if there are any.
+        held_mismatch: the share of a test solve's effect that it then mispredicted.
+    """
 
     cells: int
     mismatch: float | None = None
+    held: list[str] | None = None
+    held_mismatch: float | None = None
 
 
 class Inferred(BaseModel):

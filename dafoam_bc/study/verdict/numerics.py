@@ -45,7 +45,10 @@ def about_baseline(drift: float) -> Iterator[Finding]:
             "baseline-moved",
             f"The baseline's U moved by {drift:.1%} with nut frozen, so the case had not "
             "converged.",
-            [Cure("solve it further for a sounder baseline")],
+            [
+                Cure("solve it further for a sounder baseline"),
+                Cure("see that simpleFoam made its results, with the files that it has now"),
+            ],
         )
 
 
@@ -94,6 +97,21 @@ def unsolved_estimate(cause: str) -> Finding:
         f"The last solve failed, because {cause}. posterior/ holds the nearest flow that had been "
         "solved; its means and error bars are not affected.",
         [Cure("run again to retry that solve")],
+    )
+
+
+def about_held(names: Sequence[str], mismatch: float | None) -> Iterator[Finding]:
+    """Judge the test of a linearisation that holds these things at their baseline effect."""
+    if mismatch is not None and mismatch <= _POOR_MATCH:
+        return
+    outcome = "The solve that was to test that failed"
+    if mismatch is not None:
+        outcome = f"It then mispredicted a test solve by {mismatch:.0%}"
+    yield Finding(
+        "poorly-held",
+        f"The linearisation holds {', '.join(names)} at the baseline's effect. {outcome}, so the "
+        "error bars cannot be trusted.",
+        [Cure(f"{USE_ENSEMBLE.text}, an ensemble, which holds nothing")],
     )
 
 

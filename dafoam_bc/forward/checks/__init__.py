@@ -1,0 +1,1 @@
+"""Solves that test a run's set-up before its first step."""
