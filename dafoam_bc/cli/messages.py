@@ -80,6 +80,9 @@ def show_check(forecast: Forecast) -> None:
         for label, cost in zip(("Time", "Instead"), forecast.costs, strict=False)
     ]
     costs += [("Instead", f"not {QUICKEST_METHOD}. {reason}") for reason in forecast.obstacles]
+    if forecast.held:
+        held = ", ".join(forecast.held)
+        costs.append(("Held", f"by {QUICKEST_METHOD} at the baseline's effect, and tested: {held}"))
     _table(
         [
             (

@@ -19,7 +19,9 @@ HALVES_THE_INFLOW = """for U in [0-9]*/U; do grep -qa "^        type fixedValue;
 
 
 @pytest.mark.parametrize(
-    ("fault", "culprit"), [(DROPS_THE_PLUG, "[stress]"), (HALVES_THE_INFLOW, "[inflow]")]
+    ("fault", "culprit"),
+    [(DROPS_THE_PLUG, "[stress]"), (HALVES_THE_INFLOW, "[inflow]")],
+    ids=["plug", "inlet"],
 )
 def test_a_member_that_is_another_case_stops_the_run_and_is_explained(
     foam, tmp_path, fault, culprit
