@@ -227,9 +227,8 @@ def _ensemble_cost(settings: Settings, problem: Problem, workers: int, step_seco
     wanted = settings.inversion
     if method_named(wanted.method).linearises:
         wanted = InversionSettings(max_iterations=wanted.max_iterations)
-    solves = (
-        wanted.members * (_most_iterations(settings) + 1) + _OTHER_SOLVES + _guard_solves(problem)
-    )
+    solves = wanted.members * (_most_iterations(settings) + 1)
+    solves += _OTHER_SOLVES + _guard_solves(problem)
     at_once = min(workers, wanted.members)
     return Cost(
         method=wanted.method,

@@ -1,13 +1,17 @@
 """U, p and nut on the boundary, from the values in the cells beside it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dafoam_bc.linear_flow.dual import Array, dot, length, product, value_of, where
 from dafoam_bc.linear_flow.grid import Grid
+from dafoam_bc.linear_flow.stencil import picking
+from dafoam_bc.mesh.geometry import TINY
 
 
 class Rule(IntEnum):
@@ -107,6 +111,45 @@ class Boundary:
         wedge = self.U_rule == Rule.WEDGE
         turn[wedge] = wedge_turns(n[wedge], self.middle)
         return turn
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Recycling:
+    """An inlet whose profile follows that in some cells downstream, at the same flow rate.
+
+    In each of a few parts, each component of its velocity changes by a *gain* times the speed.
+
+    Attributes:
+        faces: (n,), its places among the boundary's.
+        cells, parts: (n,), the mesh's cell that each face follows, and the part that it lies in.
+    """
+
+    faces: np.ndarray
+    cells: np.ndarray
+    parts: np.ndarray
+
+    def changed(self, boundary: Boundary, size: float) -> Iterator[Boundary]:
+        """The conditions with each gain in turn at `size`: the first part's d, then the next's."""
+        speeds = np.linalg.norm(boundary.U[self.faces], axis=1)
+        for part in np.unique(self.parts):
+            for axis in range(boundary.U.shape[1]):
+                U = boundary.U.copy()
+                U[self.faces, axis] += np.where(self.parts == part, size * speeds, 0)
+                yield replace(boundary, U=U)
+
+    def gains(self, grid: Grid, boundary: Boundary) -> sparse.csr_array:
+        """The matrix (parts d, 3 cells) from a change in the mesh's U to those gains."""
+        U = boundary.U[self.faces]
+        sizes = grid.sizes[grid.boundary][self.faces]
+        sums = picking(self.parts, self.parts.max() + 1).T * sizes
+        weights = np.maximum(sums @ np.linalg.norm(U, axis=1), TINY)
+        means = sparse.diags_array(1 / weights) @ sums @ picking(self.cells, grid.cell_count)
+        # The solver then scales the whole profile back to its mean.
+        directions = sums @ U / weights[:, None]
+        total = sizes @ U
+        growth = np.outer(weights, total).ravel() / (total @ total)
+        rescaling = np.eye(len(growth)) - np.outer(directions.ravel(), growth)
+        return sparse.csr_array(rescaling) @ sparse.kron(means, grid.axes, format="csr")
 
 
 def wedge_turns(n: np.ndarray, middle: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.linear_flow.boundary import Boundary, FaceValues, Rule
+from dafoam_bc.linear_flow.boundary import Boundary, FaceValues, Recycling, Rule
 from dafoam_bc.linear_flow.dual import Array, Dual, damped, dot, joined, product, value_of, where
 from dafoam_bc.linear_flow.grid import Grid
 from dafoam_bc.linear_flow.roughness import newton_shares
@@ -60,6 +60,7 @@ class Equations:
 
     Attributes:
         viscosity: the laminar one, in m2/s: a number, or (cells,).
+        recycling: too far-reaching for the residual, so `LinearisedFlow` adds it to the Jacobian.
         reference: the cell in which p is held, if no face gives it a level.
         inflow_faces: (boundary faces,) booleans: where the input "inflow" acts, beside the drives.
         is_D_held: whether the Jacobian leaves out D's own change, as suits a large 3-D mesh.
@@ -75,6 +76,7 @@ class Equations:
     porous: tuple[Porosity, ...] = ()
     drives: tuple[Drive, ...] = ()
     jumps: Jumps | None = None
+    recycling: tuple[Recycling, ...] = ()
     reference: int | None = None
     inflow_faces: np.ndarray | bool = False
     is_D_held: bool = False

@@ -7,6 +7,7 @@ merged ones.
 
 import logging
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,10 +17,13 @@ from scipy import sparse
 from dafoam_bc.linear_flow.assembly.systems import Assembler
 from dafoam_bc.linear_flow.dual import Dual, joined, product
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.linear_flow.solvers.woodbury import Woodbury
+from dafoam_bc.mesh.flow import Flow, on_velocity
 
 Inputs = Mapping[str, np.ndarray]
 """As in `equations.py`. Only those that the flow is linearised about can be changed later."""
+_SMALL_GAIN = 1e-5
+"""For differences of the residual, which is quadratic in an inlet's velocity."""
 log = logging.getLogger(__name__)
 
 
@@ -74,6 +78,9 @@ class LinearisedFlow:
             for key in averaging.keys() & inputs.keys():
                 self._by_input[key] = self._by_input[key] @ averaging[key]
         self._fine_inputs = inputs
+        self._feedback = self._recycled(equations) if equations.recycling else None
+        if self._feedback:
+            self.solver = Woodbury(self.solver, *self._feedback)
 
     def blocks(self, count: int, title: str) -> Iterator[slice]:
         """Split so many changes or outputs into those of one call each, and note the progress."""
@@ -123,6 +130,9 @@ class LinearisedFlow:
         for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
                 residual = equations.residual(self._state + moved, inputs) - self._residual
+            if self._feedback:
+                by_gain, gains = self._feedback
+                residual += (gains @ moved) @ by_gain
             if not np.isfinite(residual).all():
                 return None
             update = -self.solver.solve(residual[None])[0]
@@ -145,6 +155,18 @@ class LinearisedFlow:
     @cached_property
     def _residual(self) -> np.ndarray:
         return self._equations.residual(self._state, self._inputs)
+
+    def _recycled(self, fine: Equations) -> tuple[np.ndarray, sparse.csr_array]:
+        """What each gain does to the residual, and the state to it: both (gains, state)."""
+        equations = self._equations
+        by_gain = []
+        for inlet in fine.recycling:
+            for boundary in inlet.changed(equations.boundary, _SMALL_GAIN):
+                changed = replace(equations, boundary=boundary).residual(self._state, self._inputs)
+                by_gain.append((changed - self._residual) / _SMALL_GAIN)
+        of_U = sparse.vstack([inlet.gains(fine.grid, fine.boundary) for inlet in fine.recycling])
+        gains = on_velocity(of_U) @ self._lift[: 4 * fine.grid.cell_count]
+        return np.array(by_gain), sparse.csr_array(gains)
 
     def _merged(self, inputs: Inputs) -> Inputs:
         in_cells = {key: self._mean @ inputs[key] for key in ("nut", "force") if key in inputs}

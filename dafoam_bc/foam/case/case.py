@@ -226,10 +226,12 @@ class Case:
         self._read.pop(file, None)
 
     def _check_fields(self) -> None:
-        mesh, faults = self.mesh, Faults()
+        mesh = self.mesh
+        faults = Faults()
         for name, shape in {"U": (3,), "p": (), "nut": ()}.items():
             with faults.gather():
-                values, path = self.values(name), self.field(name).path
+                values = self.values(name)
+                path = self.field(name).path
                 if values.shape[1:] != shape or not np.isfinite(values).all():
                     raise InputError(
                         f"{path} holds nan, inf or the wrong type. Solve the case anew."
@@ -253,7 +255,8 @@ class Case:
         )
         entries = control | output_controls(max(steps, 1))
         write_dictionary(self.folder / "system/controlDict", entries)
-        began, due = time.monotonic(), float(_FIRST_WORD_SECONDS)
+        began = time.monotonic()
+        due = float(_FIRST_WORD_SECONDS)
 
         def tell(step: int) -> None:
             nonlocal due

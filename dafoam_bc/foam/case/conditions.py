@@ -10,8 +10,12 @@ from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
 
-FIXED, ZERO_GRADIENT, BOTH, FREE = "fixed", "zero-gradient", "fixed-and-zero-gradient", "free"
-PERIODIC, DROPPED_DIRECTION = "periodic", "dropped"
+FIXED = "fixed"
+ZERO_GRADIENT = "zero-gradient"
+BOTH = "fixed-and-zero-gradient"
+FREE = "free"
+PERIODIC = "periodic"
+DROPPED_DIRECTION = "dropped"
 
 _BY_CONDITION = {
     FIXED: (

@@ -12,6 +12,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import frozen_nut
 from dafoam_bc.foam.case.jumps import read_jumps
 from dafoam_bc.foam.case.patch_rules import patch_rule
+from dafoam_bc.foam.case.recycling import read_recycling
 from dafoam_bc.foam.case.schemes import read_schemes
 from dafoam_bc.foam.case.sources.terms import SourceTerms
 from dafoam_bc.foam.io.dictionaries import algorithm_key, bare
@@ -58,6 +59,7 @@ def read_equations(case: Case, inflow: Collection[str] = ()) -> Equations:
         porous=tuple(sources.porous),
         drives=tuple(sources.drives),
         jumps=read_jumps(case, grid),
+        recycling=read_recycling(case),
         reference=_reference_cell(case) if (boundary.p_rule == Rule.COPIED).all() else None,
         is_D_held=Size.of(case.mesh).is_large_3d,
         inflow_faces=np.repeat(

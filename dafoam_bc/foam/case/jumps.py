@@ -27,7 +27,9 @@ def read_jumps(case: Case, grid: Grid) -> Jumps | None:
     pairs = couplings(case.mesh)
     if not any("jump" in field.condition(pair.patch) for pair in pairs):
         return None
-    rises, slopes, is_stated = [], [], []
+    rises = []
+    slopes = []
+    is_stated = []
     for pair in pairs:
         patch = pair.patch
         is_first = patch.start < pair.partner.start  # the solver heeds only that one's jump

@@ -11,7 +11,8 @@ from pathlib import Path
 from dafoam_bc.errors import InputError
 
 _SCRIPTS = ("Allrun", "Allrun.sh", "Allrun.pre", "Allrun-pre", "Allmesh", "Allrun-parallel")
-_LARGEST_SCRIPT, _DEEPEST_CALL = 2**20, 8
+_LARGEST_SCRIPT = 2**20
+_DEEPEST_CALL = 8
 _DICTIONARY = re.compile(
     r"(snappy\w*Mesh|foamy\w+Mesh|topoSet|create[A-Z]\w+|extrude\w*Mesh|collapse|selectCells"
     r"|(?:refine|mirror|modify|stitch|subset|PDR)Mesh|mergeMeshes|changeDictionary"

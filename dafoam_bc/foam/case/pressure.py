@@ -29,7 +29,8 @@ def normal_stress(case: Case, wall: Patch) -> np.ndarray:
     if case.model not in STRESS_MODELS or not case.has("R"):
         return np.zeros(wall.size)
     i, j = np.triu_indices(3)
-    n, R = case.mesh.normals(wall.faces), case.values("R")[case.mesh.owner[wall.faces]]
+    n = case.mesh.normals(wall.faces)
+    R = case.values("R")[case.mesh.owner[wall.faces]]
     return np.sum(np.where(i == j, 1, 2) * n[:, i] * R * n[:, j], axis=1)
 
 

@@ -51,7 +51,8 @@ def processors(case: Path) -> list[Path]:
     parts = sorted(p for p in case.glob("processor*") if p.is_dir())
     if not parts:
         return []
-    split, joined = latest_results(parts[0]), latest_results(case)
+    split = latest_results(parts[0])
+    joined = latest_results(case)
     if split and (not joined or time_of(split) > time_of(joined)):
         return parts
     if not (own_mesh := mesh_files(case)):
@@ -64,7 +65,8 @@ def processors(case: Path) -> list[Path]:
 
 def is_meshed_in_parallel(case: Path, part: Path) -> bool:
     """Whether the mesh in `part`, a `processor*` folder, is no share of the case's whole one."""
-    split, whole = mesh_files(part), mesh_files(case)
+    split = mesh_files(part)
+    whole = mesh_files(case)
     is_refined_since = _REFINEMENT in split and _REFINEMENT not in whole
     return bool(split) and (not whole or "pointProcAddressing" not in split or is_refined_since)
 

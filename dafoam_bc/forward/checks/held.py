@@ -19,9 +19,13 @@ from dafoam_bc.mesh.flow import Flow
 
 _SAMPLE_SIZE = 0.3
 """In standard deviations of the prior: well above the solver's error, yet nearly linear."""
+_LEAST_EFFECT = 5e-4
+"""Of U. No solve of a run resolves less, so a smaller effect is judged by this."""
 _LIKELY_ERROR = 1 / 3
 """Of the error that a solve owns to, which is a bound."""
-_SAMPLE, _FASTER, _CENTRE = "held-sample", "held-faster", "held-centre"
+_SAMPLE = "held-sample"
+_FASTER = "held-faster"
+_CENTRE = "held-centre"
 _TITLE = "Testing what is held"
 
 
@@ -115,7 +119,8 @@ class _Change:
         self._noise = np.hypot(before.field_error, after.field_error) * np.linalg.norm(start.U)
 
     def mismatch_of_U(self) -> float:
-        return _share(self._missed.U, self._noise, np.linalg.norm(self._solved.U))
+        least = _LEAST_EFFECT * np.linalg.norm(self._guess.U)
+        return _share(self._missed.U, self._noise, max(np.linalg.norm(self._solved.U), least))
 
     def mismatch_at_probes(
         self, setup: LinearSetup, coefficients: np.ndarray, sigma: np.ndarray

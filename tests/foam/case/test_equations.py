@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.common import edit
 from benchmarks.differences import Reference
@@ -69,18 +70,25 @@ def test_all_that_cannot_be_held_either_is_named_at_once(foam, tmp_path):
     [
         ducts.VARIANTS["fan"],
         ducts.jump("porousBafflePressure; D 1e5; I 6; length 0.1;", top=1.25),
+        ducts.VARIANTS["mapped"],
         {"baffle": 1.25, "p": {"front": FIXED_JUMP, "back": FIXED_JUMP}},
     ],
-    ids=["fan", "porous", "fixed"],
+    ids=["fan", "porous", "mapped", "fixed"],
 )
-def test_a_jump_gives_the_solvers_sensitivities_with_either_linear_solver(foam, tmp_path, changes):
+def test_jumps_and_recycling_give_the_solvers_sensitivities_by_either_solver(
+    foam, tmp_path, changes
+):
     reference = Reference(ducts.solved(tmp_path / "case", foam, **changes), tmp_path / "frozen")
     flow, mesh = reference.solve(0.0), reference.case.mesh
     direction = np.cos(mesh.centres @ [3, 8, 0])
     true = reference.slope(direction, 0.02, flow)
     for is_iterative in (False, True):
-        tangent = reference.tangent(reference.linearised(flow, None, is_iterative), direction)
+        linear = reference.linearised(flow, None, is_iterative)
+        tangent = reference.tangent(linear, direction)
         assert relative_difference(tangent.U, true.U, mesh.volumes) < 0.1
+        gradient = linear.adjoint(sparse.csr_array([true.in_cells]))["nut"][0]
+        expected = true.in_cells @ tangent.in_cells
+        assert gradient @ (reference.nut * direction) == pytest.approx(expected, rel=0.02)
 
 
 def test_a_ramped_inlet_has_the_speed_that_it_ended_with(foam, tmp_path):

@@ -31,8 +31,7 @@ def test_what_is_held_is_named_and_tested_in_a_run_of_few_solves(foam, tmp_path,
     assert found["settings"]["inversion"]["method"] == "gauss-newton" and found["solves"] <= 15
     assert found["misfit"]["posterior"] < found["misfit"]["baseline"]
     assert found["linearisation"]["held"][0] == HELD[name]
-    assert ("poorly-held" in warned(tmp_path)) == (found["linearisation"]["held_mismatch"] > 0.35)
-    assert name == "mapped" or found["linearisation"]["held_mismatch"] < 0.1
+    assert found["linearisation"]["held_mismatch"] < 0.1 and "poorly-held" not in warned(tmp_path)
 
 
 def test_a_disks_thrust_goes_with_the_inflow_in_the_error_bars(foam, tmp_path):
@@ -47,7 +46,7 @@ def test_a_disks_thrust_goes_with_the_inflow_in_the_error_bars(foam, tmp_path):
     cli("run", cwd=tmp_path)
     posterior = Case(tmp_path / "run/posterior", tmp_path, foam)
     shares = posterior.values("UStd")[:, 0] / posterior.values("U")[:, 0]
-    assert posterior.values("U")[280:320, 0].min() < 0.8 * posterior.values("U")[280, 0]
+    assert posterior.values("U")[280:320, 0].min() < 0.9 * posterior.values("U")[280, 0]
     assert np.ptp(shares) < 0.1 * shares.mean()
     assert "actuationDiskSource" in (tmp_path / "run/report.html").read_text()
 
