@@ -56,6 +56,11 @@ def test_each_sample_that_cannot_be_fitted_as_it_is_says_why(in_duct, name, mess
         in_duct(None, SPEED, FILES / name)
 
 
+def test_a_last_row_that_is_the_others_mean_is_warned_of_under_any_label(in_duct, caplog):
+    assert len(in_duct((FILES / "average_row.csv").read_text().replace("Average", "平均"))) == 5
+    assert "Row 6 is the mean of the rows above it" in caplog.text
+
+
 def test_the_samples_that_take_a_key_or_a_reference(in_duct):
     good = in_duct(None, 'columns = { valid = "mask" }', FILES / "mask_one_is_good.csv")
     assert len(good) == 24 and good.values.min() > 2

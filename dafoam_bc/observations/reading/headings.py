@@ -20,6 +20,7 @@ _ERROR = "sigma|uncertainty|uncert|unc|standarderror|stderror|stderr|sem|error|e
 _MEAN = "timeaveraged|averaged|average|mean|avg|ave"
 _FURTHER_MEAN = f"(?:time|temporal|ensemble|trn|t(?=av))?(?:{_MEAN})(?:of|value)?|av$|^<|>"
 _STATISTIC = rf"(?:time[ -]?)?(?:{_MEAN})\.?|rms|std|sd|inst\w*\.?|min|max"
+_AXES = dict(zip("ijkxyz", "xyzxyz", strict=True))
 _NUMBER = r"([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
 _STATION = re.compile(
     rf"(?i)(?:(?<![\w/])([xyz](?:\s*/\s*\w+)?)\s*=|(?<=at[-_ ])([xyz](?:/\w+)?)\s)\s*{_NUMBER}"
@@ -142,9 +143,9 @@ def _of_mean(name: str) -> str | None:
 
 def _respelled(text: str) -> str:
     """Write `Velocity[i]`, `U (mean)`, `ū` and `u_bar` so that no part looks like a unit."""
-    if re.search(r"\[[ijk]\]", text):  # STAR-CCM+, whose wall stress has our sign
+    if re.search(r"(?i)\[[ijk]\]", text):  # STAR-CCM+, whose wall stress has our sign
         text = re.sub(r"(?i)wall ?shear ?stress", "tau", text)
-    text = re.sub(r"\[([ijkxyzXYZ])\]", lambda m: "_" + "xyz"["ijkxyzXYZ".index(m[1]) % 3], text)
+    text = re.sub(r"(?ai)\[([ijkxyz])\]", lambda m: "_" + _AXES[m[1].casefold()], text)
     text = re.sub(rf"(?i)\s*[(\[]({_STATISTIC})[)\]]", r" \1", text)
     text = re.sub(r"\$?\\(?:bar|overline)\s*\{([^}]*)\}\$?|⟨(.*?)⟩", r"\1\2 mean", text)
     text = re.sub(r"(?i)\b([uvw][xyz]?)[_ ]?bar(?![a-w])", r"\1 mean", text)

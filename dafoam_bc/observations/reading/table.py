@@ -19,7 +19,7 @@ from dafoam_bc.observations.reading.rows.one_flow import (
     choosing_columns,
     record_groups,
 )
-from dafoam_bc.observations.reading.rows.statistics import summary_rows
+from dafoam_bc.observations.reading.rows.statistics import ends_with_its_mean, summary_rows
 from dafoam_bc.observations.reading.rows.zones import chosen_rows, constant_columns
 from dafoam_bc.observations.reading.source import ALONG_PROFILE, Account, Column, DataFile, RawTable
 from dafoam_bc.observations.reading.units import COORDINATES
@@ -115,6 +115,10 @@ def read_table(
         own = [each[good] for each in positions]
         check_one_condition(source, raw, rows[good], zones[good], spare, own, account)
         record_groups(raw, rows[good], spare, own, account)
+        if raw.rows and good.any():
+            _warn_of_a_mean(
+                places[good][-1], np.column_stack(list(numbers.values()))[good], account
+            )
 
     direction = None
     account.titles = dict(titles)
@@ -208,6 +212,14 @@ def _invalid(
     has_filler = np.any(list(filled.values()), axis=0)
     account.leave_out("with a fill value", places[has_filler & ~is_marked])
     return {name: is_marked | filled[name] for name in measured}
+
+
+def _warn_of_a_mean(last_row: int, numbers: np.ndarray, account: Account) -> None:
+    if ends_with_its_mean(numbers):
+        account.warnings.append(
+            f"Row {last_row} is the mean of the rows above it, and is fitted. If it is no probe, "
+            "delete it."
+        )
 
 
 def _too_large(title: str, values: np.ndarray, is_invalid: np.ndarray) -> list[Complaint]:

@@ -3,8 +3,11 @@
 Fitted as if their noise were independent, they would narrow the error bars for nothing.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import in_order
@@ -19,12 +22,13 @@ _MOSTLY = 0.7
 """A lone component that is this share of the magnitude has nearly all of its noise."""
 
 
-def without_copies(files: list[LoadedFile]) -> list[LoadedFile]:
+def without_copies(files: list[LoadedFile], locator: Locator) -> list[LoadedFile]:
     """Drop repeated values, and magnitudes that go with components. The accounts say so."""
     measured, origins = joined(files)
     if not len(measured):
         return files
-    points = point_numbers(measured)
+    # In a 2-D mesh, the two faces of an extruded plane are one place.
+    points = point_numbers(replace(measured, points=locator.flattened(measured.points)))
     spots = spot_numbers(measured, points)
     rows = in_order(np.column_stack([origins, measured.rows, points]))
 

@@ -131,7 +131,7 @@ class Reader:
         faults.raise_any()
         if self.rules == Rules.CURRENT:
             if covariance is None:  # which would say itself what values have in common
-                files = without_copies(files)
+                files = without_copies(files, prober.locator)
             check_one_flow(files, floating_levels(files, settings), faults)
             faults.raise_any()
         return _Checked(files, covariance, assumed_sigmas, reference)

@@ -105,6 +105,7 @@ def test_a_workbook_is_read_and_a_second_sheet_or_a_bare_formula_is_asked_about(
         [3, "0.9", 0.45, None, 0.02],
     ):
         book.active.append(row)
+    book.create_sheet("notes").append(["Taken in", 2025])
     book.save(path)
     assert_as_clean(read(path))
     other = book.create_sheet("other")

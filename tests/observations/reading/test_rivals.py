@@ -33,6 +33,7 @@ MEANS = [
     ("rmse-x-velocity", "x-velocity"),
     ("Velocity[i] (m/s)", "Mean of Velocity[i] (m/s)"),
     ("Velocity u [m s^-1]", "Velocity u.Trnavg [m s^-1]"),
+    ("VELOCITY[I]", "MEAN OF VELOCITY[I]"),
     ("Vx", "Time-averaged Vx"),
     ("Velocity u [m/s]", "Average Velocity u [m/s]"),
 ]

@@ -23,6 +23,7 @@ TAPS = "x,y,p_wall,sigma\n1,0,0.31,0.01\n2,0,0.2,0.01\n2.5,0,0.12,0.01\n"
         ("x,y,u,v,Umag\n1,0.1,4,3,5\n1,0.2,,,7\n", {"Ux": [4], "Uy": [3], "Umag": [7]}),
         ("x,y,tau_x,tau\n1,0,-0.1,0.1\n", {"tau_x": [-0.1]}),
         ("x,y,tau_x,wallShearStress:0,Cf\n1,0,0.1,-0.1,0.05\n", {"tau_x": [0.1]}),
+        ("x,y,z,u\n1,0.1,0,4\n1,0.1,0.1,4\n", {"Ux": [4]}),
         ("x,y,Cp,p\n1,0.1,1,2\n", {"p": [2]}),
         ("x,y,p_wall,p\n1,0,2,2\n", {"p_wall": [2]}),
         ("x,y,u,v\n" + ROWS + ROWS, VECTORS),

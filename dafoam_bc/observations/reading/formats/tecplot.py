@@ -28,6 +28,7 @@ _RECORD = re.compile(
 )
 _KEY = re.compile(r"""(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,]+)""")
 _DATA = re.compile(r"(?i)\s*([-+\u2212]?[.,]?\d|-?nan\b|[-+]?inf\b)")
+_DRAWING = re.compile(r"(?i)\s*(?:text|geometry)\s+\w+\s*=")
 _LINES_SEARCHED, _MOST_VALUES = 1000, 20 * MAX_ROWS
 
 
@@ -89,7 +90,7 @@ def table(source: DataFile, lines: list[str]) -> RawTable | None:
         notes=[
             (number, uncommented(line))
             for number, line in enumerate(lines, 1)
-            if line.strip() and not _DATA.match(line)
+            if line.strip() and not _DATA.match(line) and not _DRAWING.match(line)
         ],
         remarks=remarks,
     )

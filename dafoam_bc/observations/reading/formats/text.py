@@ -34,7 +34,7 @@ def decoded(path: Path, data: bytes, encoding: str | None) -> str:
     unpadded = data.rstrip(b"\0")  # as a recorder leaves the rest of its buffer
     start = unpadded[:_BYTES_SNIFFED].rstrip(b"\0\r\n\x1a")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if not marked and b"\0" in start:
+    if not marked and start.count(0) > 1:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     # Code pages agree on digits and on the names we look for. A unit that they disagree on is
     # not recognised, and so is refused.

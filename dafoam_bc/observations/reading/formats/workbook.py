@@ -2,18 +2,19 @@
 
 import io
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.reading import limits
-from dafoam_bc.observations.reading.numbers import Row, as_text, tidied
+from dafoam_bc.observations.reading.numbers import Row, as_text, is_number, tidied
 
 _MARKUP = 5
 """Unpacked, a sheet's XML is about this many times as large as the same table in CSV."""
 
 
 def workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
-    """Read the rows of `sheet`, or of the only sheet that holds anything."""
+    """Read the rows of `sheet`, or of the only sheet that holds numbers."""
     import openpyxl  # slow to import, and seldom needed
 
     try:
@@ -25,6 +26,8 @@ def workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
             for values in (True, False)
         ]
         filled = [page.title for page in books[0].worksheets if any(map(any, page.values))]
+        if sheet is None and len(filled) > 1:  # a sheet of notes is no rival
+            filled = [title for title in filled if _has_numbers(books[0][title].values)] or filled
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise
@@ -46,3 +49,8 @@ def workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
         rows.append((number, [as_text(cell) for cell in cells]))
     width = max(len(cells) for _, cells in rows)  # a workbook leaves out a row's last empty cells
     return tidied((number, cells + [""] * (width - len(cells))) for number, cells in rows)
+
+
+def _has_numbers(rows: Iterable[Iterable[object]]) -> bool:
+    """Whether a row has two, as a position and a value would be."""
+    return any(sum(is_number(as_text(cell)) for cell in row) > 1 for row in rows)

@@ -12,6 +12,9 @@ _FLUCTUATION = r"rms|variance|st(?:andar)?d?\.?[ _]?dev\w*|fluctuat\w+|instant\w
 _OTHER = (
     "std|sd|var|min|max|minimum|maximum|median|range|count|sum|total|subtotal|summe|somme|gesamt"
 )
+_LEAST_ROWS = 3
+_ROUNDING = 0.015
+"""Of a column's range."""
 _WORD = r"(?i)(?<![a-z])(?:{})(?![a-z])"
 _IS_MEAN = re.compile(_WORD.format(_MEAN))
 _IS_FLUCTUATION = re.compile(_WORD.format(_FLUCTUATION))
@@ -50,3 +53,13 @@ def _is_statistic(cell: str, column: Column) -> bool:
 def holds_fluctuations(zone: str) -> bool:
     """Whether a zone's name says that it has an rms or one instant, and no mean."""
     return bool(_IS_FLUCTUATION.search(zone)) and not _IS_MEAN.search(zone)
+
+
+def ends_with_its_mean(columns: np.ndarray) -> bool:
+    """Whether the last row of (rows, columns) is the mean of those above, whatever its label."""
+    above, last = columns[:-1], columns[-1]
+    if len(above) < _LEAST_ROWS or not np.isfinite(columns).all():
+        return False
+    ranges = np.ptp(above, axis=0)
+    is_mean = np.abs(last - above.mean(axis=0)) <= _ROUNDING * ranges + 1e-12 * np.abs(last)
+    return bool(is_mean.all()) and np.count_nonzero(ranges) > 1

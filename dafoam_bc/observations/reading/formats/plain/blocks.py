@@ -12,7 +12,7 @@ from dafoam_bc.observations.reading.numbers import Row, is_number, is_value
 from dafoam_bc.observations.reading.units import is_unit
 
 COMMENT = re.compile(r"#(?!N/A|DIV|VALUE|REF|NUM|NAME)")  # and not one of a spreadsheet's errors
-_RULE = re.compile(r"[\s,;|+]*(?:[-_=*~]{2,}[\s,;|+]*)+")
+_RULE = re.compile(r"[\s,;|+]*(?:[-_=*~`]{2,}[\s,;|+]*)+")
 _KEY = re.compile(r"(?i)[a-z]{2,}[-_][a-z]")
 
 
@@ -34,7 +34,7 @@ class Body(NamedTuple):
 
 def is_rule(line: str) -> bool:
     """Whether it is a line of dashes, or the like."""
-    return len(line) < 1000 and bool(_RULE.fullmatch(re.sub(r"([-_=*~]){2,}", r"\1\1", line)))
+    return len(line) < 1000 and bool(_RULE.fullmatch(re.sub(r"([-_=*~`]){2,}", r"\1\1", line)))
 
 
 def is_data(cells: list[str]) -> bool:

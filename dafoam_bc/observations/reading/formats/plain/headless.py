@@ -63,6 +63,7 @@ def zones_offered(body: Body) -> str:
 
 def check_no_grid(source: DataFile, rows: list[Row]) -> None:
     """Refuse a matrix of values, with one coordinate across its top and another down its side."""
+    rows = [(number, cells if cells[-1] else cells[:-1]) for number, cells in rows]
     for index, (number, cells) in enumerate(rows[:-2]):
         if len(cells) < 3 or not all(map(is_number, cells[1:])):
             continue
