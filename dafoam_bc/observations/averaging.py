@@ -30,35 +30,71 @@ def over_snapshots(parts: Iterable[Measurements]) -> tuple[Measurements, np.ndar
     The values must be in the order of time. If successive ones have a correlation r, then n of them
     are worth n (1 - r) / (1 + r).
     """
-    places: Measurements | None = None
-    indices, values, stated = [], [], np.zeros((2, 0))
-    for part in parts:  # of each, only the values are kept
-        both = part if places is None else Measurements.joined([places, part])
-        numbers = in_order(_keys(both))
-        places = both[np.unique(numbers, return_index=True)[1]]
-        indices.append(numbers[len(both) - len(part) :].astype(np.int32))
-        values.append(part.values)
-        has = np.isfinite(part.sigma)
-        stated = np.pad(stated, ((0, 0), (0, len(places) - stated.shape[1])))
-        stated += [np.bincount(indices[-1][has], part.sigma[has] ** n, len(places)) for n in (0, 2)]
-    assert places is not None
-    order = np.argsort(index := np.concatenate(indices), kind="stable")
-    index, series = index[order], np.concatenate(values)[order]
+    places, index, series, stated_variance = _series(parts)
     counts = np.bincount(index)
     mean = np.bincount(index, series) / counts
     squares = np.bincount(index, (series - mean[index]) ** 2)
-    jumps = np.bincount(index[1:], np.diff(series) ** 2 * (np.diff(index) == 0), len(counts))
+    is_same_point = np.diff(index) == 0
+    steps = np.bincount(index[1:], np.where(is_same_point, np.diff(series) ** 2, 0), len(counts))
     sigma = np.full(len(counts), np.nan)
-    for own in (places.kinds == kind for kind in set(places.kinds)):
-        if (total := squares[own].sum()) > 0:
-            # Successive differences have the mean square 2 variance (1 - r).
-            r = np.clip(1 - jumps[own].sum() / (2 * total), 0, _MOST_CORRELATED)
-            n, typical = counts[own], total / np.sum(counts[own] - 1)
-            variance = (squares[own] + _POOLED * typical) / (n - 1 + _POOLED)
-            sigma[own] = np.sqrt(variance / np.maximum(n * (1 - r) / (1 + r), 1))
-    has = stated[0] > 0
-    sigma[has] = np.sqrt(np.nan_to_num(sigma[has]) ** 2 + stated[1, has] / stated[0, has])
+    for kind in set(places.kinds):
+        own = places.kinds == kind
+        sigma[own] = _standard_errors(counts[own], squares[own], steps[own])
+    is_stated = np.isfinite(stated_variance)
+    sigma[is_stated] = np.sqrt(np.nan_to_num(sigma[is_stated]) ** 2 + stated_variance[is_stated])
     return replace(places, values=mean, sigma=sigma, zones=np.full(len(mean), "", object)), counts
+
+
+def _series(
+    parts: Iterable[Measurements],
+) -> tuple[Measurements, np.ndarray, np.ndarray, np.ndarray]:
+    """Gather the snapshots, of each of which only the values are kept.
+
+    Returns:
+        places: each distinct point and kind.
+        index, series: (all values,), each one's number among the places, and the values
+            themselves; by place, and then in the order of time.
+        stated_variance: (places,), the mean square of the sigmas that are stated, or NaN.
+    """
+    places: Measurements | None = None
+    indices = []
+    values = []
+    sums = np.zeros((2, 0))  # of the stated sigmas: their count, and their squares
+    for part in parts:
+        both = part if places is None else Measurements.joined([places, part])
+        numbers = in_order(_keys(both))
+        places = both[np.unique(numbers, return_index=True)[1]]
+        own = numbers[len(both) - len(part) :].astype(np.int32)
+        indices.append(own)
+        values.append(part.values)
+        is_stated = np.isfinite(part.sigma)
+        sums = np.pad(sums, ((0, 0), (0, len(places) - sums.shape[1])))
+        sums[0] += np.bincount(own[is_stated], minlength=len(places))
+        sums[1] += np.bincount(own[is_stated], part.sigma[is_stated] ** 2, len(places))
+    assert places is not None
+    index = np.concatenate(indices)
+    order = np.argsort(index, kind="stable")
+    stated_variance = sums[1] / np.where(sums[0] > 0, sums[0], np.nan)
+    return places, index[order], np.concatenate(values)[order], stated_variance
+
+
+def _standard_errors(counts: np.ndarray, squares: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Those of the means at the points of one kind, or NaN if nothing scatters.
+
+    Args:
+        counts: (points,), of the snapshots.
+        squares: (points,), the sum of their squared differences from their mean.
+        steps: (points,), that of the squared differences between successive ones.
+    """
+    total = squares.sum()
+    if not total > 0:
+        return np.full(len(counts), np.nan)
+    # Successive differences have the mean square 2 variance (1 - r).
+    r = np.clip(1 - steps.sum() / (2 * total), 0, _MOST_CORRELATED)
+    pooled_variance = total / np.sum(counts - 1)
+    variance = (squares + _POOLED * pooled_variance) / (counts - 1 + _POOLED)
+    independent = np.maximum(counts * (1 - r) / (1 + r), 1)
+    return np.sqrt(variance / independent)
 
 
 def _keys(measured: Measurements) -> np.ndarray:
@@ -69,10 +105,13 @@ def _keys(measured: Measurements) -> np.ndarray:
 def over_cells(measured: Measurements, cells: np.ndarray, length: float | None) -> Measurements:
     """Replace the values of a kind in a cell by their weighted mean, at their mean position.
 
-    A value whose cell is -1 stays as it is. Noise that is correlated over `length` shrinks less.
+    Args:
+        cells: (values,), the cell of each. A value whose cell is -1 stays as it is.
+        length: in m, over which the noise is correlated. Such noise shrinks less.
     """
     index = _groups(measured, cells)
-    weights, counts = measured.sigma**-2, np.bincount(index)
+    weights = measured.sigma**-2
+    counts = np.bincount(index)
     total = np.bincount(index, weights)
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -88,7 +127,12 @@ def over_cells(measured: Measurements, cells: np.ndarray, length: float | None) 
 def operator_over_cells(
     build: Callable[[Measurements], Operator], measured: Measurements, cells: np.ndarray
 ) -> Operator:
-    """The operator of those means. It reads the flow at every point, and takes the same means."""
+    """The operator of those means. It reads the flow at every point, and takes the same means.
+
+    Args:
+        build: gives the operator of any of the `measured` values.
+        cells: as for `over_cells`.
+    """
     index = _groups(measured, cells)
     weights = measured.sigma**-2
     weights /= np.bincount(index, weights)[index]
@@ -108,9 +152,12 @@ def _groups(measured: Measurements, cells: np.ndarray) -> np.ndarray:
 
 def _mean_correlation(points: np.ndarray, index: np.ndarray) -> np.ndarray:
     """That between two different points of each group, from up to `_PARTNERS` for each point."""
-    order, counts = np.argsort(index, kind="stable"), np.bincount(index)
-    points, index = points[order], index[order]
-    first, n = (np.cumsum(counts) - counts)[index], counts[index]
+    order = np.argsort(index, kind="stable")
+    counts = np.bincount(index)
+    points = points[order]
+    index = index[order]
+    first = (np.cumsum(counts) - counts)[index]
+    n = counts[index]
     total = np.zeros(len(index))
     for share in (np.arange(_PARTNERS) + 0.5) / _PARTNERS:
         steps = 1 + (share * (n - 1)).astype(int)

@@ -37,7 +37,8 @@ class Jumps:
     """Those of one `flow` in the prober's case."""
 
     def __init__(self, prober: Prober, flow: Flow) -> None:
-        self._prober, self.flow = prober, flow
+        self._prober = prober
+        self.flow = flow
         mesh = prober.mesh
         self._pairs = mesh.owner[: len(mesh.neighbour)], mesh.neighbour
 
@@ -51,8 +52,10 @@ class Jumps:
 
         A pressure in the fluid also has the 2k/3 that is taken off it, which is no better known.
         """
-        prober, found = self._prober, np.zeros(len(probes))
-        points, kinds = prober.locator.flattened(probes.points), probes.kinds
+        prober = self._prober
+        found = np.zeros(len(probes))
+        points = prober.locator.flattened(probes.points)
+        kinds = probes.kinds
 
         def read(weights: sparse.csr_array, jumps: np.ndarray) -> np.ndarray:
             # Weights that extrapolate are negative in places, and a jump is not.
@@ -81,12 +84,14 @@ class Jumps:
 
     def of_friction(self, faces: np.ndarray) -> np.ndarray:
         """In the stress and its size, (faces, 4), between wall faces whose cells are neighbours."""
-        mesh, walls = self._prober.mesh, self._prober.gripping_walls
+        mesh = self._prober.mesh
+        walls = self._prober.gripping_walls
         sides = abs(mesh.cell_faces)
         own, others = np.nonzero(sides[mesh.owner[faces]] @ sides[mesh.owner[walls]].T)
         others = walls[others]
         is_along = np.sum(mesh.normals(faces[own]) * mesh.normals(others), axis=1) > _SAME_WALL
-        own, others = own[is_along], others[is_along]
+        own = own[is_along]
+        others = others[is_along]
         needed = np.union1d(faces, others)
         stress = _with_size(self._prober.shear_on(needed)(self.flow).reshape(-1, 3))
         steps = (

@@ -23,7 +23,13 @@ _ON_THE_WALL = 0.1
 def load_file(
     source: DataFile, prober: Prober, drop_outside: bool, faults: Faults, account: Account
 ) -> Measurements:
-    """Read it and place it. Its invalid values are still there, as a covariance counts them."""
+    """Read it and place it. Its invalid values are still there, as a covariance counts them.
+
+    Args:
+        drop_outside: whether a wall value that meets no wall is left out, and is no fault.
+        faults: gathers those in single rows. Any other is raised.
+        account: gathers what was made of the file.
+    """
     paths = limits.matching(source.path)
     if len(paths) > 1 and not source.snapshots:
         raise InputError(

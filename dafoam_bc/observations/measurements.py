@@ -44,7 +44,8 @@ class Measurements:
     def at(cls, points: ArrayLike, kinds: ArrayLike) -> "Measurements":
         """Places to probe, with one kind for all or one for each, and nothing measured yet."""
         places = np.array(points, float)
-        blank, names = np.zeros(len(places)), np.full(len(places), "", object)
+        blank = np.zeros(len(places))
+        names = np.full(len(places), "", object)
         return cls(
             places, np.full(len(places), kinds), blank, blank, blank, blank, names, blank == 0
         )
@@ -54,9 +55,13 @@ class Measurements:
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def usual_sigma(self, relative: float, absolute: float) -> np.ndarray:
-        """sigma = relative size + absolute, for each value.
+        """sigma = relative size + absolute, (values,).
 
         A component's size is that of its whole vector: near zero it is no better known.
+
+        Args:
+            relative: a share.
+            absolute: in the unit of each value.
         """
         sizes = np.abs(self.values)
         spot = np.unique(self.points, axis=0, return_inverse=True)[1]

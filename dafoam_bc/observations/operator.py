@@ -77,8 +77,9 @@ class Operator:
             (plain, self.channel[plain], np.ones(len(plain))),
             (np.repeat(np.flatnonzero(self.is_norm), 3), triples.ravel(), slopes.ravel()),
             (np.repeat(self.turning, 3), self._triples(self.turning).ravel(), self._turned.ravel()),
-            *((0 * own + row, own, found.slopes) for row, own, found in self._crossings(channels)),
         ]
+        for row, own, found in self._crossings(channels):
+            parts.append((np.full(len(own), row), own, found.slopes))
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
         weights[np.isin(rows, self.coefficients)] /= self.conditions.speed**2
         by_channel = sparse.csr_array(
@@ -118,7 +119,9 @@ class Operator:
     @classmethod
     def joined(cls, parts: Sequence["Operator"]) -> "Operator":
         """One that gives the values of all these, in turn."""
-        shifted, channels, values = [], 0, 0
+        shifted = []
+        channels = 0
+        values = 0
         for part in parts:
             shifted.append(
                 replace(

@@ -35,7 +35,9 @@ class Prober:
 
     def __init__(self, case: Case, varying: Collection[str] = (), as_begun: bool = False) -> None:
         self.as_begun = as_begun
-        self.case, self.mesh, self.varying = case, case.mesh, varying
+        self.case = case
+        self.mesh = case.mesh
+        self.varying = varying
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
         """The coordinates that a file may leave out, and NaN for the others."""
@@ -44,44 +46,58 @@ class Prober:
     def misplaced(self, probes: Measurements, faults: Faults | None) -> np.ndarray:
         """Find the probes that are not in the fluid, or not on a wall if they should be.
 
-        Returns (probes,) booleans. Given `faults`, each is also described there.
+        Args:
+            faults: if given, each such probe is described there.
+
+        Returns:
+            Booleans, (probes,).
         """
         points = self.locator.flattened(probes.points)
         on_wall = np.isin(probes.kinds, ON_WALLS)
-        wrong, distance = np.ones(len(probes), bool), np.full(len(probes), np.inf)
+        wrong = np.ones(len(probes), bool)
+        distance = np.full(len(probes), np.inf)
         unique, inverse = np.unique(points[~on_wall], axis=0, return_inverse=True)
         wrong[~on_wall] = self.locator.cells(unique)[inverse] < 0
         if on_wall.any() and len(self.walls):
             faces, distance[on_wall] = self.locator.nearest_faces(points[on_wall], self.walls)
             wrong[on_wall] = distance[on_wall] > face_widths(self.mesh, faces) / 2
         if faults is not None and wrong.any():
-            if (lost := wrong & ~on_wall).any():
-                distance[lost] = self.locator.nearest_faces(points[lost])[1]
-            for index in np.flatnonzero(wrong):
-                where = "from the nearest wall" if on_wall[index] else "outside the mesh"
-                position = ", ".join(f"{value:g}" for value in probes.points[index])
-                faults.append(
-                    f"{probes.place(index)}: the probe at ({position}) is {distance[index]:.3g} "
-                    f"{where}."
-                )
-            low, high = self.mesh.points.min(axis=0), self.mesh.points.max(axis=0)
-            spans = ", ".join(
-                f"{n} {a:g} to {b:g}" for n, a, b in zip("xyz", low, high, strict=True)
-            )
-            faults.hint(
-                f"The mesh spans {spans}. Are the probes in other units, such as mm? Head the "
-                "column 'x [mm]', or set `scale`. To leave out probes inside solids, set "
-                "drop_outside = true under [observations]."
-            )
+            is_lost = wrong & ~on_wall
+            if is_lost.any():
+                distance[is_lost] = self.locator.nearest_faces(points[is_lost])[1]
+            self._describe(probes[wrong], distance[wrong], faults)
         return wrong
+
+    def _describe(self, misplaced: Measurements, distance: np.ndarray, faults: Faults) -> None:
+        """Add a fault for each probe, which lies that `distance` (probes,) in m from its place."""
+        for index, point in enumerate(misplaced.points):
+            is_tap = misplaced.kinds[index] in ON_WALLS
+            where = "from the nearest wall" if is_tap else "outside the mesh"
+            position = ", ".join(f"{value:g}" for value in point)
+            faults.append(
+                f"{misplaced.place(index)}: the probe at ({position}) is {distance[index]:.3g} "
+                f"{where}."
+            )
+        spans = ", ".join(
+            f"{axis} {coordinate.min():g} to {coordinate.max():g}"
+            for axis, coordinate in zip("xyz", self.mesh.points.T, strict=True)
+        )
+        faults.hint(
+            f"The mesh spans {spans}. Are the probes in other units, such as mm? Head the "
+            "column 'x [mm]', or set `scale`. To leave out probes inside solids, set "
+            "drop_outside = true under [observations]."
+        )
 
     def operator(self, probes: Measurements, reference: np.ndarray | None = None) -> Operator:
         """Build the operator from a flow to the values of `probes`, in their order.
 
-        Pressures are relative to that at the point `reference` (3,), if one is given.
+        Args:
+            probes: only their points, in m, and their kinds are used. None may be `misplaced`.
+            reference: (3,), a point whose pressure is taken off every other.
         """
         blocks = []
-        channel, start = np.zeros(len(probes), int), 0
+        channel = np.zeros(len(probes), int)
+        start = 0
         families = {
             VELOCITY: self._velocity,
             ("p",): self._pressure,

@@ -17,7 +17,11 @@ def synthetic(
     absolute: float,
     rng: np.random.Generator,
 ) -> Measurements:
-    """Measure the prober's case at `stations`, with noise of the usual sigma for these errors."""
+    """Measure the prober's case at `stations`, with noise.
+
+    Args:
+        relative, absolute: the noise's sigma, as for `Measurements.usual_sigma`.
+    """
     true = replace(stations, values=prober.operator(stations)(prober.case.flow))
     sigma = true.usual_sigma(relative, absolute)
     return replace(true, values=true.values + sigma * rng.standard_normal(len(true)), sigma=sigma)

@@ -48,7 +48,13 @@ def moved(
     shift: Sequence[float],
     given: Collection[str],
 ) -> np.ndarray:
-    """Move points (n, 3). A coordinate that none of those `given` bears on takes its default."""
+    """Move points (n, 3). A coordinate that none of those `given` bears on takes its default.
+
+    Args:
+        defaults: (3,) in m, for the axes that the mesh is one cell thick in; NaN for the others.
+        rotation, shift: three angles in degrees and three lengths in m, or nothing.
+        given: the names of the file's columns.
+    """
     if not (rotation or shift):
         return points
     R = _matrix(rotation)

@@ -13,9 +13,10 @@ from dafoam_bc.observations.reading.source import Account, Column, DataFile
 from dafoam_bc.observations.reading.units import split_unit
 from dafoam_bc.observations.turning import Values
 
-BEARING, ANGLE = "direction", "angle"
-"""Our names for where a wind comes from, clockwise from north; and for where a flow goes,
-anticlockwise from +x."""
+BEARING = "direction"
+"""Our name for where a wind comes from, clockwise from north."""
+ANGLE = "angle"
+"""And for where a flow goes, anticlockwise from +x."""
 USUAL_NORTH = (0, 1, 0)
 _MEAN = "(?:mean|avg|average)?"
 _BEARINGS = re.compile(f"{_MEAN}(?:(?:wind|compass)?(?:from)?dir(?:ection)?|wd|wdir){_MEAN}")

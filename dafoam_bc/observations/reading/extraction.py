@@ -22,10 +22,13 @@ _WALL_NAMES = {*ON_WALLS, *FOAM_SHEAR, *COEFFICIENTS}
 def read_measurements(
     source: DataFile, defaults: np.ndarray, faults: Faults, account: Account
 ) -> Measurements:
-    """Read one file. Faults in single cells are added to `faults`, and remarks to the `account`.
+    """Read one file. The kinds may include Cp and Cf.
 
-    `defaults` (3,) has the coordinates that may be left out, and NaN for the others. Values on
-    walls may lack one more, which is then NaN. The kinds may include Cp and Cf.
+    Args:
+        defaults: (3,) in m, the coordinates that may be left out, and NaN for the others. Values
+            on walls may lack one more, which is then NaN.
+        faults: gathers those in single cells. Any other is raised.
+        account: gathers what was made of the file.
     """
     own = turning.in_own_axes(defaults, source.rotation, source.shift)
     needed = [name for name, default in zip(COORDINATES, own, strict=True) if np.isnan(default)]

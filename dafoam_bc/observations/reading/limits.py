@@ -8,8 +8,10 @@ from dafoam_bc.errors import InputError
 MAX_BYTES = 200 * 2**20
 MAX_ROWS = 1_000_000
 """Each cell is held as a Python string while it is read, so these take a few gigabytes."""
-MAX_ARRAY_VALUES, MAX_ARRAY_ROWS = 100_000_000, 10_000_000
-"""In all of a file's arrays once unpacked, and in any one of them."""
+MAX_ARRAY_VALUES = 100_000_000
+"""In all of a file's arrays once unpacked."""
+MAX_ARRAY_ROWS = 10_000_000
+"""In any one of them."""
 MAX_COVARIED = 12_000
 """Values with a full covariance, which takes 1.2 GB, and as much again for each of a few copies."""
 MAX_COVARIANCE_BYTES = 8 * MAX_COVARIED**2 + 2**10

@@ -96,7 +96,8 @@ def _has_better_twin(
     for twin in columns:
         if twin == column or (twin.heading.meaning, twin.heading.loose) != (own.meaning, own.loose):
             continue
-        ours, theirs = table.sample(column.index), table.sample(twin.index)
+        ours = table.sample(column.index)
+        theirs = table.sample(twin.index)
         if len(np.unique(theirs)) == 1 < len(np.unique(ours)):
             continue  # a reference value, such as the U of U/Uref
         if _rank(twin, source) > _rank(column, source):
@@ -108,7 +109,8 @@ def _has_better_twin(
 
 def _rank(column: Column, source: DataFile) -> int:
     """2 with a unit of measure; 1 with none, or as a ratio that can be undone; and else 0."""
-    meaning, unit = column.heading.meaning or "", column.heading.unit
+    meaning = column.heading.meaning or ""
+    unit = column.heading.unit
     if unit is None or units.says_nothing(unit):
         return 1
     if units.measures(meaning, unit):
@@ -119,7 +121,8 @@ def _rank(column: Column, source: DataFile) -> int:
 
 
 def _in_si(column: Column, values: np.ndarray) -> np.ndarray | None:
-    meaning, unit = column.heading.meaning or "", column.heading.unit
+    meaning = column.heading.meaning or ""
+    unit = column.heading.unit
     if unit is None or not units.measures(meaning, unit):
         return None
     return values * units.unit_factor(meaning, unit, density=1.0)

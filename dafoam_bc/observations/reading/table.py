@@ -106,19 +106,10 @@ def read_table(
         faulty[index] = True
         if not is_marked[index]:
             faults.append(f"{source.path}, row {places[index]}{complaint}")
-
     if source.is_current and measured:
         spare = [each for each in _spare(source, raw, found) if each not in flags]
-        if measured.keys() & set(VELOCITY):  # a direction was then measured with it
-            spare = [each for each in spare if not compass.is_bearing(each)]
-        good = ~is_marked
-        own = [each[good] for each in positions]
-        check_one_condition(source, raw, rows[good], zones[good], spare, own, account)
-        record_groups(raw, rows[good], spare, own, account)
-        if raw.rows and good.any():
-            _warn_of_a_mean(
-                places[good][-1], np.column_stack(list(numbers.values()))[good], account
-            )
+        good = {name: values[~is_marked] for name, values in numbers.items()}
+        _check_rows(source, raw, rows[~is_marked], zones[~is_marked], good, spare, account)
 
     direction = None
     account.titles = dict(titles)
@@ -214,11 +205,25 @@ def _invalid(
     return {name: is_marked | filled[name] for name in measured}
 
 
-def _warn_of_a_mean(last_row: int, numbers: np.ndarray, account: Account) -> None:
-    if ends_with_its_mean(numbers):
+def _check_rows(
+    source: DataFile,
+    raw: RawTable,
+    rows: np.ndarray,
+    zones: np.ndarray,
+    numbers: dict[str, np.ndarray],
+    spare: list[Column],
+    account: Account,
+) -> None:
+    """See that the valid `rows` (n,), with these `zones` and `numbers`, are probes in one flow."""
+    if numbers.keys() & set(VELOCITY):  # a direction was then measured with it
+        spare = [each for each in spare if not compass.is_bearing(each)]
+    positions = [numbers[name] for name in COORDINATES if name in numbers]
+    check_one_condition(source, raw, rows, zones, spare, positions, account)
+    record_groups(raw, rows, spare, positions, account)
+    if raw.rows and len(rows) and ends_with_its_mean(np.column_stack(list(numbers.values()))):
         account.warnings.append(
-            f"Row {last_row} is the mean of the rows above it, and is fitted. If it is no probe, "
-            "delete it."
+            f"Row {raw.numbers[rows[-1]]} is the mean of the rows above it, and is fitted. If it "
+            "is no probe, delete it."
         )
 
 

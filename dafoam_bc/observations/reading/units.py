@@ -83,7 +83,8 @@ def split_unit(text: str) -> tuple[str, str | None]:
     """`y [mm]`, `y (mm)`, `y/H`, `y+`, `y_mm` and `y in mm` all give `y` and what follows it."""
     text = unicodedata.normalize("NFKC", text).strip().lstrip("#").strip()
     if match := re.fullmatch(r"(.+?)\s*[(\[{]\s*([^()\[\]]*?)\s*[)\]}]", text):
-        name, unit = match[1].rstrip("/ "), match[2] or None
+        name = match[1].rstrip("/ ")
+        unit = match[2] or None
         inner, own = split_unit(name)
         if own and (unit is None or unit_key(unit) in (unit_key(own), *_NO_UNIT)):
             return inner, own  # as in `x (mm)[mm]` and `x/H [-]`
@@ -140,7 +141,8 @@ def unit_key(unit: str) -> str:
 
 def unit_factor(quantity: str, unit: str, density: float | None) -> float:
     """The factor from `unit` to the case's SI, kinematic units. A ValueError is for the user."""
-    key, units = unit_key(unit), _UNITS.get(quantity, {})
+    key = unit_key(unit)
+    units = _UNITS.get(quantity, {})
     if key not in units:
         raise ValueError(
             f"the unit '{unit}' cannot be converted for {quantity} (known: "

@@ -21,12 +21,14 @@ def shear_matrix(nodes: Nodes, faces: np.ndarray, viscosity: np.ndarray) -> spar
         Shape (3 faces, 3 nodes.value_count), to be applied to the flattened U.
     """
     mesh = nodes.mesh
-    cells, normals = mesh.owner[faces], mesh.normals(faces)
+    cells = mesh.owner[faces]
+    normals = mesh.normals(faces)
     depth = np.sum((mesh.face_centres[faces] - mesh.centres[cells]) * normals, axis=1)
 
     # grad U = sum over terms of lever dU', where dU = U(across) - U(cell).
     gradient = gauss_gradient(nodes, cells)
-    rows, n = gradient.rows, normals[gradient.rows]
+    rows = gradient.rows
+    n = normals[gradient.rows]
     levers = gradient.levers - n * np.sum(gradient.levers * n, axis=1, keepdims=True)
     levers += n * ((gradient.faces == faces[rows]) / depth[rows])[:, None]
 

@@ -32,8 +32,10 @@ def on_walls(
     lacking = np.flatnonzero(np.isnan(measured.points).any(axis=0))
     if not len(lacking):
         return measured
-    mesh, axis = prober.mesh, int(lacking[0])
-    points, valid = prober.locator.flattened(np.nan_to_num(measured.points)), measured.valid.copy()
+    mesh = prober.mesh
+    axis = int(lacking[0])
+    points = prober.locator.flattened(np.nan_to_num(measured.points))
+    valid = measured.valid.copy()
     for zone in dict.fromkeys(measured.zones):
         faces, side = _wall_of(source, zone, prober, account)
         own = np.flatnonzero(measured.zones == zone)
@@ -69,7 +71,9 @@ def _wall_of(
             account.remarks.append(f"{whose} is put on the {words[0]} wall.")
             break
         words = []
-    walls, patches, side = [p for p in prober.mesh.patches if p.is_wall], [], None
+    walls = [p for p in prober.mesh.patches if p.is_wall]
+    patches = []
+    side = None
     for word in words:
         if named := [patch for patch in walls if word in (patch.name, *patch.groups)]:
             patches += named
@@ -90,12 +94,13 @@ def _crossings(mesh: Mesh, faces: np.ndarray, points: np.ndarray, axis: int) -> 
     faces = faces[np.abs(mesh.normals(faces)[:, axis]) > _ROUNDING]
     if not len(faces):
         return found
-    corners, widths = mesh.outlines(faces), face_widths(mesh, faces)
-    low, high = (
-        corners.min(1) - _ROUNDING * widths[:, None],
-        corners.max(1) + _ROUNDING * widths[:, None],
-    )
-    others, normals, centres = np.arange(3) != axis, mesh.normals(faces), mesh.face_centres[faces]
+    corners = mesh.outlines(faces)
+    widths = face_widths(mesh, faces)
+    low = corners.min(1) - _ROUNDING * widths[:, None]
+    high = corners.max(1) + _ROUNDING * widths[:, None]
+    others = np.arange(3) != axis
+    normals = mesh.normals(faces)
+    centres = mesh.face_centres[faces]
     for index, point in enumerate(points):
         over = np.flatnonzero(((low <= point) & (point <= high))[:, others].all(axis=1))
         rise = np.sum(((point - centres[over]) * normals[over])[:, others], axis=1)
@@ -113,14 +118,17 @@ def with_our_kinds(measured: Measurements, prober: Prober) -> Measurements:
     Cp is the wall's pressure, if most of its points are on one. Cf is the stress along the wall,
     with the sign of the main axis, so its component along that axis is smaller by the wall's slope.
     """
-    is_cp, is_cf = measured.kinds == "Cp", measured.kinds == "Cf"
-    kinds, shares = measured.kinds.astype(object), np.ones(len(measured))
+    is_cp = measured.kinds == "Cp"
+    is_cf = measured.kinds == "Cf"
+    kinds = measured.kinds.astype(object)
+    shares = np.ones(len(measured))
     if is_cp.any():
         taps = Measurements.at(measured.points[is_cp], "p_wall")
         off_wall = prober.misplaced(taps, None)[measured.valid[is_cp]]
         kinds[is_cp] = "p" if 2 * off_wall.sum() > len(off_wall) else "p_wall"
     if is_cf.any():
-        axis, cosine = main_axis(prober), np.ones(np.count_nonzero(is_cf))
+        axis = main_axis(prober)
+        cosine = np.ones(np.count_nonzero(is_cf))
         if len(prober.walls):
             points = prober.locator.flattened(measured.points[is_cf])
             faces = prober.locator.nearest_faces(points, prober.walls)[0]
@@ -128,5 +136,6 @@ def with_our_kinds(measured: Measurements, prober: Prober) -> Measurements:
         is_along = cosine > _ACROSS_THE_FLOW
         kinds[is_cf] = np.where(is_along, SHEAR[axis], SHEAR[3])
         shares[is_cf] = np.where(is_along, cosine, np.where(measured.values[is_cf] < 0, -1, 1))
-    values, sigma = measured.values * shares, measured.sigma * np.abs(shares)
+    values = measured.values * shares
+    sigma = measured.sigma * np.abs(shares)
     return replace(measured, kinds=kinds.astype(str), values=values, sigma=sigma)

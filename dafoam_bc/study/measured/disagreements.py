@@ -48,7 +48,8 @@ def check_one_flow(files: list[LoadedFile], is_floating: np.ndarray, faults: Fau
 
 def _whole_sigma(file: LoadedFile) -> np.ndarray:
     """Each value's noise (values,), with the offset and the gain that the study allows it."""
-    measured, errors = file.measured, file.errors
+    measured = file.measured
+    errors = file.errors
     variance = measured.sigma**2 + ((errors.gain_sigma or 0) * measured.values) ** 2
     for kind in np.unique(measured.kinds):
         variance[measured.kinds == kind] += errors.offset_of(kind) ** 2
@@ -57,7 +58,8 @@ def _whole_sigma(file: LoadedFile) -> np.ndarray:
 
 def _groupings(file: LoadedFile) -> Iterator[Grouping]:
     """Those of its values by their zones, and by the labels of their rows."""
-    measured, account = file.measured, file.account
+    measured = file.measured
+    account = file.account
     if len((by_zone := grouping("", measured.zones)).labels) > 1:
         yield by_zone
     if not file.source.snapshots:
@@ -174,7 +176,8 @@ def _kind_in_two_curves(
 def _in_settings(first: LoadedFile, second: LoadedFile) -> Iterator[str]:
     """Refuse two files whose columns put them at different conditions. Comments only warn."""
     for key in sorted(first.account.settings.keys() & second.account.settings.keys()):
-        ours, theirs = first.account.settings[key], second.account.settings[key]
+        ours = first.account.settings[key]
+        theirs = second.account.settings[key]
         condition = conditions.condition_called(ours.title) or conditions.NAMED
         a, b = loose_numbers([ours.value, theirs.value])
         if ours.value == theirs.value or abs(a - b) <= condition.drift(a):
@@ -203,7 +206,8 @@ def _between_files(files: list[LoadedFile], is_floating: np.ndarray) -> Iterator
         return
     full_scale = np.maximum(measured.full_scale(), measured.sigma)
     for first, second in pairs:
-        earlier, later = origins[first[0]], origins[second[0]]
+        earlier = origins[first[0]]
+        later = origins[second[0]]
         for kind in dict.fromkeys(measured.kinds[first]):
             own = measured.kinds[first] == kind
             gaps = measured.values[second[own]] - measured.values[first[own]]

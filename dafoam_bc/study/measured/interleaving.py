@@ -15,7 +15,8 @@ _OFF_THE_LINE = 0.05
 """Of the distance between the two neighbours. It allows for a wall's curvature."""
 _AT_AN_END = 0.02
 """Likewise. A point that near to one of them is beside it, and not between the two."""
-_LEAST, _MOST = 2, 2000
+_LEAST = 2
+_MOST = 2000
 """Values of each set that are compared."""
 
 

@@ -55,7 +55,8 @@ class Probes:
 
     def levels(self, predictions: np.ndarray) -> np.ndarray:
         """The unknown pressure level (K,) that brings predictions nearest to the values, or 0."""
-        levels, gaps = np.zeros(len(predictions)), self.data.values - predictions
+        levels = np.zeros(len(predictions))
+        gaps = self.data.values - predictions
         for each in (each for each in self.shared if each.name == LEVEL):
             if len(rows := each.rows[np.isfinite(gaps[each.rows])]):
                 levels[each.rows] = np.average(gaps[rows], weights=self.data.sigma[rows] ** -2)

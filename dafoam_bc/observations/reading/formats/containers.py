@@ -32,13 +32,17 @@ Arrays = dict[str, Stored]
 def stored_arrays(path: Path, data: bytes) -> tuple[str, Arrays] | None:
     """The format's name and its arrays of numbers, or None if it is none of these."""
     if _HDF5 in (data[:8], data[_MATLAB_PREAMBLE:][:8]):
-        name, read = "HDF5", _hdf5
+        name = "HDF5"
+        read = _hdf5
     elif data.startswith(b"MATLAB 5"):
-        name, read = "MATLAB", _matlab
+        name = "MATLAB"
+        read = _matlab
     elif data[:3] == b"CDF" and data[3:4] in (b"\1", b"\2", b"\5"):
-        name, read = "NetCDF", _netcdf
+        name = "NetCDF"
+        read = _netcdf
     elif data.startswith(b"\x93NUMPY") or (data.startswith(b"PK") and b".npy" in data[:300]):
-        name, read = "NumPy", _numpy
+        name = "NumPy"
+        read = _numpy
     else:
         return None
     try:

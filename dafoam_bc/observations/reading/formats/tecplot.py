@@ -29,7 +29,8 @@ _RECORD = re.compile(
 _KEY = re.compile(r"""(\w+)\s*=\s*("(?:[^"\\]|\\.)*"|'[^']*'|\([^)]*\)|\[[^\]]*\]|[^\s,]+)""")
 _DATA = re.compile(r"(?i)\s*([-+\u2212]?[.,]?\d|-?nan\b|[-+]?inf\b)")
 _DRAWING = re.compile(r"(?i)\s*(?:text|geometry)\s+\w+\s*=")
-_LINES_SEARCHED, _MOST_VALUES = 1000, 20 * MAX_ROWS
+_LINES_SEARCHED = 1000
+_MOST_VALUES = 20 * MAX_ROWS
 
 
 @dataclass
@@ -219,7 +220,8 @@ def _rows(
     total = 0
     for number, line in zone.lines:
         lines.append((number, _cells(line, gap)))
-        if (total := total + len(lines[-1][1])) > _MOST_VALUES:
+        total += len(lines[-1][1])
+        if total > _MOST_VALUES:
             raise too_large(source.path)
     is_mesh = bool({"N", "NODES"} & keys.keys())  # whose elements follow its points
     packing = keys.get("DATAPACKING", keys.get("F", "")).upper()
@@ -229,28 +231,7 @@ def _rows(
         if count and count != len(rows):
             remarks.append(f"A zone says that it has {count:,} points, and has {len(rows):,}.")
     else:
-        ends = set(accumulate(sizes))
-        # With no count, only lines of uneven length show that a point runs over several.
-        is_wrapped = (
-            not count and len(set(sizes)) > 1 and max(sizes) < own and "BLOCK" not in packing
-        )
-        count = count or (total // own if is_wrapped else 0)
-        by_point, by_block = (
-            bool(step) and ends >= set(range(step, count * own + 1, step)) for step in (own, count)
-        )
-        is_whole = total >= count * own if is_mesh else total == count * own
-        if not is_whole or (is_wrapped and not by_point) or (not packing and by_point == by_block):
-            odd, cells = next((line for line in lines if len(line[1]) != own), lines[-1])
-            raise InputError(
-                f"{place} has {total:,} numbers for {own} variables, with {len(cells)} in row "
-                f"{odd}. Mend that row, or give the zone its I= and its F=POINT or F=BLOCK."
-            )
-        values = [(number, cell) for number, cells in lines for cell in cells][: count * own]
-        if "BLOCK" in packing or (not packing and by_block):
-            points = [values[point::count] for point in range(count)]
-        else:
-            points = [values[point * own : (point + 1) * own] for point in range(count)]
-        rows = [(each[0][0], [cell for _, cell in each]) for each in points]
+        rows = _reflowed(place, lines, own, count, packing, is_mesh)
     for index, other in sorted(borrowed.items()):
         if other is not None and not (
             0 <= other < len(earlier) and len(earlier[other]) == len(rows) and index < width
@@ -259,6 +240,45 @@ def _rows(
         for row, (_, cells) in enumerate(rows):
             cells.insert(index, "" if other is None else earlier[other][row][1][index])
     return rows
+
+
+def _reflowed(
+    place: str, lines: list[Row], width: int, count: int | None, packing: str, is_mesh: bool
+) -> list[Row]:
+    """Make a row of each point, where the `lines` of a zone are not its points.
+
+    Args:
+        place: names the zone, for a message.
+        width, count: of its variables, and of its points if it says so.
+        packing: what it says of that, such as BLOCK.
+        is_mesh: whether elements follow its points.
+    """
+    sizes = [len(cells) for _, cells in lines]
+    total = sum(sizes)
+    line_ends = set(accumulate(sizes))
+    # With no count, only lines of uneven length show that a point runs over several.
+    is_wrapped = not count and len(set(sizes)) > 1 and max(sizes) < width and "BLOCK" not in packing
+    count = count or (total // width if is_wrapped else 0)
+    needed = count * width
+
+    def breaks_every(step: int) -> bool:
+        return bool(step) and line_ends >= set(range(step, needed + 1, step))
+
+    by_point = breaks_every(width)
+    by_block = breaks_every(count)
+    is_whole = total >= needed if is_mesh else total == needed
+    if not is_whole or (is_wrapped and not by_point) or (not packing and by_point == by_block):
+        odd, cells = next((line for line in lines if len(line[1]) != width), lines[-1])
+        raise InputError(
+            f"{place} has {total:,} numbers for {width} variables, with {len(cells)} in row "
+            f"{odd}. Mend that row, or give the zone its I= and its F=POINT or F=BLOCK."
+        )
+    values = [(number, cell) for number, cells in lines for cell in cells][:needed]
+    if "BLOCK" in packing or (not packing and by_block):
+        points = [values[point::count] for point in range(count)]
+    else:
+        points = [values[point * width : (point + 1) * width] for point in range(count)]
+    return [(each[0][0], [cell for _, cell in each]) for each in points]
 
 
 def _borrowed(keys: dict[str, str], earlier: int) -> dict[int, int | None]:

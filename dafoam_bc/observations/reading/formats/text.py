@@ -23,7 +23,8 @@ _BYTES_SNIFFED = 200
 """UTF-16 with no mark shows in the first line, where every other byte is zero."""
 _OTHER_LINES = 1000
 """Allowed beside the rows of data, for titles, comments and blank lines."""
-_LINES_SEARCHED, _LINES_SAMPLED = 2000, 200
+_LINES_SEARCHED = 2000
+_LINES_SAMPLED = 200
 """The delimiter is judged on the last of the first lines, which are past any preamble."""
 _BROKEN_COST = 3
 """A cell with several numbers in it must outweigh the numbers that the wrong split made of it."""

@@ -13,8 +13,10 @@ from dafoam_bc.observations.reading.rows.groups import label_of
 from dafoam_bc.observations.reading.source import RawTable
 from dafoam_bc.observations.reading.units import split_unit
 
-_DEGREES, _SHARE = 0.25, 0.03
-"""How far an angle, and anything else, may drift within one operating condition."""
+_DEGREES = 0.25
+"""How far an angle may drift within one operating condition."""
+_SHARE = 0.03
+"""And a speed, a Reynolds number or a flow rate, as a share of itself."""
 
 
 class Condition(NamedTuple):
@@ -64,14 +66,16 @@ _NUMBER = (
     r"(?:\s*[x×*·]\s*10\^?(?P<power>\d\d?)|\s*(?P<multiple>million|mio|(?-i:[kKM]))(?![\w/]))?"
 )
 _MULTIPLES = {"k": 1e3, "m": 1e6, "mio": 1e6, "million": 1e6}
-_START, _UNIT = r"(?<![^\W_])(?<!/)", r"(?:\s*[(\[][^)\]=]{1,9}[)\]])?"
+_START = r"(?<![^\W_])(?<!/)"
+_UNIT = r"(?:\s*[(\[][^)\]=]{1,9}[)\]])?"
 _UNNAMED = re.compile(
     rf"""(?i)(?:^\W*|[,("]|\bat\s)\s*{_NUMBER}\s*(?P<key>m/s|km/h|mph|rpm|l/min)(?![\w/])"""
 )
 
 
 def _mention(condition: Condition) -> re.Pattern[str]:
-    names, assigned = condition.pattern(condition.names), condition.pattern(condition.assigned)
+    names = condition.pattern(condition.names)
+    assigned = condition.pattern(condition.assigned)
     if condition is NAMED:
         value = r"""(?:\s*[=:]\s*["']?|[ _#-]*(?=\d)|[ _-](?=[a-z]\d*\b))(?P<word>[\w.+-]+)"""
         return re.compile(rf"(?i){_START}(?P<key>{names}){value}")
@@ -127,9 +131,11 @@ def filled_down(cells: np.ndarray | list[str]) -> np.ndarray:
 def in_titles(table: RawTable) -> Iterator[Stated]:
     """The conditions that comments and zones' names state. Each holds until it is stated anew."""
     if table.notes or table.zones is None:
-        texts, places = table.notes, table.numbers
+        texts = table.notes
+        places = table.numbers
     else:
-        texts, places = list(enumerate(table.zone_names)), table.zones
+        texts = list(enumerate(table.zone_names))
+        places = table.zones
     mentions: dict[str, list[tuple[int, Stated]]] = defaultdict(list)
     for place, text in texts:
         for condition, pattern in _MENTIONS:

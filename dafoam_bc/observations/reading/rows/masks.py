@@ -9,7 +9,8 @@ _ROUGHER = 3
 """How many times rougher one side's values must be, to count as the bad ones."""
 _FAINT = 0.3
 """Of the other side's values. Smaller ones may be the noise where there is no flow."""
-_LEAST_ROWS, _MOST_ROWS = 4, 20_000
+_LEAST_ROWS = 4
+_MOST_ROWS = 20_000
 """To judge a side's roughness by."""
 
 
@@ -46,6 +47,7 @@ def _roughness(values: np.ndarray, points: np.ndarray) -> float:
     """The median difference between a row and its nearest neighbour. NaN if there are too few."""
     if len(values) < _LEAST_ROWS:
         return np.nan
-    values, points = values[:_MOST_ROWS], np.nan_to_num(points[:_MOST_ROWS], posinf=0, neginf=0)
+    values = values[:_MOST_ROWS]
+    points = np.nan_to_num(points[:_MOST_ROWS], posinf=0, neginf=0)
     neighbours = KDTree(points).query(points, k=[2])[1][:, 0] % len(points)
     return float(np.median(np.abs(values - values[neighbours]).max(axis=1)))

@@ -57,7 +57,8 @@ def holds_fluctuations(zone: str) -> bool:
 
 def ends_with_its_mean(columns: np.ndarray) -> bool:
     """Whether the last row of (rows, columns) is the mean of those above, whatever its label."""
-    above, last = columns[:-1], columns[-1]
+    above = columns[:-1]
+    last = columns[-1]
     if len(above) < _LEAST_ROWS or not np.isfinite(columns).all():
         return False
     ranges = np.ptp(above, axis=0)

@@ -27,8 +27,10 @@ _EITHER_WAY = ("flag", "flags", "mask", "status")
 _BAD_WORDS = re.compile(r"(?i)invalid|reject|substitut|outside|disabled|masked|bad|fail|overflow")
 _GOOD_WORDS = re.compile(r"(?i)valid|ok|good")
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
-_HUGE, _APART = 1e9, 3
-"""Nothing in a flow is this large. Nines must be so many times any other value to be a filler."""
+_HUGE = 1e9
+"""Nothing in a flow is this large."""
+_APART = 3
+"""Nines must be so many times any other value to be a filler."""
 
 
 def flagged(
@@ -58,7 +60,8 @@ def flagged(
         if name in _INVALID:
             yield column, (_INVALID[name](codes) & ~says_good) | says_bad
             continue
-        marked, clear = np.abs(codes) > 0, codes == 0
+        marked = np.abs(codes) > 0
+        clear = codes == 0
         if table.format == dantec.FORMAT or (is_openpiv and name == "flags"):
             yield column, marked | says_bad
         elif not (marked.any() and clear.any()):

@@ -133,7 +133,8 @@ def sorted_rows(
         if prose and not has_station:
             body.zone_names.append(name_among(prose))
             body.titled_in_prose.append(body.zone_names[-1])
-        prose, has_station = [], False
+        prose = []
+        has_station = False
         body.rows.append(row)
         zones.append(len(body.zone_names) - 1)
     _name_first_zone(body, preamble, has_header=bool(header), is_unnamed=zones[:1] == [0])

@@ -28,8 +28,10 @@ from dafoam_bc.observations.reading.units import COORDINATES, is_unit, split_uni
 _LABEL = re.compile(r"(?i)(?:[a-z][a-z ]{2,}(?::\s|\s?=\s?)|(?:columns?|variables|fields):)\s*")
 _NUMBERING = re.compile(r"^(?:\d+[:).]|\(\d+\)|\[\d+\])\s*(?=[^\d\s])")
 _PROSE = set("is are and of the at in for with from means by to was on vs versus = :".split())
-_ROWS_SEARCHED, _ROWS_SAMPLED = 200, 50
-"""For the header: more than any instrument's preamble. And for the width of the rows under it."""
+_ROWS_SEARCHED = 200
+"""For the header: more than any instrument's preamble."""
+_ROWS_SAMPLED = 50
+"""For the width of the rows under it."""
 _LONGEST_HEADER = 100_000
 
 
