@@ -6,7 +6,7 @@ trap 'rm -rf "$scratch"' EXIT
 rm -rf dist
 .venv/bin/python -m build --wheel --outdir dist >/dev/null
 .venv/bin/python -m venv "$scratch/venv"
-"$scratch/venv/bin/pip" install --quiet dist/*.whl
+"$scratch/venv/bin/pip" install --quiet --no-compile dist/*.whl
 mkdir "$scratch/empty"
 cd "$scratch/empty"
 XDG_CACHE_HOME="$scratch/cache" "$scratch/venv/bin/dafoam-bc" demo step

@@ -17,6 +17,8 @@ from dafoam_bc.errors import InputError
 
 PARTIAL = ".partial-"
 """Starts the name of a file or folder that is still being written."""
+JSON = ".json"
+"""Ends the name of what an archive of arrays holds as a JSON file."""
 _ZIP_LENGTHS = 26
 """Where a zip entry's header has the lengths of its name and extra field, which the data follow."""
 
@@ -64,20 +66,44 @@ def read_json(path: Path) -> Any:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Write an uncompressed .npz file, whose arrays can be mapped into memory."""
-    with whole(path) as stream:
-        np.savez(stream, **arrays)
+    """Write an uncompressed .npz file, whose arrays can be mapped into memory.
+
+    What has a name that ends in ".json" is no array, but becomes such a file in the archive.
+    """
+    with whole(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, value in arrays.items():
+            if name.endswith(JSON):
+                with archive.open(name, "w") as member:
+                    member.write(json.dumps(value).encode())
+            else:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asanyarray(value), allow_pickle=False)
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
+def read_arrays(path: Path) -> dict[str, Any]:
+    """Read all that `write_arrays` was given."""
     with np.load(path, allow_pickle=False) as archive:
-        return dict(archive)
+        return {
+            name: json.loads(value) if name.endswith(JSON) else value
+            for name, value in archive.items()
+        }
 
 
-def map_arrays(path: Path) -> dict[str, np.ndarray]:
-    """Map every array of a `write_arrays` file, in the order that they were written."""
+def map_arrays(path: Path) -> dict[str, Any]:
+    """Likewise, in the order that they were written, but with the arrays mapped into memory."""
     with np.load(path, allow_pickle=False) as archive:
-        return {name: map_array(path, name) for name in archive.files}
+        return {
+            name: json.loads(archive[name]) if name.endswith(JSON) else map_array(path, name)
+            for name in archive.files
+        }
+
+
+def read_json_inside(path: Path, name: str) -> Any:
+    """Read only the file `name`.json of a `write_arrays` file."""
+    with np.load(path, allow_pickle=False) as archive:
+        if name in archive:  # earlier releases stored its text as an array
+            return json.loads(archive[name].item())
+        return json.loads(archive[name + JSON])
 
 
 def map_array(path: Path, name: str) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""Runs `python -m dafoam_bc` in forks of a process that has loaded the libraries already.
+"""Runs `python -m dafoam_bc` in forks of a process that has done most of its imports already.
 
-Loading them takes over a second, and the tests give hundreds of commands. Each fork still imports
-dafoam_bc itself, in its own folder and environment, and ends as any Python program does.
+They take two seconds, and the tests give hundreds of commands. Each fork has its own folder and
+environment, and ends as any Python program does. One with a PYTHONPATH of its own imports dafoam_bc
+afresh, from there.
 """
 
 import atexit
@@ -19,18 +20,13 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
-LIBRARIES = [
-    "foamlib",
-    "jinja2",
+LOADED = [
+    "dafoam_bc.commands.check",
+    "dafoam_bc.commands.init",
+    "dafoam_bc.commands.run",
+    "dafoam_bc.commands.suggest",
+    "dafoam_bc.report.page",
     "matplotlib.backends.backend_agg",
-    "matplotlib.figure",
-    "pydantic.main",
-    "scipy.ndimage",
-    "scipy.sparse.csgraph",
-    "scipy.sparse.linalg",
-    "scipy.spatial.transform",
-    "scipy.special",
-    "threadpoolctl",
     "typer",
 ]
 READ_AT_START = ("PYTHON", "LANG", "LC_", "LD_", "MPL", "OMP_", "OPENBLAS_")
@@ -100,6 +96,9 @@ def _become_command(arguments, cwd, env, streams, draws):
         opened = os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND)
         os.dup2(opened, number)
         os.close(opened)
+    if env.get("PYTHONPATH") != os.environ.get("PYTHONPATH"):
+        for name in [name for name in sys.modules if name.partition(".")[0] == "dafoam_bc"]:
+            del sys.modules[name]
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)
@@ -114,8 +113,8 @@ def _become_command(arguments, cwd, env, streams, draws):
 
 
 if __name__ == "__main__":
-    for library in LIBRARIES:
-        import_module(library)
+    for module in LOADED:
+        import_module(module)
     gc.freeze()  # else each fork's collector would go through, and so copy, all that is loaded
     if request := _next_request():
         _become_command(**request)

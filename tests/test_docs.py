@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -68,7 +69,9 @@ def test_the_files_that_the_architecture_page_names_exist():
     ] == []
 
 
-def test_the_tutorial_runs_from_its_first_command_to_the_fields_that_it_names(tmp_path):
+@pytest.mark.xdist_group("demo")
+def test_the_tutorial_runs_from_its_first_command_to_the_fields_that_it_names(step, tmp_path):
+    shutil.copytree(step[0] / "run", tmp_path / "demo", symlinks=True)  # which it finds finished
     page = (ROOT / "docs/tutorial.md").read_text()
     script = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

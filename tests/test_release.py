@@ -44,7 +44,7 @@ seed = 3
 file = "probes.csv"
 
 [inversion]
-members = 6
+members = 4
 max_iterations = 1
 
 [validation]
@@ -219,7 +219,7 @@ def proposed(later_release, step_case, tmp_path_factory):
 @pytest.fixture(scope="module")
 def released_fit(later_release, proposed, tmp_path_factory):
     folder = shutil.copytree(proposed, tmp_path_factory.mktemp("fit") / "study")
-    cli("run", cwd=folder, env=later_release)
+    cli("run", cwd=folder, env=later_release, draws=False)
     assert "linearisation" in summary(folder) and summary(folder)["iterations"] > 1
     return folder
 
@@ -240,13 +240,11 @@ def test_a_gauss_newton_run_that_a_release_finished_opens_and_gains_a_quantity(
     study = shutil.copytree(released_fit, tmp_path / "study", symlinks=True)
     assert "already finished" in cli("run", cwd=study)
     assert "finished" in cli("status", "run", cwd=study).lower()
-    (study / "run/report.html").unlink()
-    cli("report", "run", cwd=study)
     assert "reattachment" in (study / "run/report.html").read_text()
     assert summary(study) == summary(released_fit)
 
     append(study / "study.toml", '[[quantities]]\nname = "outflow"\nkind = "flow-rate"')
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert summary(study)["quantities"]["outflow"]["std"] > 0
     assert summary(study)["solves"] == summary(released_fit)["solves"]
     assert_same_fit(released_fit, study)

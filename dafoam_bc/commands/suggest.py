@@ -87,7 +87,8 @@ def suggest(settings: Settings, request: Request, output: Path) -> Suggestion | 
 
 
 def _check(settings: Settings, request: Request, output: Path) -> None:
-    faults, names = Faults(), [each.name for each in settings.quantities]
+    faults = Faults()
+    names = [each.name for each in settings.quantities]
     if not 1 <= request.count <= _MOST_PROBES:
         faults.append(f"--count is {request.count}. Give from 1 to {_MOST_PROBES}.")
     if request.sigma is not None and not 1e-30 < request.sigma < 1e30:
@@ -117,33 +118,37 @@ def _holds_only_places(path: Path, allowed: Path | None) -> bool:
 
 
 def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Suggestion:
-    settings, folder, case, faults = (
-        workspace.settings,
-        workspace.folder,
-        staged_case(workspace),
-        Faults(),
-    )
-    prober, probes = study_prober(workspace, case, faults), None
+    settings = workspace.settings
+    folder = workspace.folder
+    case = staged_case(workspace)
+    faults = Faults()
+    prober = study_prober(workspace, case, faults)
+    probes = None
     quantities = study_quantities(settings, prober, faults)
     faults.raise_any()
     if settings.has_measurements:
         probes = Reader(settings, reading_rules(folder)).probes(prober, quantities=quantities)
     unknowns, record = load_unknowns(workspace, case)
-    best, points = spread.Best.of(folder, case), _places(prober, record, request)
+    estimate = spread.Estimate.of(folder, case)
+    points = _places(prober, record, request)
     solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _ROUNDING
     kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
-    sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(best.flow.U, axis=1).max())
+    sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(estimate.flow.U, axis=1).max())
     planned = Measurements.at(np.repeat(points, len(kinds), axis=0), np.tile(kinds, len(points)))
     places = prober.operator(planned)
     aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
-    conditions = unknowns.conditions(best.coefficients)
-    about = np.zeros(len(unknowns.variances)) if best.coefficients is None else best.coefficients
+    conditions = unknowns.conditions(estimate.coefficients)
+    about = (
+        np.zeros(len(unknowns.variances))
+        if estimate.coefficients is None
+        else estimate.coefficients
+    )
 
     def rows(operator: Operator) -> Rows:
-        direct = unknowns.direct_jacobian(operator, best.flow, about)
-        return Rows(operator.under(conditions).jacobian(best.flow), direct)
+        direct = unknowns.direct_jacobian(operator, estimate.flow, about)
+        return Rows(operator.under(conditions).jacobian(estimate.flow), direct)
 
-    if aim and np.isnan(aim(best.flow, conditions)):
+    if aim and np.isnan(aim(estimate.flow, conditions)):
         raise InputError(
             f"The flow has no {aim.wanted.kind} for '{aim.wanted.name}', so no probe can be aimed "
             "at it. Leave out --quantity."
@@ -156,16 +161,18 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         sigma=probes.measured.sigma if probes else np.empty(0),
     )
     root, left_out = _root(
-        workspace, workers, prober, unknowns, best, readings, probes, places, sigma
+        workspace, workers, prober, unknowns, estimate, readings, probes, places, sigma
     )
     if share := settings.observations.mesh_error:
-        jumps = Jumps(prober, best.flow)
+        jumps = Jumps(prober, estimate.flow)
         own = (
-            [aim.jump(jumps, aim(best.flow, conditions))] if aim else whole @ jumps.in_cells.vector
+            [aim.jump(jumps, aim(estimate.flow, conditions))]
+            if aim
+            else whole @ jumps.in_cells.vector
         )
         left_out += (share * np.concatenate([jumps.at(planned), own])) ** 2
     design = _design(root, left_out, len(points), len(kinds), sigma, request.count)
-    if design.spreads[0] <= _ROUNDING * (abs(aim(best.flow)) if aim else 0):
+    if design.spreads[0] <= _ROUNDING * (abs(aim(estimate.flow)) if aim else 0):
         raise InputError(f"The study leaves '{request.quantity}' no uncertainty. Aim at another.")
     found = Suggestion(
         points=points[design.chosen]
@@ -190,7 +197,8 @@ def _design(
 ) -> Design:
     """Choose `count` places. What the `root` has `left_out` is noise to a probe, and stays."""
     A, T = np.split(root, [places * kinds])
-    noise, floor = np.sqrt(sigma**2 + left_out[: len(A)]), left_out[len(A) :].sum()
+    noise = np.sqrt(sigma**2 + left_out[: len(A)])
+    floor = left_out[len(A) :].sum()
     design = greedy_design((A / noise[:, None]).reshape(places, kinds, -1), T, count)
     spreads = np.sqrt(design.spreads**2 + floor)
     return Design(
@@ -227,7 +235,8 @@ def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.
     weights = mesh.volumes[cells] / mesh.volumes[cells].sum()
     if len(cells) > _MOST_CELLS:
         counts = np.random.default_rng(0).multinomial(_MOST_CELLS, weights)
-        cells, weights = cells[counts > 0], counts[counts > 0] / _MOST_CELLS
+        cells = cells[counts > 0]
+        weights = counts[counts > 0] / _MOST_CELLS
     columns = Flow.indices(mesh.cell_count).U[cells][:, solved].ravel()
     entries = np.repeat(np.sqrt(weights), solved.sum()), (np.arange(len(columns)), columns)
     return sparse.csr_array(entries, (len(columns), 4 * mesh.cell_count))
@@ -238,7 +247,7 @@ def _root(
     workers: Placement,
     prober: Prober,
     unknowns: Unknowns,
-    best: spread.Best,
+    estimate: spread.Estimate,
     readings: Readings,
     probes: Probes | None,
     places: Operator,
@@ -260,9 +269,9 @@ def _root(
     ):
         return root, np.zeros(len(root))
     if equations:
-        with linear_algebra(workspace, workers, prober.mesh, equations, best.flow) as algebra:
+        with linear_algebra(workspace, workers, prober.mesh, equations, estimate.flow) as algebra:
             seed = workspace.settings.seed
-            root, left_out = spread.linear_root(algebra, unknowns, best, readings, seed)
+            root, left_out = spread.linear_root(algebra, unknowns, estimate, readings, seed)
     else:
         settings = workspace.settings
         log.info(f"The case cannot be linearised: solving {settings.inversion.members} members.")
@@ -277,5 +286,5 @@ def _root(
                 own, workers, prober.case, unknowns, places, sigma, readings.all.by_flow
             )
         left_out = np.zeros(len(root))
-    root = spread.conditioned(root, probes, best.widening.noise) if probes else root
+    root = spread.conditioned(root, probes, estimate.widening.noise) if probes else root
     return root, left_out[: len(root)]

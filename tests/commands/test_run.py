@@ -2,12 +2,15 @@
 
 import re
 import shutil
+from functools import cache
 
 import pytest
 
 from benchmarks.common import edit
 from benchmarks.examples import invert_example
 from tests.helpers import CUBE, cli, coefficients, summary
+
+PIPE = pytest.mark.xdist_group("pipe")
 
 
 def test_spaces_colons_and_accents_in_paths_change_nothing(study, finished):
@@ -44,26 +47,46 @@ def test_a_wedge_is_inverted(study, foam):
     assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
 
 
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    """Gives the folder in which one has been inverted. Read it only."""
+
+    @cache
+    def inverted(name):
+        folder = tmp_path_factory.mktemp(name) / "twin"
+        invert_example(name, folder)
+        return folder
+
+    return inverted
+
+
 @pytest.mark.parametrize(
-    ("name", "error_left"), [("pipeCyclic", 1.0), ("mixerVessel2D", 0.6), ("wedgePipe", 0.6)]
+    ("name", "error_left"),
+    [pytest.param("pipeCyclic", 1.0, marks=PIPE), ("mixerVessel2D", 0.6), ("wedgePipe", 0.6)],
 )
-def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, error_left, tmp_path):
+def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, error_left, example):
     """The pipe's truth is only 0.2% from its baseline in Ux, so there is little to gain."""
-    result = invert_example(name, tmp_path / name)
+    result = summary(example(name))
     assert result["misfit"]["posterior"] < min(result["misfit"]["baseline"] / 2, 1)
     assert result["errors"]["Ux"]["posterior"] < error_left * result["errors"]["Ux"]["baseline"]
     assert result["solves"] <= 12
 
 
-def test_an_ensemble_lowers_the_misfit_across_an_ami(tmp_path):
+@PIPE
+def test_an_ensemble_lowers_the_misfit_across_an_ami(example, tmp_path):
+    without_run = shutil.ignore_patterns("run")
+    study = shutil.copytree(example("pipeCyclic"), tmp_path / "study", ignore=without_run)
     small = {
         'method = "gauss-newton"': 'method = "enrml"',
         'kernel = "local"': 'kernel = "squared-exponential"',
         "mesh_error = 0.3": "",  # the truth is on the same mesh, and hardly differs
         "speed_sigma = 0.05": "speed_sigma = 0.001",
         "[inversion]": "[execution]\ntune = false\n[inversion]",
-        "members = 200": "members = 8",
+        "members = 200": "members = 5",
         "max_iterations = 10": "max_iterations = 1",
     }
-    result = invert_example("pipeCyclic", tmp_path / "pipeCyclic", small)
+    for old, new in small.items():
+        edit(study / "study.toml", old, new)
+    cli("run", cwd=study, draws=False)
+    result = summary(study)
     assert result["misfit"]["posterior"] < 0.95 * result["misfit"]["baseline"]

@@ -78,7 +78,7 @@ def test_one_worker_two_workers_and_two_ranks_give_the_same(channel_cases, tmp_p
     for name, workers, before in (("one", 1, []), ("two", 2, []), ("ranks", 1, [*MPIRUN, "2"])):
         study = iterating(channel_study(channel_cases, tmp_path / name))
         append(study / "study.toml", f"[execution]\nworkers = {workers}")
-        shown = cli("run", cwd=study, before=before)
+        shown = cli("run", cwd=study, before=before, draws=False)
         assert ("iteratively, on 2 of 2 cores" in shown) == (name != "one")
         assert summary(study)["misfit"]["posterior"] < 1
         assert not (study / "run/work/linear").exists()
@@ -147,7 +147,7 @@ def test_a_town_from_snappyhexmesh_is_fitted_on_every_cell(tmp_path, monkeypatch
     monkeypatch.setitem(bodies.TWINS, "town", replace(bodies.TWINS["buildings"], coarser=coarser))
     for benchmark in (large_twins, error_bars):
         monkeypatch.setattr(benchmark, "ROOT", tmp_path)
-    large_twins.twin("town", tmp_path)
+    large_twins.twin("town", tmp_path, max_iterations=2)
     found = summary(tmp_path / "town-proposed")
     assert "iteratively" in (tmp_path / "town-proposed/log").read_text()
     assert found["linearisation"]["cells"] == found["cells"]

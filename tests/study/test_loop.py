@@ -94,7 +94,7 @@ def test_a_failed_last_solve_leaves_a_posterior_and_is_all_that_is_tried_again(s
     assert list(study.glob("run/posterior/*/UStd"))
     assert np.load(study / "run/ensemble.npz")["estimate"].tolist() in coefficients(study).tolist()
     (study / "launches").write_text("")
-    cli("run", cwd=study, env=wrapped_solver(study, ""))
+    cli("run", cwd=study, env=wrapped_solver(study, ""), draws=False)
     assert launches(study) == summary(finished)["solves"] - last
     *others, failed = summary(study)["warnings"]
     assert (others, failed["code"]) == (summary(finished)["warnings"], "failed-solves")

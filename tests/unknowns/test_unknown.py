@@ -25,7 +25,8 @@ def env(study):
     ) | {"OMPI_MCA_mpi_yield_when_idle": "1"}
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
+# A force on two ranks is also in test_stress.py.
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_the_new_unknown_reaches_the_solver_and_the_results(study, env, channel, foam, ranks):
     edit(study / "study.toml", "max_iterations = 2", f"max_iterations = {3 - ranks}")
     append(study / "study.toml", f"[force]\nsigma = 0.002\n[execution]\nranks_per_member = {ranks}")

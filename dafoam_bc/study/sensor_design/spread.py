@@ -40,7 +40,7 @@ _DRAWS = 16
 
 
 @dataclass(frozen=True)
-class Best:
+class Estimate:
     """The best flow so far: the baseline's, or a finished run's with its `coefficients`."""
 
     flow: Flow
@@ -48,7 +48,7 @@ class Best:
     widening: Widening = Widening()
 
     @classmethod
-    def of(cls, folder: RunFolder, case: Case) -> "Best":
+    def of(cls, folder: RunFolder, case: Case) -> "Estimate":
         if not all((folder / name).exists() for name in ("posterior", "ensemble.npz")):
             return cls(case.flow)
         solved = read_truth(folder / "posterior", case)
@@ -62,29 +62,29 @@ class Best:
 
 
 def linear_root(
-    algebra: Algebra, unknowns: Unknowns, best: Best, readings: Readings, seed: int
+    algebra: Algebra, unknowns: Unknowns, estimate: Estimate, readings: Readings, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """R for the prior, by linearising.
 
     Args:
-        best: the flow to linearise about.
+        estimate: the flow to linearise about.
         readings: all of which are R's rows.
         seed: for the directions, if there are many coefficients.
 
     Returns:
         R (readings, n), and the variance (readings,) that it then leaves out.
     """
-    flow = best.flow
+    flow = estimate.flow
     modes = len(unknowns.variances)
     rows = readings.all
-    linear = algebra.linearised(flow, unknowns.linear_inputs(best.coefficients))
-    about = np.zeros(modes) if best.coefficients is None else best.coefficients
+    linear = algebra.linearised(flow, unknowns.linear_inputs(estimate.coefficients))
+    about = np.zeros(modes) if estimate.coefficients is None else estimate.coefficients
 
     def responses(steps: np.ndarray) -> np.ndarray:
         blocks = linear.blocks(len(steps), "Tangent solves")
         changes = (linear.tangent(unknowns.tangent(about, steps[block])) for block in blocks)
         root = np.hstack([rows.by_flow @ each[:, : len(flow.in_cells)].T for each in changes])
-        return best.widening.prior * (root + rows.direct @ steps.T)
+        return estimate.widening.prior * (root + rows.direct @ steps.T)
 
     count = _ITERATIVE_DIRECTIONS if algebra.is_iterative else _DIRECT_DIRECTIONS
     is_cheap = isinstance(unknowns.nut.root, Modes) and not algebra.is_iterative

@@ -1,6 +1,5 @@
 """What a run reads back in order to go on: `state.npz`, and `carryover.json`."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.files import read_arrays, write_arrays, write_json
+from dafoam_bc.files import read_arrays, read_json_inside, write_arrays, write_json
 from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.study.store.folder import RunFolder
@@ -32,29 +31,30 @@ class Checkpoint:
         if not (folder / "state.npz").exists():
             return None
         arrays = read_arrays(folder / "state.npz")
-        done, converged = int(arrays.pop("rounds")), bool(arrays.pop("converged"))
+        done = int(arrays.pop("rounds"))
+        converged = bool(arrays.pop("converged"))
         kept = Members(*map(arrays.pop, _KEPT))
         anchor = Members(*map(arrays.pop, _ANCHOR)) if _ANCHOR[0] in arrays else None
-        history = [Iteration(**row) for row in json.loads(arrays.pop("history").item())]
-        arrays.pop("batches", None)
+        history = [Iteration(**row) for row in read_json_inside(folder / "state.npz", "history")]
+        for name in ("history", "history.json", "batches"):
+            arrays.pop(name, None)
         stalled_under = int(arrays.pop("stalled_under", 0))
         state = State(done - 1, converged, kept, arrays, stalled_under=stalled_under, anchor=anchor)
         return cls(state, history, saved_batches(folder))
 
     def write(self, folder: RunFolder) -> None:
         state = self.state
-        own = {
+        own: dict[str, Any] = {
             "rounds": np.array(state.iteration + 1),
             "converged": np.array(state.converged),
             "stalled_under": np.array(state.stalled_under),
-            "history": np.array(json.dumps([row.model_dump() for row in self.history])),
+            "history.json": [row.model_dump() for row in self.history],
             "batches": np.array(self.batches),
         }
         for keys, members in zip((_KEPT, _ANCHOR), state.needed, strict=False):
-            own |= zip(
-                keys, (members.coefficients, members.predictions, members.batch), strict=True
-            )
-        if taken := own.keys() & state.memory.keys():
+            arrays = members.coefficients, members.predictions, members.batch
+            own |= zip(keys, arrays, strict=True)
+        if taken := {"history", *own} & state.memory.keys():
             raise ValueError(f"a method's memory cannot use the names {sorted(taken)}")
         write_arrays(folder / "state.npz", {**own, **state.memory})
 

@@ -59,7 +59,7 @@ def test_a_fitted_reattachment_has_one_error_bar_which_its_solved_samples_bear_o
         "members = 200": "members = 60\nsolved_samples = 6",
     }.items():
         edit(tmp_path / "study.toml", old, new)
-    cli("run", cwd=tmp_path)
+    cli("run", cwd=tmp_path, draws=False)
     result, table = summary(tmp_path), read_predictions(tmp_path / "run/predictions.csv")
     found = result["quantities"]["reattachment"]
     assert found["std"] == pytest.approx(table["std"][-1]) and found["std"] < 0.15
