@@ -120,7 +120,8 @@ class _Change:
 
     def mismatch_of_U(self) -> float:
         least = _LEAST_EFFECT * np.linalg.norm(self._guess.U)
-        return _share(self._missed.U, self._noise, max(np.linalg.norm(self._solved.U), least))
+        effect = np.maximum(np.linalg.norm(self._solved.U), least)
+        return _share(self._missed.U, self._noise, effect)
 
     def mismatch_at_probes(
         self, setup: LinearSetup, coefficients: np.ndarray, sigma: np.ndarray

@@ -115,10 +115,7 @@ class SourceTerms:
                 power=float(bare(settings["C1"])) - 1,
             )
         if kind == "DarcyForchheimer":
-            nu = self._viscosity
-            nu = (
-                float(np.average(nu, weights=share)) if np.ndim(nu) and share.any() else np.mean(nu)
-            )
+            nu = np.mean(self._viscosity * share) / (share.mean() or 1)
             linear = nu * _resistances(settings["d"])
             nonlinear = _resistances(settings["f"]) / 2
         elif kind == "fixedCoeff":
