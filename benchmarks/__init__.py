@@ -1,1 +1,1 @@
-"""The figures in docs/results.md. `make benchmark` runs them all."""
+"""The figures in docs/. `make benchmark`, `make examples` and `make paper` each run some."""
