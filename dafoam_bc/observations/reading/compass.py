@@ -7,7 +7,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.kinds import VELOCITY
-from dafoam_bc.observations.reading.headings import bare
+from dafoam_bc.observations.reading.headings import MEASURED, bare
 from dafoam_bc.observations.reading.numbers import is_value, loose_numbers
 from dafoam_bc.observations.reading.source import Account, Column, DataFile
 from dafoam_bc.observations.reading.units import split_unit
@@ -31,24 +31,44 @@ def direction_column(
 ) -> dict[str, Column]:
     """Find among the `spare` columns the direction of a speed that comes without components."""
     is_chosen = BEARING in columns or ANGLE in columns
-    is_speed_alone = "Umag" in columns and not {"Ux", "Uy"} & columns.keys()
+    components = {"Ux", "Uy"} & columns.keys()
+    is_speed_alone = "Umag" in columns and not components
     if is_chosen and not is_speed_alone:
         raise InputError(
             f"{source.path}: a direction is used only with a speed that has no Ux or Uy beside it. "
             'Name the speed, as in columns = { Umag = "speed" }, and `ignore` the components.'
         )
-    if is_chosen or not is_speed_alone or not source.is_current:
+    if is_chosen or not source.is_current:
         return {}
     bearings = list(filter(is_bearing, spare))
-    angles = [each for each in spare if _ANGLES.fullmatch(_stem(each))]
+    if not is_speed_alone:
+        return _with_unnamed_speed(columns, spare, bearings[0], account) if bearings else {}
     is_wind = columns["Umag"].heading.is_recent and "Umag" not in source.columns
     if len(bearings) == 1 and (source.north or is_wind):
         return {BEARING: bearings[0]}
+    angles = [each for each in spare if _ANGLES.fullmatch(_stem(each))]
     for column in (*bearings, *angles):
         account.warnings.append(
             f"The speed is fitted without '{column.title}'. To use that, set columns = "
             f'{{ {BEARING} = "{column.title}" }} if it is the bearing that the wind comes from, '
             f'or {{ {ANGLE} = "{column.title}" }} if it is measured from +x towards +y.'
+        )
+    return {}
+
+
+def _with_unnamed_speed(
+    columns: dict[str, Column], spare: Collection[Column], bearing: Column, account: Account
+) -> dict[str, Column]:
+    """Beside a direction, `velocity` is a speed; and so, perhaps, is a lone `U` or `V`."""
+    speeds = [each for each in spare if _stem(each) in ("velocity", "vel", "wind")]
+    if len(speeds) == 1 and not columns.keys() & set(MEASURED):
+        return {"Umag": speeds[0], BEARING: bearing}
+    components = [name for name in VELOCITY[:2] if name in columns]
+    if len(components) == 1 and len(_stem(lone := columns[components[0]])) == 1:
+        account.warnings.append(
+            f"'{lone.title}' is taken as {components[0]}. If it is the speed that goes with "
+            f"'{bearing.title}', set columns = {{ Umag = \"{lone.title}\", {BEARING} = "
+            f'"{bearing.title}" }}.'
         )
     return {}
 

@@ -18,7 +18,7 @@ MEASURED = (*VELOCITY, *PRESSURES, *SHEAR, *FOAM_SHEAR, *COEFFICIENTS)
 DIRECTION = ("nx", "ny", "nz")
 _ERROR = "sigma|uncertainty|uncert|unc|standarderror|stderror|stderr|sem|error|err|±|\\+/"
 _MEAN = "timeaveraged|averaged|average|mean|avg|ave"
-_FURTHER_MEAN = f"(?:time|temporal|ensemble|trn|t(?=av))?(?:{_MEAN})(?:of|value)?|av$|^<|>"
+_FURTHER_MEAN = f"(?:time|temporal|ensemble|trn|t(?=av))?(?:{_MEAN})(?:of|value)?|av$|moy$|[<>,]"
 _STATISTIC = rf"(?:time[ -]?)?(?:{_MEAN})\.?|rms|std|sd|inst\w*\.?|min|max"
 _AXES = dict(zip("ijkxyz", "xyzxyz", strict=True))
 _NUMBER = r"([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
@@ -147,6 +147,8 @@ def _respelled(text: str) -> str:
         text = re.sub(r"(?i)wall ?shear ?stress", "tau", text)
     text = re.sub(r"(?ai)\[([ijkxyz])\]", lambda m: "_" + _AXES[m[1].casefold()], text)
     text = re.sub(rf"(?i)\s*[(\[]({_STATISTIC})[)\]]", r" \1", text)
+    text = re.sub(rf"(?i)^({_MEAN})\s*\(([^()/]+)\)", r"\2 \1", text)
+    text = re.sub(r"^([UVWuvw])m\b", r"\1 mean", text)
     text = re.sub(r"\$?\\(?:bar|overline)\s*\{([^}]*)\}\$?|⟨(.*?)⟩", r"\1\2 mean", text)
     text = re.sub(r"(?i)\b([uvw][xyz]?)[_ ]?bar(?![a-w])", r"\1 mean", text)
     unbarred = re.sub("[\u0304\u0305]", " mean", unicodedata.normalize("NFD", text))
@@ -163,7 +165,9 @@ def _by_further_names(text: str) -> Heading:
         return Heading(None, unit)
     if error_of:
         return Heading(f"sigma_{meaning}", unit, loose=True, is_recent=True)
-    return Heading(meaning, unit, loose=True, is_mean=rest != plain, is_recent=True)
+    return Heading(
+        meaning, unit, loose=True, is_mean=rest != plain.replace(",", ""), is_recent=True
+    )
 
 
 def stations(title: str) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """Columns that are named like a measurement, and give way to another column or are none at all."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dafoam_bc.observations.kinds import ON_WALLS, VELOCITY
@@ -102,7 +104,8 @@ def _has_better_twin(
             continue  # a reference value, such as the U of U/Uref
         if _rank(twin, source) > _rank(column, source):
             return True
-        if twin.index < column.index and _are_equal(_in_si(twin, theirs), _in_si(column, ours)):
+        is_as_good = _rank(twin, source) == _rank(column, source) and twin.index < column.index
+        if is_as_good and _are_equal(_in_si(twin, theirs, source), _in_si(column, ours, source)):
             return True
     return False
 
@@ -120,12 +123,18 @@ def _rank(column: Column, source: DataFile) -> int:
     return 1 if has_reference and is_ratio else 0
 
 
-def _in_si(column: Column, values: np.ndarray) -> np.ndarray | None:
+def _in_si(column: Column, values: np.ndarray, source: DataFile) -> np.ndarray | None:
+    """Its `values` in SI, if it has a unit, no unit, or a ratio that can be undone."""
     meaning = column.heading.meaning or ""
     unit = column.heading.unit
-    if unit is None or not units.measures(meaning, unit):
-        return None
-    return values * units.unit_factor(meaning, unit, density=1.0)
+    if unit is None:
+        return values
+    if units.measures(meaning, unit):
+        return values * units.unit_factor(meaning, unit, density=1.0)
+    if units.is_symbol(meaning, unit, source.reference):
+        with suppress(ValueError):
+            return values * source.reference.of(meaning, unit, {})
+    return None
 
 
 def _are_equal(first: np.ndarray | None, second: np.ndarray | None) -> bool:

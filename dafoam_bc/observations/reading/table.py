@@ -219,7 +219,7 @@ def _check_rows(
         spare = [each for each in spare if not compass.is_bearing(each)]
     positions = [numbers[name] for name in COORDINATES if name in numbers]
     check_one_condition(source, raw, rows, zones, spare, positions, account)
-    record_groups(raw, rows, spare, positions, account)
+    record_groups(source, raw, rows, zones, spare, positions, account)
     if raw.rows and len(rows) and ends_with_its_mean(np.column_stack(list(numbers.values()))):
         account.warnings.append(
             f"Row {raw.numbers[rows[-1]]} is the mean of the rows above it, and is fitted. If it "

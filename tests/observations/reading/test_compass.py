@@ -10,6 +10,7 @@ from tests.observations.reading.test_extraction import read
     ("header", "cell", "keys", "expected"),
     [
         ("wind speed,wind direction", "270", {}, {"Ux": [2], "Uy": [0]}),
+        ("velocity [m/s],direction", "90", {}, {"Ux": [-2], "Uy": [0]}),
         ("WS,WD", "0", {}, {"Ux": [0], "Uy": [-2]}),
         ("mean wind speed [m/s],Wind dir (°)", "E", {}, {"Ux": [-2], "Uy": [0]}),
         ("wind_speed,wind_direction_deg", "180°", {}, {"Ux": [0], "Uy": [2]}),
@@ -31,6 +32,11 @@ def test_a_speed_and_its_direction_give_components(tmp_path, header, cell, keys,
 def test_a_study_that_fitted_the_speed_alone_still_does_and_is_told(in_duct, title, caplog):
     assert by_kind(in_duct(f"x,y,speed,{title}\n1,0.2,2,10\n")) == {"Umag": [2]}
     assert f"The speed is fitted without '{title}'" in caplog.text
+
+
+def test_a_lone_u_beside_a_direction_is_warned_of(in_duct, caplog):
+    assert by_kind(in_duct("x,y,U,dir\n1,0.2,2,10\n")) == {"Ux": [2]}
+    assert 'columns = { Umag = "U", direction = "dir" }' in caplog.text
 
 
 def test_a_direction_in_unknown_units_or_with_no_speed_is_refused(tmp_path):

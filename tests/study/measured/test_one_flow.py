@@ -42,7 +42,7 @@ COLUMNS = [
     ("U_inf (m/s)", 2, 2.4),
     ("tunnel speed", 2, 3),
     ("speed", 2, 3),
-    ("rpm", 900, 1200),
+    ("fanRPM", 900, 1200),
     ("flow rate [l/min]", 3, 5),
     ("case", "A", "B"),
     ("configuration", "clean", "tripped"),
@@ -51,6 +51,7 @@ TITLES = [
     ("alpha = 0", "alpha = 8"),
     ("AoA 4 deg", "AoA 12 deg"),
     ("α=-2°", "α=2°"),
+    ("aoa_m4", "aoa_4"),
     ("Re=1e5", "Re=2e5"),
     ("Re = 36,000", "Re = 72,000"),
     ("Re100k", "Re200k"),
@@ -129,6 +130,21 @@ def test_one_point_that_disagrees_is_warned_of_and_a_sweep_at_one_is_refused(in_
     assert "more than once at 1 of its points" in caplog.text
     with pytest.raises(InputError, match="1.9, 2.2, 2.5 in rows 2, 3, 4"):
         in_duct("x,y,u\n1,0.1,1.9\n1,0.1,2.2\n1,0.1,2.5\n")
+
+
+def test_a_column_that_changes_in_every_row_is_a_sweep_by_its_name_or_at_one_point(in_duct):
+    for title, x in (("AoA", 2), ("alpha", 1)):
+        with pytest.raises(InputError, match=f"{title} = 0, 4, and"):
+            in_duct(f"{title},x,y,u\n0,1,0.2,2\n4,{x},0.2,2.01\n")
+
+
+def test_runs_that_cannot_be_compared_are_warned_of_unless_they_lie_apart(in_duct, caplog):
+    in_duct(by_column("run", 1, 2, DOWNSTREAM))
+    assert "WARNING" not in caplog.text
+    across = [(x, 0.27, 2.0) for x in (0.5, 1, 1.5, 2)]
+    in_duct(by_column("run", 1, 2, across))
+    in_duct(by_zones("0 deg", "8 deg", across))
+    assert "where = { run = 1 }" in caplog.text and 'zones = "0 deg"' in caplog.text
 
 
 def test_conditions_are_not_averaged_as_snapshots(in_duct):

@@ -59,7 +59,19 @@ NAMED = Condition(
     "|operating point|setting|scenario"
 )
 CONDITIONS = (ANGLE, SIZE, NAMED)
-_RUNS = re.compile(r"(?:run|test|trial|series|experiment|exp|dataset)(?:no|nr|number|id|#)?")
+_IN_ANY_TITLE = {
+    ANGLE: {"aoa", "alpha", "flap"},
+    SIZE: {"rpm", "reynolds", "mach"},
+    NAMED: {"case", "condition", "config", "configuration", "setting"},
+}
+"""Words that make a condition of a column, whatever else its heading has, as in `fan_rpm`."""
+_NOT_ITS_VALUE = {"err", "error", "sigma", "std", "rms", "unc", "uncertainty", "local"}
+_NEVER_LOCAL = re.compile("aoa|attack|incidence|rpm")
+_DOUBTFUL = {
+    *"run test trial series experiment exp dataset mode state control".split(),
+    *"angle deg beta pitch speed re flap".split(),
+}
+"""Words for what may be operating conditions, or just as well the stations of one."""
 
 _NUMBER = (
     r"(?P<number>[-+\u2212]?(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
@@ -79,8 +91,9 @@ def _mention(condition: Condition) -> re.Pattern[str]:
     if condition is NAMED:
         value = r"""(?:\s*[=:]\s*["']?|[ _#-]*(?=\d)|[ _-](?=[a-z]\d*\b))(?P<word>[\w.+-]+)"""
         return re.compile(rf"(?i){_START}(?P<key>{names}){value}")
+    minus = "(?P<minus>m|neg)?" if condition is ANGLE else ""  # as in the name aoa_m4
     key = rf"(?P<key>{names}|(?:{assigned})(?={_UNIT}\s*[=:]))"
-    return re.compile(rf"""(?i){_START}{key}{_UNIT}[ _]*[=:≈~]?\s*["']?{_NUMBER}""")
+    return re.compile(rf"""(?i){_START}{key}{_UNIT}[ _]*[=:≈~]?\s*["']?{minus}{_NUMBER}""")
 
 
 _MENTIONS = [*((each, _mention(each)) for each in CONDITIONS), (SIZE, _UNNAMED)]
@@ -103,17 +116,28 @@ def is_in(title: str, keys: Iterable[str]) -> bool:
     return stem_of(title) in map(stem_of, keys)
 
 
-def names_runs(title: str) -> bool:
-    """Whether it heads what may be operating conditions, or just as well the stations of one."""
-    return bool(_RUNS.fullmatch(stem_of(title)))
+def _words(title: str) -> set[str]:
+    return set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", title).lower()))
+
+
+def is_doubtful(title: str) -> bool:
+    return bool(_words(title) & _DOUBTFUL)
+
+
+def is_never_local(title: str) -> bool:
+    """Whether a column is a condition even if it changes in every row, unlike a probe's alpha."""
+    return bool(_NEVER_LOCAL.search(stem_of(title)))
 
 
 def condition_called(title: str) -> Condition | None:
     """The family that a column belongs to by its heading."""
     stem = stem_of(title)
+    words = _words(split_unit(title)[0])
     for condition in CONDITIONS:
         names = f"{condition.names}|{condition.assigned}" if condition is SIZE else condition.names
         if re.fullmatch(condition.pattern(names), stem):
+            return condition
+        if words & _IN_ANY_TITLE[condition] and not words & _NOT_ITS_VALUE:
             return condition
     return None
 
@@ -156,4 +180,5 @@ def _value(match: re.Match[str]) -> str:
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", digits):
         digits = digits.replace(",", "")
     factor = 10.0 ** int(parts["power"] or 0) * _MULTIPLES.get((parts["multiple"] or "").lower(), 1)
-    return label_of(loose_numbers([digits])[0] * factor)
+    number = loose_numbers([digits])[0] * factor
+    return label_of(-number if parts.get("minus") else number)

@@ -73,7 +73,7 @@ def _cells_called(
     if column := choosing_columns(source, table).get(key):
         cells = table.column(column.index, np.arange(len(table.numbers)))
         condition = conditions.condition_called(column.title)
-        if condition or conditions.names_runs(column.title):
+        if condition or conditions.is_doubtful(column.title):
             return conditions.filled_down(cells), condition
         groups = grouping(key, cells)
         return np.array(groups.labels, object)[groups.of_rows], None
@@ -101,8 +101,10 @@ def check_one_condition(
         spare: the columns that are neither used nor ignored.
         positions: (n,) for each coordinate that the file has.
     """
+    is_one_point = not source.snapshots and all(len(np.unique(each)) == 1 for each in positions)
     for stated, is_column in _stated(table, rows, spare):
-        groups = _distinct(stated, is_column)
+        may_sweep = is_one_point or conditions.is_never_local(stated.title)
+        groups = _distinct(stated, is_column, may_sweep)
         if groups is None:
             continue
         if len(groups.labels) == 1:
@@ -129,8 +131,12 @@ def _stated(
         yield stated._replace(cells=stated.cells[rows]), False
 
 
-def _distinct(stated: Stated, is_column: bool) -> Grouping | None:
-    """Group the rows by their condition. None if a column varies as something measured does."""
+def _distinct(stated: Stated, is_column: bool, may_sweep: bool) -> Grouping | None:
+    """Group the rows by their condition. None if a column varies as something measured does.
+
+    Args:
+        may_sweep: whether a column is a condition even with a value of its own in most rows.
+    """
     is_given = stated.cells != ""
     if not is_given.any():
         return None
@@ -147,7 +153,7 @@ def _distinct(stated: Stated, is_column: bool) -> Grouping | None:
             return None
         labels = [label_of(each[len(each) // 2]) for each in clusters]
         of_given = np.searchsorted([each[-1] for each in clusters], numbers)
-    if is_column and len(labels) > max(len(of_given) / 2, 1):
+    if is_column and not may_sweep and len(labels) > max(len(of_given) / 2, 1):
         return None
     of_rows = np.full(len(is_given), -1)
     of_rows[is_given] = of_given
@@ -170,27 +176,32 @@ def _lie_apart(groups: Grouping, positions: Sequence[np.ndarray]) -> bool:
 
 
 def record_groups(
+    source: DataFile,
     table: RawTable,
     rows: np.ndarray,
+    zones: np.ndarray,
     spare: Sequence[Column],
     positions: Sequence[np.ndarray],
     account: Account,
 ) -> None:
     """Keep the rows' labels, to name any groups whose values turn out to disagree.
 
+    Groups such as runs are warned of, unless they lie apart as stations do.
     The arguments are those of `check_one_condition`.
     """
     places = table.numbers[rows]
-    if not (np.diff(places) > 0).all():
-        return
-    account.grouped_rows = places
-    account.groupings = list(groupings(table, rows, spare))
-    for groups in account.groupings:
-        if conditions.names_runs(groups.title):
-            notes = account.remarks if _lie_apart(groups, positions) else account.warnings
-            notes.append(
-                f"Its rows with {listed(groups)} are fitted as one flow. If they are not, choose "
-                f"as in {how_to_choose(groups)}."
+    if (np.diff(places) > 0).all():
+        account.grouped_rows = places
+        account.groupings = list(groupings(table, rows, spare))
+    doubtful = [groups for groups in account.groupings if conditions.is_doubtful(groups.title)]
+    by_zone = grouping("", zones)
+    if not source.zones and sum(map(conditions.is_doubtful, by_zone.labels)) > 1:
+        doubtful.append(by_zone)
+    for groups in doubtful:
+        if not source.snapshots and not _lie_apart(groups, positions):
+            account.warnings.append(
+                f"Its rows with {listed(groups)} are fitted as one flow. If they are operating "
+                f"conditions, choose one, as in {how_to_choose(groups)}."
             )
 
 

@@ -9,14 +9,13 @@ from dafoam_bc.observations.reading.source import Column, RawTable
 
 _MEAN = "averages?|averaged|means?|avg|ave|mittel(?:wert)?|moyenne|media|promedio"
 _FLUCTUATION = r"rms|variance|st(?:andar)?d?\.?[ _]?dev\w*|fluctuat\w+|instant\w*"
-_OTHER = (
-    "std|sd|var|min|max|minimum|maximum|median|range|count|sum|total|subtotal|summe|somme|gesamt"
-)
+_OTHER = "std|min|max|minimum|maximum|median|range|count|sum|total|subtotal|summe|somme|gesamt"
 _LEAST_ROWS = 3
 _ROUNDING = 0.015
 """Of a column's range."""
 _WORD = r"(?i)(?<![a-z])(?:{})(?![a-z])"
 _IS_MEAN = re.compile(_WORD.format(_MEAN))
+_NAMES_A_MEAN = re.compile(_WORD.format("average|mean|avg"))
 _IS_FLUCTUATION = re.compile(_WORD.format(_FLUCTUATION))
 _IS_STATISTIC = re.compile(
     rf"(?i)(?:(?:grand|overall|column)\s)?(?:{_MEAN}|{_FLUCTUATION}|{_OTHER})"
@@ -47,7 +46,7 @@ def summary_rows(
 
 def _is_statistic(cell: str, column: Column) -> bool:
     """The first column names its row, so there `Station 2 mean` is enough."""
-    return bool(_IS_STATISTIC.fullmatch(cell) or (column.index == 0 and _IS_MEAN.search(cell)))
+    return bool(_IS_STATISTIC.fullmatch(cell) or (column.index == 0 and _NAMES_A_MEAN.search(cell)))
 
 
 def holds_fluctuations(zone: str) -> bool:

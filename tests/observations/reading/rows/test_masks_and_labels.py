@@ -41,5 +41,5 @@ def test_a_few_marked_rows_or_wild_ones_are_left_out_unasked(tmp_path, count, sp
     ],
 )
 def test_a_spreadsheets_summary_is_no_probe(tmp_path, last):
-    text = f"probe,x,y,u,note\nA,1,2,3,mean of two\nMaxwell,2,2,4,\n{last}\n"
+    text = f"probe,x,y,u,note\nSD,1,2,3,mean of two\nPark Ave,2,2,4,\n{last}\n"
     assert read(tmp_path / "p.csv", text).values.tolist() == [3, 4]

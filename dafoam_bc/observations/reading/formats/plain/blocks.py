@@ -110,26 +110,28 @@ def sorted_rows(
     has_labels = not is_value(first[0])
     body = Body([], np.empty(0), [""], [], [])
     zones: list[int] = []
-    prose: list[str] = []
     preamble: list[str] = []
-    has_station = False
+    prose: list[str] = []  # since the last row of numbers
+    has_station = False  # likewise
     for index, row in enumerate(rows):
         number, cells = row
         if index < start or not is_data(cells):
             text = text_of(row, lines)
+            is_station = _is_station_title(cells, text)
             is_quiet = COMMENT.match(cells[0]) or cells in headers or is_rule(text)
-            if _is_station_title(cells, text):
+            is_quiet = is_quiet or (has_labels and len(cells) == width and not any(cells[1:]))
+            is_title = index < start or (
+                is_prose(cells, width) and not _is_label(cells, has_labels)
+            )
+            if is_station:
                 body.zone_names.append(text)
                 has_station = True
-            elif is_quiet or (has_labels and len(cells) == width and not any(cells[1:])):
-                pass
-            elif index < start or (is_prose(cells, width) and not _is_label(cells, has_labels)):
+            elif is_title and not is_quiet:
                 (prose if body.rows else preamble).append(text)
-            else:
-                text = None  # a row whose faults will be named
-            if text is not None:
+            if is_station or is_quiet or is_title:
                 body.notes.append((number, text))
                 continue
+        # What is left is a row of numbers, or one whose faults will be named.
         if prose and not has_station:
             body.zone_names.append(name_among(prose))
             body.titled_in_prose.append(body.zone_names[-1])
@@ -137,7 +139,8 @@ def sorted_rows(
         has_station = False
         body.rows.append(row)
         zones.append(len(body.zone_names) - 1)
-    _name_first_zone(body, preamble, has_header=bool(header), is_unnamed=zones[:1] == [0])
+    if zones[:1] == [0]:
+        _name_first_zone(body, preamble, has_header=bool(header))
     return body._replace(zones=np.array(zones, int))
 
 
@@ -152,9 +155,7 @@ def _is_label(cells: list[str], has_labels: bool) -> bool:
     return has_labels and any(map(is_number, cells)) and "=" not in "".join(cells)
 
 
-def _name_first_zone(body: Body, preamble: list[str], has_header: bool, is_unnamed: bool) -> None:
-    if not is_unnamed:
-        return
+def _name_first_zone(body: Body, preamble: list[str], has_header: bool) -> None:
     if body.titled_in_prose:
         body.zone_names[0] = first_name(preamble, body.titled_in_prose[0])
     elif not has_header and any(map(stations, preamble)):
