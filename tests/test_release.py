@@ -26,6 +26,7 @@ from tests.helpers import (
     coefficients,
     kill,
     launches,
+    linearising,
     solved,
     start,
     summary,
@@ -199,6 +200,16 @@ def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(re
     assert "Left out 1 row marked by 'flags'" in cli(
         "check", cwd=shutil.copytree(study, study / "new", ignore=shutil.ignore_patterns("run"))
     )
+
+
+def test_a_run_that_counted_values_twice_goes_on_with_them_until_it_is_restarted(study, tmp_path):
+    (study / "probes.csv").write_text("y,Ux,Umag,sigma\n0.1,0.86,0.86,0.004\n0.8,1.1,1.1,0.004\n")
+    cli("run", cwd=linearising(study), env=checked_out("66682d7", tmp_path / "old"), draws=False)
+    append(study / "study.toml", "solved_samples = 2")
+    cli("run", cwd=study, draws=False)
+    assert (summary(study)["observations"], summary(study)["solved_samples"]["solved"]) == (4, 2)
+    cli("run", "--restart", cwd=study, draws=False)
+    assert summary(study)["observations"] == 2
 
 
 @pytest.fixture(scope="module")
