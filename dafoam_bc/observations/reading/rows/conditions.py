@@ -13,11 +13,6 @@ from dafoam_bc.observations.reading.rows.groups import label_of
 from dafoam_bc.observations.reading.source import RawTable
 from dafoam_bc.observations.reading.units import split_unit
 
-_DEGREES = 0.25
-"""How far an angle may drift within one operating condition."""
-_SHARE = 0.03
-"""And a speed, a Reynolds number or a flow rate, as a share of itself."""
-
 
 class Condition(NamedTuple):
     """A family of names. In its patterns, a space stands for any gap or none.
@@ -25,19 +20,21 @@ class Condition(NamedTuple):
     Attributes:
         names: those that mean it wherever they stand.
         assigned: those that do so only before an equals sign or a colon, in a title.
+        absolute_drift, relative_drift: how far its value may stray within one operating
+            condition: in its own unit, and as a share of itself.
     """
 
     names: str
     assigned: str = "(?!)"
-
-    def pattern(self, names: str) -> str:
-        return names.replace(" ", r"[ _-]?")
+    absolute_drift: float = 0.0
+    relative_drift: float = 0.0
 
     def drift(self, value: np.ndarray | float) -> np.ndarray | float:
-        """How far from `value` a reading of the same condition may lie."""
-        if self is SIZE:
-            return _SHARE * np.abs(value)
-        return _DEGREES if self is ANGLE else 0.0
+        return self.absolute_drift + self.relative_drift * np.abs(value)
+
+
+def _with_gaps(names: str) -> str:
+    return names.replace(" ", r"[ _-]?")
 
 
 ANGLE = Condition(
@@ -45,6 +42,7 @@ ANGLE = Condition(
     "|yaw(?: angle)?|side slip(?: angle)?|(?:wind|inflow) (?:direction|dir|angle)"
     "|flap|(?:flap|slat|blade|vane) (?:angle|deflection|setting)",
     assigned="a|pitch",
+    absolute_drift=0.25,
 )
 SIZE = Condition(
     "re(?: (?:chord|[cdhlb]))?|reynolds(?: number| no)?|mach(?: number)?|(?:m|ma|q) (?:inf|∞)"
@@ -53,6 +51,7 @@ SIZE = Condition(
     " (?:wind )?(?:speed|velocity|vel)|free stream|rpm|tsr|tip speed ratio"
     "|(?:mass |volume |volumetric )?flow rate|mass flow|m dot|discharge",
     assigned="[uv](?: [0b])?|ma?|q|(?:wind )?speed|velocity",
+    relative_drift=0.03,
 )
 NAMED = Condition(
     "(?:test |load |flow )?case|(?:test |flow |operating )?condition|config(?:uration)?"
@@ -86,8 +85,8 @@ _UNNAMED = re.compile(
 
 
 def _mention(condition: Condition) -> re.Pattern[str]:
-    names = condition.pattern(condition.names)
-    assigned = condition.pattern(condition.assigned)
+    names = _with_gaps(condition.names)
+    assigned = _with_gaps(condition.assigned)
     if condition is NAMED:
         value = r"""(?:\s*[=:]\s*["']?|[ _#-]*(?=\d)|[ _-](?=[a-z]\d*\b))(?P<word>[\w.+-]+)"""
         return re.compile(rf"(?i){_START}(?P<key>{names}){value}")
@@ -135,7 +134,7 @@ def condition_called(title: str) -> Condition | None:
     words = _words(split_unit(title)[0])
     for condition in CONDITIONS:
         names = f"{condition.names}|{condition.assigned}" if condition is SIZE else condition.names
-        if re.fullmatch(condition.pattern(names), stem):
+        if re.fullmatch(_with_gaps(names), stem):
             return condition
         if words & _IN_ANY_TITLE[condition] and not words & _NOT_ITS_VALUE:
             return condition
