@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.errors import Faults
+from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.inversion.data import TINY
@@ -28,6 +28,7 @@ UNINFORMED = 0.5
 """A cell counts as uninformed if its field of that name is above this."""
 _RARE = 0.5
 """A state begins to be lacking where the sources have under this share of what the case has."""
+_RUNAWAY_FACTOR = 100
 log = logging.getLogger(__name__)
 
 
@@ -68,12 +69,18 @@ class Carrying:
     def account(self) -> Carried:
         flow = self._flow
         log_ratio = self._pooled.log_ratio(flow.states)
+        if np.abs(log_ratio).max() > np.log(_RUNAWAY_FACTOR):
+            raise InputError(
+                f"The correction from {', '.join(each.name for each in self.sources)} would change "
+                f"nut by a factor of over {_RUNAWAY_FACTOR}, so it makes up for an error of "
+                "another kind. Check the sources' measurements, or leave those runs out."
+            )
         return Carried(
             sources=self._rows(),
             model=self.case.model,
             dimensions=dimensions_of(self.case),
             uninformed=float(flow.weights @ (self._uninformed > UNINFORMED)),
-            factor=float(np.exp(min(flow.weights @ log_ratio, 100))),
+            factor=float(np.exp(flow.weights @ log_ratio)),
         )
 
     def _rows(self) -> list[SourceRow]:

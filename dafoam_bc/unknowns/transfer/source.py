@@ -105,7 +105,7 @@ def read_sources(path: Path) -> list[Source]:
         raise InputError(f"{path} cannot be read: {error.strerror}. Mend that.") from None
     except (
         *(OSError, EOFError, zipfile.BadZipFile, zlib.error, MemoryError, RuntimeError),
-        *(ValueError, KeyError, TypeError, OverflowError),
+        *(ValueError, KeyError, TypeError, AttributeError, OverflowError),
     ) as error:
         raise InputError(
             f"{path} is damaged ({printable(str(error))}). Copy it again from its run's folder."
@@ -124,7 +124,7 @@ def _starts_like_an_archive(path: Path) -> bool:
 
 
 def _checked(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray], number: int) -> Source:
-    """Raise a ValueError, KeyError or TypeError unless every part is as `Source` says."""
+    """Raise one of the errors that `read_sources` expects, unless all is as `Source` says."""
     own = {key: arrays[f"{key}{number}"] for key in _ARRAYS}
     for key, array in own.items():
         if array.dtype.kind != "f" or not (np.abs(array) < _LARGEST).all():

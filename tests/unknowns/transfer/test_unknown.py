@@ -1,0 +1,66 @@
+"""The carried correction among the other unknowns of the step demo."""
+
+import numpy as np
+import pytest
+
+from dafoam_bc.study.transfer.carrying import Carrying
+from dafoam_bc.unknowns.joint import FORCE, NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, features
+from dafoam_bc.unknowns.transfer.pooling import Pooled
+from dafoam_bc.unknowns.transfer.source import read_sources
+from dafoam_bc.unknowns.transfer.states import FlowStates
+from dafoam_bc.unknowns.transfer.unknown import Transfer
+
+
+@pytest.fixture(scope="module")
+def sources(step):
+    return read_sources(step[0] / "run/correction.npz")
+
+
+@pytest.fixture(scope="module", params=["with the stress", "without"])
+def unknowns(step, step_case, sources, request):
+    own = Unknowns.open(step[0] / "run/prior.npz", step_case.values("nut"))
+    names = [name for name in own.shares if name != NUT]
+    others = {name: own.get(name) for name in names if name != STRESS or request.param != "without"}
+    arrays = Carrying(step_case, sources).arrays(np.ones(step_case.mesh.cell_count))
+    return Unknowns(own.nut, others | {TRANSFER: Transfer(**arrays)})
+
+
+def test_its_derivatives_are_those_of_the_inputs_and_of_each_other(unknowns):
+    rng = np.random.default_rng(0)
+    w, *steps = rng.standard_normal((3, len(unknowns.variances)))
+    changes = unknowns.tangent(w, np.array(steps))
+    ahead, behind = (unknowns.linear_inputs(w + size * steps[0]) for size in (1e-6, -1e-6))
+    for name, change in changes.items():
+        difference = (ahead[name] - behind[name]) / 2e-6
+        np.testing.assert_allclose(change[0], difference, atol=1e-6 * np.abs(difference).max())
+    gradients = {name: rng.standard_normal((1, each[0].size)) for name, each in changes.items()}
+    forwards = sum(each.reshape(2, -1) @ gradients[name][0] for name, each in changes.items())
+    np.testing.assert_allclose(steps @ unknowns.adjoint(w, gradients)[0], forwards)
+
+
+def test_the_solver_the_linearisation_and_the_results_get_one_nut(unknowns):
+    w = np.random.default_rng(1).standard_normal(len(unknowns.variances))
+    nut = unknowns.nut.baseline * np.exp(unknowns.log_ratio(w, slice(None)))
+    np.testing.assert_allclose(unknowns.inputs(w).nut, nut)
+    np.testing.assert_allclose(unknowns.linear_inputs(w)[NUT], nut)
+    np.testing.assert_allclose(unknowns.fields(np.array([w, 0 * w]))[NUT].values[0], nut)
+
+
+def test_some_coefficients_undo_it(unknowns):
+    assert not unknowns.is_centred
+    carried, undone = map(unknowns.linear_inputs, (0 * unknowns.variances, unknowns.at_baseline))
+    np.testing.assert_allclose(undone[NUT], unknowns.nut.baseline)
+    if STRESS in unknowns.shares:
+        assert np.abs(undone[FORCE]).max() < 1e-9 * np.abs(carried[FORCE]).max()
+
+
+def test_the_few_blends_of_a_case_keep_the_sources_mean_and_spread(unknowns, step_case, sources):
+    flow, pooled, transfer = FlowStates.of(step_case), Pooled.of(sources), unknowns.transfer
+    mean = transfer.fields_of.log_ratio(transfer.mean)
+    assert flow.weights @ np.abs(mean - pooled.log_ratio(flow.states)) < 0.005
+    bells = NUT_SIGMA * features(flow.states)
+    count = bells.shape[1]
+    variance = np.sum(bells @ pooled.covariance[:count, :count] * bells, axis=1)
+    kept = np.sum(transfer.fields_of.log_ratio(transfer.root.T) ** 2, axis=0)
+    assert flow.weights @ kept == pytest.approx(flow.weights @ variance, rel=0.02)
