@@ -1,13 +1,15 @@
-"""Carrying a correction from measured hills to other flows, with what `init --from` proposes."""
+"""Carrying a correction from a measured flow to others, with what `init --from` proposes."""
 
 import json
-from collections.abc import Sequence
+import shutil
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import bodies, error_bars, examples
-from benchmarks.common import run_parts, table
+from benchmarks.common import edit, run_parts, table
 from benchmarks.references import (
     HILLS,
     Hills,
@@ -17,8 +19,11 @@ from benchmarks.references import (
     warnings_of,
     write,
 )
+from dafoam_bc.commands.demo import BUNDLED, set_up_demo
 from dafoam_bc.commands.init import write_study
 from dafoam_bc.commands.run import run as run_settings
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.study.config.loading import load_settings
 from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
@@ -61,9 +66,9 @@ def measured_hill(data: Path, width: float) -> Path:
     return study_run(f"measured-{width}", flow.case, probes=hill_probes(data, flow))
 
 
-def _error(run: Path, flow: Hills) -> tuple[float, float]:
+def _error(run: Path, truth: Callable) -> tuple[float, float]:
     """That of Ux over the baseline's, and the volume in its band."""
-    before, after, covered = against(run, flow.truth, {"Ux": [0]})["Ux"]
+    before, after, covered = against(run, truth, {"Ux": [0]})["Ux"]
     return float(after / before), float(covered)
 
 
@@ -85,7 +90,7 @@ def unmeasured(data: Path) -> None:
         flow, sources = Hills(ROOT, data, width), [measured_hill(data, each) for each in widths]
         name = " and ".join(map(str, widths))
         run = study_run(f"{width}-from-{name.replace(' ', '-')}", flow.case, sources=sources)
-        ratio, covered = _error(run, flow)
+        ratio, covered = _error(run, flow.truth)
         _, end, spacing = flow.bubble()
         rows.append(
             [name, str(width), f"{ratio:.2f}", f"{covered:.0%}"]
@@ -107,9 +112,38 @@ def five(data: Path) -> None:
                 run = study_run(
                     f"{width}-five-{number}-{name}", flow.case, probes=probes, sources=sources
                 )
-                row.append("{:.2f}; {:.0%} covered".format(*_error(run, flow)))
+                row.append("{:.2f}; {:.0%} covered".format(*_error(run, flow.truth)))
             rows.append(row)
     table(["to", "set of five", "Ux error over the baseline's: alone", "with the correction"], rows)
+
+
+def steps(data: Path) -> None:
+    """From the step demo to two other heights of its stream, each with a twin truth like its own."""
+    demo = ROOT / "demo"
+    run_settings(load_settings(set_up_demo("step", demo)))
+    rows = []
+    for top in (2.5, 4):
+        case, truth = (
+            solved(ROOT / f"step-{top}-{part}", partial(_other_step, top, part))
+            for part in ("case", "truth")
+        )
+        more = f"\n[validation]\ntruth_case = {json.dumps(str(truth))}\n"
+        run = study_run(f"step-{top}", case, sources=[demo], more=more)
+        true = Case(truth, truth, find_openfoam()).values("U")
+        ratio, covered = _error(run, lambda _, true=true: true)
+        end = summary_of(run)["quantities"]["reattachment"]["truth"]
+        row = [str(top), f"{ratio:.2f}", f"{covered:.0%}", *_reattachment(run, end, 0)]
+        rows.append([*row, summary_of(run)["solves"], warnings_of(run)])
+    header = ["top", "Ux error over the baseline's", "covered", "reattachment (truth)", "miss"]
+    table([*header, "solves", "warnings"], rows)
+
+
+def _other_step(top: float, part: str, folder: Path) -> Path:
+    for layer in dict.fromkeys(("case", part)):
+        shutil.copytree(BUNDLED / "step" / layer, folder, dirs_exist_ok=True)
+    edit(folder / "system/blockMeshDict", " 3 0", f" {top} 0")
+    find_openfoam().run(["blockMesh"], folder, folder)
+    return folder
 
 
 def _unlike(name: str, run: Path) -> None:
@@ -153,7 +187,7 @@ def slab(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [unmeasured, five, step, slab], arguments)
+    run_parts(__doc__, ROOT, [unmeasured, five, steps, step, slab], arguments)
 
 
 if __name__ == "__main__":

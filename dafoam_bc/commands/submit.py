@@ -10,6 +10,7 @@ from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.staging import input_files
 from dafoam_bc.inversion.method import method_named
 from dafoam_bc.observations.reading.limits import matching
+from dafoam_bc.study.config.loading import run_folder_of
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.inputs import inputs_of
@@ -71,6 +72,10 @@ def _places(study: Path, settings: Settings) -> list[Path]:
     named = [each.file for each in (*observations.all_files, *validation.all_files)]
     named += filter(None, (study, observations.covariance, prior.known, prior.sigma_field))
     folders = [*cases, settings.output, *(path.parent for path in named)]
+    for source in settings.transfer.runs if settings.transfer else ():
+        folders += [
+            each if each.is_dir() else each.parent for each in (source, run_folder_of(source))
+        ]
     if (scratch := settings.execution.scratch) and "$" not in scratch:
         folders.append(Path(scratch).expanduser().absolute())
     files = [file for path in named for file in matching(path)]

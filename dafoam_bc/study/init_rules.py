@@ -27,7 +27,7 @@ from dafoam_bc.study.config.measurements import UNKNOWN
 from dafoam_bc.study.config.running import InversionSettings
 from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.study.store.carried import Carried
-from dafoam_bc.study.transfer.verdict import about_suitability
+from dafoam_bc.study.transfer.verdict import LEAST_LIKENESS, about_suitability
 from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 
@@ -81,17 +81,20 @@ def modal_prior(case: Case) -> dict[str, Any]:
     }
 
 
-def own_sigma(carried: Carried | None) -> float:
-    """That of log nut, in the part that is not carried over.
+def predicted_sigma(carried: Carried) -> float:
+    """That of log nut, in what is peculiar to a case with no measurements.
 
-    A relative of the sources has as much that is peculiar to it as they had. Any other case may
-    differ from them by as much as its model errs.
+    A twin of the sources has as much of its own as they had. The less like them it is, the more
+    it has, up to all that a lone case has where they stop being its relatives.
     """
-    if carried is None:
-        return NUT_SIGMA
-    theirs = rms(np.array([each.peculiar for each in carried.sources]))
-    least = NUT_SIGMA if any(about_suitability(carried)) else _LEAST_SHARE * NUT_SIGMA
-    return rounded(min(max(theirs, least), _LARGEST_SIGMA))
+    theirs = max(
+        rms(np.array([each.peculiar for each in carried.sources])), _LEAST_SHARE * NUT_SIGMA
+    )
+    distance = (1 - carried.likeness) / (1 - LEAST_LIKENESS)
+    if any(about_suitability(carried)):
+        distance = 1
+    variance = theirs**2 + distance**2 * max(NUT_SIGMA**2 - theirs**2, 0)
+    return rounded(min(math.sqrt(variance), _LARGEST_SIGMA))
 
 
 def predicted_mesh_error(carried: Carried) -> float:

@@ -115,10 +115,18 @@ class Draft:
     probes: Probes | None
     carried: Carried | None
 
+    @property
+    def predicted_from(self) -> Carried | None:
+        """That account, if the case has no measurements of its own."""
+        return None if self.table["observations"]["files"] else self.carried
+
 
 def study_text(draft: Draft) -> str:
     settings, case, table = draft.settings, draft.case, draft.table
-    obstacles, sigma = _obstacles(case), init_rules.own_sigma(draft.carried)
+    obstacles = _obstacles(case)
+    sigma = init_rules.NUT_SIGMA
+    if draft.predicted_from:
+        sigma = init_rules.predicted_sigma(draft.predicted_from)
     prior = init_rules.modal_prior(case) if obstacles else {"kernel": LOCAL}
     files, errors = _measurement_keys(draft)
     listed = files if len(files) > 1 else []
@@ -161,8 +169,8 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     """The keys of each file, and those for all of them."""
     files = [dict(each) for each in draft.table["observations"]["files"]]
     errors = Keys(OWN_SCALE_ERRORS, mesh_error=init_rules.MESH_ERROR)
-    if draft.carried and not files:
-        errors["mesh_error"] = init_rules.predicted_mesh_error(draft.carried)
+    if draft.predicted_from:
+        errors["mesh_error"] = init_rules.predicted_mesh_error(draft.predicted_from)
     if (probes := draft.probes) is None:
         return [keys | {"north": None} for keys in files], errors
     is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
@@ -183,8 +191,7 @@ def _tables(draft: Draft, sigma: float) -> dict[str, Keys]:
     if init_rules.stress_components(case):
         tables["stress"] = {"sigma": rounded(Stress.Options().sigma * sigma / init_rules.NUT_SIGMA)}
     # An experiment's inflow is uncertain. That of a case which is only predicted is as it says.
-    is_predicted = draft.carried and not draft.table["observations"]["files"]
-    if not is_predicted and (inflow := init_rules.inflow_keys(case)):
+    if not draft.predicted_from and (inflow := init_rules.inflow_keys(case)):
         tables["inflow"] = inflow
     if has_wall_functions(case):
         tables["wall"] = vars(Wall.Options())

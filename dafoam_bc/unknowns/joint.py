@@ -140,7 +140,7 @@ class Unknowns:
     def shared_tangent(
         self, shared: SharedFields, coefficients: np.ndarray, moves: np.ndarray
     ) -> dict[str, np.ndarray]:
-        """Likewise for small `moves` (k, 2 n) of the coordinates of the `shared` fields."""
+        """Likewise for small `moves` (k, 3 n) of the coordinates of the `shared` fields."""
         changes = {NUT: shared.log_ratio(moves) * self.nut_values(coefficients)}
         if STRESS in self.shares:
             changes[FORCE] = shared.force(moves) * self._scale(FORCE, coefficients)

@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 from dafoam_bc import __version__
 from dafoam_bc.forward.ledger import Ledger
 from dafoam_bc.forward.model import SolverStatistics
@@ -180,14 +178,16 @@ def history_row(
 ) -> Iteration:
     """Describe the posterior that an iteration's solves led to."""
     predictions = posterior.predictions
-    is_beyond = beyond_reach(predictions, data.values, data.total_sigma) if predictions.size else []
+    beyond = 0
+    if predictions.size:
+        beyond = int(beyond_reach(predictions, data.values, data.total_sigma).sum())
     return Iteration(
         iteration=posterior.iterations,
         misfit=data.misfit(predictions),
         misfit_of_mean=data.misfit(predictions.mean(axis=0)),
         spread=data.spread(predictions),
         coefficient_spread=rms(posterior.coefficients.std(axis=0, ddof=1)),
-        beyond_reach=int(np.sum(is_beyond)),
+        beyond_reach=beyond,
         steps=solves.steps,
         lag=solves.lag,
         solver_error=solves.solver_error,

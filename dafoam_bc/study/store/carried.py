@@ -53,6 +53,12 @@ class Carried(BaseModel):
     repeats: str | None = None
 
     @property
+    def likeness(self) -> float:
+        """That of the likest source with as many dimensions, or 0 if there is none."""
+        kin = (each for each in self.sources if each.dimensions == self.dimensions)
+        return max((each.likeness for each in kin), default=0.0)
+
+    @property
     def sentences(self) -> list[str]:
         """What was carried over, and whether that helped among the sources."""
         names = ", ".join(each.name for each in self.sources)

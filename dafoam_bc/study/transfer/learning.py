@@ -62,7 +62,7 @@ def learn(finished: FinishedFit) -> Source:
     else:
         fields = SharedFields.on(case, flow, free_share(unknowns.nut.root.std(), finished.sigma))
     # A study without [stress] says nothing of the stress.
-    moves = np.eye(2 * fields.count)[: None if STRESS in unknowns.shares else fields.count]
+    moves = np.eye(fields.basis.shape[1])[: None if STRESS in unknowns.shares else fields.count]
     effects = finished.linear.effects(partial(unknowns.shared_tangent, fields), moves)
     B = data.whitened(effects).T @ moves
     J = WhitenedJacobian.of(fit.jacobian, data).base

@@ -8,7 +8,7 @@ from dafoam_bc.study.verdict.advice import Cure, Finding
 
 _MOST_UNINFORMED = 0.25
 """Of the turbulence that is produced. Its edges always lie in states that are rare."""
-_LEAST_LIKENESS = 0.8
+LEAST_LIKENESS = 0.8
 """Relatives have more than this of their turbulence in the same states."""
 _UNSOUND = ("runaway", "poor-fit", "no-better", "held-out-worse", "unconverged")
 """Warnings of a source's run that spoil what is learnt from it."""
@@ -82,10 +82,9 @@ def about_transfer(carried: Carried, comparison: Comparison | None = None) -> It
 
 
 def _unlikeness(carried: Carried) -> str | None:
-    kin = [each for each in carried.sources if each.dimensions == carried.dimensions]
-    if not kin:
+    if all(each.dimensions != carried.dimensions for each in carried.sources):
         return f"it is solved in {carried.dimensions}-D, and none of them is"
-    if (likeness := max(each.likeness for each in kin)) < _LEAST_LIKENESS:
+    if (likeness := carried.likeness) < LEAST_LIKENESS:
         return f"only {likeness:.0%} of its turbulence is produced in the same states as theirs"
     return None
 

@@ -12,10 +12,12 @@ _LENGTH = 0.4
 _CENTRES = np.linspace(-1 / 6, 7 / 6, 5)
 FEATURES = len(_CENTRES) ** 3
 """Coefficients for one field."""
-SHARED = 2 * FEATURES
-"""All the coefficients: those of log nut, then those of the anisotropy."""
-NUT_SIGMA, STRESS_SIGMA = 0.5, 0.2
-"""Before any source: of log nut, and of the anisotropy as a share of k."""
+NUT_SIGMA = 0.5
+STRESS_SIGMA = 0.2
+SIGMAS = np.array([NUT_SIGMA, STRESS_SIGMA, STRESS_SIGMA])
+"""Of each field before any source: log nut, then the factors on the two `FlowStates.tensors`."""
+SHARED = len(SIGMAS) * FEATURES
+"""All the coefficients, field by field."""
 _CELLS_AT_ONCE = 50_000
 
 

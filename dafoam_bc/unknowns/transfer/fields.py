@@ -1,13 +1,13 @@
 """What the shared coefficients c do in one case.
 
     log(nut / baseline) += 0.5 a(x) features(x) . c_nut,
-    T                   += 0.2 a(x) features(x) . c_stress  anisotropy(x).
+    T                   += 0.2 a(x) features(x) . c_j  tensor_j(x),  for each of two tensors.
 
 a is the share of its sigma that the case's own prior has left in a cell. So the shared part
 vanishes where that does: on walls and inlets, outside a region, and where nut is known.
 
 A flow visits few of all the states, so a few blends of the features do for it. The *coordinates*
-are c's components along those: first for nut, then as many for the stress.
+are c's components along those: first for nut, then as many for each tensor.
 """
 
 from dataclasses import dataclass, fields
@@ -15,7 +15,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
@@ -23,27 +22,28 @@ from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.unknowns.transfer.features import (
     FEATURES,
     NUT_SIGMA,
+    SIGMAS,
     STRESS_SIGMA,
     blocks,
     features,
 )
 from dafoam_bc.unknowns.transfer.states import FlowStates
 
-_COVERAGE, _MOST_BLENDS = 0.998, 32
-"""Of the features' variance on a mesh. In a source, each blend costs two tangent solves."""
+_COVERAGE, _MOST_BLENDS = 0.998, 24
+"""Of the features' variance on a mesh. In a source, each blend costs three tangent solves."""
 _ALL = slice(None)
 _UPPER = np.triu_indices(3)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharedFields:
-    """Linear maps from coordinates (..., 2 n) to the cells, and their transposes.
+    """Linear maps from coordinates (..., 3 n) to the cells, and their transposes.
 
     Attributes:
         blends: (FEATURES, n), orthonormal.
         shapes: (cells, n), those blends of the features, times a.
-        tensors: (cells, 6), the anisotropy's upper triangle, in m2/s2.
-        data, indices, indptr: the sparse matrix (3 cells, cells) from a factor on it to the force.
+        tensors: (cells, 2, 6), the upper triangles of the flow's, in m2/s2.
+        data, indices, indptr: the sparse matrix (3 cells, 2 cells) from their factors to the force.
     """
 
     blends: np.ndarray
@@ -59,11 +59,13 @@ class SharedFields:
         volumes = case.mesh.volumes
         blends = _leading_blends(flow.states, flow.weights + volumes / volumes.sum())
         shapes = [features(flow.states[cells]) @ blends for cells in blocks(len(volumes))]
-        matrix = force_matrix(case.mesh, flow.anisotropy, *mirrors_and_walls(case))
+        patches = mirrors_and_walls(case)
+        matrices = [force_matrix(case.mesh, each, *patches) for each in flow.tensors.swapaxes(0, 1)]
+        matrix = sparse.hstack(matrices, format="csr")
         return cls(
             blends=blends,
             shapes=amplitude[:, None] * np.vstack(shapes),
-            tensors=flow.anisotropy[:, *_UPPER],
+            tensors=flow.tensors[..., *_UPPER],
             data=matrix.data,
             indices=matrix.indices,
             indptr=matrix.indptr,
@@ -76,8 +78,8 @@ class SharedFields:
 
     @property
     def basis(self) -> np.ndarray:
-        """(SHARED, 2 n): the coordinates of c are c @ basis."""
-        return block_diag(self.blends, self.blends)
+        """(SHARED, 3 n): the coordinates of c are c @ basis."""
+        return np.kron(np.eye(len(SIGMAS)), self.blends)
 
     def log_ratio(self, coordinates: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
         """The part of log(nut / baseline), (..., cells)."""
@@ -85,30 +87,34 @@ class SharedFields:
 
     def stress(self, coordinates: np.ndarray, cells: slice = _ALL) -> np.ndarray:
         """The part of T, (..., cells, 6), in m2/s2."""
-        return self._factors(coordinates, cells)[..., None] * self.tensors[cells]
+        return np.einsum("...jc,cjk->...ck", self._factors(coordinates, cells), self.tensors[cells])
 
     def force(self, coordinates: np.ndarray) -> np.ndarray:
         """-div(T), (..., cells, 3), in m/s2."""
-        force = (self._matrix @ self._factors(coordinates, _ALL).T).T
-        return force.reshape(*coordinates.shape[:-1], -1, 3)
+        factors = self._factors(coordinates, _ALL).reshape(-1, self._matrix.shape[1])
+        return (self._matrix @ factors.T).T.reshape(*coordinates.shape[:-1], -1, 3)
 
     def transposed(self, by_log_nut: np.ndarray, by_force: np.ndarray | None) -> np.ndarray:
-        """Turn gradients (k, cells) and (k, 3 cells) into gradients (k, 2 n)."""
-        of_nut = NUT_SIGMA * by_log_nut @ self.shapes
-        if by_force is None:
-            return np.hstack([of_nut, np.zeros_like(of_nut)])
-        return np.hstack([of_nut, STRESS_SIGMA * (by_force @ self._matrix) @ self.shapes])
+        """Turn gradients (k, cells) and (k, 3 cells) into gradients (k, 3 n)."""
+        gradients = np.zeros((len(by_log_nut), len(SIGMAS), self.count))
+        gradients[:, 0] = NUT_SIGMA * by_log_nut @ self.shapes
+        if by_force is not None:
+            by_factor = (by_force @ self._matrix).reshape(len(by_force), -1, len(self.shapes))
+            gradients[:, 1:] = STRESS_SIGMA * by_factor @ self.shapes
+        return gradients.reshape(len(gradients), -1)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def _factors(self, coordinates: np.ndarray, cells: slice) -> np.ndarray:
-        return STRESS_SIGMA * coordinates[..., self.count :] @ self.shapes[cells].T
+        """Those on the tensors, (..., 2, cells)."""
+        by_field = coordinates.reshape(*coordinates.shape[:-1], len(SIGMAS), self.count)
+        return STRESS_SIGMA * by_field[..., 1:, :] @ self.shapes[cells].T
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
-        cells = len(self.shapes)
-        return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, cells))
+        cells, count = self.tensors.shape[:2]
+        return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, count * cells))
 
 
 def _leading_blends(states: np.ndarray, weights: np.ndarray) -> np.ndarray:

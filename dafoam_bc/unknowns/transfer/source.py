@@ -1,6 +1,6 @@
 """What one measured case says of the shared coefficients, and the file that holds some of those.
 
-The file is a NumPy archive with no pickles: `about` is JSON, and each source N has the arrays
+The file is a NumPy archive with no pickles: beside `about.json`, each source N has the arrays
 `likelihoodN`, `residualsN` and `statesN`. It holds no geometry, no field and no measured value.
 """
 
@@ -20,9 +20,10 @@ from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.states import BINS
 
 _KIND, _FORMAT = "dafoam-bc correction", 1
+_ABOUT = "about.json"
 _ARRAYS = ("likelihood", "residuals", "states")
-_MOST_BYTES = 2**26
-"""Packed or not: room for several hundred sources."""
+_MOST_BYTES = 2**27
+"""Packed or not: room for two hundred sources."""
 _LARGEST = 1e15
 """Of any number. The squares of those below it can be added up."""
 _LONGEST_TEXT = 100
@@ -68,13 +69,13 @@ class Source:
 def write_sources(path: Path, sources: Sequence[Source]) -> None:
     plain = [each.name for each in fields(Source) if each.name not in _ARRAYS]
     listed = [{key: getattr(source, key) for key in plain} for source in sources]
-    about = json.dumps({"kind": _KIND, "format": _FORMAT, "sources": listed})
+    about = {"kind": _KIND, "format": _FORMAT, "sources": listed}
     arrays = {
         f"{key}{number}": getattr(source, key)
         for number, source in enumerate(sources)
         for key in _ARRAYS
     }
-    write_arrays(path, {"about": np.array(about), **arrays})
+    write_arrays(path, {_ABOUT: about, **arrays})
 
 
 def read_sources(path: Path) -> list[Source]:
@@ -87,10 +88,10 @@ def read_sources(path: Path) -> list[Source]:
             raise foreign
         with zipfile.ZipFile(path) as archive:
             entries = {each.filename: each.file_size for each in archive.infolist()}
-        if "about.npy" not in entries or sum(entries.values()) > _MOST_BYTES:
+        if _ABOUT not in entries or sum(entries.values()) > _MOST_BYTES:
             raise foreign
         with np.load(path, allow_pickle=False) as arrays:
-            about = json.loads(arrays["about"].item())
+            about = json.loads(arrays[_ABOUT])
             if about["kind"] != _KIND:
                 raise foreign
             if about["format"] != _FORMAT:
@@ -133,13 +134,17 @@ def _checked(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray], number:
         if array.shape != shape:
             raise ValueError(f"its {key} has the wrong size")
     source = Source(
-        **{key: printable(about[key]) for key in ("name", "identity", "model")},
+        name=printable(about["name"]),
+        identity=printable(about["identity"]),
+        model=printable(about["model"]),
         dimensions=int(about["dimensions"]),
         values=int(about["values"]),
         peculiar=float(about["peculiar"]),
         mesh_error=None if about["mesh_error"] is None else float(about["mesh_error"]),
         warnings=[printable(each) for each in about["warnings"]],
-        **{key: array.astype(float) for key, array in own.items()},
+        likelihood=own["likelihood"].astype(float),
+        residuals=own["residuals"].astype(float),
+        states=own["states"].astype(float),
     )
     numbers = source.values, source.peculiar, 1 + (source.mesh_error or 0)
     if not all(0 < each < _LARGEST for each in numbers):

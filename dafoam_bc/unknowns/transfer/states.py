@@ -28,6 +28,8 @@ _KARMAN = 0.41
 _SEPARATED_INTENSITY = 0.2
 _WEAK_STRAIN = 0.1
 """Of that in equilibrium. The direction of a weaker one says little about the stress."""
+_SLOW = 0.1
+"""Of k. A flow whose speed squared is less has no direction to speak of."""
 _CELLS_AT_ONCE = 50_000
 
 
@@ -37,43 +39,38 @@ class FlowStates:
 
     Attributes:
         states: (cells, 3), the squashed strain, eddy size and intensity.
-        anisotropy: (cells, 3, 3), k times S W - W S, scaled to diag(1, -1, 0) in a plain shear.
-            It is the part of the normal stresses that no eddy viscosity gives. In m2/s2.
+        tensors: (cells, 2, 3, 3), in m2/s2: two stresses that no eddy viscosity gives. Each is k
+            times a tensor of about unit size; see `_anisotropy` and `_transport`.
         weights: (cells,), each cell's share of the turbulence that is produced.
     """
 
     states: np.ndarray
-    anisotropy: np.ndarray
+    tensors: np.ndarray
     weights: np.ndarray
 
     @classmethod
     def of(cls, case: Case) -> "FlowStates":
-        mesh, grid = case.mesh, Grid.of(case.mesh)
-        nut, k = case.values("nut"), kinetic_energy(case)
+        mesh = case.mesh
+        grid = Grid.of(mesh)
+        U, nut, k = case.values("U"), case.values("nut"), kinetic_energy(case)
         walls = mesh.faces_of(mirrors_and_walls(case)[1])
-        gradient = _velocity_gradient(grid, case.values("U"))
-        S = (gradient + gradient.swapaxes(1, 2)) / 2
-        W = gradient - S
-        strain_rate = np.sqrt(2 * np.sum(S**2, axis=(1, 2)))
+        is_on_wall = np.bincount(mesh.owner[walls], minlength=mesh.cell_count) > 0
+        grad_U = _gradient(grid, U @ grid.axes.T) @ grid.axes
+        strain_rate = np.linalg.norm(grad_U + grad_U.swapaxes(1, 2), axis=(1, 2)) / np.sqrt(2)
         shear_stress = SHEAR_OVER_K * k
 
-        strain = _squashed(strain_rate * nut, shear_stress)
-        eddy = _squashed(nut, _KARMAN * np.sqrt(shear_stress) * wall_distance(mesh, walls))
-        speeds = np.linalg.norm(case.values("U"), axis=1)
-        intensity = _squashed(np.sqrt(k), _SEPARATED_INTENSITY * speeds)
-        is_on_wall = np.bincount(mesh.owner[walls], minlength=mesh.cell_count) > 0
-        strain = _from_neighbours(grid, strain, is_on_wall)
-
-        # |S|^2 + |W|^2 is the square of the shear rate, in a plain shear.
-        squares = np.sum(gradient**2, axis=(1, 2))
-        is_strained = _squashed(squares * nut**2, (_WEAK_STRAIN * shear_stress) ** 2)
-        sizes = 2 * k * is_strained / np.where(squares > 0, squares, 1)
+        states = [
+            _from_neighbours(grid, _squashed(strain_rate * nut, shear_stress), is_on_wall),
+            _squashed(nut, _KARMAN * np.sqrt(shear_stress) * wall_distance(mesh, walls)),
+            _squashed(np.sqrt(k), _SEPARATED_INTENSITY * np.linalg.norm(U, axis=1)),
+        ]
+        tensors = [_anisotropy(grad_U, nut, k), _transport(grid, U, nut, k)]
         # One cell spans the whole of a wall function's layer, and the correction is held there.
-        production = mesh.volumes * nut * strain_rate**2 * ~is_on_wall
+        production = np.where(is_on_wall, 0, mesh.volumes * nut * strain_rate**2)
         weights = production if production.any() else mesh.volumes
         return cls(
-            states=np.column_stack([strain, eddy, intensity]),
-            anisotropy=sizes[:, None, None] * (S @ W - W @ S),
+            states=np.column_stack(states),
+            tensors=k[:, None, None, None] * np.stack(tensors, axis=1),
             weights=weights / weights.sum(),
         )
 
@@ -112,11 +109,49 @@ def wall_distance(mesh: Mesh, walls: np.ndarray) -> np.ndarray:
     return nearest
 
 
-def _velocity_gradient(grid: Grid, U: np.ndarray) -> np.ndarray:
-    """d_i U_j, (cells, 3, 3), with each boundary face at its cell's velocity."""
-    solved = U @ grid.axes.T
-    gradient = np.asarray(grid.gradient(solved, solved[grid.owner[grid.boundary]]))
-    return grid.axes.T @ gradient @ grid.axes
+def _anisotropy(grad_U: np.ndarray, nut: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """S W - W S for the strain S and the rotation W, scaled to diag(1, -1, 0) in a plain shear.
+
+    It is the unevenness of the normal stresses, which drives the secondary flow in a duct.
+
+    Args:
+        grad_U: (cells, 3, 3), d_i U_j in 1/s.
+        nut, k: (cells,), in m2/s and m2/s2.
+    """
+    S = (grad_U + grad_U.swapaxes(1, 2)) / 2
+    W = grad_U - S
+    squares = np.sum(grad_U**2, axis=(1, 2))  # that of the shear rate, in a plain shear
+    strength = _squashed(squares * nut**2, (_WEAK_STRAIN * SHEAR_OVER_K * k) ** 2)
+    sizes = 2 * strength / np.where(squares > 0, squares, 1)
+    return sizes[:, None, None] * (S @ W - W @ S)
+
+
+def _transport(grid: Grid, U: np.ndarray, nut: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """t g' + g t' less its trace, for the flow's direction t and the slope g = L grad(k) / k.
+
+    Eddies of size L = k^1.5 / epsilon carry stress out of where there is much turbulence, whatever
+    the strain is where they arrive. Both t and g are kept shorter than 1.
+
+    Args:
+        U, nut, k: (cells, 3) in m/s, (cells,) in m2/s, and (cells,) in m2/s2.
+    """
+    t = _shortened(U @ grid.axes.T @ grid.axes, np.sqrt(_SLOW * k))
+    g = _shortened(nut[:, None] * _gradient(grid, k), SHEAR_OVER_K**2 * k**1.5)
+    product = t[:, :, None] * g[:, None, :]
+    identity = grid.axes.T @ grid.axes / len(grid.axes)
+    return product + product.swapaxes(1, 2) - 2 * np.sum(t * g, axis=1)[:, None, None] * identity
+
+
+def _gradient(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """That of `values` (cells, ...), as (cells, 3, ...). A boundary face has its cell's value."""
+    along_axes = grid.gradient(values, values[grid.owner[grid.boundary]])
+    return np.einsum("ci...,ij->cj...", np.asarray(along_axes), grid.axes)
+
+
+def _shortened(vectors: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """x / sqrt(1 + |x|^2), for x = `vectors` (cells, 3) / `scales` (cells,)."""
+    lengths = np.hypot(np.linalg.norm(vectors, axis=1), scales)
+    return vectors / np.where(lengths > 0, lengths, 1)[:, None]
 
 
 def _squashed(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
-from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, STRESS_SIGMA
+from dafoam_bc.unknowns.transfer.features import SIGMAS
 from dafoam_bc.unknowns.transfer.fields import SharedFields
 
 _LEAST_VARIANCE = 1e-12
@@ -51,7 +51,7 @@ class Transfer:
             mean, covariance: (SHARED,) and (SHARED, SHARED), of the shared coefficients.
         """
         basis, overlaps = fields.basis, fields.shapes.T @ (weights[:, None] * fields.shapes)
-        sizes = np.kron(np.diag([NUT_SIGMA**2, STRESS_SIGMA**2]), overlaps)
+        sizes = np.kron(np.diag(SIGMAS**2), overlaps)
         factor = np.linalg.cholesky(basis.T @ covariance @ basis)
         variances, turn = np.linalg.eigh(factor.T @ sizes @ factor)
         root = factor @ turn[:, ::-1]

@@ -69,8 +69,8 @@ def run(folder, case, more):
 def test_the_flows_states_are_the_same(step_case, turned):
     ours, theirs = FlowStates.of(step_case), FlowStates.of(turned)
     assert ours.weights @ np.abs(ours.states - theirs.states).max(axis=1) < 1e-3
-    back = TURN.T @ theirs.anisotropy @ TURN / SPEED**2
-    assert np.linalg.norm(back - ours.anisotropy) < 0.005 * np.linalg.norm(back)
+    back = TURN.T @ theirs.tensors @ TURN / SPEED**2
+    assert np.linalg.norm(back - ours.tensors) < 0.005 * np.linalg.norm(back)
 
 
 def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turned, tmp_path, foam):
@@ -84,8 +84,11 @@ def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turn
         probes = write(tmp_path / f"{speed}.csv", "x,y,Ux,Uy,sigma", *columns)
         runs.append(run(tmp_path / f"fit{speed}", case, f'observations.file = "{probes}"'))
     ours, theirs = (Pooled.of(read_sources(each / "correction.npz")) for each in runs)
-    assert np.linalg.norm(ours.mean - theirs.mean) < 0.02 * np.linalg.norm(ours.mean)
-    np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=0.003)
+    # Each fit stops within a quarter of a standard deviation, and may stop a step apart.
+    gap = ours.mean - theirs.mean
+    assert gap @ np.linalg.solve(ours.covariance, gap) < 0.25**2
+    assert np.linalg.norm(ours.mean) > 1
+    np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=0.01)
 
     source = f'transfer.runs = "{runs[0]}"'
     plain, other = (

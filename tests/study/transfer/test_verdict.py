@@ -1,6 +1,6 @@
 import pytest
 
-from dafoam_bc.study.init_rules import own_sigma, predicted_mesh_error
+from dafoam_bc.study.init_rules import predicted_mesh_error, predicted_sigma
 from dafoam_bc.study.results.comparison import Comparison
 from dafoam_bc.study.store.carried import Carried, SourceRow
 from dafoam_bc.study.store.summary import HeldOut, Misfit
@@ -32,7 +32,7 @@ def codes(account, misfit=None, held_out=None):
 def test_each_doubt_of_the_family_is_said_and_restores_the_whole_prior(source, changes, code):
     account = carried({"mesh_error": 0.15} | source, **changes)
     assert codes(account) == [code]
-    assert (own_sigma(account), predicted_mesh_error(account)) == (0.5, 0.3)
+    assert (predicted_sigma(account), predicted_mesh_error(account)) == (0.5, 0.3)
 
 
 @pytest.mark.parametrize(
@@ -45,9 +45,9 @@ def test_each_doubt_of_the_family_is_said_and_restores_the_whole_prior(source, c
     ],
 )
 def test_a_relative_has_its_sources_errors_within_limits(peculiar, mesh_error, expected):
-    account = carried({"peculiar": peculiar, "mesh_error": mesh_error})
+    account = carried({"likeness": 1, "peculiar": peculiar, "mesh_error": mesh_error})
     assert codes(account) == []
-    assert (own_sigma(account), predicted_mesh_error(account)) == expected
+    assert (predicted_sigma(account), predicted_mesh_error(account)) == expected
 
 
 def test_a_source_that_is_fitted_to_within_its_noise_either_way_is_not_harmed():
@@ -64,3 +64,8 @@ def test_the_cases_own_probes_judge_it_whether_fitted_or_held_out(after, expecte
     assert codes(carried(misfit=after), misfit=3) == expected
     held_out = HeldOut(baseline=3, posterior=after, ensemble_mean=after, within_90_percent_band=1)
     assert codes(carried(), held_out=held_out) == expected
+
+
+def test_its_own_part_grows_without_a_jump_as_it_is_less_like_them():
+    sigmas = [predicted_sigma(carried({"likeness": each})) for each in (1, 0.9, 0.801, 0.799)]
+    assert sigmas == [0.2, 0.3, 0.5, 0.5]

@@ -70,7 +70,9 @@ def test_pooling_gives_the_posterior_of_the_whole_family():
 
 def exact_at(state, value):
     """A source that has measured the field of log nut in one state, with next to no error."""
-    row = 1e6 * np.concatenate([features(np.array([state]))[0], np.zeros(FEATURES), [value]])
+    row = 1e6 * np.concatenate(
+        [features(np.array([state]))[0], np.zeros(SHARED - FEATURES), [value]]
+    )
     return made_up_source(likelihood=row[None], residuals=1e-6 * row[None], values=1)
 
 

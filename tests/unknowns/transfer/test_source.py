@@ -1,10 +1,13 @@
 import json
+import zipfile
 from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from dafoam_bc.errors import InputError
+from dafoam_bc.files import read_arrays
+from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.source import read_sources, write_sources
 from tests.unknowns.transfer.made_up import made_up_source
 
@@ -16,10 +19,12 @@ def path(tmp_path):
 
 
 def rewrite(path, about=(), source=(), **arrays):
-    stored = dict(np.load(path))
-    whole = json.loads(stored["about"].item())
+    stored = read_arrays(path)
+    whole = stored.pop("about.json")
     whole["sources"][0].update(source)
-    np.savez(path, **stored | {"about": json.dumps(whole | dict(about))} | arrays)
+    np.savez(path, **stored | arrays)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("about.json", json.dumps(whole | dict(about)))
 
 
 def test_sources_come_back_as_they_were_written(tmp_path):
@@ -40,7 +45,7 @@ def test_sources_come_back_as_they_were_written(tmp_path):
         ({"source": {"peculiar": float("nan")}}, "damaged .a number is out of range"),
         ({"source": {"name": ["a", 1]}}, "damaged"),
         ({"likelihood0": np.ones((3, 5))}, "damaged .its likelihood has the wrong size"),
-        ({"residuals0": np.full((3, 251), np.nan)}, "damaged .its residuals"),
+        ({"residuals0": np.full((3, SHARED + 1), np.nan)}, "damaged .its residuals"),
         ({"states0": np.array([{"a": 1}], object)}, "damaged"),
     ],
 )
