@@ -47,6 +47,7 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.gauss_newton "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.real_flows "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.error_bars "$(DATA)" $(AGAIN)
+	$(BIN)/python -m benchmarks.transfer "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.adjoints "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling

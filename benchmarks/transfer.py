@@ -118,7 +118,7 @@ def five(data: Path) -> None:
 
 
 def steps(data: Path) -> None:
-    """From the step demo to two other heights of its stream, each with a twin truth like its own."""
+    """From the step demo to two other heights of its stream, with twin truths like its own."""
     demo = ROOT / "demo"
     run_settings(load_settings(set_up_demo("step", demo)))
     rows = []

@@ -10,6 +10,7 @@ from benchmarks import (
     paper,
     real_flows,
     sensitivities,
+    transfer,
 )
 
 
@@ -27,6 +28,7 @@ class Reached(Exception):
         (sensitivities, "row", ["hills"]),
         (real_flows, "Hills", ["data", "cells"]),
         (error_bars, "Hills", ["data", "plane"]),
+        (transfer, "Hills", ["data", "five"]),
         (paper, "cases", []),
     ],
 )

@@ -69,16 +69,37 @@ def test_the_files_that_the_architecture_page_names_exist():
     ] == []
 
 
-@pytest.mark.xdist_group("demo")
-def test_the_tutorial_runs_from_its_first_command_to_the_fields_that_it_names(step, tmp_path):
-    shutil.copytree(step[0] / "run", tmp_path / "demo", symlinks=True)  # which it finds finished
-    page = (ROOT / "docs/tutorial.md").read_text()
+def run_commands_of(name, folder):
+    """Returns the page's text."""
+    page = (ROOT / "docs" / name).read_text()
     script = "".join(re.findall(r"```sh\n(.*?)```", page, re.S))
     path = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     done = subprocess.run(
-        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+        ["sh", "-ec", script], cwd=folder, env=os.environ | path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    return page
+
+
+@pytest.mark.xdist_group("demo")
+def test_the_sweep_moves_each_steps_reattachment_as_the_measured_ones_moved(step, tmp_path):
+    shutil.copytree(step[0] / "run", tmp_path / "measured", symlinks=True)
+    run_commands_of("transfer.md", tmp_path)
+    low, measured, high = (
+        summary(each)["quantities"]["reattachment"]
+        for each in (tmp_path / "top-2.5", step[0], tmp_path / "top-4")
+    )
+    assert low["baseline"] > measured["baseline"] > high["baseline"]
+    for each in (low, high):
+        moved = each["posterior"] - each["baseline"]
+        assert 0.5 < moved / (measured["posterior"] - measured["baseline"]) < 1.5
+        assert each["std"] > measured["std"]
+
+
+@pytest.mark.xdist_group("demo")
+def test_the_tutorial_runs_from_its_first_command_to_the_fields_that_it_names(step, tmp_path):
+    shutil.copytree(step[0] / "run", tmp_path / "demo", symlinks=True)  # which it finds finished
+    page = run_commands_of("tutorial.md", tmp_path)
     folder = tmp_path / "mine"
     assert list(summary(folder)["quantities"]) == ["reattachment", "pressure drop", "drag"]
     assert len((folder / "places.csv").read_text().splitlines()) == 4

@@ -87,9 +87,8 @@ def predicted_sigma(carried: Carried) -> float:
     A twin of the sources has as much of its own as they had. The less like them it is, the more
     it has, up to all that a lone case has where they stop being its relatives.
     """
-    theirs = max(
-        rms(np.array([each.peculiar for each in carried.sources])), _LEAST_SHARE * NUT_SIGMA
-    )
+    theirs = rms(np.array([each.peculiar for each in carried.sources]))
+    theirs = max(theirs, _LEAST_SHARE * NUT_SIGMA)
     distance = (1 - carried.likeness) / (1 - LEAST_LIKENESS)
     if any(about_suitability(carried)):
         distance = 1

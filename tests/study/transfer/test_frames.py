@@ -11,12 +11,13 @@ from benchmarks.common import edit
 from benchmarks.references import write
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.study.transfer.carrying import Carrying
 from dafoam_bc.unknowns.transfer.pooling import Pooled
 from dafoam_bc.unknowns.transfer.source import read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
 from tests.helpers import cli, summary
 
-pytestmark = pytest.mark.xdist_group("frames")
+pytestmark = pytest.mark.xdist_group("demo")
 LENGTH, SPEED = 0.01, 40
 TURN = Rotation.from_euler("z", 35, degrees=True).as_matrix()
 STUDY = """\
@@ -101,3 +102,17 @@ def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turn
     spreads = [np.linalg.norm(each.values("UStd")) for each in (plain, other)]
     assert spreads[1] / SPEED == pytest.approx(spreads[0], rel=0.15)
     assert summary(tmp_path / "other")["warnings"] == []
+
+
+def test_a_coarser_mesh_gets_the_same_correction(step, step_case, tmp_path, foam):
+    given = shutil.copytree(BUNDLED / "step/case", tmp_path / "given")
+    for old, new in (("14 18", "10 12"), ("72 18", "48 12"), ("72 20", "48 14")):
+        edit(given / "system/blockMeshDict", f"({old} 1)", f"({new} 1)")
+    sources = read_sources(step[0] / "run/correction.npz")
+    fine, coarse = (
+        Carrying(case, sources).account()
+        for case in (step_case, Case.stage(given, tmp_path / "case", foam))
+    )
+    assert abs(np.log(fine.factor)) > 0.1
+    assert np.log(coarse.factor) == pytest.approx(np.log(fine.factor), rel=0.1)
+    assert coarse.likeness > 0.9

@@ -11,6 +11,8 @@ from dafoam_bc.unknowns.transfer.source import read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
 from dafoam_bc.unknowns.transfer.unknown import Transfer
 
+pytestmark = pytest.mark.xdist_group("demo")
+
 
 @pytest.fixture(scope="module")
 def sources(step):
