@@ -6,10 +6,13 @@ AGAIN := $(if $(filter 1,$(RESUME)),--resume)
 BIN := .venv/bin
 INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
 
-.PHONY: demo install install-mpi dev test test-slow lint wheel examples benchmark paper image
+.PHONY: demo demo-3d install install-mpi dev test test-slow lint wheel examples benchmark paper pictures image
 
 demo: install
 	$(BIN)/dafoam-bc demo step
+
+demo-3d: install
+	$(BIN)/dafoam-bc demo house
 
 install:
 	@$(INSTALL)
@@ -55,6 +58,10 @@ benchmark: dev
 
 paper: install
 	$(BIN)/python -m benchmarks.paper $(AGAIN)
+
+pictures:
+	@$(INSTALL) --browser
+	$(BIN)/python -m benchmarks.pictures "$(DATA)" $(AGAIN)
 
 image:
 	sh docker/try-image.sh

@@ -2,19 +2,21 @@
 # Install what dafoam-bc needs and does not find. `make`, the Dockerfile and the Apptainer
 # definition all call this script.
 #
-#   install.sh [--mpi] [--dev] [--copy] [VENV]
+#   install.sh [--mpi] [--dev] [--browser] [--copy] [VENV]
 #
-#   --mpi   also MPI and mpi4py
-#   --dev   also Open MPI, MPICH, Slurm, OpenFOAM's examples and the test tools
-#   --copy  install a copy of the package, not a link to this folder
+#   --mpi      also MPI and mpi4py
+#   --dev      also Open MPI, MPICH, Slurm, OpenFOAM's examples and the test tools
+#   --browser  also Chromium, for screenshots
+#   --copy     install a copy of the package, not a link to this folder
 set -eu
 
 source=$(cd "$(dirname "$0")/.." && pwd)
-venv="$source/.venv" extras="" editable="--editable"
+venv="$source/.venv" extras="" editable="--editable" browser=""
 for argument in "$@"; do
     case $argument in
         --mpi) extras=${extras:-mpi} ;;
         --dev) extras=dev ;;
+        --browser) browser=yes ;;
         --copy) editable="" ;;
         -*) echo "install.sh: unknown option $argument" >&2; exit 2 ;;
         *) venv=$argument ;;
@@ -59,6 +61,9 @@ set --
 "$venv/bin/dafoam-bc" doctor >/dev/null 2>&1 || set -- openfoam
 if [ -n "$extras" ]; then
     has mpirun || set -- "$@" openmpi-bin
+fi
+if [ -n "$browser" ]; then
+    has chromium || has chromium-browser || has google-chrome || set -- "$@" chromium
 fi
 if [ "$extras" = dev ]; then
     has m4 || set -- "$@" m4

@@ -44,7 +44,9 @@ def _options(
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="step; or the paper's channel or hills.")],
+    name: Annotated[
+        str, typer.Argument(help="step; house, in 3-D; or the paper's channel or hills.")
+    ],
     output: Annotated[
         Path | None, typer.Option(help="The run folder. [default: runs/NAME]")
     ] = None,

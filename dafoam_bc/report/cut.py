@@ -20,6 +20,8 @@ _NEAR_THE_CUT = 0.007
 """Of the map's width: about the radius of a dot."""
 _MARGIN = 0.2
 """Round the points that a map closes in on, as a share of their extent."""
+_LONG_NUMBERS = 1e4
+"""In m. Such coordinates, as of a map's grid, leave room for few ticks."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,13 @@ class Cut:
         return float(height / width)
 
     @property
+    def drawn_shape(self) -> float:
+        """Likewise on the page."""
+        return float(np.clip(self.shape, _FLATTEST, _TALLEST))
+
+    @property
     def is_stretched(self) -> bool:
-        return not _FLATTEST <= self.shape <= _TALLEST
+        return self.drawn_shape != self.shape
 
     @property
     def normal(self) -> np.ndarray:
@@ -109,13 +116,16 @@ class Cut:
     def figure(self, rows: int, columns: int) -> Figure:
         """An empty figure, of the size for so many maps."""
         share_of_page = 1 / max(columns, 2 if self.shape > 0.6 else 1)
-        height = 8.2 * share_of_page * np.clip(self.shape, _FLATTEST, 1)
+        height = 8.2 * share_of_page * min(self.drawn_shape, 1)
         return new_figure(11, rows * (height + 0.8))
 
     def frame(self, axes: Axes, title: str) -> None:
         """Give a panel the cut's limits, shape and labels."""
         axes.set(title=title, xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
-        axes.set_box_aspect(np.clip(self.shape, _FLATTEST, _TALLEST))
+        axes.set_box_aspect(self.drawn_shape)
+        if np.abs([self.low, self.high]).max() >= _LONG_NUMBERS:
+            axes.ticklabel_format(style="plain", useOffset=False)
+            axes.locator_params(nbins=3)
         across, upwards = map(_direction_name, self.plane)
         axes.set_xlabel(across, labelpad=0)
         axes.set_ylabel(f"{upwards} (not to scale)" if self.is_stretched else upwards)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from dafoam_bc.execution.local import available_cores, local_pool
@@ -52,7 +53,8 @@ def write_report(folder: Path) -> Path:
 
 def _drawn(draw: Callable[[], Figure], path: Path) -> str:
     """Draw a figure into a PNG file, and return that in base 64."""
-    return base64.b64encode(save(draw(), path)).decode()
+    with rc_context({"axes.titley": 1.0}):  # finding a title's place takes an eighth of the time
+        return base64.b64encode(save(draw(), path)).decode()
 
 
 def _flattened(table: dict, prefix: str = "") -> Iterator[tuple[str, str]]:

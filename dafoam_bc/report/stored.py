@@ -91,21 +91,28 @@ class StoredRun:
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         probes["measured"] = probes["measured"] - probes.get("shared", 0)
         probes["sigma"] = probes.get("band_sigma", probes["sigma"])
-        view, fields = _upgraded(*(read_arrays(folder / name) for name in needed[:2]))
+        view = _completed(read_arrays(folder / "view.npz"))
+        fields = _with_all_components(read_arrays(folder / "fields.npz"))
         has_left_out = summary.leave_one_out and (folder / "left_out.npz").exists()
         left_out = read_arrays(folder / "left_out.npz") if has_left_out else {}
         return cls(summary, prior, view, fields, probes, left_out)
 
 
-def _upgraded(view: Arrays, fields: Arrays) -> tuple[Arrays, Arrays]:
-    """Earlier releases had one origin for all cuts, and one component along all lines."""
-    if "line_kinds" in view:
-        return view, fields
-    view = view | {
+def _completed(view: Arrays) -> Arrays:
+    """Add what an earlier release left out. It had one origin, and one component on its lines."""
+    implied = {
         "line_kinds": view["line_kind"][None],
         "line_reach": _ON_THE_LINE * np.ptp(view["line_points"], axis=1).max(),
     }
     if "axes" in view:
-        view["origins"] = np.tile(view["origin"], (len(view["axes"]), 1))
-    on_lines = {name: values[None] for name, values in fields.items() if name.startswith("line_")}
-    return view, fields | on_lines
+        implied["origins"] = np.tile(view["origin"], (len(view["axes"]), 1))
+    return implied | view
+
+
+def _with_all_components(fields: Arrays) -> Arrays:
+    """Join the main component on the lines with any others, as (kinds, lines, points)."""
+    return fields | {
+        name: np.array([main, *fields.get(f"minor_{name}", ())])
+        for name, main in fields.items()
+        if name.startswith("line_")
+    }

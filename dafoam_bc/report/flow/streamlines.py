@@ -1,7 +1,13 @@
-"""Streamlines of the velocity within a cut."""
+"""Streamlines of the velocity within a cut.
+
+Matplotlib's `streamplot` follows one line at a time, which took a quarter of a report's time.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
@@ -10,10 +16,14 @@ from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH
 
-_PIXELS = (600, 300)
-"""Of the grid that streamlines are traced on."""
+_PAGE_PIXELS = 900
+"""Across the page, of the grids that streamlines are traced on."""
 _BLUR = 1.5
 """In pixels. It rounds off the steps from cell to cell."""
+_BOX = 6
+"""In pixels: the side of a box that only one line may cross."""
+_STEP, _STEPS, _SHORTEST = 1.5, 400, 16
+"""A step in pixels; so many each way from a seed; and so many in the shortest line."""
 _STILL = 1e-6
 """Of the top speed. Any less is no flow."""
 _COLOURS = {"baseline": BASELINE, "posterior": POSTERIOR, "truth": TRUTH}
@@ -27,7 +37,7 @@ def streamlines(run: StoredRun, number: int) -> Figure:
     if len(names) == 3 and 0.4 < cut.shape < 0.6:
         grid = (2, 2)
     figure = cut.figure(*grid)
-    pixels = cells_of_pixels(cut)
+    pixels = cells_of_pixels(cut, _PAGE_PIXELS // grid[1])
     top_speed = np.abs(run.fields["U_posterior"]).max(initial=0)
     for place, name in enumerate(names, 1):
         axes = figure.add_subplot(*grid, place)
@@ -36,33 +46,98 @@ def streamlines(run: StoredRun, number: int) -> Figure:
         if np.abs(U).max(initial=0) <= _STILL * top_speed:
             axes.set_title(f"{name}: no flow in this plane")
             continue
-        trace(axes, cut, pixels, U, _COLOURS[name])
+        _draw_lines(axes, traced(cut, pixels, U), _COLOURS[name])
         for end in run.bubble_ends(name, cut.plane[0]):
             axes.axvline(end, color=MEASURED, lw=0.8, ls=":")
     return figure
 
 
-def trace(axes: Axes, cut: Cut, pixels: np.ndarray, U: np.ndarray, colour: str) -> None:
-    """Draw the streamlines of U (cells, 2), given the cut's `cells_of_pixels`."""
-    x, y = (np.linspace(*ends) for ends in zip(cut.low, cut.high, _PIXELS, strict=True))
+def traced(cut: Cut, pixels: np.ndarray, U: np.ndarray) -> list[np.ndarray]:
+    """The streamlines, each (points, 2), of U (cells, 2), given the cut's `cells_of_pixels`.
+
+    They start on a fine grid, and are all followed at once. Each is then kept as far as it stays
+    out of the boxes that the longer ones have taken.
+    """
     is_fluid = pixels >= 0
-    cover = np.maximum(gaussian_filter(is_fluid.astype(float), _BLUR), 1e-9)
-    u, v = (
-        np.ma.array(gaussian_filter(np.where(is_fluid, each[pixels], 0), _BLUR), mask=~is_fluid)
-        / cover
-        for each in U.T
-    )
-    density = (1.2, 2) if cut.shape <= 0.4 else (1.4, 1.4)
-    axes.streamplot(
-        x, y, u, v, density=density, color=colour, linewidth=0.7, arrowsize=0.7, minlength=0.04
-    )
+    counts = np.array(pixels.shape[::-1])
+    size = (cut.high - cut.low) / (counts - 1)
+    u, v = (gaussian_filter(np.where(is_fluid, each[pixels], 0), _BLUR) for each in (U / size).T)
+    speed = np.hypot(u, v)
+    heading = np.where(is_fluid & (speed > 0), (u + 1j * v) / np.maximum(speed, 1e-300), np.nan)
+    heading = np.pad(heading, 1, constant_values=np.nan)
+
+    def ahead(spots: np.ndarray) -> np.ndarray:
+        """The unit vectors at `spots`, both as column + i row. Outside the fluid they are NaN."""
+        known = np.where(np.isnan(spots), -1, spots)
+        rows = np.clip(np.rint(known.imag).astype(int) + 1, 0, len(heading) - 1)
+        columns = np.clip(np.rint(known.real).astype(int) + 1, 0, heading.shape[1] - 1)
+        return np.asarray(heading[rows, columns])
+
+    columns, rows = np.meshgrid(*(np.arange(_BOX / 2, count, 2 * _BOX) for count in counts))
+    seeds = (columns + 1j * rows).ravel()
+    paths = np.empty((2 * _STEPS + 1, len(seeds)), complex)
+    paths[_STEPS] = seeds
+    for sign in (1, -1):
+        for step in range(_STEPS, _STEPS + sign * _STEPS, sign):  # by the midpoint rule
+            middle = paths[step] + sign * _STEP / 2 * ahead(paths[step])
+            paths[step + sign] = paths[step] + sign * _STEP * ahead(middle)
+    paths[np.isnan(ahead(paths))] = np.nan
+    return [cut.low + size * np.column_stack([each.real, each.imag]) for each in _spaced(paths.T)]
 
 
-def cells_of_pixels(cut: Cut) -> np.ndarray:
+def _spaced(paths: np.ndarray) -> Iterator[np.ndarray]:
+    """The parts of `paths` (paths, points), about their seeds, that keep clear of each other."""
+    known = np.nan_to_num(paths + _BOX * (0.5 + 0.5j))
+    boxes = (known.imag // _BOX * (known.real.max() // _BOX + 1) + known.real // _BOX).astype(int)
+    is_taken = np.zeros(boxes.max() + 2, bool)
+    is_taken[-1] = True
+    boxes[np.isnan(paths)] = -1
+    for number in np.argsort(-np.count_nonzero(boxes >= 0, axis=1), kind="stable"):
+        own = boxes[number]
+        if is_taken[own[_STEPS]]:
+            continue
+        # A line also ends where it comes round to a box that it has left.
+        behind, ahead = (_clear_length(half, is_taken) for half in (own[_STEPS::-1], own[_STEPS:]))
+        if behind + ahead > _SHORTEST:
+            kept = slice(_STEPS - behind + 1, _STEPS + ahead)
+            is_taken[own[kept]] = True
+            yield paths[number, kept]
+
+
+def _clear_length(boxes: np.ndarray, is_taken: np.ndarray) -> int:
+    """How many of a path's `boxes` come before one that is taken, or that it has been in before."""
+    is_entered = np.diff(boxes, prepend=-2) != 0
+    is_entered[np.unique(boxes, return_index=True)[1]] = False
+    return int(np.append(is_taken[boxes] | is_entered, True).argmax())
+
+
+def _draw_lines(axes: Axes, lines: list[np.ndarray], colour: str) -> None:
+    """With an arrowhead in the middle of each."""
+    axes.add_collection(LineCollection(lines, colors=colour, linewidths=0.7), autolim=False)
+    if lines:
+        middles = np.array([line[len(line) // 2 - 1 :][:2] for line in lines])
+        steps = middles[:, 1] - middles[:, 0]
+        axes.quiver(
+            *middles[:, 0].T,
+            *(steps / np.linalg.norm(steps, axis=1, keepdims=True)).T,
+            color=colour,
+            angles="xy",
+            pivot="middle",
+            units="inches",
+            scale=18,
+            width=0.011,
+            headwidth=4,
+            headaxislength=5,
+        )
+
+
+def cells_of_pixels(cut: Cut, longer_side: int) -> np.ndarray:
     """The cell under each pixel, (rows, columns), or -1 in a solid."""
-    image = Image.new("I", _PIXELS, -1)
+    sides = np.array([1, cut.drawn_shape])
+    columns, rows = (longer_side * sides / sides.max()).astype(int).tolist()
+    image = Image.new("I", (columns, rows), -1)
     pen = ImageDraw.Draw(image)
-    scale = (np.array(_PIXELS) - 1) / (cut.high - cut.low)
+    scale = (np.array(image.size) - 1) / (cut.high - cut.low)
     for cell, corners in enumerate(np.round((cut.outlines - cut.low) * scale)):
         pen.polygon(corners.ravel().tolist(), fill=cell)
     return np.asarray(image)

@@ -93,15 +93,16 @@ class Drawing:
             flows = flows | {"truth": Flow.of(truth.U)}
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
         log_ratio = log_ratio_moments(unknowns, posterior, cells)
+        on_lines = {name: self.lines(flow) for name, flow in flows.items()}
+        on_lines |= {"mean": moments.lines.mean, "std": moments.lines.std}
         fields = {
             "log_mean": log_ratio.mean,
             "log_std": log_ratio.std,
             "U_mean": moments.mean.U[cells],
             "U_std": moments.std.U[cells],
-            "line_mean": moments.lines.mean,
-            "line_std": moments.lines.std,
             **{f"U_{name}": flow.U[cells] for name, flow in flows.items()},
-            **{f"line_{name}": self.lines(flow) for name, flow in flows.items()},
+            **{f"line_{name}": values[0] for name, values in on_lines.items()},
+            **{f"minor_line_{name}": values[1:] for name, values in on_lines.items()},
             **{f"nut_{name}": nut[cells] for name, nut in nuts.items()},
             **on_walls,
         }

@@ -52,6 +52,7 @@ def cuts_within(
         planes = [Plane(mesh.centres[0], axes)]
         pieces = [cut(mesh, *planes[0])]
     view["origins"] = np.array([plane.origin for plane in planes])
+    view["origin"] = planes[0].origin  # all that earlier releases read
     view["axes"] = np.array([plane.axes for plane in planes])
     view["cells"] = np.concatenate([cells for cells, _ in pieces])
     return view | {f"outlines{number}": outlines for number, (_, outlines) in enumerate(pieces)}

@@ -57,8 +57,11 @@ class Lines:
         return self._spread(jumps.at(self.places))
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """For `view.npz`. Earlier releases read only the first line's axis, and the main kind."""
         return {
             "line_points": self.points,
+            "line_axis": np.array(np.ptp(self.points[0, 1:], axis=0).argmax()),
+            "line_kind": np.array(self.kinds[0]),
             "line_kinds": np.array(self.kinds),
             "line_reach": np.array(self.reach),
         }
@@ -83,7 +86,7 @@ def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> L
     else:
         ends = _across_the_flow(prober, probes, framing)
     ends = ends[np.lexsort(ends[:, 0].T[::-1])]
-    points = np.linspace(ends[:, 0], ends[:, 1], _LINE_POINTS, axis=1)
+    points = np.apply_along_axis(lambda pair: np.linspace(*pair, _LINE_POINTS), 1, ends)
 
     flat = prober.locator.flattened(points.reshape(-1, 3))
     inside = prober.locator.cells(flat).reshape(points.shape[:2]) >= 0

@@ -10,8 +10,8 @@ _MOST_HOLDING, _MOST_PLANES = 3, 4
 """Planes that are chosen for their probes, and planes in all. Each adds figures to the page."""
 _THICKNESS = 0.005
 """Of a plane, as a share of the probes' extent. Real positions stray a little."""
-_LEAST_PROBES, _LEAST_SHARE, _MANY_PROBES = 3, 0.1, 30
-"""A plane must add so many probes, and either this share of all or many."""
+_LEAST_PROBES, _LEAST_SHARE, _MANY_PROBES = 4, 0.17, 20
+"""A plane must add so many probes, and either this share of all or many. Fewer may be a fluke."""
 _LEAST_OBLIQUE = 8
 """Probes in a file, to show that it is a slanted plane. Any three lie in one."""
 _ALONG_AN_AXIS = 0.9999
@@ -33,6 +33,10 @@ class _Layer(NamedTuple):
     share: float
     size: int
 
+    @property
+    def is_a_fluke(self) -> bool:
+        return self.size < (_LEAST_PROBES if self.share >= _LEAST_SHARE else _MANY_PROBES)
+
 
 def planes_through(
     probes: np.ndarray, files: np.ndarray, framing: Framing, middle: np.ndarray
@@ -42,7 +46,7 @@ def planes_through(
     Args:
         probes: (n, 3), in m. There may be none.
         files: (n,), the number of each one's file. Each file counts alike, however long it is.
-        middle: (3,). Of planes with equally many probes, the nearest to it is taken.
+        middle: (3,). Of equally full planes, or of scattered probes, the nearest to it is taken.
     """
     if not len(probes):
         probes, files = middle[None], np.zeros(1, int)
@@ -61,13 +65,17 @@ def planes_through(
     is_left = np.ones(len(probes), bool)
     while is_left.any() and len(layers) < _MOST_HOLDING:
         best = max((fullest(normal, is_left) for normal in normals), key=lambda each: each.share)
-        if best.size < _LEAST_PROBES or (best.share < _LEAST_SHARE and best.size < _MANY_PROBES):
+        if best.is_a_fluke:
             break
         layers.append(best)
         is_left &= np.abs(probes @ best.normal - best.level) > thickness
     for normal in (side, up):
         if all(abs(each.normal @ normal) < _ALONG_AN_AXIS for each in layers):
-            layers.append(fullest(normal, np.ones(len(probes), bool)))
+            layer = fullest(normal, np.ones(len(probes), bool))
+            distances = np.abs((probes - middle) @ normal)
+            layers.append(
+                fullest(normal, distances == distances.min()) if layer.is_a_fluke else layer
+            )
     return [_plane(layer, framing, middle) for layer in layers[:_MOST_PLANES]]
 
 

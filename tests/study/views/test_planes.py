@@ -35,6 +35,13 @@ def test_a_short_file_is_not_outvoted_by_a_long_one():
     assert set(named(planes(piv, grid([3, 4], [0.3], [0.1, 0.2, 0.4]))[:2])) == {"x = 2", "y = 0.3"}
 
 
+def test_a_few_scattered_probes_that_happen_to_share_a_plane_do_not_choose_it():
+    probes = np.random.default_rng(0).uniform(-1, 1, (20, 3))
+    probes[:3, 0] = 0.9
+    probes[3] = 0.5, 0.1, 0.6
+    assert named(planes(probes)) == ["y = 0.1", "z = 0.6"]
+
+
 def test_a_slanted_sheet_is_cut_in_its_own_plane():
     sheet = grid(range(6), [0], range(5)) @ [[0.8, 0.6, 0], Y, Z] + [1, 2, 0]
     origin, axes = planes(sheet)[0]
