@@ -36,7 +36,8 @@ def set_up_demo(name: str, output: Path) -> Path:
     names = sorted(path.parent.name for path in BUNDLED.glob("*/study.toml"))
     if name not in names:
         raise InputError(f"There is no demo '{name}'. {nearest(name, names)}")
-    folder, study = RunFolder(output), output / "study.toml"
+    folder = RunFolder(output)
+    study = output / "study.toml"
     folder.check_place()
     if study.exists() or folder.started:
         if not study.exists() or not study.read_text().startswith(f"# Demo: {name}."):

@@ -11,7 +11,8 @@ from dafoam_bc.report.maps import MOST_DOTS, Panel, dot, paint
 from dafoam_bc.report.stored import Arrays
 from dafoam_bc.report.style import BASELINE, MEASURED, new_figure, plain, thinned
 
-_MOST_PANELS, _COLUMNS = 24, 4
+_MOST_PANELS = 24
+_COLUMNS = 4
 _MOST_POINTS, _MOST_IN_A_LINE = 3000, 300
 """In one panel: dots, and points that are still joined up as a profile."""
 _STRAIGHT = 0.2

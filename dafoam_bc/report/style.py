@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,12 +21,12 @@ HELD_OUT = "#d98e04"
 SOLID = "#d9d9d9"
 USES = ((predictions.FITTED, "o", MEASURED), (predictions.HELD_OUT, "s", HELD_OUT))
 """For each use of a measured value: its marker and its colour."""
-CURVES = {
+CURVES: dict[str, dict[str, Any]] = {
     "baseline": {"label": "baseline", "color": BASELINE, "ls": "--"},
     "mean": {"label": "posterior", "color": POSTERIOR},
     "truth": {"label": "truth", "color": TRUTH, "lw": 0.9},
 }
-BAND_STYLE = {"label": "90% band", "color": POSTERIOR, "alpha": 0.25, "lw": 0}
+BAND_STYLE: dict[str, Any] = {"label": "90% band", "color": POSTERIOR, "alpha": 0.25, "lw": 0}
 ALONG_AN_AXIS = 0.9999
 """The cosine of about a degree."""
 _COLOURED_SHARE = 0.98

@@ -20,7 +20,8 @@ def draw_suggestion(
     view: Arrays, centres: np.ndarray, places: np.ndarray, design: Design, target: str
 ) -> Figure:
     """`centres` are all the mesh's, and `places` (n, 3) those that the design chose from."""
-    figure, chosen = new_figure(10, 7), places[design.chosen]
+    figure = new_figure(10, 7)
+    chosen = places[design.chosen]
     top, bottom = figure.subplots(2, 1, height_ratios=(3, 2))
     if "position" in view:
         along = places[:, int(view["axis"])]
@@ -28,7 +29,8 @@ def draw_suggestion(
         top.set(xlabel="xyz"[int(view["axis"])], ylabel=_GAIN)
         spots = np.column_stack([along, 100 * design.gains])[design.chosen]
     else:
-        cut, tree = Cut.of(view, 0), KDTree(places)
+        cut = Cut.of(view, 0)
+        tree = KDTree(places)
         distances, nearest = tree.query(centres[view["cells"]])
         # A cell shows the nearest place's gain, if that is no further off than its neighbours.
         reach = tree.query(places, [min(8, len(places))])[0][nearest, 0]

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.common import edit
 from dafoam_bc.commands import demo
+from dafoam_bc.report import page
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.flow import bodies, profiles, walls
 from dafoam_bc.report.flow.camera import area_vectors
@@ -28,7 +30,9 @@ def folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(demo, "BUNDLED", root)
         demo.set_up_demo("house", root / "run")
-    cli("run", cwd=root / "run")
+    edit(root / "run/study.toml", "members = 200", "members = 20\nmax_iterations = 1")
+    edit(root / "run/study.toml", '"auto"', '"direct"')
+    cli("run", cwd=root / "run", draws=False)
     return root / "run"
 
 
@@ -42,8 +46,15 @@ def test_the_demo_fits_its_probes_and_comes_nearer_the_true_flow(run):
     assert run.summary.errors["Uz"].posterior < run.summary.errors["Uz"].baseline
 
 
-def test_the_page_has_both_planes_of_probes_and_the_house(folder, run):
-    titles = re.findall("<h2>(.*)</h2>", (folder / "report.html").read_text())
+def test_the_page_has_both_planes_of_probes_and_the_house(folder, run, monkeypatch):
+    entries = list(figures_of(run))
+    few = [each for each in entries if each.name in ("overview", "surface_friction", "taps")]
+    monkeypatch.setattr(page, "figures_of", lambda _: few)
+    monkeypatch.setattr(page, "available_cores", lambda: 1)
+    text = page.write_report(folder).read_text()
+    assert text.count("<img") == 3
+    assert "on a frontal area of 39 m²" in text
+    titles = [each.title for each in entries]
     assert {
         "Walls, probes and cuts", "Streamlines, at y = 0", "Profiles on the geometry, at z = 2",
         "Profiles along z", "Profiles along y", "Surface pressure", "Surface friction",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,8 @@ _RISE = 0.55
 _PIXELS = 900
 """Along a picture's longer side. It is shrunk onto the page, which smooths its edges."""
 _MOST_PROBES = 3000
-_BODY, _OTHER_WALL = "#c9ced6", "#f4f4f4"
+_BODY = "#c9ced6"
+_OTHER_WALL = "#f4f4f4"
 
 
 @dataclass(frozen=True)
@@ -144,7 +146,7 @@ def mark_probes(axes: Axes, run: StoredRun, picture: Picture, size: float = 12) 
         chosen = (probes["use"] == use) & np.isin(probes["quantity"], KINDS)
         points = thinned(np.unique(probes["points"][chosen], axis=0), _MOST_PROBES)
         is_hidden = picture.hides(points)
-        style = {"marker": marker, "c": colour, "linewidths": 0, "clip_on": False}
+        style: dict[str, Any] = {"marker": marker, "c": colour, "linewidths": 0, "clip_on": False}
         area = size if len(points) <= MOST_DOTS else size / 6
         if len(points):
             x, y, _ = picture.camera.project(points).T
@@ -237,7 +239,8 @@ def surface_colours(values: np.ndarray, signed: bool, has_level: bool = False) -
     if signed and has_level and np.isfinite(values).any():
         low, high = np.nanquantile(values, [0.02, 0.98])
         if low < high and low * high > 0:
-            scale, signed = Normalize(low, high), False
+            scale = Normalize(low, high)
+            signed = False
     # A dark colour would hide the shading that shows a body's shape.
     colours = ScalarMappable(scale, "RdBu_r" if signed else "YlOrRd")
     colours.set_cmap(colours.get_cmap().with_extremes(bad=SOLID))

@@ -133,7 +133,8 @@ def photograph(
         places = camera.in_space(spots)
         slack = _SLACK * np.ptp(box, axis=0).max()
         is_inside = ((places >= box[0] - slack) & (places <= box[1] + slack)).all(axis=1)
-        numbers, spots = numbers[is_inside], spots[is_inside]
+        numbers = numbers[is_inside]
+        spots = spots[is_inside]
 
     pixels = (spots[:, 1] * camera.shape[1] + spots[:, 0]).astype(int)
     nearness = np.full(np.prod(camera.shape), -np.inf)
@@ -174,7 +175,8 @@ def _pixels_covered(triangles: np.ndarray, shape: tuple[int, int]) -> tuple[np.n
     left = np.where(crosses, crossings, np.inf).min(axis=1)
     right = np.where(crosses, crossings, -np.inf).max(axis=1)
     spans, columns = _whole_numbers(left, right, shape[1])
-    numbers, rows = numbers[spans], rows[spans]
+    numbers = numbers[spans]
+    rows = rows[spans]
 
     normals = area_vectors(triangles)
     slopes = -normals[:, :2] / normals[:, 2:]

@@ -18,12 +18,14 @@ from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH
 
 _PAGE_PIXELS = 900
 """Across the page, of the grids that streamlines are traced on."""
-_BLUR = 1.5
+_BLUR = 2.5
 """In pixels. It rounds off the steps from cell to cell."""
-_BOX = 6
+_BOX = 7
 """In pixels: the side of a box that only one line may cross."""
-_STEP, _STEPS, _SHORTEST = 1.5, 400, 16
-"""A step in pixels; so many each way from a seed; and so many in the shortest line."""
+_STEP, _STEPS = 2.0, 230
+"""A step in pixels, and so many each way from a seed."""
+_SHORTEST = (200, 60, 18)
+"""Steps in a line, in each of three rounds: long lines have the first choice of room."""
 _STILL = 1e-6
 """Of the top speed. Any less is no flow."""
 _COLOURS = {"baseline": BASELINE, "posterior": POSTERIOR, "truth": TRUTH}
@@ -75,6 +77,8 @@ def traced(cut: Cut, pixels: np.ndarray, U: np.ndarray) -> list[np.ndarray]:
 
     columns, rows = np.meshgrid(*(np.arange(_BOX / 2, count, 2 * _BOX) for count in counts))
     seeds = (columns + 1j * rows).ravel()
+    # Those in the middle go first, as their lines can reach both ends of the cut.
+    seeds = seeds[np.argsort(np.abs(seeds.real - counts[0] / 2), kind="stable")]
     paths = np.empty((2 * _STEPS + 1, len(seeds)), complex)
     paths[_STEPS] = seeds
     for sign in (1, -1):
@@ -82,33 +86,39 @@ def traced(cut: Cut, pixels: np.ndarray, U: np.ndarray) -> list[np.ndarray]:
             middle = paths[step] + sign * _STEP / 2 * ahead(paths[step])
             paths[step + sign] = paths[step] + sign * _STEP * ahead(middle)
     paths[np.isnan(ahead(paths))] = np.nan
-    return [cut.low + size * np.column_stack([each.real, each.imag]) for each in _spaced(paths.T)]
+    kept = (each for each in _spaced(paths.T) if len(each) > 1)
+    return [cut.low + size * np.column_stack([each.real, each.imag]) for each in kept]
 
 
 def _spaced(paths: np.ndarray) -> Iterator[np.ndarray]:
     """The parts of `paths` (paths, points), about their seeds, that keep clear of each other."""
-    known = np.nan_to_num(paths + _BOX * (0.5 + 0.5j))
-    boxes = (known.imag // _BOX * (known.real.max() // _BOX + 1) + known.real // _BOX).astype(int)
+    known = np.nan_to_num(paths)
+    rows = np.maximum(known.imag, 0).astype(int) // _BOX
+    columns = np.maximum(known.real, 0).astype(int) // _BOX
+    boxes = np.where(np.isnan(paths), -1, rows * (columns.max() + 1) + columns)
     is_taken = np.zeros(boxes.max() + 2, bool)
     is_taken[-1] = True
-    boxes[np.isnan(paths)] = -1
-    for number in np.argsort(-np.count_nonzero(boxes >= 0, axis=1), kind="stable"):
-        own = boxes[number]
-        if is_taken[own[_STEPS]]:
-            continue
-        # A line also ends where it comes round to a box that it has left.
-        behind, ahead = (_clear_length(half, is_taken) for half in (own[_STEPS::-1], own[_STEPS:]))
-        if behind + ahead > _SHORTEST:
-            kept = slice(_STEPS - behind + 1, _STEPS + ahead)
-            is_taken[own[kept]] = True
-            yield paths[number, kept]
+    for shortest in _SHORTEST:
+        for path, own in zip(paths, boxes, strict=True):
+            if is_taken[own[_STEPS]]:
+                continue
+            behind, ahead = (
+                half[: np.append(is_taken[half], True).argmax()]
+                for half in (own[_STEPS::-1], own[_STEPS:])
+            )
+            if len(behind) + len(ahead) > shortest:
+                forwards = _before_a_return(ahead)
+                backwards = _before_a_return(behind) if forwards == len(ahead) else 1
+                kept = slice(_STEPS - backwards + 1, _STEPS + forwards)
+                is_taken[own[kept]] = True
+                yield path[kept]
 
 
-def _clear_length(boxes: np.ndarray, is_taken: np.ndarray) -> int:
-    """How many of a path's `boxes` come before one that is taken, or that it has been in before."""
-    is_entered = np.diff(boxes, prepend=-2) != 0
-    is_entered[np.unique(boxes, return_index=True)[1]] = False
-    return int(np.append(is_taken[boxes] | is_entered, True).argmax())
+def _before_a_return(boxes: np.ndarray) -> int:
+    """How many of a path's `boxes` come before it is back in one that it has left."""
+    is_a_return = np.diff(boxes, prepend=-2) != 0
+    is_a_return[np.unique(boxes, return_index=True)[1]] = False
+    return int(np.append(is_a_return, True).argmax())
 
 
 def _draw_lines(axes: Axes, lines: list[np.ndarray], colour: str) -> None:

@@ -26,7 +26,8 @@ from dafoam_bc.study.views.traverses import evenly, stray_allowed, traverses
 
 _LEAST_TAPS, _MOST_TAPS = 3, 300
 """In a row that is worth a panel. More are a plane or a surface."""
-_MOST_ROWS, _COLUMNS = 12, 3
+_MOST_ROWS = 12
+_COLUMNS = 3
 _MOST_SECTIONS = 8
 """Taps in more planes than this are not laid out in sections."""
 

@@ -62,7 +62,8 @@ def _cut_inside(mesh: Mesh, plane: Plane) -> tuple[np.ndarray, np.ndarray]:
     """Cut a hair towards the mesh's middle, so that a plane on its boundary has cells."""
     normal = np.cross(*plane.axes)
     levels = mesh.points @ normal
-    low, high = levels.min(), levels.max()
+    low = levels.min()
+    high = levels.max()
     own = plane.origin @ normal
     level = np.clip(own, low, high)
     level += np.copysign(_HAIR * (high - low), (low + high) / 2 - level)

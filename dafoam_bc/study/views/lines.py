@@ -93,7 +93,8 @@ def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> L
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     inside &= ~_grazes_a_wall(prober, flat.reshape(points.shape), lengths)
     if not inside.any():  # wall probes, on lines that only graze the fluid
-        points[0, 0], inside[0, 0] = prober.mesh.centres[0], True
+        points[0, 0] = prober.mesh.centres[0]
+        inside[0, 0] = True
     kinds = _kinds(prober, velocities)
     places = Measurements.joined([Measurements.at(points[inside], kind) for kind in kinds])
     reach = max(stray_allowed(probes), _ON_THE_LINE * lengths.min())

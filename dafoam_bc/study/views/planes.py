@@ -49,9 +49,11 @@ def planes_through(
         middle: (3,). Of equally full planes, or of scattered probes, the nearest to it is taken.
     """
     if not len(probes):
-        probes, files = middle[None], np.zeros(1, int)
+        probes = middle[None]
+        files = np.zeros(1, int)
     rows = np.unique(np.column_stack([probes, files]), axis=0)
-    probes, files = rows[:, :3], rows[:, 3].astype(int)
+    probes = rows[:, :3]
+    files = rows[:, 3].astype(int)
     weights = 1 / (np.bincount(files)[files] * len(np.unique(files)))
     thickness = _THICKNESS * np.ptp(probes, axis=0).max()
     side = np.abs(np.cross(framing.stream, framing.up))
@@ -112,7 +114,8 @@ def _oblique_normals(probes: np.ndarray, files: np.ndarray, thickness: float) ->
 def _plane(layer: _Layer, framing: Framing, middle: np.ndarray) -> Plane:
     """Lay the stream across the page or, in a plane that it passes through, put `up` at the top."""
     normal = layer.normal
-    stream, up = np.abs(framing.stream), np.abs(framing.up)
+    stream = np.abs(framing.stream)
+    up = np.abs(framing.up)
     across = stream if abs(stream @ normal) < np.sqrt(0.5) else np.cross(stream, up)
     across = across - normal * (across @ normal)
     across /= np.linalg.norm(across)
