@@ -14,6 +14,7 @@ from dafoam_bc.study.store.folder import RunFolder
 from dafoam_bc.study.store.predictions import FITTED, read_predictions
 from dafoam_bc.study.store.status import current_summary
 from dafoam_bc.study.store.summary import Summary
+from dafoam_bc.study.views.framing import ALONG_AN_AXIS
 
 Arrays = dict[str, np.ndarray]
 _PLAIN_NAMES = ("case", "run", "baseline")
@@ -74,7 +75,7 @@ class StoredRun:
         for keys in self.summary.settings.get("quantities", ()):
             value = getattr(answers.get(keys["name"]), flow, None)
             direction = keys["direction"] or np.arange(3) == self.view.get("wall_axis")
-            is_along = abs(axis @ direction) > 0.9999 * np.linalg.norm(direction)
+            is_along = abs(axis @ direction) > ALONG_AN_AXIS * np.linalg.norm(direction)
             if keys["kind"] in ENDS and value is not None and is_along:
                 found.append(value * (keys["length"] or 1) + (keys["origin"] or 0))
         return found

@@ -27,8 +27,6 @@ CURVES: dict[str, dict[str, Any]] = {
     "truth": {"label": "truth", "color": TRUTH, "lw": 0.9},
 }
 BAND_STYLE: dict[str, Any] = {"label": "90% band", "color": POSTERIOR, "alpha": 0.25, "lw": 0}
-ALONG_AN_AXIS = 0.9999
-"""The cosine of about a degree."""
 _COLOURED_SHARE = 0.98
 """The quantile that a colour scale ends at, so that extreme cells do not set it."""
 

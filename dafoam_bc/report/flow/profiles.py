@@ -8,7 +8,6 @@ from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import (
-    ALONG_AN_AXIS,
     BAND_STYLE,
     CURVES,
     MEASURED,
@@ -17,6 +16,7 @@ from dafoam_bc.report.style import (
     legend_below,
     new_figure,
 )
+from dafoam_bc.study.views.framing import ALONG_AN_AXIS
 
 _MOST_COLUMNS = 9
 """As many panels as fit across the page."""

@@ -11,7 +11,6 @@ from dafoam_bc.observations.kinds import ON_WALLS, SHEAR
 from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import (
-    ALONG_AN_AXIS,
     BAND_STYLE,
     CURVES,
     MEASURED,
@@ -22,6 +21,7 @@ from dafoam_bc.report.style import (
     plain,
 )
 from dafoam_bc.report.units import stress_unit
+from dafoam_bc.study.views.framing import ALONG_AN_AXIS
 from dafoam_bc.study.views.traverses import evenly, stray_allowed, traverses
 
 _LEAST_TAPS, _MOST_TAPS = 3, 300

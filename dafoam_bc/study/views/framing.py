@@ -7,6 +7,8 @@ import numpy as np
 from dafoam_bc.mesh.directions import solved_directions, thin_axes
 from dafoam_bc.mesh.polymesh import Mesh
 
+ALONG_AN_AXIS = 0.9999
+"""The cosine of about a degree."""
 _TOUCHING = 1e-5
 """Of the mesh's width. Anything nearer to a side of its bounding box lies on that side."""
 _MARGIN = 0.15

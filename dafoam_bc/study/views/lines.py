@@ -86,7 +86,7 @@ def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> L
     else:
         ends = _across_the_flow(prober, probes, framing)
     ends = ends[np.lexsort(ends[:, 0].T[::-1])]
-    points = np.apply_along_axis(lambda pair: np.linspace(*pair, _LINE_POINTS), 1, ends)
+    points = np.apply_along_axis(lambda pair: np.linspace(pair[0], pair[1], _LINE_POINTS), 1, ends)
 
     flat = prober.locator.flattened(points.reshape(-1, 3))
     inside = prober.locator.cells(flat).reshape(points.shape[:2]) >= 0
@@ -97,7 +97,8 @@ def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> L
         inside[0, 0] = True
     kinds = _kinds(prober, velocities)
     places = Measurements.joined([Measurements.at(points[inside], kind) for kind in kinds])
-    reach = max(stray_allowed(probes), _ON_THE_LINE * lengths.min())
+    jitter = max((each.jitter for each in found), default=0.0)
+    reach = max(_ON_THE_LINE * lengths.min(), stray_allowed(probes) + jitter)
     return Lines(points, inside, kinds, reach, places, prober.operator(places))
 
 
@@ -122,7 +123,7 @@ def _kinds(prober: Prober, velocities: Measurements) -> list[str]:
 
 def _ends(traverse: Traverse, found: list[Traverse], window: np.ndarray) -> np.ndarray:
     """Those (2, 3) of its line. Parallel lines along an axis share their range."""
-    start, direction, length = traverse
+    start, direction, length, _ = traverse
     is_along_an_axis = np.count_nonzero(direction) == 1
     alike = [each for each in found if is_along_an_axis and each.direction @ direction == 1]
     offsets = [((each.start - start) @ direction, each.length) for each in alike] or [(0, length)]

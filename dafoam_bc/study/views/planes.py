@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.study.views.framing import Framing
+from dafoam_bc.study.views.framing import ALONG_AN_AXIS, Framing
 
 _MOST_HOLDING, _MOST_PLANES = 3, 4
 """Planes that are chosen for their probes, and planes in all. Each adds figures to the page."""
@@ -14,8 +14,6 @@ _LEAST_PROBES, _LEAST_SHARE, _MANY_PROBES = 4, 0.17, 20
 """A plane must add so many probes, and either this share of all or many. Fewer may be a fluke."""
 _LEAST_OBLIQUE = 8
 """Probes in a file, to show that it is a slanted plane. Any three lie in one."""
-_ALONG_AN_AXIS = 0.9999
-"""The cosine of about a degree."""
 
 
 class Plane(NamedTuple):
@@ -72,7 +70,7 @@ def planes_through(
         layers.append(best)
         is_left &= np.abs(probes @ best.normal - best.level) > thickness
     for normal in (side, up):
-        if all(abs(each.normal @ normal) < _ALONG_AN_AXIS for each in layers):
+        if all(abs(each.normal @ normal) < ALONG_AN_AXIS for each in layers):
             layer = fullest(normal, np.ones(len(probes), bool))
             distances = np.abs((probes - middle) @ normal)
             layers.append(
@@ -106,7 +104,7 @@ def _oblique_normals(probes: np.ndarray, files: np.ndarray, thickness: float) ->
         own = probes[files == number]
         directions = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)[2]
         _, width, depth = np.ptp(own @ directions.T, axis=0)
-        if depth <= thickness < width / 2 and np.abs(directions[2]).max() < _ALONG_AN_AXIS:
+        if depth <= thickness < width / 2 and np.abs(directions[2]).max() < ALONG_AN_AXIS:
             normals.append(directions[2])
     return normals
 

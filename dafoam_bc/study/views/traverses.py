@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.observations.profiles import in_order
+from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.profiles import in_order, profile_numbers
+from dafoam_bc.study.views.framing import ALONG_AN_AXIS
 
 _LEAST_PROBES = 3
 """In a row along an axis. A slanted one needs one more, as it has more freedom to be a fluke."""
 _STRAY = 2e-3
 """How far a probe may lie off its traverse, as a share of the extent of all the probes."""
+_WIDEST = 0.06
+"""Of its length: the width of a row along an axis whose position jitters."""
 _ALONG_THE_STREAM = 1 / 3
 """What a probe counts for in a row along the stream. A grid is read as profiles across the flow."""
 _MOST_IN_A_FILE, _FROM_A_PLANE = 24, 6
@@ -20,11 +24,15 @@ _MOST_IN_SLANTED_ROWS = 2000
 
 
 class Traverse(NamedTuple):
-    """The line through `start` (3,) along the unit vector `direction` (3,), for `length` in m."""
+    """The line through `start` (3,) along the unit vector `direction` (3,), for `length` in m.
+
+    Its furthest probe is `jitter` off it, in m.
+    """
 
     start: np.ndarray
     direction: np.ndarray
     length: float
+    jitter: float = 0.0
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """Of points (n, 3) from the whole line, in m."""
@@ -49,7 +57,7 @@ def traverses(probes: np.ndarray, files: np.ndarray, stream: np.ndarray) -> list
     is_loose = np.ones(len(probes), bool)
 
     def is_new(points: np.ndarray) -> bool:
-        return all(each.distances(points).max() > stray for each in found)
+        return all(each.distances(points).max() > stray + each.jitter for each in found)
 
     for number in [*np.unique(files), None]:
         chosen = is_loose if number is None else files == number
@@ -60,7 +68,7 @@ def traverses(probes: np.ndarray, files: np.ndarray, stream: np.ndarray) -> list
             is_loose = is_loose & ~chosen
         if len(rows) > _MOST_IN_A_FILE:
             rows = evenly(sorted(rows, key=lambda row: tuple(row.mean(axis=0))), _FROM_A_PLANE)
-        found += [_through(row, stray) for row in rows if is_new(row)]
+        found += [_through(row) for row in rows if is_new(row)]
     return found
 
 
@@ -77,12 +85,22 @@ def _distinct(points: np.ndarray) -> np.ndarray:
 def _rows(points: np.ndarray, stream: np.ndarray, stray: float) -> list[np.ndarray]:
     """The points of each row. There are none if most points are scattered."""
     rows = _rows_along_axes(points, stream, stray)
+    if sum(map(len, rows)) < len(points) and (swept := _swept_rows(points)):
+        return swept
     loose = np.setdiff1d(np.arange(len(points)), np.concatenate([np.empty(0, int), *rows]))
     if len(loose) <= _MOST_IN_SLANTED_ROWS:
         rows += [loose[run] for run in _straight_runs(points[loose], stray)]
     if 2 * sum(map(len, rows)) < len(points):
         return []
     return [points[row] for row in rows]
+
+
+def _swept_rows(points: np.ndarray) -> list[np.ndarray]:
+    """The points of each row along an axis, if all are in rows whose position only jitters."""
+    numbers = profile_numbers(Measurements.at(points, "Ux"))
+    rows = [points[numbers == number] for number in range(numbers.max() + 1)]
+    extents = np.sort([np.ptp(row, axis=0) for row in rows])
+    return rows if (extents[:, 1] < _WIDEST * extents[:, 2]).all() and len(rows) > 1 else []
 
 
 def _rows_along_axes(points: np.ndarray, stream: np.ndarray, stray: float) -> list[np.ndarray]:
@@ -147,18 +165,21 @@ def _straight_runs(points: np.ndarray, stray: float) -> Iterator[slice]:
 
 
 def _is_a_line(points: np.ndarray, stray: float) -> bool:
-    return bool(_through(points, 0.0).distances(points).max() <= stray)
+    return _through(points).jitter <= stray
 
 
-def _through(points: np.ndarray, stray: float) -> Traverse:
-    """The line that fits points (n, 3). It is along an axis if they stray no further from one."""
-    extents = np.ptp(points, axis=0)
+def _through(points: np.ndarray) -> Traverse:
+    """The line that fits points (n, 3). It is along an axis if that fits about as well."""
     middle = points.mean(axis=0)
-    if np.sort(extents)[1] <= min(2 * stray, extents.max() / 10):
-        direction = np.eye(3)[extents.argmax()]
-        middle = np.median(points, axis=0)
-    else:
-        direction = np.linalg.svd(points - middle, full_matrices=False)[2][0]
-        direction *= np.sign(direction[np.abs(direction).argmax()])
-    along = (points - middle) @ direction
-    return Traverse(middle + along.min() * direction, direction, float(np.ptp(along)))
+    direction = np.linalg.svd(points - middle, full_matrices=False)[2][0]
+    axis = np.abs(direction).argmax()
+    slanted = Traverse(middle, direction * np.sign(direction[axis]), 0.0)
+    square = Traverse(np.median(points, axis=0), np.eye(3)[axis], 0.0)
+    is_square = square.distances(points).max() <= 3 * slanted.distances(points).max()
+    line = square if is_square or abs(direction[axis]) > ALONG_AN_AXIS else slanted
+    along = (points - line.start) @ line.direction
+    return line._replace(
+        start=line.start + along.min() * line.direction,
+        length=float(np.ptp(along)),
+        jitter=float(line.distances(points).max()),
+    )

@@ -34,6 +34,14 @@ def test_each_probe_of_crossing_traverses_is_on_one_whatever_the_order_and_jitte
     assert np.min([each.distances(points) for each in lines], axis=0).max() < 5e-4
 
 
+def test_a_traverse_whose_position_jitters_by_a_hundredth_keeps_all_its_probes():
+    points = grid([0, 0.5, 1], np.linspace(0, 1, 20), [0])
+    points[:, 0] += np.random.default_rng(0).uniform(-0.01, 0.01, len(points))
+    lines = found(points)
+    assert [each.direction.tolist() for each in lines] == [[0, 1, 0]] * 3
+    assert [np.sum(each.distances(points) <= each.jitter + 1e-9) for each in lines] == [20] * 3
+
+
 def test_a_grid_is_read_across_the_stream_unless_its_rows_along_it_are_far_longer():
     assert axes_of(found(grid(range(9), range(7), [0]))) == ["y"] * 9
     assert axes_of(found(grid(range(30), range(3), [0]))) == ["x"] * 3
