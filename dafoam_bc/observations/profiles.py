@@ -51,7 +51,7 @@ def in_order(keys: np.ndarray) -> np.ndarray:
 def _lines(points: np.ndarray, allows_jitter: bool) -> np.ndarray:
     """Number points (n, 3) by their line, along the axis that needs the fewest."""
     gap = _ON_THE_LINE * np.ptp(points, axis=0).max()
-    levels = np.column_stack([_levels(coordinate, gap) for coordinate in points.T])
+    levels = np.column_stack([level_numbers(coordinate, gap) for coordinate in points.T])
     _, distinct, which = np.unique(in_order(levels), return_index=True, return_inverse=True)
     choices = [in_order(np.delete(levels[distinct], axis, 1)) for axis in (1, 2, 0)]
     for axis in (1, 2, 0) if allows_jitter else ():
@@ -61,7 +61,7 @@ def _lines(points: np.ndarray, allows_jitter: bool) -> np.ndarray:
     return lines[which] if are_profiles else np.zeros(len(points), int)
 
 
-def _levels(coordinate: np.ndarray, gap: float) -> np.ndarray:
+def level_numbers(coordinate: np.ndarray, gap: float) -> np.ndarray:
     """Number its values from the lowest, with a new number after each step larger than `gap`."""
     order = np.argsort(coordinate)
     levels = np.empty(len(order), int)
@@ -78,7 +78,7 @@ def _jittering(points: np.ndarray, along: np.ndarray, axis: int) -> list[np.ndar
     across = np.delete(points, axis, 1)
     for share in _JITTERS:
         gap = share * np.ptp(points[:, axis])
-        lines = in_order(np.column_stack([_levels(each, gap) for each in across.T]))
+        lines = in_order(np.column_stack([level_numbers(each, gap) for each in across.T]))
         if lines.max() >= _MOST_PROFILES:
             break
         members = [lines == line for line in range(lines.max() + 1)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.profiles import in_order, profile_numbers
+from dafoam_bc.observations.profiles import in_order, level_numbers, profile_numbers
 from dafoam_bc.study.views.framing import ALONG_AN_AXIS
 
 _LEAST_PROBES = 3
@@ -105,7 +105,7 @@ def _swept_rows(points: np.ndarray) -> list[np.ndarray]:
 
 def _rows_along_axes(points: np.ndarray, stream: np.ndarray, stray: float) -> list[np.ndarray]:
     """Take the fullest rows first, counting only points that are in none yet."""
-    levels = np.column_stack([_levels(column, stray) for column in points.T])
+    levels = np.column_stack([level_numbers(column, stray) for column in points.T])
     labels = [in_order(np.delete(levels, axis, axis=1)) for axis in range(3)]
     straight = [
         _is_straight(np.delete(points, axis, axis=1), labels[axis], stray) for axis in range(3)
@@ -119,7 +119,7 @@ def _rows_along_axes(points: np.ndarray, stream: np.ndarray, stray: float) -> li
         counts = np.bincount(places[:, 0].astype(int), minlength=len(straight[axis]))
         return np.where(straight[axis] & (counts >= _LEAST_PROBES), weights[axis] * counts, 0)
 
-    rows = []
+    rows: list[np.ndarray] = []
     while True:
         by_axis = [scores(axis) for axis in range(3)]
         tops = [each.max() for each in by_axis]
@@ -131,14 +131,6 @@ def _rows_along_axes(points: np.ndarray, stream: np.ndarray, stray: float) -> li
         for label in np.flatnonzero((by_axis[axis] > 0) & (by_axis[axis] >= rival)):
             rows.append(np.flatnonzero(labels[axis] == label))
             is_left[rows[-1]] = False
-
-
-def _levels(values: np.ndarray, gap: float) -> np.ndarray:
-    """Number `values` (n,) from the lowest, with a new number after each wider gap."""
-    order = np.argsort(values)
-    levels = np.empty(len(values), int)
-    levels[order] = np.cumsum(np.diff(values[order], prepend=values.min()) > gap)
-    return levels
 
 
 def _is_straight(across: np.ndarray, labels: np.ndarray, stray: float) -> np.ndarray:
