@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.calibration import Twin
 from benchmarks.common import table
 from benchmarks.quadrature import Channel
-from dafoam_bc.forward.model import SolverStatistics
+from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.inversion import invert
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.loop import iterate

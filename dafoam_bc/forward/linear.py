@@ -44,7 +44,14 @@ class LinearSetup:
 
 
 class FoamLinearisation:
-    """A `Linearisation` about the solved `flow` of `coefficients` (M,), or of the baseline."""
+    """A `Linearisation` of the predictions about one solved member.
+
+    Args:
+        setup: the run's.
+        coefficients: (M,), the member's; or None for the baseline.
+        flow: its converged one.
+        sweeps: how hard `change` and `starts` look for a nearby flow.
+    """
 
     matrix = None
 
@@ -57,7 +64,9 @@ class FoamLinearisation:
     ) -> None:
         self.is_costly = setup.algebra.is_iterative
         self.cache = JacobianCache()
-        self._setup, self._flow, self._sweeps = setup, flow, sweeps
+        self._setup = setup
+        self._flow = flow
+        self._sweeps = sweeps
         self._coefficients = setup.unknowns.at_baseline if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
@@ -69,11 +78,13 @@ class FoamLinearisation:
     def move_to(self, coefficients: np.ndarray, flow: Flow) -> None:
         """Take steps from another solved `flow`, with the derivatives that there are."""
         assert self.is_costly
-        self._coefficients, self._flow = coefficients, flow
+        self._coefficients = coefficients
+        self._flow = flow
         self._inputs = self._setup.unknowns.linear_inputs(coefficients)
 
     def apply(self, steps: np.ndarray) -> np.ndarray:
-        changes, done = np.empty((len(steps), self._probes.shape[0])), 0
+        changes = np.empty((len(steps), self._probes.shape[0]))
+        done = 0
         for block in self.tangents(steps):
             in_cells = block[:, : len(self._flow.in_cells)]
             changes[done : done + len(block)] = (self._probes @ in_cells.T).T
@@ -113,8 +124,10 @@ class FoamLinearisation:
             yield self._with_response(changes, steps[rows])
 
     def change(self, step: np.ndarray) -> np.ndarray:
-        operator, flow = self._operator(self._coefficients), self._flow
-        if (change := self._nearby(step)) is None:
+        operator = self._operator(self._coefficients)
+        flow = self._flow
+        change = self._nearby(step)
+        if change is None:
             return np.full(len(operator.channel), np.nan)
         moved = Flow(flow.in_cells + change[: len(flow.in_cells)], flow.cell_count)
         return self._operator(self._coefficients + step)(moved) - operator(flow)
@@ -125,17 +138,17 @@ class FoamLinearisation:
     def starts(self, coefficients: np.ndarray) -> Iterator[Flow]:
         """Predict the whole flows of `coefficients` (members, M), for solves to start from."""
         steps = coefficients - self._coefficients
-        changes = (
-            chain.from_iterable(self.tangents(steps))
-            if self.is_costly
-            else map(self._nearby, steps)
-        )
+        changes: Iterator[np.ndarray | None] = map(self._nearby, steps)
+        if self.is_costly:
+            changes = chain.from_iterable(self.tangents(steps))
         for w, change in zip(coefficients, changes, strict=True):
             yield self._flow if change is None else self._moved(w, change)
 
     def _moved(self, coefficients: np.ndarray, change: np.ndarray) -> Flow:
-        equations, flow = self._setup.algebra.equations, self._flow
-        moved, forces = Flow(change, flow.cell_count), change[len(flow.in_cells) :]
+        equations = self._setup.algebra.equations
+        flow = self._flow
+        moved = Flow(change, flow.cell_count)
+        forces = change[len(flow.in_cells) :]
         inflow = self._setup.unknowns.linear_inputs(coefficients).get("inflow")
         fluxes = equations.mesh_flux(flow.U + moved.U, inflow)
         fluxes -= equations.mesh_flux(flow.U, self._inputs.get("inflow"))

@@ -1,19 +1,21 @@
 """The forward model of a study: each member is a solve of stock `simpleFoam`."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.foam.solve.solver import SolveOptions
 from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
 from dafoam_bc.forward.pool import SolverPool
-from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, member_label
-from dafoam_bc.forward.shifts import Shifts
-from dafoam_bc.forward.starts import write_each_start, write_starts
+from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, labels_of, member_label
+from dafoam_bc.forward.shifts import Shifts, StoredFlows
+from dafoam_bc.forward.starts import StartWriter
+from dafoam_bc.forward.tally import SolverStatistics, Tally
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.linear_flow.linearised import ROUGH
@@ -27,26 +29,11 @@ _STEPS_A_PREDICTION = 50
 """What a block of costly tangent solves is worth. A start from one saves about a lag."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class SolverStatistics:
-    """How the solves of one iteration went.
+class _Linearised(NamedTuple):
+    """The latest linearisation, and the label of the solve that its steps start from."""
 
-    Attributes:
-        steps, lag: the mean and the median over those solves.
-        solver_error: the largest at any probe, in sigmas.
-        good, asked: how many members were usable, and of how many.
-        cut_off: how many were still moving at their step limit.
-        inflation, relaxation: what the last batch was asked for, and the first choice for that.
-    """
-
-    steps: float
-    lag: float
-    solver_error: float
-    good: int
-    asked: int
-    cut_off: int
-    inflation: float
-    relaxation: str
+    label: str
+    linear: FoamLinearisation
 
 
 @dataclass(kw_only=True)
@@ -75,16 +62,18 @@ class FoamModel:
     iteration: int = 0
     batches: int = 0
     lag: float = 0.0
-    _converged: list[SolveResult] = field(default_factory=list)
-    _asked: int = 0
-    _inflation: float = 1.0
-    _linearised: tuple[str, FoamLinearisation] | None = None
+    _tally: Tally = field(default_factory=Tally)
+    _linearised: _Linearised | None = None
     _anchor: str = ""
     _failed_steps: int = 0
 
     @cached_property
     def shifts(self) -> Shifts:
         return Shifts(self.pool.work, self.tuning.trials)
+
+    @cached_property
+    def _starts(self) -> StartWriter:
+        return StartWriter(self.pool, self.shifts, self.variances)
 
     @property
     def prior_spread(self) -> float:
@@ -102,10 +91,11 @@ class FoamModel:
     def predict(
         self, coefficients: np.ndarray, near: Members | None = None, inflation: float = 1.0
     ) -> Members:
-        pool, count = self.pool, len(coefficients)
+        pool = self.pool
+        count = len(coefficients)
         attempts = self.tuning.attempts(inflation, self.lag)
         is_step = self._is_linearised(near)
-        has_starts = self._write_starts(coefficients, near, attempts[0])
+        has_starts = self._write_starts(coefficients, near, attempts[0].relaxation)
         if count == 1 and self._is_baseline(coefficients[0]):
             trial = next(t for t in self.tuning.trials if t.relaxation == attempts[0].relaxation)
             pool.copy(trial.labels[0], member_label(self.batches, 0))
@@ -116,79 +106,75 @@ class FoamModel:
         results = pool.solve(requests, self.title, count * (self.max_iterations - self.iteration))
         predictions = np.array([self.shifts.predictions(result) for result in results])
         members = Members.judged(self.batches, coefficients, predictions, self.tuning.sigma)
-        self._converged += [result for result in results if result.solved]
+        self._tally.add(results, inflation)
         for result, good in zip(results, members.good, strict=True):
             if result.solved and not good:
                 pool.reject(result, _WILD)
-        self._failed_steps = self._failed_steps + 1 if not members.good.any() else 0
+        self._failed_steps = 0 if members.good.any() else self._failed_steps + 1
         if not is_step or self._failed_steps > _FAILED_STEPS:
             pool.require(results, max(math.ceil(self.min_good_share * count), min(count, 2)))
         self.batches += 1
-        self._asked, self._inflation = self._asked + count, inflation
         return members
 
     def solutions(self, members: Members) -> Sequence[np.ndarray]:
-        return _StoredFlows(self.shifts, _labels(members))
+        return StoredFlows(self.shifts, labels_of(members))
 
     def linearise(self, members: Members, anchor: Members | None = None) -> FoamLinearisation:
         assert self.linear is not None
-        label = _labels(members)[0]
+        label = labels_of(members)[0]
         if anchor is None or not self.linear.algebra.is_iterative:  # the solver may have changed
             anchor = members
-        if self._linearised is None or self._anchor != _labels(anchor)[0]:
+        if self._linearised is None or self._anchor != labels_of(anchor)[0]:
             if self._linearised:
-                self._linearised[1].close()  # there may be room for only one
-            self._linearised, self._anchor = None, _labels(anchor)[0]
+                self._linearised.linear.close()  # there may be room for only one
+            self._linearised = None
+            self._anchor = labels_of(anchor)[0]
             linear = FoamLinearisation(self.linear, anchor.coefficients[0], self.flow(self._anchor))
-            self._linearised = self._anchor, linear
+            self._linearised = _Linearised(self._anchor, linear)
         about, linear = self._linearised
         if about != label:
             linear.move_to(members.coefficients[0], self.flow(label))
-            self._linearised = label, linear
+            self._linearised = _Linearised(label, linear)
         return linear
 
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
-        results, sigma = self._converged, self.tuning.yardstick
-        for result in results:
+        tally = self._tally
+        for result in tally.converged:
             self.tuning = self.tuning.after(result.relaxation)
-        statistics = SolverStatistics(
-            steps=float(np.mean([result.steps for result in results] or 0)),
-            lag=float(np.median([result.lag for result in results] or 0)),
-            solver_error=float(
-                np.max([result.probe_error / sigma for result in results], initial=0)
-            ),
-            good=sum(result.solved for result in results),
-            asked=self._asked,
-            cut_off=sum(result.cut_off for result in results),
-            inflation=self._inflation,
-            relaxation=self.tuning.attempts(self._inflation, self.lag)[0].relaxation.name,
-        )
+        first_choice = self.tuning.attempts(tally.inflation, self.lag)[0].relaxation.name
+        statistics = tally.statistics(self.tuning.yardstick, first_choice)
         self.pool.ledger.save()
         if self._linearised:
-            self._linearised[1].forget()
-        self.iteration, self.lag = self.iteration + 1, max(self.lag, statistics.lag)
-        self._converged, self._asked = [], 0
+            self._linearised.linear.forget()
+        self.iteration += 1
+        self.lag = max(self.lag, statistics.lag)
+        self._tally = Tally(inflation=tally.inflation)
         return statistics
 
     def keep(self, *kept: Members) -> None:
         """Delete the flows of all other members, and any that were solved for delivery."""
         work = self.pool.work
         stored = {*work.labels(member_label("*", "*")), *work.labels("posterior*")}
-        self.pool.forget(sorted(stored - {label for each in kept for label in _labels(each)}))
+        self.pool.forget(sorted(stored - {label for each in kept for label in labels_of(each)}))
         work.starts.unlink(missing_ok=True)
 
     def resume(self, kept: Sequence[Members], iteration: int, batches: int, lag: float) -> None:
-        """Take up a run that was saved before `iteration`, with the model's counts of then.
+        """Take up a run that was saved.
 
-        Members whose flows are gone, as when `work/` was deleted, are solved again.
+        Args:
+            kept: the members that the method still needs. Any whose flows are gone, as when
+                `work/` was deleted, are solved again.
+            iteration, batches, lag: what the model's attributes were then.
         """
-        self.iteration, self.batches, self.lag = iteration, batches, lag
+        self.iteration = iteration
+        self.batches = batches
+        self.lag = lag
         attempts = self.tuning.attempts(1.0, lag)
         requests = [
-            SolveRequest(label, coefficients, attempts)
+            SolveRequest(label, w, attempts)
             for each in kept
-            for label, coefficients in zip(_labels(each), each.coefficients[each.good], strict=True)
+            for label, w in zip(labels_of(each), each.coefficients[each.good], strict=True)
         ]
         self.pool.require(self.pool.solve(requests, "Restoring flows"), len(requests))
 
@@ -196,19 +182,21 @@ class FoamModel:
         """Solve coefficients (M,) tightly, as one of the numbered tries for the user's flow."""
         label = f"posterior{self.iteration}-{number}"
         attempts = self.tuning.careful_attempts(self.lag)
-        solved = self._linearised and self.pool.work.result(self._linearised[0])
-        if solved and self._linearised and self._linearised[1].is_about(coefficients):
+        latest = self._linearised
+        solved = self.pool.work.result(latest.label) if latest else None
+        start = None
+        if latest and solved and latest.linear.is_about(coefficients):
             # The mean of a flow that wanders would only be exchanged for another.
             is_mean = self.tuning.wanders and solved.relaxation == attempts[0].relaxation.name
             if is_mean or _is_within(solved, attempts):
                 return solved
-            self._write_flows([self.shifts.flow_vector(solved.label)], 1, attempts[0])
-            return self.pool.solve([SolveRequest(label, coefficients, attempts, 0)], "Posterior")[0]
-        return self.pool.solve([SolveRequest(label, coefficients, attempts)], "Posterior")[0]
+            self._starts.copied(solved.label, 1, attempts[0].relaxation)
+            start = 0
+        return self.pool.solve([SolveRequest(label, coefficients, attempts, start)], "Posterior")[0]
 
     def result_of(self, members: Members, row: int) -> SolveResult:
         """That of one of the good ones among the members that were kept."""
-        result = self.pool.work.result(_labels(members)[row])
+        result = self.pool.work.result(labels_of(members)[row])
         assert result is not None
         return result
 
@@ -216,7 +204,7 @@ class FoamModel:
         """Solve `coefficients` (members, M) about the latest linearisation. Some may fail."""
         assert self._linearised
         attempts = self.tuning.attempts(1.0, self.lag)
-        self._write_predicted(self._linearised[1], coefficients, attempts[0])
+        self._starts.predicted(self._linearised.linear, coefficients, attempts[0].relaxation)
         requests = [
             SolveRequest(f"posterior{self.iteration}-sample{row}", w, attempts, row)
             for row, w in enumerate(coefficients)
@@ -234,7 +222,8 @@ class FoamModel:
         return Flow(self.shifts.flow_vector(label), self.pool.frozen.cell_count)
 
     def _is_linearised(self, members: Members | None) -> bool:
-        return bool(members and self._linearised and _labels(members) == [self._linearised[0]])
+        latest = self._linearised
+        return bool(members and latest and labels_of(members) == [latest.label])
 
     def _is_baseline(self, coefficients: np.ndarray) -> bool:
         """Whether a linearising method asks for the flow that has been solved already."""
@@ -243,34 +232,21 @@ class FoamModel:
         return not coefficients.any() and self.linear.unknowns.is_centred
 
     def _write_starts(
-        self, coefficients: np.ndarray, near: Members | None, options: SolveOptions
+        self, coefficients: np.ndarray, near: Members | None, relaxation: Relaxation
     ) -> bool:
         """Write the best warm starts that there are. False if that is the baseline's flow."""
         if self._linearised and self._is_linearised(near):
             label, linear = self._linearised
             if linear.is_costly and len(coefficients) * self.lag < _STEPS_A_PREDICTION:
-                own = [self.shifts.flow_vector(label)] * len(coefficients)
-                self._write_flows(own, len(coefficients), options)
+                self._starts.copied(label, len(coefficients), relaxation)
             else:
-                self._write_predicted(linear, coefficients, options)
+                self._starts.predicted(linear, coefficients, relaxation)
         elif near is not None:
-            shift, flows = self.shifts.of(options.relaxation.name).flow, self.solutions(near)
-            write_starts(self.pool.work.starts, coefficients, near, self.variances, flows, shift)
+            self._starts.blended(near, coefficients, relaxation)
         elif self.linear and self.linear_starts:
             linear = FoamLinearisation(self.linear, None, self.pool.flow(BASELINE), ROUGH)
-            self._write_predicted(linear, coefficients, options)
+            self._starts.predicted(linear, coefficients, relaxation)
         return near is not None or self.linear_starts
-
-    def _write_predicted(
-        self, linear: FoamLinearisation, coefficients: np.ndarray, options: SolveOptions
-    ) -> None:
-        flows = (flow.vector for flow in linear.starts(coefficients))
-        self._write_flows(flows, len(coefficients), options)
-
-    def _write_flows(self, flows: Iterable[np.ndarray], count: int, options: SolveOptions) -> None:
-        shift = self.shifts.of(options.relaxation.name).flow
-        starts = (flow + shift for flow in flows)
-        write_each_start(self.pool.work.starts, count, self.pool.frozen.flow_size, starts)
 
 
 def _is_within(result: SolveResult, attempts: Sequence[SolveOptions]) -> bool:
@@ -281,23 +257,3 @@ def _is_within(result: SolveResult, attempts: Sequence[SolveOptions]) -> bool:
         and (result.probe_error <= each.probe_tolerance).all()
         for each in attempts
     )
-
-
-def _labels(members: Members) -> list[str]:
-    return [member_label(members.batch[row], row) for row in np.flatnonzero(members.good)]
-
-
-@dataclass(frozen=True)
-class _StoredFlows(Sequence[np.ndarray]):
-    """Opens each flow only when it is asked for, as there may be more than a process can hold."""
-
-    shifts: Shifts
-    labels: list[str]
-
-    def __len__(self) -> int:
-        return len(self.labels)
-
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return _StoredFlows(self.shifts, self.labels[index])
-        return self.shifts.flow_vector(self.labels[index])

@@ -43,8 +43,12 @@ class SolverPool:
         ledger: Ledger,
         progress: Progress | None = None,
     ) -> None:
-        self.work, self.ledger, self.frozen = setup.work, ledger, FrozenCase(setup.work.frozen)
-        self._executor, self._setup, self._progress = executor, setup, progress
+        self.work = setup.work
+        self.ledger = ledger
+        self.frozen = FrozenCase(setup.work.frozen)
+        self._executor = executor
+        self._setup = setup
+        self._progress = progress
         self._pending: dict[Future[SolveResult], int] = {}
         for folder in (self.work.solves, self.work.members):
             folder.mkdir(exist_ok=True)

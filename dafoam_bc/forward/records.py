@@ -1,6 +1,5 @@
 """What a worker is asked for and what it answers, and the folder where answers are kept."""
 
-import json
 import uuid
 import zipfile
 from dataclasses import dataclass, field
@@ -9,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dafoam_bc.files import map_array, write_arrays
+from dafoam_bc.files import map_array, read_json_inside, write_arrays
 from dafoam_bc.foam.solve.solver import SolveOptions
+from dafoam_bc.inversion.model import Members
 
 BASELINE = "baseline"
 """The label of the solve with the case's own nut."""
@@ -23,6 +23,11 @@ _KEY_DIGITS = 12
 def member_label(batch: int | str, member: int | np.integer | str) -> str:
     """Name a member's solve. With "*" for either number, it is a glob."""
     return f"round{batch}-member{member}"
+
+
+def labels_of(members: Members) -> list[str]:
+    """The labels of the good members' solves."""
+    return [member_label(members.batch[row], row) for row in np.flatnonzero(members.good)]
 
 
 @dataclass(frozen=True)
@@ -136,16 +141,16 @@ class WorkFolder:
         arrays = {
             "predictions": result.predictions,
             "error": result.probe_error,
-            "account": json.dumps(result.account()),
+            "account.json": result.account(),
         }
         write_arrays(self._file(result.label), arrays if flow is None else arrays | {"flow": flow})
 
     def result(self, label: str) -> SolveResult | None:
         """Read a stored result, or None if there is no sound one."""
         try:
+            account = read_json_inside(self._file(label), "account")
+            account["relaxation"] = account.pop("recipe")
             with np.load(self._file(label)) as stored:
-                account = json.loads(stored["account"].item())
-                account["relaxation"] = account.pop("recipe")
                 return SolveResult(label, stored["predictions"], stored["error"], **account)
         except (FileNotFoundError, zipfile.BadZipFile, EOFError):
             return None

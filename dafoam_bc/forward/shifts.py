@@ -3,8 +3,9 @@
 All members then stand for the case's own settings, whichever ones solved them.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,8 @@ class Shifts:
     """Those of the `trials` that are corrected, read from their solves in `work`."""
 
     def __init__(self, work: WorkFolder, trials: Iterable[Trial]) -> None:
-        self._work, self._by_relaxation = work, {}
+        self._work = work
+        self._by_relaxation: dict[str, Shift] = {}
         for trial in (each for each in trials if each.is_corrected):
             fast, own = (self._result(label).predictions for label in trial.labels)
             flow = work.flow_vector(trial.labels[0]) - work.flow_vector(trial.labels[1])
@@ -39,11 +41,28 @@ class Shifts:
     def flow_vector(self, label: str) -> np.ndarray:
         """A stored solve's corrected flow. If there is no shift, it stays on disk."""
         vector = self._work.flow_vector(label)
-        if self._by_relaxation and (name := self._result(label).relaxation) in self._by_relaxation:
-            return vector - self.of(name).flow
-        return vector
+        if not self._by_relaxation:
+            return vector
+        name = self._result(label).relaxation
+        return vector - self.of(name).flow if name in self._by_relaxation else vector
 
     def _result(self, label: str) -> SolveResult:
         result = self._work.result(label)
         assert result is not None
         return result
+
+
+@dataclass(frozen=True)
+class StoredFlows(Sequence[np.ndarray]):
+    """Opens each flow only when it is asked for, as there may be more than a process can hold."""
+
+    shifts: Shifts
+    labels: list[str]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return StoredFlows(self.shifts, self.labels[index])
+        return self.shifts.flow_vector(self.labels[index])

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from dafoam_bc.files import whole
+from dafoam_bc.foam.solve.relaxation import Relaxation
+from dafoam_bc.forward.linear import FoamLinearisation
+from dafoam_bc.forward.pool import SolverPool
+from dafoam_bc.forward.records import labels_of
+from dafoam_bc.forward.shifts import Shifts, StoredFlows
 from dafoam_bc.inversion.ensemble.sensitivity import regression
 from dafoam_bc.inversion.model import Members
 
@@ -22,11 +28,51 @@ _GROUP = 1000
 _DOUBLE = np.dtype("<f8")
 
 
+@dataclass(frozen=True)
+class StartWriter:
+    """Writes a batch's starts for the `pool`'s workers, in one of three ways.
+
+    Each takes the `relaxation` that will solve them, and adds its shift. `coefficients` are the
+    batch's, (members, M), and `variances` the model's, (M,).
+    """
+
+    pool: SolverPool
+    shifts: Shifts
+    variances: np.ndarray
+
+    def copied(self, label: str, count: int, relaxation: Relaxation) -> None:
+        """So many times the flow of one stored solve."""
+        self._write([self.shifts.flow_vector(label)] * count, count, relaxation)
+
+    def predicted(
+        self, linear: FoamLinearisation, coefficients: np.ndarray, relaxation: Relaxation
+    ) -> None:
+        """The flows that a linearisation predicts."""
+        flows = (flow.vector for flow in linear.starts(coefficients))
+        self._write(flows, len(coefficients), relaxation)
+
+    def blended(self, near: Members, coefficients: np.ndarray, relaxation: Relaxation) -> None:
+        """Blends of the flows of members that were kept."""
+        flows = StoredFlows(self.shifts, labels_of(near))
+        shift = self.shifts.of(relaxation.name).flow
+        write_starts(self.pool.work.starts, coefficients, near, self.variances, flows, shift)
+
+    def _write(self, flows: Iterable[np.ndarray], count: int, relaxation: Relaxation) -> None:
+        shift = self.shifts.of(relaxation.name).flow
+        starts = (flow + shift for flow in flows)
+        write_each_start(self.pool.work.starts, count, self.pool.frozen.flow_size, starts)
+
+
 def start_weights(coefficients: np.ndarray, near: Members, variances: np.ndarray) -> np.ndarray:
     """Weights (members, good ones of `near`) that blend the latter's flows into starts.
 
     start = own flow + (d flow / d w) (w - own w), with the slope regressed over `near`. A member's
     own is the one in the same row; if there is none, their mean stands in.
+
+    Args:
+        coefficients: (members, M), the w that are to be solved.
+        near: members that have been solved.
+        variances: (M,), as for `regression`.
     """
     good = near.good
     own = np.flatnonzero(good[: len(coefficients)])
@@ -55,7 +101,8 @@ def write_starts(
 
     It holds the weights of one group of members, and a block of their flows, at a time.
     """
-    size, good = len(flows[0]), np.flatnonzero(near.good)
+    size = len(flows[0])
+    good = np.flatnonzero(near.good)
     shift = np.broadcast_to(shift, size)
     with _table(path, len(coefficients), size) as stream:
         origin = stream.tell()
@@ -69,9 +116,8 @@ def write_starts(
             for first in range(0, size, block):
                 # Each piece is copied at once, as a view would keep its file open.
                 pieces = np.array([flows[number][first : first + block].copy() for number in own])
-                for member, row in enumerate(
-                    weights @ pieces + shift[first : first + block], start
-                ):
+                blends = weights @ pieces + shift[first : first + block]
+                for member, row in enumerate(blends, start):
                     stream.seek(origin + _DOUBLE.itemsize * (member * size + first))
                     stream.write(row.astype(_DOUBLE).tobytes())
 

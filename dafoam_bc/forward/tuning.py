@@ -31,15 +31,17 @@ _MEMBER_TOLERANCE = 2e-3
 """Well under the error bars away from the probes, which are of the order of a percent."""
 _LOOSEST = 10
 """Times that, while the noise is inflated: flows must stay fit to start from."""
-_BASELINE_TOLERANCE, _DELIVERED_TOLERANCE = 2e-4, 1e-4
-"""A tenth of a member's, or less: they are solved once."""
+_BASELINE_TOLERANCE = 2e-4
+_DELIVERED_TOLERANCE = 1e-4
+"""These two are a tenth of a member's, or less: they are solved once."""
 _TRIAL_TOLERANCE = 3e-5
 """Tight enough for the slowest mode to show itself."""
 _UNSTEADY_ALLOWANCE = 8
 """Flows round bluff bodies are often a little unsteady. The run then warns of solver error."""
 
 # Numbers of steps.
-_BASELINE_STEPS, _TRIAL_STEPS = 20_000, 10_000
+_BASELINE_STEPS = 20_000
+_TRIAL_STEPS = 10_000
 """Several times what the slowest flows need, such as the channel with ordinary settings."""
 _FAST_TRIAL_STEPS = (1000, 400, 400)
 """For each of FAST. Bolder settings that have not converged by then are unlikely to win."""
@@ -49,18 +51,27 @@ _UNTUNED_STEPS = 240
 """Stands in for the trial's count when there is none: the hills' with textbook SIMPLE."""
 _SAFE_SLOWDOWN = 4
 """Roughly how many times more steps SAFE takes than a case's own settings."""
-_TRIALS_WORTH, _CHECKS_WORTH, _LEAST_STEP_LIMIT = 5, 100, 1000
-"""A member is given up after the most of these, as it may be far harder than the trial's."""
+_TRIALS_WORTH = 5
+_CHECKS_WORTH = 100
+_LEAST_STEP_LIMIT = 1000
+"""A member is given up after the most of these three, as it may be far harder than the trial's."""
 _CHECKS_ON_TRIAL = 20
 """Three lags, in which the case's own settings would have done. Faster ones get no longer."""
-_UNTUNED_CHECK, _TRIAL_CHECK = 10, 5
-"""Steps between checks before the flow's lag is known. The trial's counts need to be finer."""
-_CHECKS_A_LAG, _CHECKS_A_SOLVE, _CHECK_LIMITS = 7, 40, (4, 200)
-"""The kept flows should span a lag, and writing them should cost little beside the steps."""
+_UNTUNED_CHECK = 10
+"""Steps between checks before the flow's lag is known."""
+_TRIAL_CHECK = 5
+"""Likewise in the trial, whose counts need to be finer."""
+_CHECKS_A_LAG = 7
+"""The kept flows should span a lag."""
+_CHECKS_A_SOLVE = 40
+"""Writing them should cost little beside the steps."""
+_CHECK_LIMITS = (4, 200)
+"""The fewest and the most steps between checks."""
 
 _TRIAL_SIZE = 0.7
 """In standard deviations of the prior: a change that is typical, yet unlikely to diverge."""
-_HANG_SECONDS, _HANG_BASELINES = 30, 10
+_HANG_SECONDS = 30
+_HANG_BASELINES = 10
 """A solver has hung if it is silent for this long, plus so many of the baseline's solves."""
 
 
@@ -134,11 +145,13 @@ class Tuning:
 
         def error(trial: Trial) -> float:
             """What its shift takes of the allowed error; infinity if that is too much."""
-            if corrected and trial.is_corrected and (left := _SHIFT_LEFT * trial.shift) <= allowed:
+            left = _SHIFT_LEFT * trial.shift
+            if corrected and trial.is_corrected and left <= allowed:
                 return min(left, _SHIFT_SHARE * allowed)
             return trial.shift if trial.shift <= _SHIFT_SHARE * allowed else np.inf
 
-        allowed, own = SOLVER_ERROR * inflation, self.trials[0]
+        allowed = SOLVER_ERROR * inflation
+        own = self.trials[0]
         trusted = (trial for trial in self.trials if trial.is_proven or not self.is_disproven)
         accurate = (trial for trial in trusted if error(trial) < np.inf)
         safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
@@ -187,7 +200,12 @@ def _check_every(lag: float, steps: int) -> int:
 
 
 def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -> SolveResult:
-    """Solve the case with its own nut frozen, or raise a RunError."""
+    """Solve the case with its own nut frozen, or raise a RunError.
+
+    Args:
+        sigma: (K,), in the measured values' units.
+        timeout: for one launch, in seconds.
+    """
     attempts = tuple(
         _baseline_options(pool, relaxation, sigma, timeout)
         for relaxation in (OWN, OWN, OWN, SAFE)  # a crash may be the machine's doing
@@ -253,7 +271,9 @@ def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | Non
 
 def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: int) -> Tuning:
     """Solve one sample of the prior with the baseline's relaxation, and with each of FAST."""
-    sigma, probe_floor, field_floor = tuning.sigma, tuning.probe_floor, tuning.field_floor
+    sigma = tuning.sigma
+    probe_floor = tuning.probe_floor
+    field_floor = tuning.field_floor
     sample = _TRIAL_SIZE * np.random.default_rng(0).standard_normal(modes)
     options = _trial_options(tuning, _TRIAL_TOLERANCE)
     attempts: dict[str, tuple[SolveOptions, ...]] = {
@@ -266,9 +286,8 @@ def with_trials(tuning: Tuning, pool: SolverPool, baseline: SolveResult, modes: 
     if not own.solved:
         return tuning
     if own.field_error > options.field_tolerance:  # it never settled, and nor will members
-        probe_floor = np.maximum(
-            probe_floor, min(np.max(own.probe_error / sigma, initial=0), 1) * sigma
-        )
+        worst = np.max(own.probe_error / sigma, initial=0)
+        probe_floor = np.maximum(probe_floor, min(worst, 1) * sigma)
         field_floor = max(field_floor, min(2 * own.field_error, _LOOSEST * _MEMBER_TOLERANCE))
     tuning = replace(tuning, probe_floor=probe_floor, field_floor=field_floor)
     return replace(
@@ -283,8 +302,12 @@ def with_one_trial(
 ) -> Tuning:
     """For a method of few solves: solve the baseline again, with the likeliest of FAST.
 
-    That would not pay if the case's own `factor` for U and `consistent` are as bold as any of
-    FAST, nor work if its flow does not settle.
+    That would not pay if the case's own settings are as bold as any of FAST, nor work if its flow
+    does not settle.
+
+    Args:
+        factor: the case's own relaxation of U.
+        consistent: whether it uses SIMPLEC.
     """
     if tuning.field_floor or (consistent and factor >= float(FAST[0].velocity or 0)):
         return tuning

@@ -61,7 +61,8 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
     else:
         inputs = unknowns.inputs(request.coefficients)
     blank = np.full(len(request.attempts[0].probe_tolerance), np.nan)
-    result, flow = SolveResult(request.label, blank, blank), None
+    result = SolveResult(request.label, blank, blank)
+    flow = None
     hopeless = set()
     for number, options in enumerate(request.attempts, 1):
         if options.relaxation in hopeless:
@@ -87,10 +88,14 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         finally:
             result.solver_seconds += solver.seconds
             shutil.rmtree(case, ignore_errors=True)
-        flow, result.relaxation = solution.flow.vector, options.relaxation.name
-        result.predictions, result.probe_error = solver.measure(solution.flow), solution.probe_error
-        result.steps, result.lag = solution.steps, solution.lag
-        result.field_error, result.cut_off = solution.field_error, solution.cut_off
+        flow = solution.flow.vector
+        result.relaxation = options.relaxation.name
+        result.predictions = solver.measure(solution.flow)
+        result.probe_error = solution.probe_error
+        result.steps = solution.steps
+        result.lag = solution.lag
+        result.field_error = solution.field_error
+        result.cut_off = solution.cut_off
         if request.label == BASELINE:
             opening = SolveResult(OPENING, blank, blank, relaxation=result.relaxation)
             setup.work.store(opening, solution.opening.vector)

@@ -68,8 +68,15 @@ class Boundary:
         return np.isin(self.U_rule, [Rule.COPIED, Rule.GIVEN_IN, Rule.NORMAL_IN])
 
     def values(self, grid: Grid, U: Array, p: Array) -> FaceValues:
-        """Apply the conditions to U (cells, d) and p (cells,)."""
-        U_cell, p_cell, normals = grid.beside(U), grid.beside(p), grid.normals[grid.boundary]
+        """Apply the conditions.
+
+        Args:
+            U: (cells, d), in m/s.
+            p: (cells,), in m2/s2.
+        """
+        U_cell = grid.beside(U)
+        p_cell = grid.beside(p)
+        normals = grid.normals[grid.boundary]
         leaving = dot(U_cell, normals) / length(U_cell)  # the cosine of the flow's angle
         enters = value_of(leaving) < 0
         turn = self._turn(grid, self.U_rule == Rule.SLIP, enters & (self.U_rule == Rule.NORMAL_IN))
@@ -83,14 +90,20 @@ class Boundary:
         across = product("fij,fj->fi", turn, U_face)
         step = where((self.U_rule == Rule.WEDGE)[:, None], (across - U_cell) / 2, U_face - U_cell)
 
-        dynamic = dot(U_face, U_face) * (0.5 * (enters & (self.p_rule == Rule.TOTAL)))
+        dynamic = dot(U_face, U_face) * np.where(enters & (self.p_rule == Rule.TOTAL), 0.5, 0.0)
         given = _given_share(self.p_rule, enters, (1 + leaving) / 2)
         p_face = given * (self.p - dynamic) + (1 - given) * p_cell
         return FaceValues(U_face, step / grid.depths[grid.boundary, None], p_face)
 
     def gradient(self, grid: Grid, in_cells: Array, U_slope: Array) -> Array:
-        """grad U on the faces: the cell's (cells, d, d), with its normal part replaced."""
-        nowhere, normals = np.zeros(len(self.p), bool), grid.normals[grid.boundary]
+        """grad U on the faces, (faces, d, d): their cells', with its normal part replaced.
+
+        Args:
+            in_cells: (cells, d, d), in 1/s.
+            U_slope: (faces, d), that normal part, in 1/s.
+        """
+        nowhere = np.zeros(len(self.p), bool)
+        normals = grid.normals[grid.boundary]
         turn = self._turn(grid, slips=nowhere, normal_only=nowhere)
         turned = product("fik,fkj->fij", turn, grid.beside(in_cells))
         turned = product("fik,fjk->fij", turned, turn)
@@ -153,7 +166,12 @@ class Recycling:
 
 
 def wedge_turns(n: np.ndarray, middle: np.ndarray) -> np.ndarray:
-    """The rotations (faces, d, d) from a wedge's `middle` plane to faces with the normals `n`."""
+    """The rotations (faces, d, d) from a wedge's middle plane to its faces.
+
+    Args:
+        n: (faces, d), their unit normals.
+        middle: (d,), that of the plane.
+    """
     # The rotation from m to n is I + K + K^2 / (1 + m.n), with K = n m' - m n'.
     cosine = n @ middle
     K = n[:, :, None] * (np.sign(cosine)[:, None] * middle)[:, None, :]
@@ -165,4 +183,4 @@ def _given_share(rule: np.ndarray, enters: np.ndarray, in_freestream: Array) -> 
     """How much of each face's value is the given one, (faces,)."""
     given = np.isin(rule, [Rule.GIVEN, Rule.TOTAL])
     given |= rule == np.where(enters, Rule.GIVEN_IN, Rule.GIVEN_OUT)
-    return where(rule == Rule.FREESTREAM, in_freestream, 1.0 * given)
+    return where(rule == Rule.FREESTREAM, in_freestream, given.astype(float))

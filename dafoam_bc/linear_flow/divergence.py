@@ -26,23 +26,31 @@ def force_matrix(
         unloaded: patches that carry no stress at all. The others carry their cells'.
     """
     grid = Grid.of(mesh)
-    axes, links = grid.axes, grid.links.stop
-    areas, solved = grid.areas @ axes, axes.T @ axes
-    faces, cells, tractions = [], [], []
+    axes = grid.axes
+    links = grid.links.stop
+    areas = grid.areas @ axes
+    solved = axes.T @ axes
+    faces = []
+    cells = []
+    tractions = []
     for weights, rotation in ((grid.linear.plain, np.eye(len(axes))), *grid.linear.turned):
-        terms, R = sparse.coo_array(weights), axes.T @ rotation @ axes
+        terms = sparse.coo_array(weights)
+        R = axes.T @ rotation @ axes
         # (R T R') S, with R the rotation that brings the far cell's tensor to this side.
         traction = np.einsum("tij,tj->ti", tensors[terms.col], areas[terms.row] @ R) @ R.T
         faces.append(terms.row)
         cells.append(terms.col)
         tractions.append(terms.data[:, None] * traction)
 
-    start, middle = links, dropped_directions(mesh, ("wedge",)).sum(axis=0)
+    start = links
+    middle = dropped_directions(mesh, ("wedge",)).sum(axis=0)
     for patch in boundary_patches(mesh):
-        own, start = np.arange(start, start + patch.size), start + patch.size
+        own = np.arange(start, start + patch.size)
+        start += patch.size
         if patch in unloaded:
             continue
-        n, T = mesh.normals(patch.faces), tensors[grid.owner[own]]
+        n = mesh.normals(patch.faces)
+        T = tensors[grid.owner[own]]
         if patch.kind == "wedge":
             turns = wedge_turns(n, middle)
             T = turns @ T @ turns.transpose(0, 2, 1)
@@ -53,7 +61,8 @@ def force_matrix(
         cells.append(grid.owner[own])
         tractions.append(traction)
 
-    place, shape = (np.concatenate(faces), np.concatenate(cells)), grid.outflow.plain.shape[::-1]
+    place = (np.concatenate(faces), np.concatenate(cells))
+    shape = grid.outflow.plain.shape[::-1]
     inflow = sparse.diags_array(-1 / grid.volumes) @ grid.outflow.plain
     components = sparse.vstack(
         [

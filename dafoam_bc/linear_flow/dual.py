@@ -65,7 +65,8 @@ class Dual:
     def __abs__(self) -> "Dual":
         return self * np.sign(self.value)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 def value_of(array: Array) -> np.ndarray:
@@ -75,7 +76,8 @@ def value_of(array: Array) -> np.ndarray:
 def where(condition: np.ndarray, chosen: Array, other: Array) -> Array:
     """Like `numpy.where`. The derivative is that of the branch taken."""
     value = np.where(condition, value_of(chosen), value_of(other))
-    return _chained(value, (chosen, 1.0 * condition), (other, 1.0 * ~condition))
+    share = np.where(condition, 1.0, 0.0)
+    return _chained(value, (chosen, share), (other, 1 - share))
 
 
 def damped(array: Array, share: Any) -> Array:

@@ -123,7 +123,11 @@ class Equations:
         return in_cells[:, :-1], in_cells[:, -1], state[end:]
 
     def linearised(self, state: np.ndarray, inputs: Mapping[str, np.ndarray]) -> Jacobians:
-        """Differentiate the residual: exactly, unless the schemes are tamed."""
+        """Differentiate the residual: exactly, unless the schemes are tamed.
+
+        Args:
+            state, inputs: as for `residual`. There is a Jacobian by each of the inputs.
+        """
         ends = np.cumsum([len(state), *(each.size for each in inputs.values())]).tolist()
         columns = dict(zip(inputs, map(slice, ends, ends[1:]), strict=True))
         found, shares = self._balance(
@@ -134,12 +138,21 @@ class Equations:
         return Jacobians(found.value, found.jacobian[:, : len(state)], by_input, shares < 1)
 
     def residual(self, state: np.ndarray, inputs: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The residual of a state, for these inputs."""
+        """What a state leaves of the equations.
+
+        Args:
+            state: (n,), each cell's U in m/s and p in m2/s2, then each drive's force in m/s2.
+            inputs: "nut", and any of the others that the top of this file lists.
+
+        Returns:
+            (n,), each cell's momentum in m4/s2 and continuity in m3/s, then each drive's speed.
+        """
         return self._balance(state, inputs)[0]
 
     def transport(self, state: Array, inputs: Mapping[str, Array]) -> Transport:
-        """Find the fluxes of a state."""
-        grid, nut = self.grid, inputs["nut"]
+        """Find the fluxes of a state. The arguments are as for `residual`, and may be `Dual`."""
+        grid = self.grid
+        nut = inputs["nut"]
         U, p, _ = self.parts(state)
         faces = self.boundary_with(inputs.get("inflow")).values(grid, U, p)
         on_boundary = self.boundary.eddy_viscosity(grid, nut, inputs.get("boundary_nut", 1.0))
@@ -159,9 +172,10 @@ class Equations:
 
     def _balance(self, state: Array, inputs: Mapping[str, Array]) -> tuple[Array, np.ndarray]:
         """The residual, and the share of Newton's term that each cell's derivatives have."""
-        grid, schemes = self.grid, self.schemes
+        grid = self.grid
+        schemes = self.schemes
         U, p, forces = self.parts(state)
-        faces, in_cells, nu_eff, _, _, phi = self.transport(state, inputs)
+        faces, grad_p, nu_eff, _, _, phi = self.transport(state, inputs)
         plain = grid.gradient(U, faces.U)
         limited = {
             k: schemes.cell_limited(grid, U, faces.U, plain, k)
@@ -175,6 +189,7 @@ class Equations:
             U, inputs["nut"], nu_eff, faces, limited[schemes.gradient_limit]
         )
 
+        in_cells = grad_p  # and all else that acts on a unit of mass there
         if "force" in inputs:
             in_cells = in_cells - product("cj,ij->ci", inputs["force"], grid.axes)
         for zone in self.zones:
@@ -205,12 +220,18 @@ class Equations:
         continuity: Array,
         inflow: Array | None = None,
     ) -> Array:
-        """Add the drives and the level of p to the cells' balances, in the order of a state."""
-        grid, speeds = self.grid, []
+        """Add the drives and the level of p to the cells' balances, in the order of a state.
+
+        Args:
+            U, p, forces: the `parts` of the state.
+            momentum, continuity: (cells, d) in m4/s2, and (cells,) in m3/s.
+            inflow: (3, 3), that input.
+        """
+        grid = self.grid
+        speeds = []
         for number, drive in enumerate(self.drives):
-            momentum = momentum - forces[[number]] * np.outer(
-                grid.volumes * drive.share, drive.direction
-            )
+            pushed = np.outer(grid.volumes * drive.share, drive.direction)
+            momentum = momentum - forces[[number]] * pushed
             weights = np.outer(drive.measured, drive.direction)
             gain = 0.0 if inflow is None else self._along(drive.direction, inflow)
             speeds.append(product("nci,ci->n", weights[None], U) - drive.speed * (1 + gain))
@@ -218,27 +239,34 @@ class Equations:
             # The cells' balances add up to zero, so a leak from one of them holds the level of p.
             surface = grid.to_owner(grid.sizes) + grid.to_neighbour(grid.sizes)
             is_held = np.arange(grid.cell_count) == self.reference
-            continuity = continuity + (is_held * surface / self.schemes.speed) * p
+            continuity = continuity + np.where(is_held, surface / self.schemes.speed, 0.0) * p
 
         stacked = joined(momentum.reshape(-1), continuity, *speeds)
         rows = np.arange(stacked.shape[0])
-        size, cells = value_of(momentum).size, grid.cell_count
+        size = value_of(momentum).size
+        cells = grid.cell_count
         by_cell = np.column_stack([rows[:size].reshape(cells, -1), rows[size : size + cells]])
         return stacked[np.concatenate([by_cell.ravel(), rows[size + cells :]])]
 
     def flux(self, U: Array, U_boundary: Array) -> Array:
-        """The flux (faces,) of the interpolated velocity, relative to any rotating frame."""
+        """The flux (faces,) of the interpolated velocity, in m3/s, relative to any rotating frame.
+
+        Args:
+            U, U_boundary: (cells, d) and (boundary faces, d), in m/s.
+        """
         grid = self.grid
         beyond = where(self.boundary.is_open[:, None], grid.beside(U), U_boundary)
-        on_faces, passable = joined(grid.linear(U), beyond), np.ones(len(grid.owner))
+        on_faces = joined(grid.linear(U), beyond)
+        passable = np.ones(len(grid.owner))
         for rotor in self.rotors:
             on_faces = on_faces - rotor.velocity(grid)
-            passable[grid.boundary] *= ~rotor.carried_faces(grid)
+            passable[grid.boundary][rotor.carried_faces(grid)] = 0
         return dot(on_faces, grid.areas * passable[:, None])
 
     def mesh_flux(self, U: np.ndarray, inflow: np.ndarray | None = None) -> np.ndarray:
         """Likewise for U (cells, 3) on the mesh's own cells, by the mesh's own face numbers."""
-        grid, U = self.grid, U @ self.grid.axes.T
+        grid = self.grid
+        U = U @ self.grid.axes.T
         flux = self.flux(U, self.boundary_with(inflow).values(grid, U, np.zeros(len(U))).U)
         return np.bincount(np.concatenate([np.arange(len(grid.neighbour)), grid.outer]), flux)
 
@@ -246,8 +274,9 @@ class Equations:
         """The conditions, as the input "inflow" leaves them."""
         if inflow is None:
             return self.boundary
-        axes, given = self.grid.axes, self.boundary.U
-        entering = given * np.reshape(self.inflow_faces, (-1, 1)) @ axes
+        axes = self.grid.axes
+        given = self.boundary.U
+        entering = np.where(np.reshape(self.inflow_faces, (-1, 1)), given, 0.0) @ axes
         added = product("fi,di->fd", product("ij,fj->fi", inflow, entering), axes)
         return replace(self.boundary, U=given + added)
 
@@ -257,24 +286,32 @@ class Equations:
         return product("nij,ij->n", np.outer(unit, unit)[None], inflow)
 
     def _diagonal(self, U: Array, phi: Array, nu_eff: Array) -> Array:
-        """a_P (cells,), in m3/s. Relaxation raises it to the sum of its row's other sizes."""
-        grid, outward = self.grid, value_of(phi)[self.grid.links] >= 0
-        given = np.isin(self.boundary.U_rule, [Rule.GIVEN, Rule.FREESTREAM])
-        far = np.concatenate([self.schemes.far_shares(grid, outward), 1.0 * given])
-        conducts = np.concatenate([np.ones(len(outward)), 1.0 * given])
+        """a_P (cells,), in m3/s. Relaxation raises it to the sum of its row's other sizes.
+
+        Args:
+            U: (cells, d), in m/s.
+            phi, nu_eff: (faces,), in m3/s and m2/s.
+        """
+        grid = self.grid
+        outward = value_of(phi)[self.grid.links] >= 0
+        given = np.isin(self.boundary.U_rule, [Rule.GIVEN, Rule.FREESTREAM]).astype(float)
+        far = np.concatenate([self.schemes.far_shares(grid, outward), given])
+        conducts = np.concatenate([np.ones(len(outward)), given])
         # A face that slips holds back one component of three, which the relaxation counts whole.
         slips = np.isin(self.boundary.U_rule, [Rule.SLIP, Rule.SYMMETRY])
-        holds = np.concatenate([np.zeros(len(outward)), slips * (1 + self.schemes.relaxation / 3)])
+        holds = np.where(slips, 1 + self.schemes.relaxation / 3, 0.0)
+        holds = np.concatenate([np.zeros(len(outward)), holds])
         conductance = nu_eff * ((conducts + holds) * grid.sizes / grid.depths)
-        of_owner, of_neighbour = conductance - far * phi, conductance + (1 - far) * phi
+        of_owner = conductance - far * phi
+        of_neighbour = conductance + (1 - far) * phi
         # Relaxation also counts, by its size, what flows in through a face that copies its cell.
-        own = grid.to_owner(of_owner + (abs(phi) - phi) * (1 - conducts)) + grid.to_neighbour(
-            of_neighbour
-        )
+        copied = (abs(phi) - phi) * (1 - conducts)
+        own = grid.to_owner(of_owner + copied) + grid.to_neighbour(of_neighbour)
         for zone in self.porous:
             own = own + grid.volumes * zone.diagonal(U)
         is_link = np.arange(len(far)) < len(outward)
-        others = grid.to_owner(abs(of_owner) * is_link) + grid.to_neighbour(abs(of_neighbour))
+        others = grid.to_owner(where(is_link, abs(of_owner), 0.0))
+        others = others + grid.to_neighbour(abs(of_neighbour))
         return where(np.abs(value_of(own)) > value_of(others), abs(own), others)
 
     def _pressure_changes(self, p: Array, p_boundary: Array, flux: Array) -> tuple[Array, Array]:
@@ -290,22 +327,36 @@ class Equations:
         return grad_p, joined(across, p_boundary - grid.beside(p))
 
     def _pressure_flux(self, D: Array, p_across: Array, grad_p: Array) -> Array:
-        """Rhie and Chow's addition to the flux, (faces,)."""
-        grid, pushed = self.grid, D[:, None] * grad_p
-        on_faces = joined(grid.linear(pushed), grid.beside(pushed) * self.boundary.is_open[:, None])
+        """Rhie and Chow's addition to the flux, (faces,), in m3/s.
+
+        Args:
+            D: (cells,), in s.
+            p_across: (faces,), p's change across each, in m2/s2.
+            grad_p: (cells, d), in m/s2.
+        """
+        grid = self.grid
+        pushed = D[:, None] * grad_p
+        on_boundary = where(self.boundary.is_open[:, None], grid.beside(pushed), 0.0)
+        on_faces = joined(grid.linear(pushed), on_boundary)
         slope = p_across / grid.depths
         if self.schemes.corrected:
             slanted = dot(grid.slants, grid.linear(grad_p))
             slope = slope + joined(slanted, np.zeros(len(self.boundary.p)))
-        return dot(on_faces, grid.areas) - joined(grid.linear(D), grid.beside(D)) * (
-            slope * grid.sizes
-        )
+        D_faces = joined(grid.linear(D), grid.beside(D))
+        return dot(on_faces, grid.areas) - D_faces * (slope * grid.sizes)
 
     def _viscous_flux(
         self, U: Array, nut: Array, nu_eff: Array, faces: FaceValues, gradient: Array
     ) -> Array:
-        """nuEff |S| snGrad U + S . (nuEff dev2(grad U'))_f on each face, (faces, d)."""
-        grid, unit = self.grid, np.eye(U.shape[1])
+        """nuEff |S| snGrad U + S . (nuEff dev2(grad U'))_f on each face, (faces, d), in m4/s2.
+
+        Args:
+            U: (cells, d), in m/s.
+            nut, nu_eff: (cells,) and (faces,), in m2/s.
+            gradient: (cells, d, d), of U, in 1/s.
+        """
+        grid = self.grid
+        unit = np.eye(U.shape[1])
         slope = grid.difference(U) / grid.depths[grid.links, None]
         if self.schemes.corrected:
             slope = slope + product("fi,fij->fj", grid.slants, grid.linear(gradient))

@@ -32,7 +32,7 @@ class Grid:
 
     Attributes:
         axes: (d, 3), the directions that vectors are given along.
-        centres, volumes: (cells, d) and (cells,).
+        centres, volumes: (cells, d) in m, and (cells,) in m3.
         owner, face_centres, areas: (faces,), (faces, d) and (faces, d), pointing out of `owner`.
         neighbour: (inner faces,).
         twins: for each coupled patch, weights (coupled faces, coupled faces) on the faces across
@@ -53,7 +53,8 @@ class Grid:
     @classmethod
     def of(cls, mesh: Mesh) -> "Grid":
         """Take a mesh's own cells. A wedge keeps all three directions, as it may swirl."""
-        axes, pairs = solved_directions(mesh, ("empty",)), couplings(mesh)
+        axes = solved_directions(mesh, ("empty",))
+        pairs = couplings(mesh)
         coupled = mesh.faces_of([each.patch for each in pairs])
         outer = np.concatenate([coupled, mesh.faces_of(boundary_patches(mesh))])
         faces = np.concatenate([np.arange(len(mesh.neighbour)), outer])
@@ -79,10 +80,13 @@ class Grid:
 
     def merged(self, groups: np.ndarray) -> "Grid":
         """Join the cells that share a number in `groups` (cells,), and the faces between two."""
-        inner, count = len(self.neighbour), groups.max() + 1
-        first, second = groups[self.owner[:inner]], groups[self.neighbour]
+        inner = len(self.neighbour)
+        count = groups.max() + 1
+        first = groups[self.owner[:inner]]
+        second = groups[self.neighbour]
         kept = np.flatnonzero(first != second)
-        low, high = np.minimum(first, second)[kept], np.maximum(first, second)[kept]
+        low = np.minimum(first, second)[kept]
+        high = np.maximum(first, second)[kept]
         pairs, face = np.unique(low * count + high, return_inverse=True)
         sums = picking(face, len(pairs)).T
         areas = sums @ (self.areas[kept] * np.sign(second - first)[kept, None])
@@ -104,10 +108,11 @@ class Grid:
         Beside a curved wall a thin cell's centre may lie beyond the plane of one of its faces.
         """
         outer = slice(len(self.neighbour), None)
-        cells, normals = picking(groups[self.owner[outer]], groups.max() + 1), self.normals[outer]
+        cells = picking(groups[self.owner[outer]], groups.max() + 1)
+        normals = self.normals[outer]
         face, other = (cells @ cells.T).nonzero()
         alike = np.sum(normals[face] * normals[other], axis=1) > _SAME_SIDE
-        sizes = sparse.csr_array((alike * self.sizes[outer][other], (face, other)))
+        sizes = sparse.csr_array((np.where(alike, self.sizes[outer][other], 0), (face, other)))
         return sizes @ self.face_centres[outer] / np.maximum(sizes.sum(axis=1), TINY)[:, None]
 
     def averaging(self, groups: np.ndarray) -> sparse.csr_array:
@@ -159,7 +164,7 @@ class Grid:
         """The part of each span that is normal to its face, (faces,)."""
         depths = np.sum(self.spans * self.normals, axis=1)
         least = _LEAST_DEPTH * np.linalg.norm(self.spans, axis=1)
-        least[self.boundary] *= depths[self.boundary] <= 0  # there, it only guards the sign
+        least[self.boundary][depths[self.boundary] > 0] = 0  # there, it only guards the sign
         return np.maximum(depths, least)
 
     @cached_property
@@ -183,7 +188,8 @@ class Grid:
     @cached_property
     def far(self) -> Stencil:
         """From cells to links: the value across, as the owner sees it."""
-        inner, cells = len(self.neighbour), self.cell_count
+        inner = len(self.neighbour)
+        cells = self.cell_count
         owners = picking(self.owner[inner : self.links.stop], cells)
         plain = sparse.vstack(
             [picking(self.neighbour, cells), sparse.csr_array(owners.shape)], format="csr"
@@ -208,7 +214,8 @@ class Grid:
     def adjacency(self) -> sparse.csr_array:
         """(cells, cells), True where two share a link."""
         inner = len(self.neighbour)
-        owners, across = [self.owner[:inner]], [self.neighbour]
+        owners = [self.owner[:inner]]
+        across = [self.neighbour]
         for weights, _ in self.twins:
             own, other = weights.nonzero()
             owners.append(self.owner[inner + own])
@@ -240,7 +247,12 @@ class Grid:
         return Stencil(self.to_owner.plain - self.to_neighbour.plain)
 
     def gradient(self, in_cells: Array, on_boundary: Array) -> Array:
-        """Gauss's gradient: (cells, d) of a scalar, and d_i U_j as (cells, i, j) of a vector."""
+        """Gauss's gradient: (cells, d) of a scalar, and d_i U_j as (cells, i, j) of a vector.
+
+        Args:
+            in_cells: (cells,) or (cells, d).
+            on_boundary: likewise, on the boundary's faces.
+        """
         on_faces = joined(self.linear(in_cells), on_boundary)
         j = "j" * (len(in_cells.shape) - 1)
         total = self.outflow(product(f"fi,f{j}->fi{j}", self.areas, on_faces))

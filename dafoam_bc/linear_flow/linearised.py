@@ -48,9 +48,16 @@ ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
 
 
 class LinearisedFlow:
-    """`equations`, on the cells merged by `groups` (cells,), about a `flow` and its `inputs`.
+    """Tangent and adjoint solves about one flow.
 
     A *change* is the flow's `in_cells`, (4 cells,), followed by each drive's force.
+
+    Args:
+        equations: on the mesh's own cells.
+        groups: (cells,), the merged cell that each joins.
+        flow: the solver's converged one.
+        inputs: those that it was solved for.
+        assembler: makes the Jacobians, and their solver.
 
     Attributes:
         solver: the one that `assembler` chose. Any solve may raise `NotConverged`.
@@ -64,9 +71,11 @@ class LinearisedFlow:
         inputs: Inputs,
         assembler: Assembler,
     ) -> None:
-        fine, is_merged = equations.grid, groups.max() + 1 < len(groups)
+        fine = equations.grid
+        is_merged = groups.max() + 1 < len(groups)
         self._equations = equations.merged(groups) if is_merged else equations
-        self._mean = mean = fine.averaging(groups)
+        mean = fine.averaging(groups)
+        self._mean = mean
         self._state = self._equations.state(mean @ flow.U @ fine.axes.T, mean @ flow.p)
         self._lift = _lift(self._equations, self._state, fine.centres, groups)
         self._inputs = self._merged(inputs)
@@ -94,7 +103,11 @@ class LinearisedFlow:
         self._by_input = {}
 
     def tangent(self, changes: Inputs) -> np.ndarray:
-        """The changes (k, change) that small `changes` (k, ...) of the inputs make."""
+        """What small changes of the inputs do to the flow, as (k, change).
+
+        Args:
+            changes: by input, k of its own shape and unit, such as "nut" (k, cells) in m2/s.
+        """
         return (self._lift @ self._response(changes).T).T
 
     def _response(self, changes: Inputs) -> np.ndarray:
@@ -105,7 +118,14 @@ class LinearisedFlow:
         return self.solver.solve(forcing.T)
 
     def adjoint(self, outputs: sparse.csr_array) -> Inputs:
-        """The gradients (k, size) of `outputs` (k, 4 cells) @ flow.in_cells, by each flat input."""
+        """Differentiate some values by all the inputs.
+
+        Args:
+            outputs: (k, 4 cells), the values' derivatives by `Flow.in_cells`.
+
+        Returns:
+            For each input, the gradients (k, its size) by it, flattened.
+        """
         by_state = -(outputs @ self._lift[: outputs.shape[1]])
         multipliers = self.solver.solve_transposed(by_state.toarray(order="F"))
         return {key: multipliers @ each for key, each in self._by_input.items()}
@@ -113,20 +133,28 @@ class LinearisedFlow:
     def nearby(
         self, inputs: Inputs, guess: np.ndarray | None = None, sweeps: Sweeps = THOROUGH
     ) -> np.ndarray | None:
-        """Solve for the flow with other `inputs`, without linearising anew.
+        """Solve the nonlinear equations for other inputs, with this Jacobian as the preconditioner.
 
         The residual is not zero at the solver's flow, so it is held at its value there. On a
         rough mesh, or with the iterative solver, the answer is the first-order one.
 
+        Args:
+            inputs: the same ones as at first, such as "nut" (cells,) in m2/s, with other values.
+            guess: an earlier result (state,), to start from.
+            sweeps: when to stop.
+
         Returns:
-            How far the state moves, for `change` or as a later `guess`. None if that is too far.
+            How far the state moves, (state,), for `change`. None if the sweeps do not settle.
         """
         if not self._is_exact:
             changes = {key: (each - self._fine_inputs[key])[None] for key, each in inputs.items()}
             return self._response(changes)[0]
-        equations, inputs = self._equations, self._merged(inputs)
+        equations = self._equations
+        inputs = self._merged(inputs)
         moved = np.zeros_like(self._state) if guess is None else guess
-        ends, updates, left = [], [], np.inf
+        ends = []
+        updates = []
+        left = np.inf
         for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
                 residual = equations.residual(self._state + moved, inputs) - self._residual
@@ -179,9 +207,11 @@ def _lift(
     """The matrix from a move of the state to a change, in the cells at `centres` (cells, d)."""
     grid = equations.grid
     U, p, forces = equations.parts(Dual.variable(state, 0, len(state)))
-    U_fine, p_fine = U[groups], p[groups]
+    U_fine = U[groups]
+    p_fine = p[groups]
     if grid.cell_count < len(groups):  # follow each merged cell's gradient to its parts
-        faces, offsets = equations.boundary.values(grid, U, p), centres - grid.centres[groups]
+        faces = equations.boundary.values(grid, U, p)
+        offsets = centres - grid.centres[groups]
         U_fine = U_fine + product("ci,cij->cj", offsets, grid.gradient(U, faces.U)[groups])
         p_fine = p_fine + product("ci,ci->c", offsets, grid.gradient(p, faces.p)[groups])
     return joined(product("ci,ij->cj", U_fine, grid.axes).reshape(-1), p_fine, forces).jacobian

@@ -14,9 +14,10 @@ _MOST_SMALL_CELLS = 8000
 """In 3-D. Up to here an LU takes seconds, and its nearby flows make for better steps."""
 _BYTES_AN_ENTRY = 10
 """Of the factors, with their indices and the work space."""
-_FILL_2D, _FILL_3D = 10, 25
-"""Pairs of cells that the factors couple: so many n log2(n), and n^(4/3). Measured on the hills
-and a step, and on a town meshed by snappyHexMesh."""
+_FILL_2D = 10
+"""The factors couple so many n log2(n) pairs of cells. Measured on the hills and a step."""
+_FILL_3D = 25
+"""Likewise n^(4/3). Measured on a town meshed by snappyHexMesh."""
 _BYTES_A_BLOCK = 1000
 """For each cell and pair of its unknowns: the Jacobian, and its copies on their way to the LU."""
 

@@ -12,9 +12,10 @@ _LEVEL = 1e-6
 _ROUNDING = 0.2
 """A flux limiter's two corners are rounded over this much of its range. Where a sharp one bites,
 a face takes a value from downwind, and the Jacobian has spikes that hold only for tiny changes."""
-_CELL_SHARE, _FACE_SHARE = 0.75, 0.4
-"""How much of their derivatives the Jacobian takes, for the same reason, of a cell's limiter and of
-a face's. The latter turns on and off more readily."""
+_CELL_SHARE = 0.75
+"""How much of a cell limiter's derivatives the Jacobian takes, for the same reason."""
+_FACE_SHARE = 0.4
+"""Likewise of a face's, which turns on and off more readily."""
 _MERGED_UPWIND = 0.15
 """The most first-order upwind that merged cells get. Irregular ones are unstable without it."""
 
@@ -58,12 +59,20 @@ class Schemes:
 
     def far_shares(self, grid: Grid, outward: np.ndarray) -> np.ndarray:
         """The weight of the cell across each link, before limiting. `outward` is the flux's way."""
-        return self.central * grid.far_shares + (1 - self.central) * ~outward
+        return self.central * grid.far_shares + np.where(outward, 0.0, 1 - self.central)
 
     def carried(self, grid: Grid, U: Array, gradient: Array, outward: np.ndarray) -> Array:
-        """U_face on the links, (links, d), from U and its gradient in the cells."""
-        near, upwind = grid.near(U), 1.0 * ~outward
-        step, shares = grid.difference(U), self.far_shares(grid, outward)
+        """U_face on the links, (links, d).
+
+        Args:
+            U: (cells, d), in m/s.
+            gradient: (cells, d, d), in 1/s.
+            outward: (links,) booleans, where the flux leaves the owner.
+        """
+        near = grid.near(U)
+        upwind = np.where(outward, 0.0, 1.0)  # the far cell's share
+        step = grid.difference(U)
+        shares = self.far_shares(grid, outward)
         if not (self.flux_limit or self.extrapolated):
             return near + shares[:, None] * step
         gradient = grid.far.blended(upwind, grid.near.plain)(gradient)
@@ -85,21 +94,30 @@ class Schemes:
     def cell_limited(
         self, grid: Grid, U: Array, U_boundary: Array, gradient: Array, k: float
     ) -> Array:
-        """Scale each component's gradient so that no face passes the values round its cell."""
+        """Scale each component's gradient so that no face passes the values round its cell.
+
+        Args:
+            U, U_boundary: (cells, d) and (boundary faces, d), in m/s.
+            gradient: (cells, d, d), in 1/s.
+            k: from 0, for no limit, to 1.
+        """
         if not k:
             return gradient
         inner = slice(len(grid.neighbour))
         cells = np.concatenate([grid.owner, grid.neighbour])  # of each side of each face
         order = np.argsort(cells, kind="stable")
-        cells, spokes = cells[order], np.vstack([grid.spokes, grid.far_spokes[inner]])[order]
+        cells = cells[order]
+        spokes = np.vstack([grid.spokes, grid.far_spokes[inner]])[order]
         around = joined(grid.far(U), U_boundary, grid.near(U)[inner])
         reaches = np.einsum("si,sij->sj", spokes, value_of(gradient)[cells])
-        rooms, components = [], np.arange(U.shape[1])
+        rooms = []
+        components = np.arange(U.shape[1])
         for sign in (1.0, -1.0):
             highest = _largest(sign * value_of(around)[order], cells)
             rooms.append(clipped(sign * (around[order[highest], components] - U), 0, np.inf))
 
-        noise, limiter = _LEVEL * self.speed, np.ones(U.shape)
+        noise = _LEVEL * self.speed
+        limiter = np.ones(U.shape)
         for sign, room in zip((1.0, -1.0), rooms, strict=True):
             furthest = spokes[_largest(sign * reaches, cells)]  # (cells, j, i)
             reach = abs(product("cji,cij->cj", furthest, gradient))
@@ -120,4 +138,4 @@ def _largest(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The row of each cell's largest value in each column. Rows are sorted by their `cells`."""
     starts = np.flatnonzero(np.diff(cells, prepend=-1))
     is_largest = values == np.maximum.reduceat(values, starts)[cells]
-    return np.maximum.reduceat(is_largest * np.arange(len(values))[:, None], starts)
+    return np.maximum.reduceat(np.where(is_largest, np.arange(len(values))[:, None], 0), starts)

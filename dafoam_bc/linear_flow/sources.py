@@ -31,7 +31,7 @@ class Rotor:
         inside = self.share > 0.5
         touches = inside[grid.owner]
         touches[: len(grid.neighbour)] |= inside[grid.neighbour]
-        return (grid.face_centres - self.origin) @ self.spin.T * touches[:, None]
+        return np.where(touches[:, None], (grid.face_centres - self.origin) @ self.spin.T, 0.0)
 
     def carried_faces(self, grid: Grid) -> np.ndarray:
         """Which boundary faces turn with the frame, so that nothing passes through them."""

@@ -41,7 +41,8 @@ class Stencil:
 
     def blended(self, shares: np.ndarray, other: sparse.csr_array) -> "Stencil":
         """Take `shares` (rows,) of each row, and the rest from the same row of `other`."""
-        own, rest = sparse.diags_array(shares), sparse.diags_array(1 - shares)
+        own = sparse.diags_array(shares)
+        rest = sparse.diags_array(1 - shares)
         turned = tuple((own @ weights, rotation) for weights, rotation in self.turned)
         return Stencil(own @ self.plain + rest @ other, turned)
 

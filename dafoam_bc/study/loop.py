@@ -15,9 +15,10 @@ from dafoam_bc.foam.solve.relaxation import RELAXATIONS
 from dafoam_bc.forward.checks.held import held_effects
 from dafoam_bc.forward.checks.neutral import require_neutral_member
 from dafoam_bc.forward.linear import LinearSetup
-from dafoam_bc.forward.model import FoamModel, SolverStatistics
+from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.records import BASELINE
+from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.forward.tuning import (
     Tuning,
     from_baseline,
@@ -67,8 +68,11 @@ log = logging.getLogger(__name__)
 
 def run_study(workspace: Workspace, workers: Placement, progress: Progress | None) -> None:
     """Take the run in the workspace's folder from wherever it stands to its results."""
-    began, settings, folder = time.monotonic(), workspace.settings, workspace.folder
-    carryover, validation = Carryover.read(folder), described(settings.validation, Faults())
+    began = time.monotonic()
+    settings = workspace.settings
+    folder = workspace.folder
+    carryover = Carryover.read(folder)
+    validation = described(settings.validation, Faults())
     if settings.quantities:
         validation["quantities"] = [each.model_dump() for each in settings.quantities]
     if (
@@ -119,14 +123,14 @@ class _Run:
         workers: Placement,
         tidying: ExitStack,
     ) -> None:
-        self.folder, self.problem, self.pool, self.summary = (
-            workspace.folder,
-            problem,
-            pool,
-            summary,
-        )
-        settings, data = workspace.settings, problem.probes.data
-        wanted, modes = settings.inversion, len(problem.unknowns.variances)
+        self.folder = workspace.folder
+        self.problem = problem
+        self.pool = pool
+        self.summary = summary
+        settings = workspace.settings
+        data = problem.probes.data
+        wanted = settings.inversion
+        modes = len(problem.unknowns.variances)
         self.workspace = workspace
         self.method_name = wanted.method
         self.method = method_named(wanted.method)
@@ -146,7 +150,8 @@ class _Run:
         self.history: list[Iteration] = []
         self.samples_to_solve = wanted.solved_samples
 
-        finest, timeout = yardstick(problem.probes), settings.execution.timeout
+        finest = yardstick(problem.probes)
+        timeout = settings.execution.timeout
         self.baseline = baseline = solve_baseline(pool, finest, timeout)
         if not self.folder.started:
             require_neutral_member(pool, baseline, problem.case, problem.unknowns.beside_nut)
@@ -160,7 +165,8 @@ class _Run:
             probes = with_wandering(problem.probes, baseline.probe_error)
             self.problem = problem = replace(problem, probes=probes)
             data = probes.data
-        misfit, self.drift = data.misfit(baseline.predictions), problem.drift(pool.flow(BASELINE))
+        misfit = data.misfit(baseline.predictions)
+        self.drift = problem.drift(pool.flow(BASELINE))
         log.info(
             f"{modes} modes, {wanted.members} members, {len(data.values)} measured values, "
             f"{workers.count} workers. "
@@ -175,7 +181,8 @@ class _Run:
         linear = None
         self.held_findings: list[Finding] = []
         if equations:
-            mesh, flow = problem.case.mesh, pool.flow(BASELINE)
+            mesh = problem.case.mesh
+            flow = pool.flow(BASELINE)
             algebra = linear_algebra(workspace, workers, mesh, equations, flow)
             linear = LinearSetup(
                 mesh=mesh,
@@ -221,7 +228,8 @@ class _Run:
         """Iterate from the checkpoint, if there is one, and deliver the posterior."""
         state = None
         if checkpoint:
-            state, self.history = checkpoint.state, checkpoint.history
+            state = checkpoint.state
+            self.history = checkpoint.history
             log.info(f"Resuming after iteration {state.iteration}.")
             lag = max(row.lag for row in self.history)
             self.model.tuning = self.model.tuning.after(self.history[-1].recipe)
@@ -232,9 +240,12 @@ class _Run:
 
     def _save(self, state: State) -> None:
         """Make an iteration safe, free the flows that it no longer needs, and show its results."""
-        model, title, data = self.model, self.model.title, self.problem.probes.data
+        model = self.model
+        title = self.model.title
+        data = self.problem.probes.data
         few = replace(self.options, members=_SAMPLES_ON_THE_WAY)
-        solves, posterior = model.end_iteration(), self.method.posterior(model, data, state, few)
+        solves = model.end_iteration()
+        posterior = self.method.posterior(model, data, state, few)
         row = history_row(data, posterior, solves, state.figures)
         self.history = [*self.history, row]
         Checkpoint(state, self.history, model.batches).write(self.folder)
@@ -256,8 +267,12 @@ class _Run:
 
     def _deliver(self, posterior: Posterior, state: State) -> None:
         """Solve the flow that the user gets, write the results, and judge them."""
-        problem, pool, results, model = self.problem, self.pool, self.results, self.model
-        probes, moments = problem.probes, results.readings.over(posterior)
+        problem = self.problem
+        pool = self.pool
+        results = self.results
+        model = self.model
+        probes = problem.probes
+        moments = results.readings.over(posterior)
         estimate, solve, failure = delivered(model, problem, posterior, state.kept, moments)
         log.debug("Writing the results")
         comparison = results.write(posterior, moments, estimate)
@@ -265,7 +280,8 @@ class _Run:
         results.write_case(
             posterior, moments, estimate, pool.frozen, RELAXATIONS[str(solve.relaxation)]
         )
-        samples, left_out = None, {}
+        samples = None
+        left_out = {}
         fit = self.method.linear_fit(model, probes.data, state)
         if fit and self.samples_to_solve:
             bands = Bands(posterior, fit, moments, comparison.quantities)

@@ -41,7 +41,8 @@ class Piece:
     @property
     def rows(self) -> np.ndarray:
         """The numbers of its equations that hold: the core's, then the drives'."""
-        size, drives = len(self.state), len(self.equations.drives)
+        size = len(self.state)
+        drives = len(self.equations.drives)
         per_cell = len(self.equations.grid.axes) + 1
         return np.concatenate([np.arange(per_cell * self.core), np.arange(size - drives, size)])
 
@@ -76,8 +77,14 @@ def pieces(
     inputs: Mapping[str, np.ndarray],
     all_cores: list[np.ndarray],
 ) -> Iterator[Piece]:
-    """Make the piece round each core, when it is asked for."""
-    grid, drives = equations.grid, len(equations.drives)
+    """Make the piece round each core, when it is asked for.
+
+    Args:
+        equations, state, inputs: of the whole problem, as for an `Assembler`.
+        all_cores: the cells of each core.
+    """
+    grid = equations.grid
+    drives = len(equations.drives)
     in_cells = np.arange(len(state) - drives).reshape(grid.cell_count, -1)
     for core in all_cores:
         cells, faces = _surroundings(grid, core)
@@ -117,7 +124,8 @@ def _part_of(
     equations: Equations, cells: np.ndarray, core: int, faces: np.ndarray, outer: np.ndarray
 ) -> Equations:
     """The problem on some `cells` and `faces`. `outer` numbers the boundary faces among those."""
-    grid, boundary = equations.grid, equations.boundary
+    grid = equations.grid
+    boundary = equations.boundary
     numbers = np.full(grid.cell_count, -1)
     numbers[cells] = np.arange(len(cells))
     inner = len(grid.neighbour)

@@ -8,7 +8,7 @@ from typing import Any
 
 from dafoam_bc import __version__
 from dafoam_bc.forward.ledger import Ledger
-from dafoam_bc.forward.model import SolverStatistics
+from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.forward.tuning import Trial
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.inversion.diagnostics import beyond_reach

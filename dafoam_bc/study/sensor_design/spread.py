@@ -14,7 +14,7 @@ from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.forward.model import FoamModel
-from dafoam_bc.forward.records import member_label
+from dafoam_bc.forward.records import labels_of
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
 from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.jacobian import Jacobian
@@ -107,8 +107,7 @@ def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | N
     """
     if (checkpoint := Checkpoint.read(folder)) is None:
         return None
-    kept = checkpoint.state.kept
-    labels = [member_label(kept.batch[row], row) for row in np.flatnonzero(kept.good)]
+    labels = labels_of(checkpoint.state.kept)
     if len(labels) < 2 or not all(folder.work.result(label) for label in labels):
         return None
     return _deviations(map(folder.work.flow_vector, labels), readings)
