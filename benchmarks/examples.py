@@ -10,7 +10,6 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -160,8 +159,8 @@ def checksum(folder: Path) -> dict[str, str]:
     }
 
 
-def invert_example(name: str, folder: Path, changes: Mapping[str, str] | None = None) -> dict:
-    """As a user would, with these `changes` to the text that `init` writes. Returns the summary."""
+def invert_example(name: str, folder: Path) -> dict:
+    """As a user would, with the study that `init` writes. Returns the summary."""
     twin(name, folder)
     before = checksum(folder / "case")
 
@@ -177,8 +176,6 @@ def invert_example(name: str, folder: Path, changes: Mapping[str, str] | None = 
     if not study.exists():
         command("init", "case", "--observations", "probes.csv")
         study.write_text(study.read_text() + '\n[validation]\ntruth_case = "truth"\n')
-        for old, new in (changes or {}).items():
-            edit(study, old, new)
     command("check", "study.toml")
     command("run", "study.toml")
     if checksum(folder / "case") != before:

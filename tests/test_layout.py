@@ -1,6 +1,7 @@
 """The code keeps to its layers, and the tests to the code's layout."""
 
 import ast
+import re
 import sys
 from importlib.util import resolve_name
 
@@ -32,6 +33,12 @@ MAY_IMPORT = {
     for row, layer in enumerate(ROWS)
 } | {"files": {"numpy", "errors"}, "errors": set()}
 MOST_MODULES = 12
+OF_OPENFOAM = re.compile(
+    r"(\w+/)?(system|constant)/[\w/]+|polyMesh|fv[A-Z]\w+|[a-z]\w+(Dict|Properties|Mesh|Foam)"
+    r"|empty|wedge|cyclic\w*|symmetry(Plane)?|mappedWall|slip|noSlip|zeroGradient|inletOutlet"
+    r"|[a-z]\w+(Value|WallFunction)|(boundary|internal)Field|\[(-?\d ){6}-?\d\]"
+)
+"""Its files, programs, kinds of patch, conditions, keys and dimensions."""
 
 
 def folders(root):
@@ -70,6 +77,21 @@ def test_the_import_check_sees_into_subfolders(tmp_path, line):
     (tmp_path / "dafoam_bc/foam/io").mkdir(parents=True)
     (tmp_path / "dafoam_bc/foam/io/deep.py").write_text(line)
     assert imported_by(tmp_path / "dafoam_bc", "foam") == {"cli"}
+
+
+def openfoams_names_in(path):
+    """Whole strings only: a message may well speak of one."""
+    nodes = [node for node in ast.walk(ast.parse(path.read_text())) if type(node) is ast.Constant]
+    return {str(node.value) for node in nodes if OF_OPENFOAM.fullmatch(str(node.value))}
+
+
+def test_only_foam_spells_openfoams_names_but_for_the_kinds_of_patch():
+    found = {path.relative_to(PACKAGE): openfoams_names_in(path) for path in PACKAGE.rglob("*.py")}
+    inside = set().union(*(names for path, names in found.items() if path.parts[0] == "foam"))
+    assert inside >= {"system/controlDict", "blockMesh", "fixedValue", "[0 1 -1 0 0 0 0]"}
+    outside = {str(path): names for path, names in found.items() if path.parts[0] != "foam"}
+    assert "wedge" in outside.pop("mesh/polymesh.py")
+    assert {path: names for path, names in outside.items() if names} == {}
 
 
 def test_every_layer_has_its_rule_its_tests_and_its_row_in_the_docs():

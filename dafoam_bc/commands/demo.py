@@ -15,6 +15,7 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.files import digest, write_text
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.meshing import BLOCK_MESH
 from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
 from dafoam_bc.observations.prober import Prober
@@ -81,7 +82,7 @@ def solved_cases(name: str, foam: Installation) -> Path:
                     target = fresh / part / path.relative_to(source / layer)
                     target.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(path, target)
-            for command in (("blockMesh",), foam.dialect.solver):
+            for command in (BLOCK_MESH, foam.dialect.solver):
                 foam.run(command, fresh / part, source / part)
 
         with ThreadPoolExecutor(2) as pool:

@@ -66,7 +66,7 @@ def survey(bashrc: Path | None, prefix: tuple[str, ...] = ()) -> list[Finding]:
 def prove(bashrc: Path | None, prefix: tuple[str, ...] = ()) -> Iterator[Finding]:
     """Try what a run relies on, with the real solver. `found` says whether each held."""
     from dafoam_bc.commands.demo import BUNDLED
-    from dafoam_bc.study.proving import ChannelProof
+    from dafoam_bc.study.self_test import SelfTest
 
     foam = find_openfoam(bashrc, prefix)
     trials = {"nut stays frozen": (False, 1), "A body force acts": (True, 1)}
@@ -75,7 +75,7 @@ def prove(bashrc: Path | None, prefix: tuple[str, ...] = ()) -> Iterator[Finding
         proof = None
         for number, (name, (forced, ranks)) in enumerate(trials.items()):
             try:
-                proof = proof or ChannelProof(BUNDLED / "channel/case", foam, Path(scratch))
+                proof = proof or SelfTest(BUNDLED / "channel/case", foam, Path(scratch))
                 error = proof.error(str(number), forced, ranks)
                 yield Finding(name, True, f"within {error:.0e} of the exact channel flow")
             except Stopped:

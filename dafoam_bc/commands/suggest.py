@@ -14,7 +14,7 @@ from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.equations import read_equations
 from dafoam_bc.inversion.design import Design, greedy_design
-from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import VELOCITY
@@ -38,8 +38,9 @@ from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
 
 _HEADING = "x,y,z"
-_MOST_PROBES, _MOST_CELLS = 1000, 5000
-"""To suggest; and that stand for the whole flow, whose variance they give to a few percent."""
+_MOST_PROBES = 1000
+_MOST_CELLS = 5000
+"""That stand for the whole flow, whose variance they give to a few percent."""
 _USUAL_ERROR = 0.01
 """Of the top speed."""
 _CLEARANCE = 0.1
@@ -131,7 +132,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     unknowns, record = load_unknowns(workspace, case)
     estimate = spread.Estimate.of(folder, case)
     points = _places(prober, record, request)
-    solved = np.abs(solved_directions(case.mesh, ("empty",))).max(axis=0) > _ROUNDING
+    solved = np.abs(vector_axes(case.mesh)).max(axis=0) > _ROUNDING
     kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
     sigma = request.sigma or _USUAL_ERROR * float(np.linalg.norm(estimate.flow.U, axis=1).max())
     planned = Measurements.at(np.repeat(points, len(kinds), axis=0), np.tile(kinds, len(points)))

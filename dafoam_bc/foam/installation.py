@@ -103,7 +103,8 @@ class Installation:
 
     def solve(self, case: Path, origin: object, on_step: Callable[[int], None]) -> None:
         """Run the solver to its end, and tell `on_step` how many steps it has taken."""
-        steps, tail = 0, deque[bytes](maxlen=_LINES_KEPT)
+        steps = 0
+        tail = deque[bytes](maxlen=_LINES_KEPT)
         with self.started(self.dialect.solver, case) as process:
             for line in process.stdout or ():
                 tail.append(line)
@@ -170,7 +171,8 @@ def find_openfoam(bashrc: Path | None = None, prefix: tuple[str, ...] = ()) -> I
         for pattern in BASHRC_PATTERNS
         for found in sorted(glob.glob(os.path.expanduser(pattern)), key=_numbers, reverse=True)  # noqa: PTH111, PTH207
     ]
-    answer, too_old = "", []
+    answer = ""
+    too_old = []
     for script in [bashrc] if bashrc or prefix else [None, *usual]:
         environment = _sourced(script, base) if script else base
         # openfoam.org ships a simpleFoam beside foamRun, as a wrapper.

@@ -12,7 +12,8 @@ STARTED = "dafoam-bc: the job step has started"
 """What a launcher that may have to wait its turn prints before it starts the solver."""
 _TAIL_BYTES = 20_000
 """Enough for a fatal error with its stack trace."""
-_LONGEST_CAUSE, _LONGEST_LINE = 400, 200
+_LONGEST_CAUSE = 400
+_LONGEST_LINE = 200
 """Characters quoted, so that a message stays a few lines long."""
 
 

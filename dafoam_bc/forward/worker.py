@@ -24,8 +24,9 @@ from dafoam_bc.unknowns.joint import Unknowns
 
 _LOG_BYTES = 16_000
 """Of a failed solve's output: its last few dozen steps and its error."""
-_FLOWS_OF_ROOM, _SPARE_BYTES = 8, 2**20
-"""With less free disk than this, a failure is put down to the disk, not to the member."""
+_FLOWS_OF_ROOM = 8
+_SPARE_BYTES = 2**20
+"""With less free disk than both together, a failure is put down to the disk."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,8 @@ from scipy import sparse
 
 from dafoam_bc.linear_flow.boundary import wedge_turns
 from dafoam_bc.linear_flow.grid import Grid, boundary_patches
-from dafoam_bc.mesh.directions import dropped_directions
-from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.mesh.directions import wedge_normal
+from dafoam_bc.mesh.polymesh import WEDGE, Mesh, Patch
 
 
 def force_matrix(
@@ -43,7 +43,7 @@ def force_matrix(
         tractions.append(terms.data[:, None] * traction)
 
     start = links
-    middle = dropped_directions(mesh, ("wedge",)).sum(axis=0)
+    middle = wedge_normal(mesh)
     for patch in boundary_patches(mesh):
         own = np.arange(start, start + patch.size)
         start += patch.size
@@ -51,7 +51,7 @@ def force_matrix(
             continue
         n = mesh.normals(patch.faces)
         T = tensors[grid.owner[own]]
-        if patch.kind == "wedge":
+        if patch.kind == WEDGE:
             turns = wedge_turns(n, middle)
             T = turns @ T @ turns.transpose(0, 2, 1)
         traction = np.einsum("fij,fj->fi", T, areas[own])

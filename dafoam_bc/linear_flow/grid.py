@@ -8,11 +8,11 @@ from scipy import sparse
 
 from dafoam_bc.linear_flow.dual import Array, joined, product
 from dafoam_bc.linear_flow.stencil import Stencil, picking
-from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.mesh.overlaps import overlaps
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.mesh.polymesh import EMPTY, Mesh, Patch
 
 _LEAST_DEPTH = 0.05
 """Of the distance between two centres, the least that counts as normal to their face. OpenFOAM
@@ -52,8 +52,8 @@ class Grid:
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Grid":
-        """Take a mesh's own cells. A wedge keeps all three directions, as it may swirl."""
-        axes = solved_directions(mesh, ("empty",))
+        """Take a mesh's own cells."""
+        axes = vector_axes(mesh)
         pairs = couplings(mesh)
         coupled = mesh.faces_of([each.patch for each in pairs])
         outer = np.concatenate([coupled, mesh.faces_of(boundary_patches(mesh))])
@@ -261,4 +261,4 @@ class Grid:
 
 def boundary_patches(mesh: Mesh) -> list[Patch]:
     """The patches whose faces make up a grid's boundary, in its order."""
-    return [p for p in mesh.patches if p.size and p.kind != "empty" and not p.pairing]
+    return [p for p in mesh.patches if p.size and p.kind != EMPTY and not p.pairing]

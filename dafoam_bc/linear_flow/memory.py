@@ -7,8 +7,8 @@ import numpy as np
 
 from dafoam_bc.linear_flow.assembly.pieces import PIECE_CELLS
 from dafoam_bc.linear_flow.solvers.solver import RESTART, SIZE, WIDTH
-from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.mesh.directions import vector_axes
+from dafoam_bc.mesh.polymesh import WEDGE, Mesh
 
 _MOST_SMALL_CELLS = 8000
 """In 3-D. Up to here an LU takes seconds, and its nearby flows make for better steps."""
@@ -39,8 +39,8 @@ class Size:
 
     @classmethod
     def of(cls, mesh: Mesh) -> "Size":
-        components = len(solved_directions(mesh, ("empty",)))
-        is_wedge = any(patch.kind == "wedge" and patch.size for patch in mesh.patches)
+        components = len(vector_axes(mesh))
+        is_wedge = any(patch.kind == WEDGE and patch.size for patch in mesh.patches)
         return cls(mesh.cell_count, components, components < 3 or is_wedge)
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dafoam_bc.mesh.polymesh import DROPPED, Mesh
+from dafoam_bc.mesh.polymesh import DROPPED, EMPTY, WEDGE, Mesh
 
 _LEAST_SHARE = 0.05
 """Of a patch's faces, that must look along a direction. Less is a slightly warped patch."""
@@ -19,10 +19,10 @@ def dropped_directions(mesh: Mesh, kinds: tuple[str, ...] = DROPPED) -> np.ndarr
     # They are the leading eigenvectors of the mean of n n' over those patches' normals n.
     moments = np.zeros((3, 3))
     patches = [patch for patch in mesh.patches if patch.kind in kinds and patch.size]
-    for patch in (patch for patch in patches if patch.kind == "empty"):
+    for patch in (patch for patch in patches if patch.kind == EMPTY):
         normals = mesh.normals(patch.faces)
         moments += normals.T @ normals / patch.size
-    sides = [mesh.normals(patch.faces).mean(axis=0) for patch in patches if patch.kind == "wedge"]
+    sides = [mesh.normals(patch.faces).mean(axis=0) for patch in patches if patch.kind == WEDGE]
     while sides:
         front = sides.pop()
         if sides:
@@ -40,6 +40,16 @@ def solved_directions(mesh: Mesh, kinds: tuple[str, ...] = DROPPED) -> np.ndarra
         return np.eye(3)[np.diag(projector) > 0.5]
     kept, directions = np.linalg.eigh(projector)
     return directions.T[kept > 0.5]
+
+
+def vector_axes(mesh: Mesh) -> np.ndarray:
+    """The directions (d, 3) in which U has components. A wedge keeps all three, as it may swirl."""
+    return solved_directions(mesh, (EMPTY,))
+
+
+def wedge_normal(mesh: Mesh) -> np.ndarray:
+    """That of a wedge's middle plane, (3,). Zero if the mesh is no wedge."""
+    return dropped_directions(mesh, (WEDGE,)).sum(axis=0)
 
 
 def thin_axes(mesh: Mesh) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.geometry import TINY
-from dafoam_bc.mesh.polymesh import DROPPED, Mesh
+from dafoam_bc.mesh.polymesh import DROPPED, EMPTY, Mesh
 
 _LONGEST_WALK = 300
 """Cells. From the nearest centre it takes a few, or dozens across thin wall cells."""
@@ -25,7 +25,7 @@ class Locator:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self._empty = dropped_directions(mesh, ("empty",))
+        self._empty = dropped_directions(mesh, (EMPTY,))
         self._cells = KDTree(mesh.centres, balanced_tree=False)
         self._boundary = mesh.faces_of([p for p in mesh.patches if p.kind not in DROPPED])
 

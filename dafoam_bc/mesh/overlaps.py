@@ -20,7 +20,7 @@ def overlaps(mesh: Mesh, coupling: Coupling) -> sparse.csr_array:
     faces = mesh.faces_of([coupling.patch])
     others = mesh.faces_of([coupling.partner])
     shape = (len(mesh.owner), len(mesh.owner))
-    if coupling.patch.kind == "cyclic":  # its faces match one to one, and in order
+    if coupling.patch.is_conformal:
         return sparse.csr_array((np.ones(len(faces)), (faces, others)), shape)
 
     ours = coupling.apply(mesh.outlines(faces))

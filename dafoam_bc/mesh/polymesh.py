@@ -1,4 +1,7 @@
-"""A mesh of polyhedral cells, described by its faces, and the patches of its boundary."""
+"""A mesh of polyhedral cells, described by its faces, and the patches of its boundary.
+
+The kinds of patch go by OpenFOAM's names. Outside `foam/`, only this file spells them.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +14,9 @@ from dafoam_bc.mesh import geometry
 
 COUPLED = ("cyclic", "cyclicAMI", "cyclicACMI", "cyclicSlip", "cyclicPeriodicAMI")
 """Kinds of patch that have fluid on their other side."""
-DROPPED = ("empty", "wedge")
+EMPTY = "empty"
+WEDGE = "wedge"
+DROPPED = (EMPTY, WEDGE)
 """Kinds of patch that bound a direction along which nothing is solved."""
 
 
@@ -45,6 +50,15 @@ class Patch:
     @property
     def is_wall(self) -> bool:
         return self.kind in ("wall", "mappedWall")
+
+    @property
+    def is_symmetry(self) -> bool:
+        return self.kind in ("symmetry", "symmetryPlane")
+
+    @property
+    def is_conformal(self) -> bool:
+        """Whether it is coupled, and its faces match its partner's one to one, and in order."""
+        return self.kind == "cyclic"
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import fixes_pressure, slips
 from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
 from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Patch
@@ -17,8 +18,9 @@ def force(prober: Prober, patches: list[Patch]) -> Channels:
     Where the case fixes p it means the static pressure, so the solver's is low everywhere by the
     2k/3 there. That cancels round a body, but not on an open wall such as a step's.
     """
-    case, mesh = prober.case, prober.mesh
-    outlets = [patch for patch in mesh.patches if patch.size and _fixes_p(case, patch)]
+    case = prober.case
+    mesh = prober.mesh
+    outlets = [patch for patch in mesh.patches if patch.size and fixes_pressure(case, patch)]
     level = mean_pressure(prober, outlets).turbulent[0] if outlets else 0.0
     faces = mesh.faces_of(patches)
     entries = np.ones(len(faces)), (np.arange(len(faces)), mesh.owner[faces])
@@ -26,7 +28,7 @@ def force(prober: Prober, patches: list[Patch]) -> Channels:
     pressing = np.concatenate([normal_stress(case, patch) for patch in patches])
     pressure = Channels.of(beside, pressing, -level).mixed(mesh.face_areas[faces].T)
 
-    gripping = [each for each in patches if case.field("U").type_on(each) != "slip"]
+    gripping = [each for each in patches if not slips(case, each)]
     if not gripping:
         return pressure
     faces = mesh.faces_of(gripping)
@@ -37,15 +39,19 @@ def force(prober: Prober, patches: list[Patch]) -> Channels:
 
 def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
     """The mean by area. Unless p is fixed there, it moves as the cells beside the patch do."""
-    case, mesh = prober.case, prober.mesh
-    row, offset, turbulent = _blank(case), 0.0, 0.0
+    case = prober.case
+    mesh = prober.mesh
+    row = _blank(case)
+    offset = 0.0
+    turbulent = 0.0
     total = np.linalg.norm(mesh.face_areas[mesh.faces_of(patches)], axis=1).sum()
     for patch in patches:
         weights = np.linalg.norm(mesh.face_areas[patch.faces], axis=1) / total
-        cells, given = mesh.owner[patch.faces], case.field("p").on(patch)
+        cells = mesh.owner[patch.faces]
+        given = case.field("p").on(patch)
         if given is not None:
             offset += weights @ given
-        if not _fixes_p(case, patch):
+        if not fixes_pressure(case, patch):
             np.add.at(row.p, cells, weights)
             offset -= 0.0 if given is None else weights @ case.values("p")[cells]
         if not prober.as_begun:
@@ -55,7 +61,9 @@ def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
 
 def flow_rate(case: Case, patches: list[Patch]) -> Channels:
     """The flux out of the domain: the baseline's, and what a change in the nearest cells adds."""
-    mesh, row, faces = case.mesh, _blank(case), case.mesh.faces_of(patches)
+    mesh = case.mesh
+    row = _blank(case)
+    faces = case.mesh.faces_of(patches)
     np.add.at(row.U, mesh.owner[faces], mesh.face_areas[faces])
     offset = sum(outflow(case, p) for p in patches) - np.vdot(row.U, case.values("U"))
     return Channels.of(sparse.csr_array(row.vector[None]), offset)
@@ -68,10 +76,6 @@ def outflow(case: Case, patch: Patch) -> float:
     if (U := case.field("U").on(patch)) is None:
         U = case.values("U")[case.mesh.owner[patch.faces]]
     return float(np.sum(U * case.mesh.face_areas[patch.faces]))
-
-
-def _fixes_p(case: Case, patch: Patch) -> bool:
-    return case.field("p").type_on(patch) in ("fixedValue", "uniformFixedValue")
 
 
 def _blank(case: Case) -> Flow:

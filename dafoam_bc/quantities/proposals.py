@@ -8,7 +8,7 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.patch_rules import given_velocities
-from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.directions import solved_directions, vector_axes
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.walls.bubbles import bubble_end
@@ -101,7 +101,7 @@ def _forces(
         stream = mean
     more: Keys = {"follow_inflow": True} if given else {}
     directions = {"drag": stream / np.linalg.norm(stream)}
-    if len(plane := solved_directions(mesh, ("empty",))) == 2:
+    if len(plane := vector_axes(mesh)) == 2:
         lift = np.cross(np.cross(*plane), directions["drag"])
         directions["lift"] = lift * np.sign(lift[np.abs(lift).argmax()])
         if length and speed:

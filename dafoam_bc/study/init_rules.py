@@ -13,9 +13,10 @@ from scipy.special import ndtri
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import is_solid
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.linear_flow.memory import Size
-from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.observations.averaging import over_cells
 from dafoam_bc.observations.kinds import ON_WALLS, PRESSURES, VELOCITY
@@ -43,8 +44,6 @@ _METERED = 0.02
 """A flow that is driven to a bulk speed is known by its flow rate, so as well as a meter reads."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
-_SOLID = ("slip", "noSlip")
-"""Conditions on U that let no fluid through, on a patch of any type."""
 _ACROSS = 0.5
 """A cosine. A face whose normal is this near to a direction is in its way."""
 _ROOM = 2
@@ -106,7 +105,7 @@ def predicted_mesh_error(carried: Carried) -> float:
 
 def stress_components(case: Case) -> int:
     """How many a stress correction would have. None fits a mesh that solves one direction."""
-    return len(tensors.trace_free_basis(solved_directions(case.mesh, ("empty",))))
+    return len(tensors.trace_free_basis(vector_axes(case.mesh)))
 
 
 def inflow_keys(case: Case) -> dict[str, float]:
@@ -133,8 +132,8 @@ def _is_guided(case: Case, inlets: list[Patch], sideways: np.ndarray) -> bool:
     on_inlets = np.concatenate([corners(patch) for patch in inlets])
     for patch in (patch for patch in mesh.patches if patch.size and patch not in inlets):
         faces = mesh.faces_of([patch])
-        if patch.kind not in ("symmetry", "symmetryPlane"):
-            if not (patch.is_wall or case.field("U").condition(patch).get("type") in _SOLID):
+        if not patch.is_symmetry:
+            if not is_solid(case, patch):
                 continue
             owners = np.repeat(faces, np.diff(mesh.offsets)[faces])
             faces = owners[np.isin(corners(patch), on_inlets)]

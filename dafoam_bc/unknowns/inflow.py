@@ -6,8 +6,6 @@ Given velocities are those of the patches that are no walls, and the `Ubar` of a
 The turbulence keeps its intensity and its lengths: nut goes with the speed, and k with its square.
 """
 
-import json
-import re
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,21 +17,23 @@ from scipy.spatial.transform import Rotation
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.patch_rules import given_velocities, outward_speeds
+from dafoam_bc.foam.case.conditions import is_rough
+from dafoam_bc.foam.case.patch_rules import given_velocities, where_given
 from dafoam_bc.foam.case.sources.entries import driven_velocities
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.mesh.polymesh import WEDGE, Patch
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.unknowns.unknown import NutPrior
 
 SCALED = ("nut", "boundary_nut", "force")
 """The inputs of `linear_flow` that go with the turbulence."""
-_SMOOTH_WALL, _STEEPEST = 0.75, 4
+_SMOOTH_WALL = 0.75
+_STEEPEST = 4
 """On a smooth wall nu + nut goes with this power of the speed: Blasius's, and the log law's from
 y+ = 30 to 1,000 within 0.06. That of nut alone is larger, and is limited where nut is small."""
 _ONE_WAY = 0.5
@@ -50,8 +50,8 @@ class Inflow:
         rates: (m, 4). Row i is what coefficient i adds to log speed, and to the rotation vector.
         speed: (1,), the baseline's mean, in m/s.
         velocities: (faces, 3), the baseline's on the patches, one after another.
-        entries: (1,), JSON. "patches" has each one's name, key, first face and size; and
-            "drives" each `Ubar`'s file, keys and value.
+        entries: "patches" has each one's name, key, first face and size; and "drives"
+            each `Ubar`'s file, keys and value.
         powers: (3,), of the speed, for each of `SCALED`. Without them the turbulence stays.
         faces: (boundary faces,), the mesh's numbers for those of `linear_flow`'s boundary.
         face_powers: (boundary faces,), each one's factor on the power for "boundary_nut".
@@ -60,7 +60,7 @@ class Inflow:
     rates: np.ndarray
     speed: np.ndarray
     velocities: np.ndarray
-    entries: np.ndarray
+    entries: dict[str, Any]
     powers: np.ndarray = field(default_factory=lambda: np.zeros(len(SCALED)))
     faces: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     face_powers: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -81,8 +81,9 @@ class Inflow:
                 raise ValueError("both sigmas are zero: remove the table")
 
     @staticmethod
-    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
-        given, drives = inflow_patches(case, options.patches), list(driven_velocities(case))
+    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, Any]:
+        given = inflow_patches(case, options.patches)
+        drives = list(driven_velocities(case))
         axes = turning_axes(case, given) if options.angle_sigma else np.empty((0, 3))
         if options.angle_sigma and not len(axes):
             raise InputError(
@@ -90,7 +91,7 @@ class Inflow:
                 "direction, an outlet, and no wedge, rotated pair or driving force. Remove "
                 "inflow.angle_sigma."
             )
-        rates = [[options.speed_sigma, 0, 0, 0]] * bool(options.speed_sigma)
+        rates = [[options.speed_sigma, 0, 0, 0]] if options.speed_sigma else []
         rates += [[0, *np.radians(options.angle_sigma or 0) * axis] for axis in axes]
         velocities, areas = _on_faces(case, given)
         speed = (
@@ -111,7 +112,7 @@ class Inflow:
             "rates": np.array(rates, float),
             "speed": np.array([speed]),
             "velocities": velocities if given else np.zeros((1, 3)),
-            "entries": np.array([json.dumps(entries)]),
+            "entries": entries,
         }
 
     @property
@@ -120,7 +121,8 @@ class Inflow:
 
     def numbers(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """The speed in m/s, and the turn about each axis in degrees, for coefficients (..., m)."""
-        found, names = {}, iter(("angle", "second_angle"))
+        found = {}
+        names = iter(("angle", "second_angle"))
         for rate, w in zip(self.rates, np.moveaxis(coefficients, -1, 0), strict=True):
             if rate[0]:
                 found["speed"] = self.speed[0] * np.exp(rate[0] * w)
@@ -144,15 +146,13 @@ class Inflow:
         return {}
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        entries, matrix, first = (
-            json.loads(self.entries[0]),
-            np.eye(3) + self.input(coefficients),
-            0,
-        )
-        for name, key, start, size in entries["patches"]:
-            values, first = self.velocities[first : first + size] @ matrix.T, first + size
+        matrix = np.eye(3) + self.input(coefficients)
+        first = 0
+        for name, key, start, size in self.entries["patches"]:
+            values = self.velocities[first : first + size] @ matrix.T
+            first += size
             member.inflow[name] = PatchVelocity(key, start, np.asarray(values))
-        for file, keys, value in entries["drives"]:
+        for file, keys, value in self.entries["drives"]:
             text: Any = "({} {} {})".format(*matrix @ value)
             member.amend(file, reduce(lambda inner, key: {key: inner}, keys[::-1], text))
 
@@ -194,11 +194,12 @@ def inflow_patches(case: Case, names: list[str] | None = None) -> _Given:
 
 def turning_axes(case: Case, given: _Given) -> np.ndarray:
     """The axes (0 to 2, 3) that the inflow can turn about. For a flow along x: z, then y."""
-    mesh, (velocities, areas) = case.mesh, _on_faces(case, given)
-    mean, dropped = areas @ velocities, dropped_directions(mesh)
-    is_round = any(p.kind == "wedge" for p in mesh.patches) or any(
-        each.turn.any() for each in couplings(mesh)
-    )
+    mesh = case.mesh
+    velocities, areas = _on_faces(case, given)
+    mean = areas @ velocities
+    dropped = dropped_directions(mesh)
+    is_wedge = any(patch.kind == WEDGE for patch in mesh.patches)
+    is_round = is_wedge or any(each.turn.any() for each in couplings(mesh))
     is_held = any(driven_velocities(case)) or not Prober(case).fixes_level_of_pressure()
     is_scattered = np.linalg.norm(mean) <= _ONE_WAY * areas @ np.linalg.norm(velocities, axis=1)
     if is_round or is_held or is_scattered or len(dropped) > 1:
@@ -229,9 +230,9 @@ def _face_powers(case: Case) -> np.ndarray:
     """The power of the speed that nut goes with on each boundary face: 1, but on smooth walls."""
     powers = []
     for patch in boundary_patches(case.mesh):
-        own, field = np.ones(patch.size), case.field("nut")
-        is_rough = re.search("(?i)rough|atm", field.type_on(patch))
-        if patch.is_wall and not is_rough and (nut := field.on(patch)) is not None:
+        own = np.ones(patch.size)
+        is_smooth_wall = patch.is_wall and not is_rough(case, patch)
+        if is_smooth_wall and (nut := case.field("nut").on(patch)) is not None:
             with suppress(InputError):  # the fluid is not Newtonian
                 share = nut / (case.viscosity + nut)
                 own = _SMOOTH_WALL / np.maximum(share, _SMOOTH_WALL / _STEEPEST)
@@ -257,11 +258,8 @@ def _forwards(axes: np.ndarray) -> np.ndarray:
 def _on_faces(case: Case, given: _Given) -> tuple[np.ndarray, np.ndarray]:
     """The velocities (faces, 3), and each face's share of the area on which they hold."""
     areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(given))], axis=1)
-    holds = [
-        outward_speeds(case, patch) < 0 if key == "inletValue" else np.ones(patch.size, bool)
-        for patch, (key, _) in given.items()
-    ]
+    holds = [where_given(case, patch, key) for patch, (key, _) in given.items()]
     if any(each.any() for each in holds):
-        areas = areas * np.concatenate(holds)
+        areas = np.where(np.concatenate(holds), areas, 0.0)
     velocities = np.vstack([np.empty((0, 3)), *(each for _, each in given.values())])
     return velocities, areas / (areas.sum() or 1)

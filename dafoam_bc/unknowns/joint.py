@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.files import map_arrays, write_arrays
+from dafoam_bc.files import JSON, map_arrays, read_json_inside, write_arrays
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.mesh.flow import Flow
@@ -29,6 +29,8 @@ FORCE, BOUNDARY_NUT = "force", "boundary_nut"
 """Inputs of `linear_flow`."""
 _STEP = 1e-5
 _ALL = slice(None)
+_ONCE_TEXT = ("inflow.entries", "stress.force_entries")
+"""The dictionaries that earlier releases stored as arrays of text."""
 
 
 class Unknowns:
@@ -57,9 +59,11 @@ class Unknowns:
     @classmethod
     def open(cls, path: Path, baseline_nut: np.ndarray) -> "Unknowns":
         """Open what `write_priors` stored. The arrays stay on disk, where workers share them."""
-        stored: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
+        stored: dict[str, dict[str, Any]] = defaultdict(dict)
         for key, array in map_arrays(path).items():
-            name, _, array_name = key.rpartition(".")
+            if key in _ONCE_TEXT:
+                array = read_json_inside(path, key)
+            name, _, array_name = key.removesuffix(JSON).rpartition(".")
             stored[name or NUT][array_name] = array
         nut = Nut(baseline_nut, **stored.pop(NUT))
         others: dict[str, Unknown] = {
@@ -306,13 +310,12 @@ class Unknowns:
         return found
 
 
-def write_priors(path: Path, priors: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+def write_priors(path: Path, priors: Mapping[str, Mapping[str, Any]]) -> None:
     """Store each unknown's arrays: nut's under their own names, the others' as `name.array`."""
-    write_arrays(
-        path,
-        {
-            key if name == NUT else f"{name}.{key}": array
-            for name, arrays in priors.items()
-            for key, array in arrays.items()
-        },
-    )
+    stored = {}
+    for name, arrays in priors.items():
+        prefix = "" if name == NUT else f"{name}."
+        for key, array in arrays.items():
+            suffix = JSON if isinstance(array, dict) else ""
+            stored[prefix + key + suffix] = array
+    write_arrays(path, stored)

@@ -6,6 +6,7 @@ field like log nut, with the same constraints. The flow feels T as the body forc
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +15,13 @@ from scipy.spatial import KDTree
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
-from dafoam_bc.foam.io.fields import CellField
+from dafoam_bc.foam.io.fields import STRESS, CellField
 from dafoam_bc.foam.solve.force import BodyForce
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.linear_flow.divergence import force_matrix
-from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.mesh.polymesh import WEDGE, Mesh, Patch
 from dafoam_bc.prior import Rotation, tensors
 from dafoam_bc.prior.root import Modes, square_root
 from dafoam_bc.unknowns.boundaries import symmetry_of
@@ -54,7 +55,7 @@ class Stress:
         indices: np.ndarray,
         indptr: np.ndarray,
         force_factors: np.ndarray,
-        force_entries: np.ndarray,
+        force_entries: dict[str, Any],
         **root: np.ndarray,
     ) -> None:
         cells, count = tensors.shape[:2]
@@ -75,7 +76,7 @@ class Stress:
                 raise ValueError("`sigma` is a share of k, above 0 and at most 2: write 20% as 0.2")
 
     @staticmethod
-    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
+    def build(case: Case, options: Options, nut: NutPrior) -> dict[str, Any]:
         mesh, prior = case.mesh, nut.built
         if nut.options.known:  # which say nothing of the stress
             prior = build_prior(case, replace(nut.options, known=None))
@@ -110,7 +111,7 @@ class Stress:
         stress = np.einsum(
             "...ac,cak->...ck", self._scalars(coefficients, cells), self.tensors[cells]
         )
-        return {"stress": CellField("[0 2 -2 0 0 0 0]", stress)}
+        return {"stress": CellField(STRESS, stress)}
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
         self.body_force.enter(self.input(coefficients), member)
@@ -137,7 +138,7 @@ def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
 
     They fade over the prior's `lengths`, (3,) or (cells, 3).
     """
-    plain = tensors.trace_free_basis(solved_directions(mesh, ("empty",)))
+    plain = tensors.trace_free_basis(vector_axes(mesh))
     if not len(plain):
         raise InputError("[stress] needs a mesh that solves two directions or more. Remove it.")
     rotation = symmetry_of(mesh, couplings(mesh)).rotation or _wedge_rotation(mesh)
@@ -179,7 +180,7 @@ def _beyond(mesh: Mesh, faces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 def _wedge_rotation(mesh: Mesh) -> Rotation | None:
     """The rotation about the line where a wedge's two sides meet, if the mesh is one."""
-    sides = [patch.start for patch in mesh.patches if patch.kind == "wedge" and patch.size]
+    sides = [patch.start for patch in mesh.patches if patch.kind == WEDGE and patch.size]
     if not sides:
         return None
     normals = mesh.normals(np.array(sides))

@@ -70,10 +70,10 @@ class UnknownKind(Protocol):
 
     Options: type[Any]
 
-    def build(self, case: Case, options: Any, nut: NutPrior) -> dict[str, np.ndarray]:
-        """Compute its prior, once for a run. The arrays are stored in `prior.npz`."""
+    def build(self, case: Case, options: Any, nut: NutPrior) -> dict[str, Any]:
+        """Compute its prior, once for a run, for `prior.npz`: arrays, and dicts that suit JSON."""
 
-    def __call__(self, **arrays: np.ndarray) -> Unknown:
+    def __call__(self, **arrays: Any) -> Unknown:
         """Make the unknown from those arrays, as each worker does."""
 
 

@@ -32,8 +32,10 @@ from dafoam_bc.mesh.polymesh import Mesh
 
 _DEFAULT_STEPS = 1000
 """For a controlDict with no endTime: usual for a steady case."""
-_FIRST_WORD_SECONDS, _LONGEST_SILENCE = 2, 30
-"""The progress of a long solve is told after the first, and then ever less often."""
+_FIRST_WORD_SECONDS = 2
+"""The progress of a long solve is told after so long, and then ever less often."""
+_LONGEST_SILENCE = 30
+"""In seconds."""
 
 
 @dataclass(eq=False)
@@ -195,7 +197,7 @@ class Case:
                 shutil.rmtree(part)
         elif not staging.mesh_files(self.folder):
             meshing.require_block_mesh_alone(self.original)
-            self.foam.run(["blockMesh"], self.folder, self.original)
+            self.foam.run(meshing.BLOCK_MESH, self.folder, self.original)
 
     def _reconstruct(self, first_part: Path) -> None:
         of_mesh = self.foam.dialect.reconstruct_mesh

@@ -1,5 +1,6 @@
-"""What each patch of a case implies for log(nut / baseline)."""
+"""What the conditions on a case's patches mean, and what they imply for log(nut / baseline)."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,9 +49,9 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
         return PatchConstraint(PERIODIC, by_type)
     if patch.kind in DROPPED:
         return PatchConstraint(DROPPED_DIRECTION, by_type)
-    if patch.kind in ("symmetry", "symmetryPlane"):
+    if patch.is_symmetry:
         return PatchConstraint(ZERO_GRADIENT, by_type)
-    if case.field("U").type_on(patch) == "slip":
+    if slips(case, patch):
         return PatchConstraint(ZERO_GRADIENT, "U is slip")
     if patch.is_wall:
         return PatchConstraint(FIXED, by_type)
@@ -79,14 +80,29 @@ def implied_constraint(case: Case, patch: Patch) -> PatchConstraint:
     return PatchConstraint(FIXED if enters else ZERO_GRADIENT, source, assumed=True)
 
 
+def slips(case: Case, patch: Patch) -> bool:
+    """Whether U's condition lets the fluid slide along a patch, with no friction."""
+    return case.field("U").type_on(patch) == "slip"
+
+
+def is_solid(case: Case, patch: Patch) -> bool:
+    """Whether a patch is a wall, by its type or by U's condition on it."""
+    return patch.is_wall or case.field("U").type_on(patch) in ("slip", "noSlip")
+
+
+def fixes_pressure(case: Case, patch: Patch) -> bool:
+    return case.field("p").type_on(patch) in ("fixedValue", "uniformFixedValue")
+
+
+def is_rough(case: Case, patch: Patch) -> bool:
+    """Whether nut's wall function there is one for a rough wall, or for the ground."""
+    return bool(re.search("(?i)rough|atm", case.field("nut").type_on(patch)))
+
+
 def mirrors_and_walls(case: Case) -> tuple[list[Patch], list[Patch]]:
     """The patches that the fluid slips along, and the walls that it sticks to."""
     patches = boundary_patches(case.mesh)
-    mirrors = [
-        patch
-        for patch in patches
-        if patch.kind in ("symmetry", "symmetryPlane") or case.field("U").type_on(patch) == "slip"
-    ]
+    mirrors = [patch for patch in patches if patch.is_symmetry or slips(case, patch)]
     return mirrors, [patch for patch in patches if patch.is_wall and patch not in mirrors]
 
 

@@ -1,6 +1,13 @@
 """When and how the solver writes its results."""
 
+from pathlib import Path
 from typing import Any
+
+
+def end_at(case: Path, step: int) -> None:
+    """Make the solver of a case of our own stop after this step."""
+    with (case / "system/controlDict").open("a") as controls:
+        controls.write(f"endTime {step};\n")
 
 
 def output_controls(interval: int) -> dict[str, Any]:

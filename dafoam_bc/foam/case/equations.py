@@ -20,7 +20,7 @@ from dafoam_bc.linear_flow.boundary import Boundary, Rule
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.grid import Grid, boundary_patches
 from dafoam_bc.linear_flow.memory import Size
-from dafoam_bc.mesh.directions import dropped_directions
+from dafoam_bc.mesh.directions import wedge_normal
 from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.polymesh import Patch
 
@@ -106,7 +106,7 @@ def _boundary(case: Case, grid: Grid) -> tuple[Boundary, list[str]]:
         for name in _FIELDS:
             if (kind := case.field(name).type_on(patch)) not in _PERIODIC:
                 held.append(_about(name, patch, kind))
-    middle = dropped_directions(case.mesh, ("wedge",)).sum(axis=0)
+    middle = wedge_normal(case.mesh)
     boundary = Boundary(
         U_rule=rules["U"],
         p_rule=rules["p"],

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 
+BLOCK_MESH = ("blockMesh",)
+"""The command that makes such a case's mesh."""
 _SCRIPTS = ("Allrun", "Allrun.sh", "Allrun.pre", "Allrun-pre", "Allmesh", "Allrun-parallel")
 _LARGEST_SCRIPT = 2**20
 _DEEPEST_CALL = 8

@@ -114,6 +114,11 @@ def fixed_velocity(case: Case, patch: Patch) -> np.ndarray | None:
     return velocity
 
 
+def where_given(case: Case, patch: Patch, key: str) -> np.ndarray:
+    """The faces, as booleans, on which the velocity under a `key` of `given_velocities` holds."""
+    return outward_speeds(case, patch) < 0 if key == "inletValue" else np.ones(patch.size, bool)
+
+
 def outward_speeds(case: Case, patch: Patch) -> np.ndarray:
     """The solved flow's through each face (faces,), in m/s: by its flux, or else by its cell."""
     mesh = case.mesh

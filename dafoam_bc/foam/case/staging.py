@@ -98,7 +98,8 @@ def input_files(case: Path) -> dict[str, Path]:
     for part in [case, *parts]:
         prefix = part.relative_to(case)
         for key, path in mesh_files(part).items():
-            files[str(prefix / "constant/polyMesh" / key) + ".gz" * (path.suffix == ".gz")] = path
+            suffix = ".gz" if path.suffix == ".gz" else ""
+            files[str(prefix / "constant/polyMesh" / key) + suffix] = path
         results = latest_results(part)
         if results and (part != case or not are_fields_split):
             time = results.name if math.isfinite(time_of(results)) else "0"

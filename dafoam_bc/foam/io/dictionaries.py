@@ -76,7 +76,8 @@ def read_dictionary(name: str, foam: Installation, case: Path, original: Path) -
 def _without_functions(text: bytes) -> bytes:
     """Cut out the function objects, which may need files or libraries that are not here."""
     while match := re.search(rb"(?<![\w$])functions\s*\{", text):
-        depth, end = 1, len(text)
+        depth = 1
+        end = len(text)
         for brace in re.finditer(rb"[{}]", text[match.end() :]):
             depth += 1 if brace[0] == b"{" else -1
             if depth == 0:

@@ -32,7 +32,10 @@ _PLACEHOLDER = re.compile(rb"\blistNumber(\d+)\b")
 _INTERNAL = re.compile(rb"\binternalField\s[^;]*;")
 
 
-DIMENSIONLESS, VELOCITY, VISCOSITY = "[0 0 0 0 0 0 0]", "[0 1 -1 0 0 0 0]", "[0 2 -1 0 0 0 0]"
+DIMENSIONLESS = "[0 0 0 0 0 0 0]"
+VELOCITY = "[0 1 -1 0 0 0 0]"
+VISCOSITY = "[0 2 -1 0 0 0 0]"
+STRESS = "[0 2 -2 0 0 0 0]"
 
 
 class CellField(NamedTuple):
@@ -195,7 +198,8 @@ def _cut_lists(
     reader: ListReader, earlier: tuple[np.ndarray, ...]
 ) -> tuple[bytes, tuple[np.ndarray, ...]]:
     """Take the lists out of a file's text. Returns the text, and `earlier` with them appended."""
-    pieces, lists = [], list(earlier)
+    pieces = []
+    lists = list(earlier)
     while match := _LIST.search(reader.data, reader.position):
         pieces.append(reader.data[reader.position : match.start()])
         reader.position = match.end()

@@ -130,7 +130,8 @@ class ListReader:
             end = match.end() - 1 if match else -1
         if end < 0:
             raise self._damaged("it ends in the middle of a list")
-        text, self.position = self.data[self.position : end], end + 1
+        text = self.data[self.position : end]
+        self.position = end + 1
         return re.sub(COMMENT, b" ", text, flags=re.S) if b"/" in text else text
 
     def _parse(self, text: bytes, dtype: type) -> np.ndarray:

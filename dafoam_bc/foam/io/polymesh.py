@@ -68,7 +68,8 @@ def _paired_patches(path: Path) -> tuple[Patch, ...]:
 
 
 def _pairing(path: Path, patch: Patch, entries: Mapping[str, Any], coupled: list[Patch]) -> Pairing:
-    name, group = entries.get("neighbourPatch"), entries.get("coupleGroup")
+    name = entries.get("neighbourPatch")
+    group = entries.get("coupleGroup")
     partners = [p.name for p in coupled if p is not patch and (p.name == name or group in p.groups)]
     if not partners:
         raise InputError(
@@ -78,7 +79,8 @@ def _pairing(path: Path, patch: Patch, entries: Mapping[str, Any], coupled: list
     if stated == "rotational":
         if "rotationAxis" not in entries:
             raise InputError(f"{path}: the patch {patch.name} has no rotationAxis. Add it.")
-        axis, centre = entries["rotationAxis"], entries.get("rotationCentre", (0, 0, 0))
+        axis = entries["rotationAxis"]
+        centre = entries.get("rotationCentre", (0, 0, 0))
         return Pairing(partners[0], "rotation", tuple(map(float, axis)), tuple(map(float, centre)))
     if stated in ("noOrdering", "none") and patch.kind != "cyclic":
         return Pairing(partners[0], "coincident")

@@ -33,9 +33,11 @@ _AT_REST = 1e-12
 """A relative change in U for each step that is rounding alone."""
 _STEPS_BEFORE_STALLING = 400
 """Before that, the first transients of a sound solve can look like wandering."""
-_STALLED, _STALLED_CIRCLING = 0.8, 0.35
-"""A flow has stalled if its rate of change keeps this share while the steps double. One that goes
-round in circles seems to halve its rate, merely because the checks get twice as far apart."""
+_STALLED = 0.8
+"""A flow has stalled if its rate of change keeps this share while the steps double."""
+_STALLED_CIRCLING = 0.35
+"""Likewise for one that goes round in circles. It seems to halve its rate, merely because the
+checks get twice as far apart."""
 _FLOWS_AVERAGED = 6
 """At the least, from the last two thirds of the steps. Fewer may all be in one phase."""
 _STILL_CIRCLING = 0.7
@@ -65,7 +67,8 @@ def extrapolate(flows: Sequence[Flow]) -> Flow:
     changes = np.diff([flow.U.ravel() for flow in flows], axis=0)
     others = changes[:-1] - changes[-1]
     g = np.linalg.lstsq(others @ others.T, -others @ changes[-1], rcond=_LEAST_SINGULAR)[0]
-    last, earlier = flows[-1], np.array([flow.vector for flow in flows[1:-1]])
+    last = flows[-1]
+    earlier = np.array([flow.vector for flow in flows[1:-1]])
     return Flow(last.vector + g @ (earlier - last.vector), last.cell_count)
 
 
@@ -165,7 +168,8 @@ class Convergence:
     def _averaged(self) -> Limit:
         """The error is the flows' scatter or, if that is more, what a drift may still add."""
         flows = self._window
-        mean, half = _mean(flows), len(flows) // 2
+        mean = _mean(flows)
+        half = len(flows) // 2
         readings = np.array([self.measure(flow) for flow in flows])
         drifts = np.abs(readings[half:].mean(axis=0) - readings[:half].mean(axis=0))
         scatter, drift = self._scatter_and_drift

@@ -76,9 +76,11 @@ def _on_walls(case: Case, time: Path, name: str) -> dict[str, dict[str, Any]]:
     """The conditions of U's mean and spread where U is the wall's own. Other fields have none."""
     if name not in ("UMean", "UStd"):
         return {}
-    U, conditions = Field.read(time / "U"), dict[str, dict[str, Any]]()
+    U = Field.read(time / "U")
+    conditions = dict[str, dict[str, Any]]()
     for wall in (patch for patch in case.mesh.patches if patch.is_wall and patch.size):
-        kind, values = U.type_on(wall), U.on(wall)
+        kind = U.type_on(wall)
+        values = U.on(wall)
         if kind == "noSlip" or (kind == "slip" and name == "UMean"):
             conditions[wall.name] = {"type": kind}
         elif kind != "slip" and values is not None:
@@ -89,7 +91,8 @@ def _on_walls(case: Case, time: Path, name: str) -> dict[str, dict[str, Any]]:
 
 def _finish(case: Case, time: Path, fields: Mapping[str, CellField]) -> None:
     """Add the fields to a time folder, and convert its case to the format of the user's own."""
-    folder, plain = time.parent, plain_conditions(case.mesh.patches)
+    folder = time.parent
+    plain = plain_conditions(case.mesh.patches)
     for name, (dimensions, values) in fields.items():
         conditions = plain | _on_walls(case, time, name)
         Field.build(name, dimensions, values, conditions).write(time / name)

@@ -5,7 +5,6 @@ rate and URef = force / rate, that is the force. openfoam.org has no such source
 with no particles keeps the momentum that it reads, and hands it to the fluid in every step.
 """
 
-import json
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +23,8 @@ from dafoam_bc.foam.solve.relaxation import OWN
 from dafoam_bc.mesh.directions import solved_directions
 
 _NAME = "bodyForce"
-_DAMPED_TO, _CLOUD_MOMENTUM = "bodyForceOverRate", "cloud:UTrans"
+_DAMPED_TO = "bodyForceOverRate"
+_CLOUD_MOMENTUM = "cloud:UTrans"
 _CLOUD_LIBRARY = "liblagrangianParcel.so"
 _RATE = 1e-12
 """In units of the top speed over the mesh's width. The drag that it adds is rounding."""
@@ -58,19 +58,20 @@ _CLOUD = {
 
 @dataclass(frozen=True, eq=False)
 class BodyForce:
-    """How a force enters the members of one case. It is arrays, to be stored with a prior.
+    """How a force enters the members of one case. Its attributes are stored with a prior.
 
     Attributes:
         force_factors: (cells,), from the force to the field that the solver reads.
-        force_entries: (1,), JSON: the entries to add, by file.
+        force_entries: the entries to add, by file.
     """
 
     force_factors: np.ndarray
-    force_entries: np.ndarray
+    force_entries: dict[str, Any]
 
     @classmethod
     def of(cls, case: Case) -> "BodyForce":
-        mesh, entries = case.mesh, dict[str, Any]()
+        mesh = case.mesh
+        entries: dict[str, Any] = {}
         if case.foam.dialect.force_by_cloud:
             factors = mesh.volumes  # times a density and a time step of 1
             source = {"type": "clouds", "libs": f'("{_CLOUD_LIBRARY}")'}
@@ -96,11 +97,12 @@ class BodyForce:
             reader = {"type": "readFields", "libs": '("libfieldFunctionObjects.so")'}
             reader |= {"fields": f"({_DAMPED_TO})", "readOnStart": "true"}
             entries |= {file: added, "system/controlDict": {"functions": {_NAME: reader}}}
-        return cls(factors, np.array([json.dumps(entries)]))
+        return cls(factors, entries)
 
     def enter(self, force: np.ndarray, member: MemberInputs) -> None:
         """Make `force` (cells, 3), in m/s2, act in a member."""
-        entries, values = json.loads(self.force_entries[0]), force * self.force_factors[:, None]
+        entries = self.force_entries
+        values = force * self.force_factors[:, None]
         if "constant/cloudProperties" in entries:
             member.internal_fields[_CLOUD_MOMENTUM] = CellField("[1 1 -1 0 0 0 0]", values)
         else:
@@ -116,11 +118,13 @@ def prove_force(case: Case, frozen_folder: Path, folder: Path) -> int:
     of its own. With a huge force at right angles to a huge, known grad p, the direction of that
     move gives the size of the force.
     """
-    frozen, mesh = FrozenCase(frozen_folder, whole=True), case.mesh
+    frozen = FrozenCase(frozen_folder, whole=True)
+    mesh = case.mesh
     axes = solved_directions(mesh)
     spans = [len(np.unique(np.round(x / np.ptp(mesh.points), 9))) for x in axes @ mesh.centres.T]
     sloped, pushed = axes[np.argsort(spans)[::-1][:2]]
-    start, signs = frozen.read_flow(), np.random.default_rng(0).choice([-1, 1], mesh.cell_count)
+    start = frozen.read_flow()
+    signs = np.random.default_rng(0).choice([-1, 1], mesh.cell_count)
     depth = np.min(mesh.volumes / (abs(mesh.cell_faces) @ np.linalg.norm(mesh.face_areas, axis=1)))
     size = _PROOF_SIZE * (np.abs(start.U).max() or 1) ** 2 / depth
     inputs = MemberInputs(frozen.baseline_nut)

@@ -27,7 +27,8 @@ MEMBER_CONTROLS = "recipes/controlDict"
 """In the frozen case: the entries of a member's controlDict, but for when it writes and ends."""
 _LAUNCHES = 4
 """For the one step below: a machine's hiccup should not be blamed on the case."""
-_START_UP_SECONDS, _CELLS_A_SECOND = 60, 500
+_START_UP_SECONDS = 60
+_CELLS_A_SECOND = 500
 """Both far slower than is usual, for busy nodes and shared disks."""
 
 
@@ -43,7 +44,8 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     """
     # Members start at the baseline's time, so that ramped conditions are fully up.
     start = math.ceil(staging.time_of(case.time))
-    first, second = folder / str(start), folder / str(start + 1)
+    first = folder / str(start)
+    second = folder / str(start + 1)
     _write_settings(case, folder, start + 1)
     kept = _write_fields(case, first)
 
@@ -103,7 +105,8 @@ def _write_fields(case: Case, time: Path) -> list[str]:
     for path in case.time.glob("uniform/*Properties"):
         (time / "uniform").mkdir(exist_ok=True)
         shutil.copyfile(path, time / "uniform" / path.name)
-    nut, plain = case.values("nut"), plain_conditions(case.mesh.patches)
+    nut = case.values("nut")
+    plain = plain_conditions(case.mesh.patches)
     Field.build("nut", VISCOSITY, nut, _nut_conditions(case)).write(time / "nut")
     Field.build("k", "[0 2 -2 0 0 0 0]", nut, plain).write(time / "k")
     Field.build("omega", "[0 0 -1 0 0 0 0]", np.ones_like(nut), plain).write(time / "omega")

@@ -58,7 +58,13 @@ class FrozenCase:
         write_every: int,
         steps: int,
     ) -> None:
-        """Fill the empty `folder` with a case that links to this one's mesh and settings."""
+        """Fill the empty `folder` with a case that links to this one's mesh and settings.
+
+        Args:
+            inputs: the member's nut (cells,) in m2/s, and all else that sets it apart.
+            start: the flow at its first time, whose vector is (`flow_size`,).
+            write_every, steps: the solver's steps between two time folders, and in all.
+        """
         (folder / "system").mkdir()
         for path in (self.folder / "system").iterdir():
             if path.name != "controlDict":

@@ -8,7 +8,8 @@ from dafoam_bc.foam.io.dictionaries import algorithm_key, bare, lookup
 
 _ABSOLUTE_TOLERANCE = 1e-14
 """For the linear solvers. A warm start is often within the case's own, and would never move."""
-_REL_TOL_SIMPLE, _REL_TOL_SIMPLEC = 0.01, 0.1
+_REL_TOL_SIMPLE = 0.01
+_REL_TOL_SIMPLEC = 0.1
 """The least relTol, as a case's 0 would now iterate down to rounding in every step."""
 
 

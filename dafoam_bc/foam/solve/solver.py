@@ -125,9 +125,17 @@ class Solver:
     def solve(
         self, folder: Path, inputs: MemberInputs, start: Flow, options: SolveOptions
     ) -> Solution:
-        """Solve in the empty `folder`, from the flow `start`, or raise `SolveFailed`."""
+        """Solve one member, or raise `SolveFailed`.
+
+        Args:
+            folder: an empty one, for its case.
+            inputs: its nut (cells,) in m2/s, and all else that sets it apart.
+            start: the flow to begin from, with all that a warm start needs.
+            options: how to solve, and when to stop.
+        """
         frozen = self.frozen
-        self.log, self.seconds = b"", 0.0
+        self.log = b""
+        self.seconds = 0.0
         if not np.isfinite(inputs.nut).all():
             raise SolveFailed("nut overflowed")
         frozen.write_member(
@@ -138,7 +146,9 @@ class Solver:
             write_every=options.check_every,
             steps=options.max_steps,
         )
-        command = [*self.foam.dialect.solver, *["-parallel"] * (frozen.ranks > 1)]
+        command = list(self.foam.dialect.solver)
+        if frozen.ranks > 1:
+            command.append("-parallel")
         began = time.monotonic()
         try:
             with self.foam.started(command, folder, self.launcher) as process:
@@ -199,13 +209,15 @@ class Solver:
         watch.register(pipe)
         # The master's line says nothing of the other ranks' files until the next step ends.
         finished = -1 if self.frozen.ranks > 1 else 0
-        due, tail = options.check_every, b""
+        due = options.check_every
+        tail = b""
         began = heard = checked = time.monotonic()
         is_queued = any(STARTED in word for word in self.launcher)
         while True:
             ready = watch.poll(1000 * _WAKE_SECONDS)
             now = time.monotonic()
-            if is_queued := is_queued and STARTED.encode() not in self.log:
+            is_queued = is_queued and STARTED.encode() not in self.log
+            if is_queued:
                 began = heard = now
             if now - checked > _WAKE_SECONDS:
                 self.check_cancelled()

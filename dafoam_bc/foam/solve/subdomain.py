@@ -56,8 +56,11 @@ class Subdomain:
     def __init__(
         self, root: Path, name: str, time: str, cells: np.ndarray, indices: Flow, start: int
     ) -> None:
-        self.name, self.cells, self.end = name, cells, start
-        source, self._mesh = root / name / time, root / name / "constant/polyMesh"
+        self.name = name
+        self.cells = cells
+        self.end = start
+        source = root / name / time
+        self._mesh = root / name / "constant/polyMesh"
         self._patches = list(read_patches(self._mesh / "boundary"))
         places = {
             "U": indices.U[cells],
@@ -88,7 +91,8 @@ class Subdomain:
         return blocks
 
     def _claim(self, shape: tuple[int, ...]) -> np.ndarray:
-        start, self.end = self.end, self.end + int(np.prod(shape))
+        start = self.end
+        self.end = self.end + int(np.prod(shape))
         return np.arange(start, self.end).reshape(shape)
 
     def write(self, time: Path, inputs: MemberInputs, flow: Flow) -> None:
@@ -162,7 +166,8 @@ class Subdomain:
                 if block.patch and block.patch.kind.startswith("processor"):
                     # It holds the values of the cells across, or for a periodic pair, like ones.
                     faces, signs = self._whole_faces(block)
-                    cells, ahead = mesh.owner[faces], (signs > 0) & (faces < len(mesh.neighbour))
+                    cells = mesh.owner[faces]
+                    ahead = (signs > 0) & (faces < len(mesh.neighbour))
                     cells[ahead] = mesh.neighbour[faces[ahead]]
                     flow.vector[block.places] += in_cells[cells]
         for name, (_, place) in self._gradients.items():

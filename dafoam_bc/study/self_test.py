@@ -1,4 +1,4 @@
-"""Proving an installation on a channel, whose discrete solution is known exactly."""
+"""`doctor --test`: trying an installation on a channel, whose discrete solution is known."""
 
 import shutil
 from pathlib import Path
@@ -8,6 +8,7 @@ import numpy as np
 from dafoam_bc.errors import RunError
 from dafoam_bc.execution.placement import mpirun
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.controls import end_at
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.solve.force import BodyForce, prove_force
 from dafoam_bc.foam.solve.freezing import freeze
@@ -33,11 +34,17 @@ _OPTIONS = SolveOptions(
 def channel_velocity(
     mesh: Mesh, nu: float, nut: np.ndarray, force: np.ndarray | float = 0
 ) -> np.ndarray:
-    """Ux (..., cells) in the half channel, for nut and any body force, (..., cells).
+    """Ux (..., cells) in the half channel, whose mean is 1 m/s.
 
     The stress on each face balances the force and the pressure gradient on all above it.
+
+    Args:
+        nu: the laminar viscosity, in m2/s.
+        nut: (..., cells), in m2/s.
+        force: (..., cells), along the flow, in m/s2.
     """
-    y, heights = mesh.centres[:, 1], mesh.volumes / mesh.volumes.sum()
+    y = mesh.centres[:, 1]
+    heights = mesh.volumes / mesh.volumes.sum()
     below = np.cumsum(heights) - heights
     share = (below[1:] - y[:-1]) / np.diff(y)
     between = (1 - share) * nut[..., :-1] + share * nut[..., 1:]
@@ -49,25 +56,25 @@ def channel_velocity(
     return forced + driven * ((1 - forced @ heights) / (driven @ heights))[..., None]
 
 
-class ChannelProof:
+class SelfTest:
     """Making it meshes and solves a copy of the case `channel`, in the empty folder `scratch`."""
 
     def __init__(self, channel: Path, foam: Installation, scratch: Path) -> None:
         shutil.copytree(channel, scratch / "given", copy_function=shutil.copyfile)
-        with (scratch / "given/system/controlDict").open("a") as controls:
-            controls.write("endTime 500;\n")  # any smooth nut will do
-        self._case, self._scratch = Case.stage(scratch / "given", scratch / "case", foam), scratch
+        end_at(scratch / "given", 500)  # any smooth nut will do
+        self._case = Case.stage(scratch / "given", scratch / "case", foam)
+        self._scratch = scratch
 
     def error(self, name: str, forced: bool, ranks: int = 1) -> float:
         """Solve a member as a run would. Returns its error in Ux, or raises a RunError."""
-        case, folder = self._case, self._scratch / name
+        case = self._case
+        folder = self._scratch / name
         (folder / "member").mkdir(parents=True)
         freeze(case, folder / "frozen", ranks)
-        y, frozen = case.mesh.centres[:, 1], FrozenCase(folder / "frozen")
-        inputs, force = (
-            MemberInputs(case.values("nut") * (1 + 2 * y)),
-            forced * 0.02 * np.cos(5 * y),
-        )
+        y = case.mesh.centres[:, 1]
+        frozen = FrozenCase(folder / "frozen")
+        inputs = MemberInputs(case.values("nut") * (1 + 2 * y))
+        force = 0.02 * np.cos(5 * y) if forced else np.zeros_like(y)
         if forced:
             prove_force(case, frozen.folder, folder)
             BodyForce.of(case).enter(np.outer(force, [1, 0, 0]), inputs)
@@ -78,6 +85,7 @@ class ChannelProof:
         except SolveFailed as failure:
             raise RunError(f"The solve failed, because {failure.cause}.") from None
         exact = channel_velocity(case.mesh, case.viscosity, inputs.nut, force)
-        if not (error := float(np.abs(flow.U[:, 0] - exact).max())) < _LARGEST_ERROR:
+        error = float(np.abs(flow.U[:, 0] - exact).max())
+        if not error < _LARGEST_ERROR:
             raise RunError(f"The flow is {error:.2g} from the exact one, whose mean is 1.")
         return error
