@@ -139,11 +139,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     places = prober.operator(planned)
     aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
     conditions = unknowns.conditions(estimate.coefficients)
-    about = (
-        np.zeros(len(unknowns.variances))
-        if estimate.coefficients is None
-        else estimate.coefficients
-    )
+    about = unknowns.at_baseline if estimate.coefficients is None else estimate.coefficients
 
     def rows(operator: Operator) -> Rows:
         direct = unknowns.direct_jacobian(operator, estimate.flow, about)

@@ -78,7 +78,7 @@ def linear_root(
     modes = len(unknowns.variances)
     rows = readings.all
     linear = algebra.linearised(flow, unknowns.linear_inputs(estimate.coefficients))
-    about = np.zeros(modes) if estimate.coefficients is None else estimate.coefficients
+    about = unknowns.at_baseline if estimate.coefficients is None else estimate.coefficients
 
     def responses(steps: np.ndarray) -> np.ndarray:
         blocks = linear.blocks(len(steps), "Tangent solves")
