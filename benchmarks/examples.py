@@ -59,6 +59,9 @@ CASES = {
         _SNAPPY,
         "kOmegaSSTCoeffs { betaStar 0.06; }",
         (
+            # Only across the axis: along it the disk is two cells thick already.
+            ("blockMeshDict", "xCells    12", "xCells 6"),
+            ("blockMeshDict", "zCells    12", "zCells 6"),
             ("snappyHexMeshDict", "(2 2)", "(1 1)"),
             ("snappyHexMeshDict", "level 2", "level 1"),
         ),

@@ -1,7 +1,5 @@
 """A k-epsilon duct of 600 cells, 3 m by 0.5 m at 2 m/s, with the things that engineers put in."""
 
-import shutil
-
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.observations.measurements import Measurements
@@ -100,7 +98,7 @@ VARIANTS = {
         f"type actuationDiskSource; fields (U); {ZONE} diskDir (1 0 0); Cp 0.3; Ct 0.5; "
         "diskArea 0.01; upstreamPoint (0.5 0.25 0.05);"
     ),
-    "fan": jump("fan; jumpTable table ((0 5) (2 2) (3 0));", top=1.25),
+    "fan": jump('fan; jumpTable tableFile; jumpTableCoeffs { file "$FOAM_CASE/0/curve"; }', 1.25),
     "stirred": source(
         f"type scalarSemiImplicitSource; {ZONE} volumeMode specific; "
         "injectionRateSuSp { k (0.1 0); }"
@@ -127,6 +125,7 @@ def written(case, files=(), inlet="patch", roof="wall", baffle=None, **condition
         text = f"dimensions [0 {dimensions} 0 0 0 0]; internalField uniform {first};\n"
         kind = "volVectorField" if name == "U" else "volScalarField"
         put(case, f"0/{name}", f"{text}boundaryField {{ {patches} }}", kind)
+    (case / "0/curve").write_text("((0 5) (2 2) (3 0))")
     return case
 
 
@@ -144,7 +143,6 @@ def meshed(case, foam, **changes):
 def solved(case, foam, solver="simpleFoam", **changes):
     """The duct as its user leaves it: solved, and in ASCII with six digits."""
     foam.run([solver], meshed(case, foam, **changes), case)
-    shutil.rmtree(case / "0")
     return Case(case, case, foam)
 
 

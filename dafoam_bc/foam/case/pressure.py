@@ -1,8 +1,9 @@
 """The part of the solver's p that is no pressure.
 
 An eddy-viscosity model leaves the Reynolds stress's trace out of the momentum equation, so the
-solver's p is the static pressure plus 2k/3. On a wall k is zero, and the two are the same. That
-holds beside a wall function too, since it is their sum that stays constant across the first cell.
+solver's p is the static pressure plus 2k/3. On a wall k is zero, and the two are the same. Beside
+a wall function that holds as far as their sum is constant across the first cell, as it is in a
+thin attached layer.
 """
 
 import numpy as np

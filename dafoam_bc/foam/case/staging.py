@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ _KEPT_ASIDE = ("0_org", "0-orig", "0_orig", "0.orig", "0.org")
 _HAND_WRITTEN_BYTES = 2**20
 _REFINEMENT = "cellLevel"
 """The file by which a mesh from snappyHexMesh is known."""
+_FILE_ENTRY = re.compile(rb'file(?:Name)?\s+"(?:(?:\$\{?FOAM_CASE\}?|<case>)/)?([\w./ +-]+)"')
 _MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
 _SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
 
@@ -108,10 +110,26 @@ def input_files(case: Path) -> dict[str, Path]:
                 if name.suffix == ".orig" and not existing(path.with_suffix("")):
                     name = name.with_suffix("")  # as openfoam.org reads it
                 files[str(prefix / time / name)] = path
+    files |= {name: case / name for name in named_files(case)}
     if not are_fields_split and not latest_results(case):
         check_application(case)
         raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
     return files
+
+
+def named_files(case: Path) -> list[str]:
+    """The files beside `constant` and `system` that a condition or source reads: a fan's curve."""
+    parts = processors(case)
+    results = (latest_results(parts[0]) if parts else None) or latest_results(case)
+    readers = [*case.glob("constant/fv[A-Z]*"), *case.glob("system/fv[A-Z]*")]
+    readers += [results / name for name in _FIELDS if name != "phi"] if results else []
+    names = []
+    for path in filter(existing, readers):
+        text = read_bytes(path)
+        for name in _FILE_ENTRY.findall(text, max(text.find(b"boundaryField"), 0)):
+            names.append(Path(os.path.normpath(os.fsdecode(name))))
+    beside = (n for n in names if n.parts and n.parts[0] not in ("/", "..", "constant", "system"))
+    return sorted({str(name) for name in beside if (case / name).is_file()})
 
 
 def _files(folder: Path) -> Iterator[Path]:

@@ -25,6 +25,8 @@ from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
 FLOW_FIELDS = ("U", "p", "phi")
 MEMBER_CONTROLS = "recipes/controlDict"
 """In the frozen case: the entries of a member's controlDict, but for when it writes and ends."""
+NAMED_FILES = "recipes/namedFiles"
+"""Likewise: a line for each of its `staging.named_files`."""
 _LAUNCHES = 4
 """For the one step below: a machine's hiccup should not be blamed on the case."""
 _START_UP_SECONDS = 60
@@ -48,6 +50,9 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     second = folder / str(start + 1)
     _write_settings(case, folder, start + 1)
     kept = _write_fields(case, first)
+    named = staging.named_files(case.original)
+    (folder / NAMED_FILES).write_text("\n".join(named))
+    _copy_files(named, case.original, folder)
 
     # One step has the solver rewrite U, p and phi patch by patch, whatever form they came in.
     launches = take_one_step(case, folder)
@@ -56,6 +61,7 @@ def freeze(case: Case, folder: Path, ranks: int = 1) -> int:
     for name in kept:
         (first / name).replace(second / name)
     shutil.rmtree(first)
+    _copy_files(named, case.original, folder)  # some may have lain in that time folder
     for path in second.glob("uniform/*"):
         if not path.name.endswith("Properties"):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
@@ -94,6 +100,12 @@ def _write_settings(case: Case, folder: Path, end_time: int) -> None:
     write_dictionary(folder / "system/controlDict", control | {"endTime": end_time})
     # A binary mesh loads faster.
     case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
+
+
+def _copy_files(names: list[str], source: Path, target: Path) -> None:
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source / name, target / name)
 
 
 def _write_fields(case: Case, time: Path) -> list[str]:

@@ -8,7 +8,7 @@ from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import ListReader
-from dafoam_bc.foam.solve.freezing import MEMBER_CONTROLS, solution_file
+from dafoam_bc.foam.solve.freezing import MEMBER_CONTROLS, NAMED_FILES, solution_file
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.foam.solve.subdomain import FlowChange, Subdomain
@@ -77,6 +77,10 @@ class FrozenCase:
             subdomain.write(time, inputs, start)
         for name in {"", *(subdomain.name for subdomain in self._subdomains)}:
             (folder / name / "constant").symlink_to(self.folder / name / "constant")
+        listing = self.folder / NAMED_FILES  # which earlier releases did not write
+        for name in listing.read_text().splitlines() if listing.exists() else ():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).symlink_to(self.folder / name)
         for name in inputs.amendments:
             inputs.write_amended(folder, name)
 

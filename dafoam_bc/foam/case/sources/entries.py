@@ -78,9 +78,16 @@ def active_sources(case: Case) -> Iterator[Source]:
 def driven_velocities(case: Case) -> Iterator[tuple[str, list[str], np.ndarray]]:
     """Each `Ubar` that a source holds: its file, the keys that lead to it there, and its value."""
     for source in active_sources(case):
-        if source.kind in DRIVES and "Ubar" in source.settings:
+        if source.kind in DRIVES and _is_vector(source.settings.get("Ubar")):
             inner = [key for key in (f"{source.kind}Coeffs",) if key in source.entry]
             yield source.file, [*source.keys, *inner, "Ubar"], bare(source.settings["Ubar"])
+
+
+def _is_vector(entry: Any) -> bool:
+    try:
+        return bare(entry).shape == (3,)
+    except (TypeError, ValueError):  # a function of time
+        return False
 
 
 def _with_coefficients(entry: Mapping[str, Any]) -> Mapping[str, Any]:
