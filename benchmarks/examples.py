@@ -186,6 +186,10 @@ def invert_example(name: str, folder: Path) -> dict:
     return json.loads((folder / "run/summary.json").read_text())
 
 
+def _percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
 def main(arguments: list[str] | None = None) -> None:
     options = parser(__doc__)
     options.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all")
@@ -204,7 +208,8 @@ def main(arguments: list[str] | None = None) -> None:
                 f"{misfit['baseline']:.3g} → {misfit['posterior']:.3g}",
                 f"{error['baseline']:.2%} → {error['posterior']:.2%}",
                 f"{summary['solves']} ({summary['failed_solves']})",
-                f"{summary['linearisation']['mismatch']:.1%}",
+                _percent(summary["linearisation"].get("mismatch")),
+                _percent(summary["linearisation"].get("held_mismatch")),
                 round(summary["seconds"]),
                 ", ".join(warning["code"] for warning in summary["warnings"]),
             ]
@@ -220,6 +225,7 @@ def main(arguments: list[str] | None = None) -> None:
             "Ux error",
             "solves (failed)",
             "mismatch",
+            "that of the test of what is held",
             "seconds",
             "warnings",
         ],

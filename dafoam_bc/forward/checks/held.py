@@ -131,7 +131,8 @@ class _Change:
         missed = (self._after.predictions - operator(self._guess)) / sigma
         noise = np.hypot(self._before.probe_error, self._after.probe_error) / sigma
         solved = (self._after.predictions - self._before.predictions) / sigma
-        return _share(missed, np.linalg.norm(noise), max(np.linalg.norm(solved), _SAMPLE_SIZE))
+        effect = np.maximum(np.linalg.norm(solved), _SAMPLE_SIZE)
+        return _share(missed, np.linalg.norm(noise), effect)
 
     def missed_beyond_noise(self) -> np.ndarray:
         """What was missed (4 cells,), shrunk by the share of it that the solves' errors explain."""
