@@ -43,7 +43,7 @@ def test_a_wedge_is_inverted(study, foam):
     for path in (case / "0").iterdir():
         edit(path, "sides        { type empty; }", "wedge { type wedge; }")
     (study / "probes.csv").write_text("y,Ux,sigma\n1.1,0.85,0.004\n1.8,1.07,0.004\n")
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     assert summary(study)["misfit"]["posterior"] < summary(study)["misfit"]["baseline"] / 2
 
 

@@ -120,7 +120,10 @@ def slurm(tmp_path_factory):
             daemon.wait(60)
 
 
-@pytest.mark.parametrize("launcher", ['"mpirun"', '"srun"\nmpi = "pmix"'])
+# The job that requeues also has mpirun.
+@pytest.mark.parametrize(
+    "launcher", [pytest.param('"mpirun"', marks=pytest.mark.slow), '"srun"\nmpi = "pmix"']
+)
 def test_a_job_in_an_oddly_named_folder_gives_one_workers_result(slurm, study, finished, launcher):
     odd = study / "a \"b\" 'c' $(touch gotcha) %j #d"
     odd.mkdir()

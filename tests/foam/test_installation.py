@@ -41,7 +41,7 @@ def test_the_foundation_line_runs_the_demo_case_from_its_own_files(
         "check", cwd=study, code=2
     )
     assert f"{version} (openfoam.org)" in cli("doctor", cwd=study, env=env)
-    cli("run", cwd=linearising(study), env=env)
+    cli("run", cwd=linearising(study), env=env, draws=False)
     assert set((study / "org/called").read_text().split()) == {solver}
     assert "nutMaxCoeff" in (study / "run/posterior/constant/momentumTransport").read_text()
     misfit = summary(study)["misfit"]

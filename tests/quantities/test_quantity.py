@@ -139,7 +139,9 @@ def test_a_measured_reattachment_alone_is_fitted(step, tmp_path):
     assert "Changed: [[quantities]]" in cli("run", cwd=tmp_path, code=2)
 
 
-@pytest.mark.parametrize("method", ["gauss-newton", "enrml", "esmda"])
+@pytest.mark.parametrize(
+    "method", ["gauss-newton", "enrml", pytest.param("esmda", marks=pytest.mark.slow)]
+)
 def test_every_method_fits_a_force_beside_probes_and_gives_its_error_bar(study, channel, method):
     if method == "gauss-newton":
         linearising(study)

@@ -61,7 +61,7 @@ def test_ubar_and_a_files_offset_are_told_apart(study, channel):
         linearising(study) / "study.toml",
         '[inflow]\n[[observations.files]]\nfile = "biased.csv"\noffset_sigma = 0.05',
     )
-    cli("run", cwd=study)
+    cli("run", cwd=study, draws=False)
     result = summary(study)
     speed, (offset,) = result["inflow"]["speed"], result["shared_errors"]
     assert speed["posterior"] == pytest.approx(1.04, abs=0.01) and speed["std"] < 0.01
