@@ -17,6 +17,8 @@ from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.study.store.predictions import read_predictions
+from dafoam_bc.study.transfer.carrying import load_sources
+from dafoam_bc.unknowns.transfer.pooling import Pooled
 from tests.helpers import (
     ROOT,
     SET_UP,
@@ -245,8 +247,8 @@ def assert_same_fit(old, new):
         assert ours["posterior"] == pytest.approx(answer["posterior"], abs=0.1 * answer["std"])
 
 
-def test_a_gauss_newton_run_that_a_release_finished_opens_and_gains_a_quantity(
-    released_fit, tmp_path
+def test_a_gauss_newton_run_that_a_release_finished_opens_is_a_source_and_gains_a_quantity(
+    released_fit, tmp_path, foam
 ):
     study = shutil.copytree(released_fit, tmp_path / "study", symlinks=True)
     assert "already finished" in cli("run", cwd=study)
@@ -254,11 +256,18 @@ def test_a_gauss_newton_run_that_a_release_finished_opens_and_gains_a_quantity(
     assert "reattachment" in (study / "run/report.html").read_text()
     assert summary(study) == summary(released_fit)
 
+    (learnt,) = load_sources([study / "run"], foam)
+    assert not (study / "run/correction.npz").exists()
+
     append(study / "study.toml", '[[quantities]]\nname = "outflow"\nkind = "flow-rate"')
     cli("run", cwd=study, draws=False)
     assert summary(study)["quantities"]["outflow"]["std"] > 0
     assert summary(study)["solves"] == summary(released_fit)["solves"]
     assert_same_fit(released_fit, study)
+    ours, theirs = (
+        Pooled.of(each).mean for each in ([learnt], load_sources([study / "run"], foam))
+    )
+    assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
 
 
 def test_a_gauss_newton_run_that_was_killed_under_a_release_ends_as_it_would_have(

@@ -7,8 +7,10 @@ is taken as independent, and the errors that its values share as what the fit ma
 import logging
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from dafoam_bc.errors import InputError
@@ -26,6 +28,7 @@ from dafoam_bc.inversion.newton.low_rank import find_jacobian
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.study.store.checkpoint import Checkpoint
 from dafoam_bc.study.store.folder import CORRECTION, RunFolder
@@ -60,7 +63,7 @@ def learn_from_folder(path: Path, foam: Installation) -> Source:
         mesh=case.mesh,
         algebra=_algebra(case, summary, flow),
         unknowns=unknowns,
-        operator=Operator.from_arrays(read_arrays(folder.work.operator)),
+        operator=_operator(read_arrays(folder.work.operator)),
         frozen=FrozenCase(folder.work.frozen),
     )
     with explained(), threadpool_limits(1):
@@ -88,6 +91,16 @@ def _as_fitted(folder: RunFolder, summary: Summary, checkpoint: Checkpoint) -> D
     factors = memory.get("noise_scales", summary.widening.noise if summary.widening else 1)
     factors = factors * memory.get("outliers_scales", 1) * memory.get("lowered_scales", 1)
     return Data(values, table["sigma"][is_fitted] * np.asarray(factors))
+
+
+def _operator(arrays: dict[str, Any]) -> Operator:
+    if "data" not in arrays:
+        return Operator.from_arrays(arrays)
+    # Before a reading could depend on the inflow or the walls, its channels were one matrix.
+    parts = arrays["data"], arrays["indices"], arrays["indptr"]
+    channels = Channels.of(sparse.csr_array(parts, tuple(arrays["shape"])), arrays["offset"])
+    own = {name: arrays[name] for name in ("channel", "is_norm", "bubbles", "positions")}
+    return Operator(channels, **own)
 
 
 def _algebra(case: Case, summary: Summary, flow: Flow) -> Algebra:
