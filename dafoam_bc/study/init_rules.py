@@ -34,8 +34,6 @@ from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 
 NUT_SIGMA = 0.5
 """Beside a stress correction, nut need not make up for errors that it cannot describe."""
-_LEAST_SHARE = 1 / 3
-"""Of a lone case's sigma and mesh error. A few sources cannot show that a relative has less."""
 _LARGEST_SIGMA = 1.0
 """Linear bands mean little beyond it."""
 MESH_ERROR = 0.3
@@ -87,7 +85,6 @@ def predicted_sigma(carried: Carried) -> float:
     it has, up to all that a lone case has where they stop being its relatives.
     """
     theirs = rms(np.array([each.peculiar for each in carried.sources]))
-    theirs = max(theirs, _LEAST_SHARE * NUT_SIGMA)
     distance = (1 - carried.likeness) / (1 - LEAST_LIKENESS)
     if any(about_suitability(carried)):
         distance = 1
@@ -100,7 +97,7 @@ def predicted_mesh_error(carried: Carried) -> float:
     shown = [each.mesh_error or MESH_ERROR for each in carried.sources]
     if any(about_suitability(carried)):
         return MESH_ERROR
-    return rounded(np.clip(max(shown), _LEAST_SHARE * MESH_ERROR, MESH_ERROR))
+    return rounded(min(max(shown), MESH_ERROR))
 
 
 def stress_components(case: Case) -> int:

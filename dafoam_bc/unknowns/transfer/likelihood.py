@@ -15,7 +15,7 @@ import numpy as np
 
 from dafoam_bc.inversion.jacobian import Jacobian
 
-SCATTER = 0.2
+SCATTER = 0.1
 """Of c between relatives, in its prior's sigmas. So no case, however well measured, settles it."""
 _FACTORS = np.geomspace(1 / 4, 8, 26)
 """On the s that is expected."""

@@ -39,7 +39,6 @@ def test_each_doubt_of_the_family_is_said_and_restores_the_whole_prior(source, c
     ("peculiar", "mesh_error", "expected"),
     [
         (0.2, 0.15, (0.2, 0.15)),
-        (0.05, 0.01, (0.17, 0.1)),
         (0.7, 2, (0.7, 0.3)),
         (5, None, (1, 0.3)),
     ],

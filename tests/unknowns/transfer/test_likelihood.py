@@ -81,7 +81,7 @@ def test_a_source_informs_its_own_states_and_no_measurement_settles_the_next_cas
     pooled = Pooled.of([exact_at(here, 1.0)])
     left = pooled.variance_left(np.array([here, far]))
     assert left == pytest.approx([SCATTER**2 / (1 + SCATTER**2), 1], abs=0.005)
-    assert pooled.log_ratio(np.array([here, far])) == pytest.approx([0.5 / 1.04, 0], abs=0.02)
+    assert pooled.log_ratio(np.array([here, far])) == pytest.approx([0.5 / 1.01, 0], abs=0.02)
 
 
 def test_a_source_is_predicted_from_the_others_and_not_from_itself():
