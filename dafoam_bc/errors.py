@@ -13,7 +13,8 @@ class InputError(Exception):
 
     def __init__(self, *faults: str, hints: Iterable[str] = ()) -> None:
         super().__init__(*faults)
-        self.faults, self.hints = faults, tuple(hints)
+        self.faults = faults
+        self.hints = tuple(hints)
 
     def __str__(self) -> str:
         hidden = len(self.faults) - FAULTS_SHOWN
@@ -64,3 +65,8 @@ def nearest(word: str, choices: Iterable[str]) -> str:
     if close := get_close_matches(word.lower(), lower, n=1):
         return f"Did you mean '{lower[close[0]]}'?"
     return f"Choose from: {', '.join(lower.values())}."
+
+
+def printable(text: str) -> str:
+    """A user's text, made safe for a terminal and for one line of a file."""
+    return "".join(each if each.isprintable() else " " for each in text)

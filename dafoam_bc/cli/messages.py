@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dafoam_bc.cli.ticker import duration
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import InputError, printable
 from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
@@ -157,9 +157,7 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, answer in (summary.quantities or {}).items():
         unit = f", in {answer.unit}" if answer.unit else ""
         note = f"  ({answer.note})" if answer.note else ""
-        rows.append(
-            (_printable(name) + unit, answer.written(answer.baseline), answer.result + note)
-        )
+        rows.append((printable(name) + unit, answer.written(answer.baseline), answer.result + note))
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
         if misfit and misfit.baseline is not None:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
@@ -202,13 +200,9 @@ def _show_sources(carried: Carried) -> None:
         _table([("misfit of a source, in sigmas", "baseline", "from the others", ""), *rows])
 
 
-def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
-
-
 def show_suggestion(found: Suggestion, output: Path) -> None:
     print(
-        f"The uncertainty of {_printable(found.target)}, {found.stage}, is {found.spreads[0]:.3g}."
+        f"The uncertainty of {printable(found.target)}, {found.stage}, is {found.spreads[0]:.3g}."
     )
     rows = [
         (number, *(f"{x:.5g}" for x in point), f"{spread:.3g}", f"{spread / found.spreads[0]:.0%}")

@@ -124,8 +124,10 @@ def check(settings: Settings) -> Forecast | None:
 
 
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
-    settings, problem = workspace.settings, load_problem(workspace)
-    data, equations = problem.probes.data, needed_equations(settings, problem)
+    settings = workspace.settings
+    problem = load_problem(workspace)
+    data = problem.probes.data
+    equations = needed_equations(settings, problem)
     plan = equations and linear_plan(settings, problem.case.mesh, workers.cores)  # or it refuses
     probes = [each for each in (problem.probes, problem.held_out) if each and len(each.measured)]
     found = [doubt for each in probes for doubt in doubts(each, problem.prober)]
@@ -148,7 +150,8 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
             f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
             "sigmas, or use steadier schemes."
         )
-    step_seconds, obstacles = baseline.solver_seconds / baseline.steps, []
+    step_seconds = baseline.solver_seconds / baseline.steps
+    obstacles = []
     costs = [_ensemble_cost(settings, problem, workers.count, step_seconds)]
     try:
         equations = equations or study_equations(settings, problem)
@@ -180,7 +183,8 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
 
 
 def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[Path]:
-    case, folder = problem.case, workspace.folder / "figures"
+    case = problem.case
+    folder = workspace.folder / "figures"
     measured = Measurements.joined([each.measured for each in probes])
     baselines = [b + each.levels(b) for each in probes for b in [each.operator(case.flow)]]
     names = {file: Path(file).name for file in set(measured.files)}
@@ -188,7 +192,8 @@ def _draw(workspace: Workspace, problem: Problem, probes: list[Probes]) -> list[
     log.debug("Drawing the measurements")
     figures = {"measurements": overlay.over_baseline(measured, np.concatenate(baselines), labels)}
     points = problem.prober.locator.flattened(measured.points)
-    low, high = case.mesh.points.min(axis=0), case.mesh.points.max(axis=0)
+    low = case.mesh.points.min(axis=0)
+    high = case.mesh.points.max(axis=0)
     margin = _MARGIN * np.ptp(points, axis=0).max() or np.inf
     window = np.clip([points.min(axis=0) - margin, points.max(axis=0) + margin], low, high)
     stream = main_direction(case.mesh, case.values("U"))
@@ -247,7 +252,8 @@ def _linear_cost(
     workers: int,
     step_seconds: float,
 ) -> Cost:
-    wanted, mesh = settings.inversion, problem.case.mesh
+    wanted = settings.inversion
+    mesh = problem.case.mesh
     modes = len(problem.unknowns.variances)
     rank = most_directions(len(problem.probes.measured), modes, linear.is_iterative)
     others = _OTHER_LINEAR_SOLVES + _guard_solves(problem)
@@ -267,7 +273,7 @@ def _linear_cost(
     solver = (np.add(steps, further) * _STEPS_A_SOLVE) * step_seconds
     return Cost(
         method=QUICKEST_METHOD,
-        solves=steps[1] + bool(settings.transfer) + others + wanted.solved_samples,
+        solves=steps[1] + (1 if settings.transfer else 0) + others + wanted.solved_samples,
         at_once=at_once,
         seconds=tuple((solver + algebra).tolist()),
         memory_bytes=_memory(problem, at_once)

@@ -55,7 +55,8 @@ def write_study(
         table["reference"] = dict(reference)
     if bashrc:
         table["openfoam"] = {"bashrc": str(bashrc.absolute())}
-    settings, faults = settings_from(table, here, path, needs_measurements=False), Faults()
+    settings = settings_from(table, here, path, needs_measurements=False)
+    faults = Faults()
 
     with _stoppable(), tempfile.TemporaryDirectory(prefix=".init-", dir=here) as scratch:
         in_scratch = settings.model_copy(update={"output": Path(scratch)})

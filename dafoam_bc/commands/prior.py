@@ -26,16 +26,19 @@ def preview_prior(settings: Settings) -> PriorRecord:
     with open_workspace(settings, with_observations=False) as workspace:
         case = staged_case(workspace)
         unknowns, record = load_unknowns(workspace, case)
-        nut, rng = unknowns.nut, np.random.default_rng(settings.seed)
+        nut = unknowns.nut
+        rng = np.random.default_rng(settings.seed)
         samples = nut.values(rng.standard_normal((_SAMPLES, len(nut.variances))))
         stream = main_direction(case.mesh, case.values("U"))
         view = cuts(case.mesh, focus_of(record), stream=stream)
         std = nut.root.std()
         if isinstance(nut.root, Modes):
-            name, shapes = "mode", np.array(nut.root.modes[:, :_MODES].T)
+            name = "mode"
+            shapes = np.array(nut.root.modes[:, :_MODES].T)
         else:
-            weights = production_of(case) * (std > 0)
-            name, shapes = "correlation", _correlations(nut.root, std, view["cells"], weights)
+            weights = np.where(std > 0, production_of(case), 0.0)
+            name = "correlation"
+            shapes = _correlations(nut.root, std, view["cells"], weights)
         fields = {
             "logRatioMean": CellField(DIMENSIONLESS, np.array(nut.mean)),
             "logRatioStd": CellField(DIMENSIONLESS, std),

@@ -21,7 +21,9 @@ _LINEAR_TASKS = 4
 
 def batch_script(study: Path, settings: Settings) -> str:
     """Check the study's files and its [slurm] table, and return the job's script."""
-    slurm, ranks, faults = settings.slurm, settings.execution.ranks_per_member, Faults()
+    slurm = settings.slurm
+    ranks = settings.execution.ranks_per_member
+    faults = Faults()
     with faults.gather():
         RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
     inputs_of(settings, faults)
@@ -42,7 +44,8 @@ def batch_script(study: Path, settings: Settings) -> str:
             'prefix = ["apptainer", "exec", "IMAGE"] under [openfoam].'
         )
     faults.raise_any()
-    study, scratch = study.absolute().parent.resolve() / study.name, settings.execution.scratch
+    study = study.absolute().parent.resolve() / study.name
+    scratch = settings.execution.scratch
     launcher = slurm.launcher or ("srun" if slurm.image else "mpirun")
     job = Job(
         name="dafoam-bc-" + re.sub(r"[^\w.-]", "_", settings.output.resolve().name, flags=re.ASCII),
@@ -67,7 +70,9 @@ def batch_script(study: Path, settings: Settings) -> str:
 
 def _places(study: Path, settings: Settings) -> list[Path]:
     """Every folder that the run uses: as the study names it, and where links lead from there."""
-    observations, validation, prior = settings.observations, settings.validation, settings.prior
+    observations = settings.observations
+    validation = settings.validation
+    prior = settings.prior
     cases = [case for case in (settings.case, validation.truth_case) if case]
     named = [each.file for each in (*observations.all_files, *validation.all_files)]
     named += filter(None, (study, observations.covariance, prior.known, prior.sigma_field))
@@ -86,7 +91,8 @@ def _places(study: Path, settings: Settings) -> list[Path]:
 
 def submit_study(study: Path, settings: Settings) -> str:
     """Submit the job and return its id. Its script and log are kept in the run folder."""
-    script, folder = batch_script(study, settings), RunFolder(settings.output)
+    script = batch_script(study, settings)
+    folder = RunFolder(settings.output)
     if folder.in_use:
         raise InputError(f"Another run is using {folder.path}. Wait for it, or stop it.")
     folder.claim()

@@ -175,7 +175,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         points=points[design.chosen]
         * (np.abs(points[design.chosen]) > _ROUNDING * np.abs(points).max()),
         spreads=design.spreads,
-        target=aim.wanted.name + f", in {aim.unit}" * bool(aim.unit) if aim else "U, in m/s",
+        target=_with_unit(aim.wanted.name, aim.unit) if aim else "U, in m/s",
         stage="with the study's measurements" if probes else "before any measurement",
         kinds=kinds,
         sigma=sigma,
@@ -201,6 +201,10 @@ def _design(
     return Design(
         design.chosen, spreads, design.gains * (design.spreads[0] / (spreads[0] or 1)) ** 2
     )
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name}, in {unit}" if unit else name
 
 
 def _places(prober: Prober, record: PriorRecord, request: Request) -> np.ndarray:

@@ -64,7 +64,8 @@ def condition(kernel: Kernel, known: Known) -> tuple[Pivots, np.ndarray]:
 
 def _normalised(kernel: Kernel, known: Known) -> Known:
     """Bring values and derivatives each to a variance of at most one, for one tolerance."""
-    spread, scale = np.sqrt(kernel.variance(known.sites)), np.ones(len(known.sites))
+    spread = np.sqrt(kernel.variance(known.sites))
+    scale = np.ones(len(known.sites))
     for alike in (known.sites.weights != 0, known.sites.weights == 0):
         if (largest := spread[alike].max(initial=0)) > _NO_SPREAD * spread.max(initial=0):
             scale[alike] = 1 / largest

@@ -60,7 +60,8 @@ class Constraint:
         """
         points = as_points(self.points)
         count = len(points)
-        sites, targets = [], []
+        sites = []
+        targets = []
         gain = np.ones(count)
         if self.value is not None:
             with np.errstate(all="ignore"):

@@ -55,7 +55,8 @@ def expand(
     With phi(x) the landmarks' features, the covariance is nearly phi(x)' phi(y). So for each
     eigenvector v of G = sum_x weight(x) phi(x) phi(x)', phi(x)' v is a mode.
     """
-    kernel, known = constrained.kernel, len(constrained)
+    kernel = constrained.kernel
+    known = len(constrained)
     prior_variance = kernel.variance(sites)
     order = ranked_sample(weights * prior_variance)
     if not len(order):
@@ -67,7 +68,8 @@ def expand(
         )
         return PriorTooLarge(f"the prior needs {need}", max(stretch, _LEAST_STRETCH))
 
-    size, share = _FIRST_SAMPLE, _MISSED_SHARE
+    size = _FIRST_SAMPLE
+    share = _MISSED_SHARE
     while True:
         sample = order[:size]
         pivots = _with_landmarks(
@@ -89,14 +91,16 @@ def expand(
                 "the constraints leave the field no freedom: shorten the length scales"
             )
         variances, vectors = eigh(gram, lower=False, driver="evd")
-        variances, vectors = variances[::-1], vectors[:, ::-1]
+        variances = variances[::-1]
+        vectors = vectors[:, ::-1]
         held = np.cumsum(variances) / trace
         exhausted = size >= min(len(order), _LARGEST_SAMPLE)
         if 1 - held[-1] <= (1 - coverage) * (1 if exhausted else _MISSED_SHARE) + _SUM_ROUNDING:
             break
         if share < _LEAST_SHARE or (exhausted and len(pivots) - known > MAX_PIVOTS):
             raise too_large(f"more than {MAX_PIVOTS} landmarks")
-        size, share = min(2 * size, _LARGEST_SAMPLE), share / 4
+        size = min(2 * size, _LARGEST_SAMPLE)
+        share = share / 4
 
     count = min(int(np.searchsorted(held, coverage - 1e-12)) + 1, len(held))
     if count > max_modes:
@@ -151,7 +155,8 @@ def _gather(
     pivots: Pivots, known: int, sites: Sites, weights: np.ndarray, prior_variance: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Sum the landmarks' Gram matrix G, and the true trace that coverage is counted against."""
-    gram, trace = np.zeros((len(pivots) - known,) * 2), 0.0
+    gram = np.zeros((len(pivots) - known,) * 2)
+    trace = 0.0
     for rows in sites.chunks(len(pivots) // 2):
         features = pivots.features(sites[rows])
         explained = np.einsum("ps,ps->s", features[:known], features[:known])

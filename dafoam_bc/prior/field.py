@@ -57,7 +57,8 @@ class RandomField:
         if any(part.sites.points.shape[1] != sites.points.shape[1] for part in known):
             raise ValueError(f"constraints need points of shape (n, {sites.points.shape[1]})")
 
-        pivots, pull = Pivots(kernel, sites[:0], np.empty((0, 0))), np.empty(0)
+        pivots = Pivots(kernel, sites[:0], np.empty((0, 0)))
+        pull = np.empty(0)
         if any(len(part.sites) for part in known):
             pivots, pull = condition(kernel, Known.joined(known))
         limit = min(max_modes, int(max_memory_gb * 1e9 / (8 * len(sites))))
@@ -72,8 +73,10 @@ class RandomField:
         self, points: ArrayLike, direction: ArrayLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Evaluate the mean (n,) and modes (n, M) anywhere, or their slopes along `direction`."""
-        sites, pivots = Sites.at(points, direction), self._expansion.pivots
-        mean, modes = np.empty(len(sites)), np.empty((len(sites), len(self.variances)))
+        sites = Sites.at(points, direction)
+        pivots = self._expansion.pivots
+        mean = np.empty(len(sites))
+        modes = np.empty((len(sites), len(self.variances)))
         for rows in sites.chunks(len(pivots)):
             covariance = pivots.kernel.covariance(sites[rows], pivots.sites)
             mean[rows] = covariance[:, : len(self._pull)] @ self._pull

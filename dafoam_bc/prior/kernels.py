@@ -81,14 +81,17 @@ class Stationary(Kernel):
         #   value, value:            f
         #   derivative, value:       2 f' (u - v).du
         #   derivative, derivative:  4 f'' ((u - v).du) ((v - u).dv) - 2 f' du.dv
-        (u, du), (v, dv) = self._embedded(a), self._embedded(b)
+        u, du = self._embedded(a)
+        v, dv = self._embedded(b)
         u, v = u - v[:1].sum(axis=0), v - v[:1].sum(axis=0)  # small numbers for the products below
-        wa, wb = self.sigma * a.weights[:, None], self.sigma * b.weights
+        wa = self.sigma * a.weights[:, None]
+        wb = self.sigma * b.weights
         squared = cdist(u, v, "sqeuclidean")
         result = self.profile(squared, 0)
         result *= wa
         result *= wb
-        i, j = np.flatnonzero(du.any(axis=1)), np.flatnonzero(dv.any(axis=1))
+        i = np.flatnonzero(du.any(axis=1))
+        j = np.flatnonzero(dv.any(axis=1))
         # Half the rate at which the squared distance grows as each site moves along its direction.
         along_a = np.sum(u[i] * du[i], axis=1)[:, None] - du[i] @ v.T
         along_b = np.sum(v[j] * dv[j], axis=1) - u @ dv[j].T
@@ -101,7 +104,8 @@ class Stationary(Kernel):
         return result
 
     def variance(self, sites: Sites) -> np.ndarray:
-        zero, tangents = np.zeros(1), self._embedded(sites)[1]
+        zero = np.zeros(1)
+        tangents = self._embedded(sites)[1]
         of_value = self.profile(zero, 0) * (self.sigma * sites.weights) ** 2
         return of_value - 2 * self.profile(zero, 1) * np.sum(tangents**2, axis=1)
 

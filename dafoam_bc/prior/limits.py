@@ -24,7 +24,8 @@ class PriorTooLarge(ValueError):
     def __init__(self, why: str, stretch: float | None) -> None:
         cure = f"multiply the length scales by {stretch:.2g}" if stretch else None
         super().__init__(f"{why}: {cure or 'use the squared-exponential kernel'}")
-        self.why, self.stretch = why, stretch
+        self.why = why
+        self.stretch = stretch
 
 
 def ranked_sample(importance: np.ndarray) -> np.ndarray:

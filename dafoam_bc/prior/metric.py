@@ -89,8 +89,10 @@ class Metric:
     def embed(self, points: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map points (n, d), and directions (n, d) at them, to their images."""
         # A coordinate x of period p goes to (p / 2 pi) (cos, sin)(2 pi x / p).
-        phase, rate = points @ self._phases, directions @ self._phases
-        cos, sin = self._radii * np.cos(phase), self._radii * np.sin(phase)
+        phase = points @ self._phases
+        rate = directions @ self._phases
+        cos = self._radii * np.cos(phase)
+        sin = self._radii * np.sin(phase)
         images = [points @ self._straight, cos, sin, np.zeros((len(points), 1))]
         tangents = [directions @ self._straight, -sin * rate, cos * rate, images[-1]]
         if self._rotation is not None:
@@ -105,10 +107,13 @@ class Metric:
         plane = (rotation.frame[1] + 1j * rotation.frame[2]) / self._radial
         place = (points - np.asarray(rotation.centre, float)) @ plane
         count = 2 * np.pi / abs(rotation.angle)
-        radius, angle = np.abs(place), np.angle(place)
+        radius = np.abs(place)
+        angle = np.angle(place)
         step = directions @ plane * np.exp(-1j * angle)  # radial + i tangential
-        wound, slant = np.exp(1j * count * angle), np.sqrt(1 - count**-2)
-        image, tangent = radius / count * wound, (step.real / count + 1j * step.imag) * wound
+        wound = np.exp(1j * count * angle)
+        slant = np.sqrt(1 - count**-2)
+        image = radius / count * wound
+        tangent = (step.real / count + 1j * step.imag) * wound
         return (
             np.column_stack([slant * radius, image.real, image.imag]),
             np.column_stack([slant * step.real, tangent.real, tangent.imag]),
@@ -121,7 +126,8 @@ def _circles(lattice: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Oblique periods need more circles than there are periods. Selling's reduction finds them: it
     writes the Gram matrix as a positive sum of outer products of whole-number vectors.
     """
-    count, gram = len(lattice), lattice @ lattice.T
+    count = len(lattice)
+    gram = lattice @ lattice.T
     if count < 2 or np.allclose(gram, np.diag(np.diag(gram)), atol=_ROUNDING * gram.max()):
         return np.eye(count), np.sqrt(np.diag(gram)) / (2 * np.pi)
     if count > 3:

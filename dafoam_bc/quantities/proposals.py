@@ -12,7 +12,7 @@ from dafoam_bc.mesh.directions import solved_directions, vector_axes
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.walls.bubbles import bubble_end
-from dafoam_bc.quantities.quantity import ENDS, Wanted, build_quantity, openings
+from dafoam_bc.quantities.quantity import ENDS, QuantitySpec, build_quantity, openings
 from dafoam_bc.quantities.walls import faces_along, main_direction, sides, steps_down, wall_line
 
 Keys = dict[str, Any]
@@ -33,8 +33,10 @@ def proposed_quantities(
 
     With a reference `length` in m and `speed` in m/s, the forces on a 2-D body are coefficients.
     """
-    case, mesh = prober.case, prober.mesh
-    direction, found = main_direction(mesh, case.values("U")), list[Keys]()
+    case = prober.case
+    mesh = prober.mesh
+    direction = main_direction(mesh, case.values("U"))
+    found = list[Keys]()
     walls = [patch for patch in mesh.patches if patch.is_wall and patch.size]
     walls.sort(key=lambda patch: -np.abs(mesh.face_areas[patch.faces]).sum())
     # A mean across a wall says little of a bubble in 3-D.
@@ -59,7 +61,8 @@ def proposed_quantities(
 
 
 def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Keys]:
-    mesh, faces = prober.mesh, prober.mesh.faces_of([wall])
+    mesh = prober.mesh
+    faces = prober.mesh.faces_of([wall])
     for side in sides(mesh, faces, direction):
         if len(along := faces_along(mesh, faces, direction, side)) < _LEAST_STATIONS:
             continue
@@ -84,9 +87,12 @@ def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Key
 def _is_body(prober: Prober, wall: Patch, direction: np.ndarray) -> bool:
     """Whether the fluid meets a wall from the front and from behind, short of the mesh's ends."""
     mesh = prober.mesh
-    areas, along = mesh.face_areas[wall.faces] @ direction, mesh.face_centres @ direction
-    front, back = areas[areas > 0].sum(), -areas[areas < 0].sum()
-    own, margin = along[wall.faces], 0.05 * np.ptp(along)
+    areas = mesh.face_areas[wall.faces] @ direction
+    along = mesh.face_centres @ direction
+    front = areas[areas > 0].sum()
+    back = -areas[areas < 0].sum()
+    own = along[wall.faces]
+    margin = 0.05 * np.ptp(along)
     is_inside = along.min() + margin < own.min() and own.max() < along.max() - margin
     return bool(is_inside and min(front, back) > max(front, back) / 2)
 
@@ -95,8 +101,10 @@ def _forces(
     prober: Prober, bodies: list[Patch], length: float | None, speed: float | None
 ) -> Iterator[Keys]:
     """Drag along the stream that enters and, in 2-D, lift across it."""
-    case, mesh = prober.case, prober.mesh
-    given, stream = given_velocities(case), mesh.volumes @ case.values("U")
+    case = prober.case
+    mesh = prober.mesh
+    given = given_velocities(case)
+    stream = mesh.volumes @ case.values("U")
     if given and (mean := np.vstack([values for _, values in given.values()]).mean(axis=0)).any():
         stream = mean
     more: Keys = {"follow_inflow": True} if given else {}
@@ -118,17 +126,21 @@ def _named(patches: list[Patch]) -> str | list[str]:
 
 def _distinct(found: list[Keys]) -> Iterator[Keys]:
     """Add the patch, and then a number, to names that come more than once."""
-    names, seen = [keys["name"] for keys in found], []
+    names = [keys["name"] for keys in found]
+    seen = []
     for keys in found:
-        name = keys["name"] + f" on {keys['patch']}" * (names.count(keys["name"]) > 1)
+        name = keys["name"]
+        if names.count(name) > 1:
+            name += f" on {keys['patch']}"
         seen.append(name)
-        yield keys | {"name": name + f" {seen.count(name)}" * (seen.count(name) > 1)}
+        count = seen.count(name)
+        yield keys | {"name": f"{name} {count}" if count > 1 else name}
 
 
 def _can_be_built(keys: Keys, prober: Prober) -> bool:
     lists = {key: np.atleast_1d(keys[key]).tolist() for key in ("patch", "to") if key in keys}
     try:
-        build_quantity(Wanted(**keys | lists), prober)
+        build_quantity(QuantitySpec(**keys | lists), prober)
     except InputError:
         return False
     return True

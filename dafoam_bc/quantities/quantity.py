@@ -30,7 +30,7 @@ _LEAK = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wanted:
+class QuantitySpec:
     """The keys of one quantity. docs/quantities.md says what each means."""
 
     name: str
@@ -61,7 +61,7 @@ class Quantity:
     `density` is the one that it was built with.
     """
 
-    wanted: Wanted
+    wanted: QuantitySpec
     operator: Operator
     unit: str
     point: np.ndarray
@@ -86,7 +86,7 @@ class Quantity:
         return float(np.linalg.norm(np.append(row.p * jumps.in_cells.p, turbulent)))
 
 
-def build_quantity(wanted: Wanted, prober: Prober, density: float | None = None) -> Quantity:
+def build_quantity(wanted: QuantitySpec, prober: Prober, density: float | None = None) -> Quantity:
     """Find a quantity's patches, and build it. With a `density`, it is in N or Pa."""
     try:
         return replace(_built(wanted, prober, density), density=density)
@@ -95,10 +95,12 @@ def build_quantity(wanted: Wanted, prober: Prober, density: float | None = None)
         raise InputError(*(f"{where}: {fault}" for fault in error.faults)) from None
 
 
-def _built(wanted: Wanted, prober: Prober, density: float | None) -> Quantity:
+def _built(wanted: QuantitySpec, prober: Prober, density: float | None) -> Quantity:
     if wanted.kind == "pressure-drop":
         return _pressure_drop(wanted, prober, density)
-    case, mesh, patches = prober.case, prober.mesh, _named(prober.case, wanted.patch)
+    case = prober.case
+    mesh = prober.mesh
+    patches = _named(prober.case, wanted.patch)
     if wanted.kind == "flow-rate":
         patches = patches or openings(case)[1]
     if not patches:
@@ -126,7 +128,7 @@ def _built(wanted: Wanted, prober: Prober, density: float | None) -> Quantity:
 
 
 def _bubble_end(
-    wanted: Wanted, prober: Prober, faces: np.ndarray, direction: np.ndarray
+    wanted: QuantitySpec, prober: Prober, faces: np.ndarray, direction: np.ndarray
 ) -> Operator:
     faces = faces_along(prober.mesh, faces, direction, _unit(wanted.side) if wanted.side else None)
     if len(faces) < 2 or len((line := wall_line(prober, faces, direction)).positions) < 2:
@@ -136,16 +138,19 @@ def _bubble_end(
     return replace(_one_value(line.friction), bubbles=bubbles, positions=positions)
 
 
-def _pressure_drop(wanted: Wanted, prober: Prober, density: float | None) -> Quantity:
-    case, mesh = prober.case, prober.mesh
+def _pressure_drop(wanted: QuantitySpec, prober: Prober, density: float | None) -> Quantity:
+    case = prober.case
+    mesh = prober.mesh
     if wanted.points:
         points = np.array(wanted.points, float)
         if lost := [each.tolist() for each in points if not prober.has_pressure_at(each)]:
             raise InputError(f"the point {lost[0]} is neither in the fluid nor on a wall. Move it.")
-        ends, point = [prober.pressure_at(each) for each in points], points[0]
+        ends = [prober.pressure_at(each) for each in points]
+        point = points[0]
     else:
         inlets, outlets = openings(case)
-        patches, to = _named(case, wanted.patch) or inlets, _named(case, wanted.to) or outlets
+        patches = _named(case, wanted.patch) or inlets
+        to = _named(case, wanted.to) or outlets
         if not (patches and to) or any(each.kind in COUPLED for each in patches + to):
             raise InputError(
                 "a pressure drop needs two `points`, or a `patch` and a `to` that are not "
@@ -158,7 +163,9 @@ def _pressure_drop(wanted: Wanted, prober: Prober, density: float | None) -> Qua
     return Quantity(wanted, _one_value(drop, wanted), unit, point)
 
 
-def _scale(wanted: Wanted, density: float | None, units: tuple[str, str]) -> tuple[float, str]:
+def _scale(
+    wanted: QuantitySpec, density: float | None, units: tuple[str, str]
+) -> tuple[float, str]:
     """The factor on a value over density, and its unit: a coefficient's, or one of `units`."""
     if wanted.speed:
         return 2 / (wanted.speed**2 * (wanted.area or 1)), ""
@@ -180,7 +187,7 @@ def openings(case: Case) -> tuple[list[Patch], list[Patch]]:
     )
 
 
-def _one_value(channels: Channels, wanted: Wanted | None = None) -> Operator:
+def _one_value(channels: Channels, wanted: QuantitySpec | None = None) -> Operator:
     """If it is `wanted` as a coefficient that follows the inflow, it goes by the inflow's speed."""
     follows = wanted is not None and wanted.follow_inflow and wanted.speed
     coefficients = np.array([0] if follows else [], int)

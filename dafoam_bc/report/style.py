@@ -10,6 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
+from dafoam_bc.errors import printable
 from dafoam_bc.files import whole
 from dafoam_bc.study.store import predictions
 
@@ -38,7 +39,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def plain(text: str, most: int = 60) -> str:
     """Make a user's text fit for a title. That must also be drawn with `parse_math` off."""
-    return "".join(each if each.isprintable() else " " for each in text[-most:])
+    return printable(text[-most:])
 
 
 def thinned(rows: np.ndarray, most: int) -> np.ndarray:

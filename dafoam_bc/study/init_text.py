@@ -122,7 +122,9 @@ class Draft:
 
 
 def study_text(draft: Draft) -> str:
-    settings, case, table = draft.settings, draft.case, draft.table
+    settings = draft.settings
+    case = draft.case
+    table = draft.table
     obstacles = _obstacles(case)
     sigma = init_rules.NUT_SIGMA
     if draft.predicted_from:
@@ -187,7 +189,8 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
 
 def _tables(draft: Draft, sigma: float) -> dict[str, Keys]:
     """Those of the other unknowns, and [reference]. The stress goes with nut's `sigma`."""
-    case, tables = draft.case, dict[str, Keys]()
+    case = draft.case
+    tables = dict[str, Keys]()
     if init_rules.stress_components(case):
         tables["stress"] = {"sigma": rounded(Stress.Options().sigma * sigma / init_rules.NUT_SIGMA)}
     # An experiment's inflow is uncertain. That of a case which is only predicted is as it says.
@@ -213,7 +216,8 @@ def _lines(table: str, keys: dict[str, Any]) -> str:
     """Write those of a table's keys that have a value, each with its comment."""
     lines = ""
     for key, value in keys.items():
-        text, comment = quoted(value), _COMMENTS.get(f"{table}.{key}")
+        text = quoted(value)
+        comment = _COMMENTS.get(f"{table}.{key}")
         if isinstance(value, dict):
             text = "{ " + ", ".join(f"{name} = {each}" for name, each in value.items()) + " }"
         if value or key in OWN_SCALE_ERRORS:

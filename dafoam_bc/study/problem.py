@@ -69,7 +69,8 @@ class Problem:
 
 def load_problem(workspace: Workspace) -> Problem:
     """Read it all. One error has the faults of the case, measurements and overrides together."""
-    settings, faults = workspace.settings, Faults()
+    settings = workspace.settings
+    faults = Faults()
     validation = settings.validation
     reader = Reader(settings, reading_rules(workspace.folder))
     try:
@@ -79,7 +80,9 @@ def load_problem(workspace: Workspace) -> Problem:
         reader.check_without_a_mesh(faults)
         raise InputError(*faults) from None
     log.debug("Placing the measurements")
-    prober, held_out, truth = study_prober(workspace, case, faults), None, None
+    prober = study_prober(workspace, case, faults)
+    held_out = None
+    truth = None
     quantities = study_quantities(settings, prober, faults)
     with faults.gather():
         probes = reader.probes(prober, quantities=quantities)
@@ -112,7 +115,8 @@ def _carried(
 ) -> Carried | None:
     if "transfer" not in record:
         return None
-    carried, own = Carried(**record["transfer"]), identity_of(case, probes.data)
+    carried = Carried(**record["transfer"])
+    own = identity_of(case, probes.data)
     for source in own_sources(workspace, case):
         if source.identity == own:
             carried.repeats = source.name
@@ -121,7 +125,8 @@ def _carried(
 
 def own_sources(workspace: Workspace, case: Case) -> list[Source]:
     """Those of the study's [transfer], from the run's own copy, which is made if need be."""
-    transfer, path = workspace.settings.transfer, workspace.folder / SOURCES
+    transfer = workspace.settings.transfer
+    path = workspace.folder / SOURCES
     if transfer and not path.exists():
         write_sources(path, load_sources(transfer.runs, case.foam))
     return read_sources(path) if transfer else []
@@ -146,7 +151,8 @@ def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list
 
 def staged_case(workspace: Workspace) -> Case:
     """Copy the user's case into the run folder, unless that copy is there already."""
-    settings, folder = workspace.settings, workspace.folder
+    settings = workspace.settings
+    folder = workspace.folder
     foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
     fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
 
@@ -165,7 +171,8 @@ def staged_case(workspace: Workspace) -> Case:
 
 def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorRecord]:
     """Open `prior.npz` and `prior.json`, building them first if they are not there."""
-    settings, folder = workspace.settings, workspace.folder
+    settings = workspace.settings
+    folder = workspace.folder
     record = folder.read("prior.json")
     if record is None or not (folder / "prior.npz").exists():
         log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")

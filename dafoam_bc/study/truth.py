@@ -109,7 +109,8 @@ def read_truth(path: Path, case: Case) -> Truth:
 
 def true_values(truth: Truth, quantities: Sequence[Quantity], prober: Prober) -> list[float]:
     """Each quantity in the truth, or NaN if that lacks a field which it needs."""
-    case, flow = truth.case, Flow.of(truth.U)
+    case = truth.case
+    flow = Flow.of(truth.U)
     # A bubble's ends need only the sign of the friction.
     found = [each(flow) if each.wanted.kind in ENDS else np.nan for each in quantities]
     others = {n: each for n, each in enumerate(quantities) if each.wanted.kind in _NEEDED}

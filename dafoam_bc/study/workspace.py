@@ -50,7 +50,8 @@ def open_workspace(
     settings: Settings, restart: bool = False, with_observations: bool = True
 ) -> Iterator[Workspace]:
     """Lock the run folder and tidy it, or refuse it. With `restart`, discard what it holds."""
-    folder, faults = RunFolder(settings.output), Faults()
+    folder = RunFolder(settings.output)
+    faults = Faults()
     with faults.gather():
         folder.check_place(settings.case, settings.validation.truth_case)
     inputs = inputs_of(settings, faults, with_observations)
@@ -87,7 +88,8 @@ def open_with_workers(
 
     MPI ranks other than the first serve until that one is done, and then get None.
     """
-    execution, own = settings.execution, settings.openfoam
+    execution = settings.execution
+    own = settings.openfoam
     openfoam = partial(find_openfoam, own.bashrc, tuple(own.prefix))
     try:
         with placement(execution.workers, execution.ranks_per_member, openfoam) as workers:
@@ -122,7 +124,8 @@ def solver_pool(
     progress: Progress | None = None,
 ) -> SolverPool:
     """Freeze the case, unless that was done before, and set the workers up to solve it."""
-    settings, folder = workspace.settings, workspace.folder
+    settings = workspace.settings
+    folder = workspace.folder
     ranks = settings.execution.ranks_per_member
     log.debug("Freezing the eddy viscosity")
     launches = folder.build_once(

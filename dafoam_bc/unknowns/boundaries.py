@@ -43,10 +43,8 @@ def patch_constraints(case: Case, overrides: Mapping[str, str]) -> dict[Patch, P
             )
         for patch, rank in matches.items():
             if rank >= ranks[patch]:
-                chosen[patch], ranks[patch] = (
-                    PatchConstraint(constraint, f"the study's '{key}'"),
-                    rank,
-                )
+                chosen[patch] = PatchConstraint(constraint, f"the study's '{key}'")
+                ranks[patch] = rank
     faults.raise_any()
     for coupling in couplings(case.mesh):
         if ranks[coupling.partner] and not ranks[coupling.patch]:
@@ -73,7 +71,8 @@ def _rank(key: str, constraint: str, patch: Patch) -> int:
 
 def constraints_on(mesh: Mesh, patch: Patch, kind: str) -> list[Constraint]:
     """Set the value, the normal derivative, both or neither to zero on a patch's face centres."""
-    points, found = mesh.face_centres[patch.faces], []
+    points = mesh.face_centres[patch.faces]
+    found = []
     if kind in (conditions.FIXED, conditions.BOTH):
         found.append(Constraint(points, value=0.0))
     if kind in (conditions.ZERO_GRADIENT, conditions.BOTH):

@@ -69,7 +69,8 @@ def reported_estimate(
     plain = Estimate(0, posterior.estimate, 0.0, plain_flow)
     if not isinstance(root := unknowns.nut.root, Modes):
         return plain
-    plain_gap, apart = rms(gap(plain)), relative_difference(plain_flow.U, mean_velocity, volumes)
+    plain_gap = rms(gap(plain))
+    apart = relative_difference(plain_flow.U, mean_velocity, volumes)
     if plain_gap <= 1 and (apart <= _NOTICEABLE or plain_gap <= solver_error):
         return plain
     shift = _half_variance(unknowns, root, posterior.coefficients, volumes)
@@ -79,7 +80,8 @@ def reported_estimate(
         flow = solve(number, coefficients)
         return Estimate(number, coefficients, share, flow) if flow else None
 
-    first, second = attempt(1, _FIRST_SHARE), None
+    first = attempt(1, _FIRST_SHARE)
+    second = None
     if first and rms(gap(first)) > solver_error and (slope := gap(first) - gap(plain)).any():
         # The least-squares share, if the gap is linear in it.
         share = -_FIRST_SHARE * slope @ gap(plain) / (slope @ slope)
@@ -96,7 +98,8 @@ def _half_variance(
     Returns coefficients (M,), which are zero for any other unknown.
     """
     # The modes are orthogonal by volume: w_m = <variance / 2, mode_m> / <mode_m, mode_m>.
-    nut, shift = unknowns.nut, np.zeros(len(unknowns.variances))
+    nut = unknowns.nut
+    shift = np.zeros(len(unknowns.variances))
     projection = np.zeros(len(nut.variances))
     for cells in cell_blocks(len(volumes)):
         variance = nut.log_ratio(unknowns.of_nut(samples), cells).var(axis=0, ddof=1)

@@ -24,7 +24,11 @@ from dafoam_bc.unknowns.transfer.unknown import Transfer
 from dafoam_bc.unknowns.unknown import Linearisable, Unknown, unknown_named
 from dafoam_bc.unknowns.wall import Wall
 
-NUT, STRESS, INFLOW, WALL, TRANSFER = "nut", "stress", "inflow", "wall", "transfer"
+NUT = "nut"
+STRESS = "stress"
+INFLOW = "inflow"
+WALL = "wall"
+TRANSFER = "transfer"
 FORCE, BOUNDARY_NUT = "force", "boundary_nut"
 """Inputs of `linear_flow`."""
 _STEP = 1e-5
@@ -192,7 +196,8 @@ class Unknowns:
             return sparse.csr_array(shape)
 
         def values(column: int, step: float) -> np.ndarray:
-            return operator.under(self.conditions(coefficients + step * (numbers == column)))(flow)
+            nudged = coefficients + np.where(numbers == column, step, 0.0)
+            return operator.under(self.conditions(nudged))(flow)
 
         slopes = [sparse.csr_array([values(n, _STEP) - values(n, -_STEP)]) for n in columns]
         found = sparse.coo_array(sparse.vstack(slopes) / (2 * _STEP))

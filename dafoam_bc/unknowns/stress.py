@@ -77,7 +77,8 @@ class Stress:
 
     @staticmethod
     def build(case: Case, options: Options, nut: NutPrior) -> dict[str, Any]:
-        mesh, prior = case.mesh, nut.built
+        mesh = case.mesh
+        prior = nut.built
         if nut.options.known:  # which say nothing of the stress
             prior = build_prior(case, replace(nut.options, known=None))
         root = prior.root.scaled(options.sigma / prior.record["sigma"])
@@ -150,8 +151,10 @@ def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
     def parts() -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for faces in (group for patch in mirrors for group in _flat_pieces(mesh, patch)):
             nearest = faces[KDTree(mesh.face_centres[faces]).query(mesh.centres)[1]]
-            normals, offsets = mesh.normals(nearest), mesh.face_centres[nearest] - mesh.centres
-            depths, aside = np.sum(offsets * normals, axis=1), _beyond(mesh, nearest, offsets)
+            normals = mesh.normals(nearest)
+            offsets = mesh.face_centres[nearest] - mesh.centres
+            depths = np.sum(offsets * normals, axis=1)
+            aside = _beyond(mesh, nearest, offsets)
             distances = np.hypot(depths, aside) * np.linalg.norm(normals / lengths, axis=1)
             yield tensors.odd_at_mirror(basis, normals), distances
         if rotation:

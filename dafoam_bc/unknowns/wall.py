@@ -59,7 +59,8 @@ class Wall:
     @staticmethod
     def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
         mesh = case.mesh
-        faces, modelled = mesh.faces_of(boundary_patches(mesh)), _modelled_faces(case, 0.0)
+        faces = mesh.faces_of(boundary_patches(mesh))
+        modelled = _modelled_faces(case, 0.0)
         if not len(modelled):
             raise InputError(
                 f"{case.field('nut').path}: nut is zero on every wall, so no wall function sets "
@@ -117,7 +118,8 @@ def _modelled_faces(case: Case, least: float) -> np.ndarray:
 
 def _smooth_modes(mesh: Mesh, faces: np.ndarray) -> np.ndarray:
     """Those of g, (faces, m). Each row has the length 1."""
-    points, normals = mesh.face_centres[faces], mesh.normals(faces)
+    points = mesh.face_centres[faces]
+    normals = mesh.normals(faces)
     depths = np.linalg.norm(points - mesh.centres[mesh.owner[faces]], axis=1)
     bells = []
     for group in _groups(points, normals, np.arange(len(faces)), _HALVINGS):

@@ -16,7 +16,7 @@ from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.proposals import proposed_quantities
-from dafoam_bc.quantities.quantity import Wanted, build_quantity
+from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.results.answers import QuantitySamples, answer
 from dafoam_bc.study.store.predictions import read_predictions
@@ -66,7 +66,7 @@ patch = "stepWall"
 
 
 def built(case, kind, density=None, **keys):
-    return build_quantity(Wanted(name="q", kind=kind, **keys), Prober(case), density)
+    return build_quantity(QuantitySpec(name="q", kind=kind, **keys), Prober(case), density)
 
 
 def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoam(

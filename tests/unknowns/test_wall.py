@@ -16,7 +16,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.quantities.quantity import Wanted, build_quantity
+from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
 from dafoam_bc.study.config.loading import settings_from
 from dafoam_bc.study.problem import load_unknowns
 from dafoam_bc.study.workspace import open_workspace
@@ -98,7 +98,7 @@ def test_an_operators_two_jacobians_add_up_to_its_change(unknowns, step_case):
     parts.append(prober.operator(Measurements.at([(4, 0.8, 0.05)], "p")))
     lift = {"direction": [0, 1, 0], "speed": 1, "area": 1, "follow_inflow": True}
     for kind, keys in (("reattachment", {}), ("force", lift)):
-        wanted = Wanted(name="q", kind=kind, patch=["floorWall"], **keys)
+        wanted = QuantitySpec(name="q", kind=kind, patch=["floorWall"], **keys)
         parts.append(build_quantity(wanted, prober).operator)
     operator = Operator.from_arrays(Operator.joined(parts).arrays())
     w, step = rng.normal(size=(2, len(unknowns.variances)))
@@ -186,7 +186,7 @@ def test_measured_friction_corrects_the_wall_function_and_the_drag(foam, tmp_pat
     # The case that is handed over has that friction by itself, and keeps it.
     foam.run(["simpleFoam"], tmp_path / "run/posterior", "posterior")
     solved = Case(tmp_path / "run/posterior", tmp_path, foam)
-    force = build_quantity(Wanted(name="q", kind="force", patch=["y0"]), Prober(solved))
+    force = build_quantity(QuantitySpec(name="q", kind="force", patch=["y0"]), Prober(solved))
     assert force(solved.flow) == pytest.approx(drag["posterior"], rel=2e-3)
 
 

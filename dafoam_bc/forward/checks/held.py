@@ -63,7 +63,7 @@ def _measured(pool: SolverPool, tuning: Tuning, setup: LinearSetup) -> dict[str,
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(origin))
     members = {_SAMPLE: origin + np.where(is_speed, 0.0, _SAMPLE_SIZE * signs)}
     if column is not None:
-        members[_FASTER] = origin + is_speed
+        members[_FASTER] = origin + np.where(is_speed, 1.0, 0.0)
 
     attempts = tuning.careful_attempts(0.0)
     centre = None

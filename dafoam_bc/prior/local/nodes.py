@@ -26,7 +26,8 @@ def paired_groups(cells: Cells, wanted: int) -> np.ndarray:
 
     # A group on both sides of a periodic pair would have its centre half a period away.
     cells = replace(cells, areas=cells.areas * (cells.places[0] == cells.places[1]).all(axis=1))
-    groups, count = np.arange(len(cells)), len(cells)
+    groups = np.arange(len(cells))
+    count = len(cells)
     while count > _NEAR_ENOUGH * wanted:
         links = cells.conductances(groups)
         links.eliminate_zeros()
@@ -34,7 +35,8 @@ def paired_groups(cells: Cells, wanted: int) -> np.ndarray:
         pairs = pairwise_aggregation(links, matchings=1, theta=0.0, norm="abs")[0]
         if pairs.shape[1] > _LEAST_PROGRESS * count:
             break
-        groups, count = pairs.indices[groups].astype(int), pairs.shape[1]
+        groups = pairs.indices[groups].astype(int)
+        count = pairs.shape[1]
     return groups
 
 
@@ -43,7 +45,8 @@ def interpolation(cells: Cells, groups: np.ndarray, dimensions: int) -> sparse.c
 
     Its rows add up to one. It has no gradient across a boundary, as no link leads there.
     """
-    count, own = int(groups.max()) + 1, np.arange(len(cells))
+    count = int(groups.max()) + 1
+    own = np.arange(len(cells))
     weights = sparse.csr_array((np.ones(len(cells)), (own, groups)), (len(cells), count))
     if count == len(cells):
         return weights

@@ -63,7 +63,8 @@ class LocalRoot:
         """
         wanted = int(np.clip(len(cells) / 2**dimensions, _FEWEST_NODES, MOST_NODES))
         groups = paired_groups(cells, wanted)
-        links, volumes = cells.conductances(groups), np.bincount(groups, cells.volumes)
+        links = cells.conductances(groups)
+        volumes = np.bincount(groups, cells.volumes)
         operator = sparse.csc_array(sparse.diags_array(volumes + links.sum(axis=1)) - links)
         to_cells = interpolation(cells, groups, dimensions)
         unscaled = cls(
@@ -93,7 +94,9 @@ class LocalRoot:
         A = np.vstack([self.apply_transposed(block) for block in blocks])
         spreads = np.hypot(np.linalg.norm(A, axis=1), errors)
         spreads[spreads == 0] = 1
-        A, targets, errors = A / spreads[:, None], targets / spreads, errors / spreads
+        A = A / spreads[:, None]
+        targets = targets / spreads
+        errors = errors / spreads
         squares, vectors = np.linalg.eigh(A @ A.T + np.diag(errors**2))
         is_kept = squares > _ROUNDING
         missed = np.abs(targets @ vectors[:, ~is_kept]).max(initial=0)
@@ -103,7 +106,8 @@ class LocalRoot:
                 "or lie where it is zero. Give them an error, or remove some"
             )
         whitening = (vectors[:, is_kept] / np.sqrt(squares[is_kept])).T
-        A, targets = whitening @ A, whitening @ targets
+        A = whitening @ A
+        targets = whitening @ targets
         _, s, directions = np.linalg.svd(A, full_matrices=False)
         removed = 1 - np.sqrt(np.maximum(1 - s**2, 0))
         return self.apply(targets @ A), replace(self, known=np.sqrt(removed)[:, None] * directions)
@@ -117,7 +121,8 @@ class LocalRoot:
         return self._unknown_part(self._smoothed(self._to_cells.T @ gradients.T).T * self.noise)
 
     def std(self) -> np.ndarray:
-        rng, shape = np.random.default_rng(_DRAWS), (_AT_ONCE, len(self.noise))
+        rng = np.random.default_rng(_DRAWS)
+        shape = (_AT_ONCE, len(self.noise))
         blocks = (self.apply(rng.standard_normal(shape)) for _ in range(_DRAWS // _AT_ONCE))
         return np.sqrt(sum(np.einsum("kc,kc->c", block, block) for block in blocks) / _DRAWS)
 

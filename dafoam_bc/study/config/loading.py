@@ -57,7 +57,9 @@ def settings_from(
     except ValidationError as error:
         faults = [f"{origin}: {_described(each)}" for each in error.errors()]
         is_bare = own is None and not table.keys() & {"quantities", "transfer"}
-        raise InputError(*faults, *[lack] * (needs_measurements and is_bare)) from None
+        if needs_measurements and is_bare:
+            faults.append(lack)
+        raise InputError(*faults) from None
     if needs_measurements and not (settings.has_measurements or settings.transfer):
         raise InputError(lack)
     return settings

@@ -115,8 +115,10 @@ class Files(Reading, Errors):
 
     @property
     def all_files(self) -> list[FileSettings]:
+        if self.file is None:
+            return list(self.files)
         own = {key: getattr(self, key) for key in FileSettings.model_fields}
-        return [FileSettings.model_construct(**own)] * (self.file is not None) + self.files
+        return [FileSettings.model_construct(**own), *self.files]
 
 
 class ObservationSettings(Files):

@@ -8,7 +8,7 @@ from pydantic import (
     model_validator,
 )
 
-from dafoam_bc.quantities.quantity import KEYS_OF, Wanted
+from dafoam_bc.quantities.quantity import KEYS_OF, QuantitySpec
 from dafoam_bc.study.config.values import Direction, Names, Point, Positive, Scale, Table, one_of
 
 QuantityKind = Annotated[str, one_of(KEYS_OF)]
@@ -33,10 +33,14 @@ class QuantitySettings(Table):
 
     @model_validator(mode="after")
     def _suits_the_kind(self) -> "QuantitySettings":
-        given, special = self.model_fields_set, {key for each in KEYS_OF.values() for key in each}
+        given = self.model_fields_set
+        special = {key for each in KEYS_OF.values() for key in each}
         if foreign := given & special - set(KEYS_OF[self.kind]):
             raise ValueError(f"a {self.kind} has no `{min(foreign)}`: remove it")
-        for pair in [("measured", "sigma"), *[("speed", "area")] * (self.kind == "force")]:
+        pairs = [("measured", "sigma")]
+        if self.kind == "force":
+            pairs.append(("speed", "area"))
+        for pair in pairs:
             if len(given & set(pair)) == 1:
                 raise ValueError(f"`{pair[0]}` and `{pair[1]}` go together: give both")
         if self.points and (self.patch or self.to):
@@ -46,8 +50,8 @@ class QuantitySettings(Table):
         return self
 
     @property
-    def wanted(self) -> Wanted:
-        return Wanted(**dict(self))
+    def wanted(self) -> QuantitySpec:
+        return QuantitySpec(**dict(self))
 
 
 def _distinct_names(quantities: list[QuantitySettings]) -> list[QuantitySettings]:

@@ -41,8 +41,10 @@ class QuantitySamples:
         """
         values = np.array(self._values).reshape(len(self._values), -1)
         for number, rows in self._friction.items() if linearised else ():
-            quantity, friction = self._quantities[number], np.array(rows)
-            mean, positions = friction.mean(axis=0), quantity.operator.positions
+            quantity = self._quantities[number]
+            friction = np.array(rows)
+            mean = friction.mean(axis=0)
+            positions = quantity.operator.positions
             ends = {kind: bubble_end(mean, positions, end) for kind, end in ENDS.items()}
             if (end := ends[quantity.wanted.kind]).exists:
                 low, high = sorted(each.position for each in ends.values())
@@ -75,7 +77,9 @@ def answer(
         samples: (samples,), likewise.
         jumps, mesh_error: those of the posterior's flow, and the share of them that is an error.
     """
-    wanted, existing, std = quantity.wanted, samples[np.isfinite(samples)], None
+    wanted = quantity.wanted
+    existing = samples[np.isfinite(samples)]
+    std = None
     if len(existing) > 1:
         jump = quantity.jump(jumps, np.nan_to_num(numbers["posterior"], nan=existing.mean()))
         std = float(np.hypot(existing.std(ddof=1), mesh_error * jump))

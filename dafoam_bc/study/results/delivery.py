@@ -27,7 +27,8 @@ def delivered(
     model: FoamModel, problem: Problem, posterior: Posterior, kept: Members, moments: FlowMoments
 ) -> Delivered:
     """Solve the posterior's estimate or, if that fails, take the nearest of the `kept` members."""
-    pool, tries = model.pool, {0: model.solve_for_delivery(0, posterior.estimate)}
+    pool = model.pool
+    tries = {0: model.solve_for_delivery(0, posterior.estimate)}
     if not tries[0].solved:
         pool.forget([tries[0].label])  # so that the next sitting tries again
         members = kept.coefficients[kept.good]

@@ -52,8 +52,11 @@ class SummaryWriter:
         before: Carryover,
         began: float,
     ) -> None:
-        self._folder, self._ledger, self._began = workspace.folder, ledger, began - before.seconds
-        foam, record = problem.case.foam, problem.prior_record
+        self._folder = workspace.folder
+        self._ledger = ledger
+        self._began = began - before.seconds
+        foam = problem.case.foam
+        record = problem.prior_record
         settings = workspace.settings.model_dump(mode="json")
         settings["prior"] |= {
             "length_scales": record["length_scales"],
@@ -112,7 +115,8 @@ class SummaryWriter:
         self, posterior: Posterior, variance_share: float, left_out: dict[str, LeftOut]
     ) -> None:
         summary = self._summary
-        summary.variance_share, summary.leave_one_out = variance_share, left_out or None
+        summary.variance_share = variance_share
+        summary.leave_one_out = left_out or None
         if summary.settings["inversion"]["widen"] and summary.observations:
             summary.widening = Widened(**posterior.widening._asdict())
 
@@ -127,8 +131,10 @@ class SummaryWriter:
 
     def add_comparison(self, comparison: Comparison) -> None:
         summary = self._summary
-        summary.misfit, summary.held_out = comparison.misfit, comparison.held_out
-        summary.errors, summary.inflow = comparison.errors, comparison.inflow
+        summary.misfit = comparison.misfit
+        summary.held_out = comparison.held_out
+        summary.errors = comparison.errors
+        summary.inflow = comparison.inflow
         summary.wall = comparison.wall
         summary.quantities = comparison.quantities or None
         summary.shared_errors = comparison.shared_errors or None
@@ -136,13 +142,16 @@ class SummaryWriter:
 
     def end(self, status: Status, message: str) -> None:
         """Say why the sitting ended before the run was finished."""
-        self._summary.status, self._summary.message = status, message
+        self._summary.status = status
+        self._summary.message = message
         self._write()
 
     def finish(self, state: State, warnings: list[RunWarning], is_final: bool) -> None:
         """Say that the run is finished. Unless that `is_final`, the next sitting delivers anew."""
         summary = self._summary
-        summary.status, summary.converged, summary.warnings = "finished", state.converged, warnings
+        summary.status = "finished"
+        summary.converged = state.converged
+        summary.warnings = warnings
         summary.stop_reason = (
             "converged"
             if state.converged
@@ -162,10 +171,13 @@ class SummaryWriter:
             carryover.write(self._folder)
 
     def _write(self) -> Carryover:
-        summary, ledger = self._summary, self._ledger
-        summary.solves, summary.failures = ledger.launches, ledger.failures
+        summary = self._summary
+        ledger = self._ledger
+        summary.solves = ledger.launches
+        summary.failures = ledger.failures
         summary.failed_solves = len(summary.failures)
-        summary.solver_seconds, summary.solver_steps = ledger.solver_seconds, ledger.steps
+        summary.solver_seconds = ledger.solver_seconds
+        summary.solver_steps = ledger.steps
         summary.seconds = time.monotonic() - self._began
         carryover = Carryover(seconds=summary.seconds, misfit=summary.misfit)
         carryover.write(self._folder)

@@ -30,7 +30,8 @@ class Unseen(NamedTuple):
 
 def left_out_predictions(probes: Probes, fit: LinearFit, wider: Widening) -> dict[str, Unseen]:
     """By "point" and by "profile", where there are two or more."""
-    measured, leaving = probes.measured, LeavingOut(fit, probes.data, wider)
+    measured = probes.measured
+    leaving = LeavingOut(fit, probes.data, wider)
     kinds = {
         "point": _groups(in_order(measured.points), _MOST_POINTS),
         "profile": _groups(_profiles_or_strips(measured), _MOST_PROFILES),
@@ -72,7 +73,8 @@ def _groups(numbers: np.ndarray, most: int) -> list[np.ndarray]:
 
 
 def _profiles_or_strips(measured: Measurements) -> np.ndarray:
-    profiles, strips = profile_numbers(measured), np.zeros(len(measured), int)
+    profiles = profile_numbers(measured)
+    strips = np.zeros(len(measured), int)
     for number in np.flatnonzero(np.bincount(profiles) > _PLANE_VALUES):
         points = measured.points[profiles == number]
         along = points[:, np.ptp(points, axis=0).argmax()]

@@ -57,7 +57,8 @@ class Results:
         return true_values(problem.truth, problem.quantities, problem.prober)
 
     def _answers(self, member: Member, moments: FlowMoments, jumps: Jumps) -> list[Answer]:
-        problem, found = self._problem, []
+        problem = self._problem
+        found = []
         for each, samples, truth in zip(
             problem.quantities, moments.quantities.T, self._true_values, strict=True
         ):
@@ -75,7 +76,8 @@ class Results:
             # A fitted quantity has one error bar, here as in the summary.
             for row, number in enumerate(fitted, -len(fitted)):
                 if (own := answers[number].std) is not None:
-                    mean[row], std[row] = np.nanmean(moments.quantities[:, number]), own
+                    mean[row] = np.nanmean(moments.quantities[:, number])
+                    std[row] = own
             if use == FITTED:
                 shared = as_fitted(probes, posterior).shared_part(mean)
                 band_sigma = probes.measured.sigma
@@ -97,7 +99,8 @@ class Results:
         self, posterior: Posterior, moments: FlowMoments, estimate: Estimate | None = None
     ) -> Comparison:
         """Write the arrays and the table. Until there is an `estimate`, the mean flow stands in."""
-        problem, unknowns = self._problem, self._problem.unknowns
+        problem = self._problem
+        unknowns = self._problem.unknowns
         coefficients = estimate.coefficients if estimate else posterior.estimate
         flow = estimate.flow if estimate else moments.mean
         member = Member(flow, unknowns.conditions(coefficients))
@@ -130,7 +133,8 @@ class Results:
         relaxation: Relaxation,
     ) -> None:
         """Write `posterior/`: the estimate as a case, with every field's mean and spread."""
-        case, unknowns = self._problem.case, self._problem.unknowns
+        case = self._problem.case
+        unknowns = self._problem.unknowns
         fields = unknowns.fields(estimate.coefficients) | moment_fields(unknowns, posterior)
         moments = self.readings.with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
         fields["UMean"] = CellField(VELOCITY, moments.mean.U)

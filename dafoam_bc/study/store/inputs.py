@@ -48,7 +48,8 @@ def _hashed(path: Path, key: str) -> Any:
     """Hash the file, or the files, of the study's `key`. Those too large are refused unread."""
     if key not in _LIMITS:
         return fingerprint(path) if path.is_dir() else digest(path)
-    (most, refusal), paths = _LIMITS[key], limits.matching(path) if key == "file" else [path]
+    most, refusal = _LIMITS[key]
+    paths = limits.matching(path) if key == "file" else [path]
     for each in paths:
         if limits.size_of(each) > most:
             raise refusal(each)
@@ -142,12 +143,12 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
         for group, now in inputs.items()
     }
     if folder.started:
-        if names := [
-            _named(settings, group, key) for group, keys in changed.items() for key in keys
-        ]:
+        names = [_named(settings, group, key) for group, keys in changed.items() for key in keys]
+        if names:
+            more = ", ..." if len(names) > _CHANGES_NAMED else ""
             raise InputError(
                 f"The run in {folder.path} was started with other inputs. Changed: "
-                f"{', '.join(names[:_CHANGES_NAMED])}{', ...' * (len(names) > _CHANGES_NAMED)}. "
+                f"{', '.join(names[:_CHANGES_NAMED])}{more}. "
                 "Undo that, choose another `output`, or discard the run with "
                 "`dafoam-bc run --restart`."
             )

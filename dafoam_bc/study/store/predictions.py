@@ -11,7 +11,8 @@ import numpy as np
 from dafoam_bc.files import write_text
 from dafoam_bc.observations.measurements import Measurements
 
-FITTED, HELD_OUT = "fitted", "held out"
+FITTED = "fitted"
+HELD_OUT = "held out"
 _COLUMNS = "use file row x y z quantity measured sigma baseline posterior mean std".split()
 _TEXT_COLUMNS = ("use", "file", "quantity")
 
@@ -41,13 +42,15 @@ def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     has_band = not all(
         np.allclose(each.band_sigma, each.measured.sigma, atol=0) for each in by_use.values()
     )
-    table.writerow(_COLUMNS + ["shared"] * has_shared + ["band_sigma"] * has_band)
+    is_needed = {"shared": has_shared, "band_sigma": has_band}
+    optional = [name for name in is_needed if is_needed[name]]
+    table.writerow(_COLUMNS + optional)
     for use, each in by_use.items():
         measured = each.measured
         names = {file: _as_text(Path(file).name) for file in set(measured.files)}
         columns = [measured.rows, *measured.points.T, measured.kinds, measured.values]
         columns += [measured.sigma, each.baseline, each.posterior, each.mean, each.std]
-        columns += [each.shared] * has_shared + [each.band_sigma] * has_band
+        columns += [getattr(each, name) for name in optional]
         rows = zip(measured.files, *(column.tolist() for column in columns), strict=True)
         table.writerows([use, names[file], *rest] for file, *rest in rows)
     write_text(path, text.getvalue())

@@ -34,7 +34,8 @@ log = logging.getLogger(__name__)
 
 def load_sources(runs: Sequence[Path], foam: Installation) -> list[Source]:
     """Those that the `runs` hold, each once."""
-    faults, found = Faults(), list[Source]()
+    faults = Faults()
+    found = list[Source]()
     for run in runs:
         with faults.gather():
             path = located(run)
@@ -84,7 +85,9 @@ class Carrying:
         )
 
     def _rows(self) -> list[SourceRow]:
-        states, seen, rows = self._flow.histogram(), Counter[str](), []
+        states = self._flow.histogram()
+        seen = Counter[str]()
+        rows = []
         for source in self.sources:
             seen[source.name] += 1
             rows.append(

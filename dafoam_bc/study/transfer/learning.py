@@ -55,7 +55,10 @@ class FinishedFit:
 
 def learn(finished: FinishedFit) -> Source:
     """Take only what the run's own measurements say, even if it began from other sources."""
-    case, unknowns, fit, data = finished.case, finished.unknowns, finished.fit, finished.data
+    case = finished.case
+    unknowns = finished.unknowns
+    fit = finished.fit
+    data = finished.data
     flow = FlowStates.of(case)
     if unknowns.transfer:
         fields = unknowns.transfer.fields_of

@@ -69,9 +69,11 @@ def about_transfer(carried: Carried, comparison: Comparison | None = None) -> It
         )
     if comparison is None:
         return
-    before, after = comparison.misfit.baseline, carried.misfit
+    before = comparison.misfit.baseline
+    after = carried.misfit
     if before is None and comparison.held_out:
-        before, after = comparison.held_out.baseline, comparison.held_out.posterior
+        before = comparison.held_out.baseline
+        after = comparison.held_out.posterior
     if before is not None and after is not None and outcome_of(before, after) == "harmed":
         yield Finding(
             "transfer-harmed",

@@ -13,7 +13,7 @@ from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.quantities.quantity import Wanted
+from dafoam_bc.quantities.quantity import QuantitySpec
 from dafoam_bc.study.views.framing import Framing, is_three_dimensional, walls_in
 
 
@@ -50,7 +50,7 @@ class Surfaces:
             values[self.has_friction, 1:] = jumps.of_friction(self.faces[self.has_friction])[:, :3]
         return values
 
-    def arrays(self, framing: Framing, quantities: Sequence[Wanted]) -> dict[str, np.ndarray]:
+    def arrays(self, framing: Framing, quantities: Sequence[QuantitySpec]) -> dict[str, np.ndarray]:
         """Their geometry for `view.npz`, and the faces of each force that has a frontal area.
 
         That is the drag on any part of the bodies, or any force on them all.

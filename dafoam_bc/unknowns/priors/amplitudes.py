@@ -25,7 +25,8 @@ def within(
 
     From each side that lies inside the mesh, sigma rises from zero over one of the `lengths` (3,).
     """
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low = mesh.points.min(axis=0)
+    high = mesh.points.max(axis=0)
     slack = _AT_THE_EDGE * (high - low)
     closed = np.array([box[0] > low + slack, box[1] < high - slack]) & ~thin_axes(mesh)
     box = np.where(closed, box, [low, high])

@@ -91,11 +91,13 @@ def amplitude_slopes(
     deviation, in sigmas per length scale, as a root mean square over each patch's area.
     """
     # In a cell on a patch that gradient is half the one-sided difference.
-    gradient, slopes = 2 * midpoint_gradient(mesh)(amplitude), {}
+    gradient = 2 * midpoint_gradient(mesh)(amplitude)
+    slopes = {}
     for patch in (p for p, choice in chosen.items() if choice.constraint in (ZERO_GRADIENT, BOTH)):
         faces = mesh.faces_of([patch])
         faces = faces[:: -(-len(faces) // _FACES_AT_ONCE)]
-        cells, normals = mesh.owner[faces], mesh.normals(faces)
+        cells = mesh.owner[faces]
+        normals = mesh.normals(faces)
         g = np.linalg.norm(field.at(mesh.face_centres[faces])[1], axis=1)
         g /= np.where(amplitude[cells] > 0, amplitude[cells], 1)
         slope = np.sum(gradient[cells] * normals, 1) / np.linalg.norm(normals / lengths, axis=1)
@@ -119,7 +121,8 @@ def coarseness_warnings(
     field: RandomField, mesh: Mesh, chosen: Mapping[Patch, PatchConstraint], lengths: np.ndarray
 ) -> list[str]:
     """Warn of constrained faces, and of cells, that are wider than a length scale."""
-    axes, variance = solved_directions(mesh), np.einsum("cm,cm->c", field.modes, field.modes)
+    axes = solved_directions(mesh)
+    variance = np.einsum("cm,cm->c", field.modes, field.modes)
     in_lengths = axes.T @ axes / lengths * ~thin_axes(mesh)
     warnings = []
     for patch, choice in chosen.items():
@@ -133,7 +136,8 @@ def coarseness_warnings(
                     "constraint holds only near their centres. Lengthen the scales or refine the "
                     "mesh."
                 )
-    owner, neighbour = mesh.owner[: len(mesh.neighbour)], mesh.neighbour
+    owner = mesh.owner[: len(mesh.neighbour)]
+    neighbour = mesh.neighbour
     wide = np.linalg.norm((mesh.centres[neighbour] - mesh.centres[owner]) @ in_lengths, axis=1) > 1
     coarse = np.union1d(neighbour[wide], owner[wide])
     share = mesh.volumes[coarse] @ variance[coarse] / (mesh.volumes @ variance)

@@ -64,7 +64,8 @@ class ProposedPrior:
 
 def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrior:
     """Apply the rules of docs/prior.md, inside `region` if the user has given one."""
-    mesh, nut = case.mesh, case.values("nut")
+    mesh = case.mesh
+    nut = case.values("nut")
     gradient = midpoint_gradient(mesh)
     strain = strain_rate(mesh, case.values("U")) + _NEARLY_ZERO
     production = production_of(case)
@@ -107,10 +108,12 @@ def productive_region(mesh: Mesh, production: np.ndarray) -> list[list[float]] |
     """Find a box, with a margin, round nearly all of the production; None if it is not small."""
     shares = (_STRAY_PRODUCTION, 1 - _STRAY_PRODUCTION)
     box = np.array([[quantile(x, share, production) for x in mesh.centres.T] for share in shares])
-    size, thin = np.ptp(box, axis=0), thin_axes(mesh)
+    size = np.ptp(box, axis=0)
+    thin = thin_axes(mesh)
     margin = np.clip(_MARGIN * size.max(), *(limit * size for limit in _MARGIN_LIMITS))
     margin[thin] = np.inf
-    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    low = mesh.points.min(axis=0)
+    high = mesh.points.max(axis=0)
     box = np.array([np.maximum(box[0] - margin, low), np.minimum(box[1] + margin, high)])
     if np.prod((np.ptp(box, axis=0) / (high - low))[~thin]) >= _IDLE_DOMAIN:
         return None

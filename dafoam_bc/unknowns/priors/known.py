@@ -28,7 +28,8 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     delta' = nut' / nut - baseline' / baseline, so a slope of nut gives that of delta if it is
     zero, or if nut is known there too. Doubtful rows are added to `warnings`.
     """
-    faults, account = Faults(), Account(path)
+    faults = Faults()
+    account = Account(path)
     table = read_table(DataFile(path), ("nut", *NUT_SLOPES, *DIRECTION), faults, account)
     account.tell()
     for name, invalid in table.invalid.items():
@@ -52,7 +53,8 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
     )
     faults.raise_any()
 
-    mesh, nut = prober.mesh, prober.case.values("nut")
+    mesh = prober.mesh
+    nut = prober.case.values("nut")
     at = prober.scalar(prober.locator.flattened(points[rows]))
     typical = np.average(nut, weights=mesh.volumes)
     constraints = []
@@ -77,7 +79,8 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
         for name in (
             name for name in names if name != "nut" and np.isfinite(table.numbers[name][row])
         ):
-            given, error = table.numbers[name][row], sigma[name][row]
+            given = table.numbers[name][row]
+            error = sigma[name][row]
             with faults.gather():
                 direction = _direction(table, row, name)
                 if np.isnan(value) and (given or error):

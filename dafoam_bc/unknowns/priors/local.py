@@ -48,7 +48,8 @@ class _Scales:
 
     @classmethod
     def of(cls, case: Case) -> "_Scales":
-        mesh, U = case.mesh, case.values("U")
+        mesh = case.mesh
+        U = case.values("U")
         widest = np.ptp(mesh.centres @ solved_directions(mesh).T, axis=0).max()
         sides = abs(mesh.cell_faces) @ np.linalg.norm(mesh.face_areas, axis=1)
         lengths = np.minimum(_MIXING_LENGTHS * mixing_lengths(case), _LONGEST * widest)
@@ -73,14 +74,16 @@ def local_prior(
 ) -> CasePrior:
     """Build it, with the constraint `chosen` for each patch and what is `known` inside."""
     _refuse_other_scales(options)
-    mesh, scales = case.mesh, _Scales.of(case)
+    mesh = case.mesh
+    scales = _Scales.of(case)
     periodic = [each for each in couplings(mesh) if chosen[each.patch].constraint == PERIODIC]
     cells = _cells(mesh, scales, periodic)
     std = options.sigma * _amplitude(mesh, cells, scales, options, chosen)
     if not std.any():
         raise InputError("prior.sigma_field is zero in all of prior.region. Change one of them.")
     root = LocalRoot.on(cells, scales.lengths, std, _dimensions(mesh))
-    mean, left = np.zeros(len(std)), std
+    mean = np.zeros(len(std))
+    left = std
     if known:
         try:
             mean, root = root.conditioned(*_readings(Prober(case), known))
@@ -145,7 +148,9 @@ def _cells(mesh: Mesh, scales: _Scales, periodic: list[Coupling]) -> Cells:
     ends[1, inner] = mesh.neighbour
     areas = np.linalg.norm(mesh.face_areas[faces[0]], axis=1)
     areas[len(inner) :] /= 2  # each periodic pair is met from both sides
-    faces, ends, areas = faces[:, areas > 0], ends[:, areas > 0], areas[areas > 0]
+    faces = faces[:, areas > 0]
+    ends = ends[:, areas > 0]
+    areas = areas[areas > 0]
     normals = mesh.normals(faces)
     return Cells(
         centres=mesh.centres,
@@ -193,7 +198,8 @@ def _readings(
     known = Known.joined([each.through(Identity()) for each in constraints])
     at = prober.scalar(prober.locator.flattened(known.sites.points))
     readings = sparse.diags_array(known.sites.weights) @ at
-    gradient, shape = midpoint_gradient(prober.mesh), (prober.mesh.cell_count,) * 2
+    gradient = midpoint_gradient(prober.mesh)
+    shape = (prober.mesh.cell_count,) * 2
     for components, levers in zip(known.sites.directions.T, gradient.levers.T, strict=True):
         across = sparse.csr_array((levers, (gradient.rows, gradient.across)), shape)
         slope = across - sparse.diags_array(across.sum(axis=1))

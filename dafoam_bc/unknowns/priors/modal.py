@@ -44,14 +44,18 @@ def modal_prior(
     known: Sequence[Constraint],
 ) -> CasePrior:
     """Condition the kernel on the patches and on what is `known` inside, and check the result."""
-    mesh, constraints = case.mesh, list(known)
+    mesh = case.mesh
+    constraints = list(known)
     for patch, choice in chosen.items():
         constraints += boundaries.constraints_on(mesh, patch, choice.constraint)
 
-    given, region, layer = options.length_scales, options.region, options.wall_layer
+    given = options.length_scales
+    region = options.region
+    layer = options.wall_layer
     if given is None:
         proposed = propose(case, region)
-        given, region = proposed.length_scales, proposed.region
+        given = proposed.length_scales
+        region = proposed.region
         layer = proposed.wall_layer if layer is None else layer
     terms = [KernelTerm(options.kernel, options.sigma, given), *options.add]
     lengths = [_along_each_axis(term.length_scales, mesh) for term in terms]
@@ -89,7 +93,8 @@ def modal_prior(
     except ValueError as error:
         raise InputError(f"{options.known or '[prior]'}: {error}.") from None
 
-    shortest, sigma = np.min(lengths, axis=0), float(np.linalg.norm([t.sigma for t in terms]))
+    shortest = np.min(lengths, axis=0)
+    sigma = float(np.linalg.norm([t.sigma for t in terms]))
     patches = checks.patch_records(field, mesh, chosen, periodic, shortest, sigma)
     main = lengths[np.argmax([term.sigma for term in terms])]
     conditioned = {p: each for p, each in chosen.items() if not layer or each.constraint != FIXED}

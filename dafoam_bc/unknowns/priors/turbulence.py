@@ -16,7 +16,8 @@ def kinetic_energy(case: Case) -> np.ndarray:
     """The baseline's k (cells,). If its model has none, nut strain / 0.3, smoothed."""
     if "SpalartAllmaras" not in case.model and case.has("k"):
         return np.maximum(case.values("k"), 0)
-    mesh, nut = case.mesh, case.values("nut")
+    mesh = case.mesh
+    nut = case.values("nut")
     links = Nodes(mesh).links.astype(float)
     # The strain is smoothed, and not the product, so that k vanishes on a wall as nut does.
     strain = strain_rate(mesh, case.values("U"))
@@ -27,5 +28,6 @@ def kinetic_energy(case: Case) -> np.ndarray:
 
 def mixing_lengths(case: Case) -> np.ndarray:
     """nut / sqrt(0.3 k), (cells,), in m. It is infinite where there is nut but no k."""
-    nut, speeds = case.values("nut"), np.sqrt(SHEAR_OVER_K * np.maximum(kinetic_energy(case), 0))
+    nut = case.values("nut")
+    speeds = np.sqrt(SHEAR_OVER_K * np.maximum(kinetic_energy(case), 0))
     return np.divide(nut, speeds, out=np.where(nut > 0, np.inf, 0.0), where=speeds > 0)

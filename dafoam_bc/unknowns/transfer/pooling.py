@@ -22,10 +22,12 @@ class Pooled(NamedTuple):
 
     @classmethod
     def of(cls, sources: Sequence[Source]) -> "Pooled":
-        precision, pull = np.eye(SHARED), np.zeros(SHARED)
+        precision = np.eye(SHARED)
+        pull = np.zeros(SHARED)
         for source in sources:
             # Along each singular vector of A, the scatter adds (SCATTER s)^2 to the noise.
-            A, z = source.likelihood[:, :-1], source.likelihood[:, -1]
+            A = source.likelihood[:, :-1]
+            z = source.likelihood[:, -1]
             U, s, Vt = np.linalg.svd(A, full_matrices=False)
             weights = s / (1 + (SCATTER * s) ** 2)
             precision += Vt.T @ ((weights * s)[:, None] * Vt)

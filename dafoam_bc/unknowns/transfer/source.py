@@ -19,7 +19,8 @@ from dafoam_bc.files import write_arrays
 from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.states import BINS
 
-_KIND, _FORMAT = "dafoam-bc correction", 1
+_KIND = "dafoam-bc correction"
+_FORMAT = 1
 _ABOUT = "about.json"
 _ARRAYS = ("likelihood", "residuals", "states")
 _MOST_BYTES = 2**27

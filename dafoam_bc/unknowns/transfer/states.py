@@ -52,7 +52,9 @@ class FlowStates:
     def of(cls, case: Case) -> "FlowStates":
         mesh = case.mesh
         grid = Grid.of(mesh)
-        U, nut, k = case.values("U"), case.values("nut"), kinetic_energy(case)
+        U = case.values("U")
+        nut = case.values("nut")
+        k = kinetic_energy(case)
         walls = mesh.faces_of(mirrors_and_walls(case)[1])
         is_on_wall = np.bincount(mesh.owner[walls], minlength=mesh.cell_count) > 0
         grad_U = _gradient(grid, U @ grid.axes.T) @ grid.axes

@@ -50,7 +50,8 @@ class Transfer:
             weights: (cells,), how much each cell counts.
             mean, covariance: (SHARED,) and (SHARED, SHARED), of the shared coefficients.
         """
-        basis, overlaps = fields.basis, fields.shapes.T @ (weights[:, None] * fields.shapes)
+        basis = fields.basis
+        overlaps = fields.shapes.T @ (weights[:, None] * fields.shapes)
         sizes = np.kron(np.diag(SIGMAS**2), overlaps)
         factor = np.linalg.cholesky(basis.T @ covariance @ basis)
         variances, turn = np.linalg.eigh(factor.T @ sizes @ factor)
