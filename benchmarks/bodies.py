@@ -13,6 +13,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from benchmarks.common import edit
 from benchmarks.examples import EXAMPLES, unpacked
@@ -39,6 +40,7 @@ class Twin:
         probes: their places along x, y and z, in all combinations. Those in solids are left out.
         sigma: of each component, in m/s.
         near, wake: the lowest and highest corners of two boxes, in which errors are judged.
+        turn: of the buildings about their middle, in degrees, which is another wind direction.
     """
 
     example: str
@@ -48,6 +50,7 @@ class Twin:
     near: tuple[tuple[float, ...], ...]
     wake: tuple[tuple[float, ...], ...]
     coarser: tuple[tuple[str, str], ...] = ()
+    turn: float = 0
 
 
 _BIKE = Twin(
@@ -78,20 +81,25 @@ SLABS = {"slab": 1, "fine-slab": 2}
 """Cells for each 12.5 mm near the slab."""
 
 
-def solved(name: str, root: Path, data: Path) -> Path:
-    """The folder of a twin or a slab: its `case`, `cold.json`, and a twin's truth and probes."""
+def solved(name: str, root: Path, data: Path, twin: Twin | None = None) -> Path:
+    """The folder of a twin or a slab: its `case`, `cold.json`, and a twin's truth and probes.
+
+    Args:
+        twin: one that is not among TWINS.
+    """
     folder = root / name
+    twin = twin or TWINS.get(name)
     if (folder / "cold.json").exists():
         return folder
     shutil.rmtree(folder, ignore_errors=True)
     case = folder / "case"
-    if name in SLABS:
-        slab(case, data / "slab_experiment/inflow.csv", SLABS[name])
+    if twin:
+        _mesh_example(case, twin)
     else:
-        _mesh_example(case, TWINS[name])
+        slab(case, data / "slab_experiment/inflow.csv", SLABS[name])
     cold = {"seconds": _solve(case), "steps": int(staging.times(case)[-1].name)}
-    if name in TWINS:
-        _write_truth(folder, TWINS[name], cold["steps"])
+    if twin:
+        _write_truth(folder, twin, cold["steps"])
     (folder / "cold.json").write_text(json.dumps(cold))
     return folder
 
@@ -119,12 +127,26 @@ def _mesh_example(case: Path, twin: Twin) -> None:
         packed = EXAMPLES.parents[1] / "resources/geometry/motorBike.obj.gz"
         surface = case / "constant/triSurface/motorBike.obj"
         surface.write_bytes(gzip.decompress(packed.read_bytes()))
+    if twin.turn:
+        _turn_surface(case / "constant/triSurface/buildings.obj", twin.turn)
     for old, new in twin.coarser:
         edit(case / "system/snappyHexMeshDict", old, new)
     for command in ("surfaceFeatureExtract", "blockMesh", "snappyHexMesh -overwrite"):
         find_openfoam().run(command.split(), case, twin.example)
     shutil.rmtree(case / "0", ignore_errors=True)
     shutil.copytree(case / "0.orig", case / "0")
+
+
+def _turn_surface(path: Path, degrees: float) -> None:
+    """Turn an OBJ file's vertices about the vertical through their middle."""
+    lines = path.read_text().splitlines()
+    rows = [number for number, line in enumerate(lines) if line.startswith("v ")]
+    points = np.array([lines[row].split()[1:4] for row in rows], float)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    turned = Rotation.from_euler("z", degrees, degrees=True).apply(points - middle) + middle
+    for row, point in zip(rows, turned, strict=True):
+        lines[row] = "v {:.9g} {:.9g} {:.9g}".format(*point)
+    path.write_text("\n".join([*lines, ""]))
 
 
 def _write_truth(folder: Path, twin: Twin, start: int) -> None:

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -93,7 +94,7 @@ def unmeasured(data: Path) -> None:
         ratio, covered = _error(run, flow.truth)
         _, end, spacing = flow.bubble()
         rows.append(
-            [name, str(width), f"{ratio:.2f}", f"{covered:.0%}"]
+            [name, str(width), f"{ratio:.2f}", f"{covered:.1%}"]
             + _reattachment(run, end, spacing / 2)
             + [summary_of(run)["solves"], warnings_of(run)]
         )
@@ -112,7 +113,7 @@ def five(data: Path) -> None:
                 run = study_run(
                     f"{width}-five-{number}-{name}", flow.case, probes=probes, sources=sources
                 )
-                row.append("{:.2f}; {:.0%} covered".format(*_error(run, flow.truth)))
+                row.append("{:.3f}; {:.0%} covered".format(*_error(run, flow.truth)))
             rows.append(row)
     table(["to", "set of five", "Ux error over the baseline's: alone", "with the correction"], rows)
 
@@ -132,7 +133,7 @@ def steps(data: Path) -> None:
         true = Case(truth, truth, find_openfoam()).values("U")
         ratio, covered = _error(run, lambda _, true=true: true)
         end = summary_of(run)["quantities"]["reattachment"]["truth"]
-        row = [str(top), f"{ratio:.2f}", f"{covered:.0%}", *_reattachment(run, end, 0)]
+        row = [str(top), f"{ratio:.2f}", f"{covered:.1%}", *_reattachment(run, end, 0)]
         rows.append([*row, summary_of(run)["solves"], warnings_of(run)])
     header = ["top", "Ux error over the baseline's", "covered", "reattachment (truth)", "miss"]
     table([*header, "solves", "warnings"], rows)
@@ -144,6 +145,33 @@ def _other_step(top: float, part: str, folder: Path) -> Path:
     edit(folder / "system/blockMeshDict", " 3 0", f" {top} 0")
     find_openfoam().run(["blockMesh"], folder, folder)
     return folder
+
+
+def wind(data: Path) -> None:
+    """From the coarse buildings' twin and its probes, to the same buildings turned by 20°."""
+    twin = bodies.TWINS["buildings"]
+    ahead = bodies.solved("buildings", ROOT, data)
+    turned = bodies.solved("turned-buildings", ROOT, data, replace(twin, turn=20))
+    source = study_run("wind-measured", ahead / "case", probes=ahead / "probes.csv")
+    more = f"\n[validation]\ntruth_case = {json.dumps(str(turned / 'truth'))}\n"
+    run = study_run("wind-turned", turned / "case", sources=[source], more=more)
+
+    before, after, truth = (
+        Case(each, run, find_openfoam())
+        for each in (turned / "case", run / "posterior", turned / "truth")
+    )
+    weights = before.mesh.volumes * bodies.within(twin.near, before.mesh.centres)
+    gaps = [case.values("U") - truth.values("U") for case in (before, after)]
+    errors = np.sqrt(np.sum(weights @ np.square(gaps), axis=1))
+    is_inside = np.abs(gaps[1]) <= BAND * after.values("UStd")
+    drag = summary_of(run)["quantities"]["drag"]
+    row = [
+        f"{errors[1] / errors[0]:.2f}",
+        f"{np.average(is_inside.mean(axis=1), weights=weights):.0%}",
+        "{baseline:.4g} → {posterior:.4g} ± {std:.2g} ({truth:.4g})".format(**drag),
+    ]
+    header = ["wind: U error over the baseline's", "covered", "drag (truth)", "solves", "warnings"]
+    table(header, [[*row, summary_of(run)["solves"], warnings_of(run)]])
 
 
 def _unlike(name: str, run: Path) -> None:
@@ -187,7 +215,7 @@ def slab(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [unmeasured, five, steps, step, slab], arguments)
+    run_parts(__doc__, ROOT, [unmeasured, five, steps, wind, step, slab], arguments)
 
 
 if __name__ == "__main__":
