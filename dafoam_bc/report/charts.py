@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.observations.kinds import KINDS, VELOCITY
 from dafoam_bc.report.flow.profiles import draw_curves
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.style import (
@@ -17,12 +18,14 @@ from dafoam_bc.report.style import (
     new_figure,
     thinned,
 )
+from dafoam_bc.report.units import Unit, stress_unit
 from dafoam_bc.study.store import predictions
 
 _MOST_POINTS = 2000
 """In one panel. More would only overlap, and are thinned evenly."""
 _MOST_BARS = 300
 """In one panel. With more values, only dots are drawn."""
+_COMPARED = ("measured", "sigma", "baseline", "mean", "std")
 _LEAST_SPREAD = 1e-6
 """In sigmas. A logarithmic axis has no zero."""
 
@@ -64,12 +67,22 @@ def agreement(run: StoredRun) -> Figure:
     figure = new_figure(max(3.6 * columns, 5), 3.6 * rows)
     for number, kind in enumerate(kinds, 1):
         axes = figure.add_subplot(rows, columns, number)
-        axes.set(xlabel=f"measured {kind}", ylabel=f"predicted {kind}")
+        unit = _unit_of(run, kind)
+        words = f"{kind}, in {unit.name}" if unit.name else kind
+        axes.set(xlabel=f"measured {words}", ylabel=f"predicted {words}")
         chosen = np.flatnonzero(run.probes["quantity"] == kind)
-        _draw_agreement(axes, run.probes, thinned(chosen, _MOST_POINTS))
+        numbers = {key: unit.factor * run.probes[key] for key in _COMPARED}
+        _draw_agreement(axes, run.probes | numbers, thinned(chosen, _MOST_POINTS))
         if number == 1:
             axes.legend(frameon=False, fontsize="small")
     return figure
+
+
+def _unit_of(run: StoredRun, kind: str) -> Unit:
+    """A measured quantity keeps its own, which is not known here."""
+    if kind in VELOCITY:
+        return Unit("m/s", 1.0)
+    return stress_unit(run) if kind in KINDS else Unit("", 1.0)
 
 
 def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:

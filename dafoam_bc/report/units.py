@@ -10,6 +10,7 @@ from dafoam_bc.study.store.summary import Answer
 _SILHOUETTE_PIXELS = 1000
 """Across a body, which gives its frontal area to about 0.2%."""
 _TIMES_DENSITY = {"m4/s2": "N", "m2/s2": "Pa"}
+_PREFIXES = {"M": 1e6, "k": 1e3}
 
 
 class Unit(NamedTuple):
@@ -65,19 +66,29 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
     fluid = likely_fluid(run)
     for name, answer in (run.summary.quantities or {}).items():
         if answer.unit not in _TIMES_DENSITY:
-            yield Row(f"{name}, in {answer.unit}" if answer.unit else name, answer)
+            yield _row(name, answer, answer.unit)
         elif fluid:
-            label = f"{name}, in {_TIMES_DENSITY[answer.unit]}"
-            yield Row(label, _scaled(answer, fluid.density), f"in {fluid.name}")
+            row = _row(name, _scaled(answer, fluid.density), _TIMES_DENSITY[answer.unit])
+            yield row._replace(basis=f"in {fluid.name}")
         else:
             yield Row(f"{name}, in {_TIMES_DENSITY[answer.unit]} per kg/m³", answer)
 
         speed = float(run.view.get("inflow_speed", 0))
         if answer.unit in ("m4/s2", "N") and speed and (area := frontal_area(run, name)):
             dynamic_pressure = (stated_density(run) or 1) * speed**2 / 2
-            basis = f"on a frontal area of {area:.3g} m², and the case's inflow of {speed:.3g} m/s"
+            rounded = f"{float(f'{area:.3g}'):,g}"
+            basis = f"on a frontal area of {rounded} m², and the case's inflow of {speed:.3g} m/s"
             coefficient = _scaled(answer, 1 / (dynamic_pressure * area))
             yield Row(f"{name} coefficient", coefficient, basis)
+
+
+def _row(name: str, answer: Answer, unit: str) -> Row:
+    """With a prefix on N or Pa, if the numbers would otherwise have many digits."""
+    size = max(abs(answer.baseline or 0), abs(answer.posterior or 0))
+    for prefix, factor in _PREFIXES.items() if unit in _TIMES_DENSITY.values() else ():
+        if size >= 10 * factor:
+            return Row(f"{name}, in {prefix}{unit}", _scaled(answer, 1 / factor))
+    return Row(f"{name}, in {unit}" if unit else name, answer)
 
 
 def frontal_area(run: StoredRun, force: str) -> float | None:

@@ -108,15 +108,30 @@ def test_the_drag_is_also_a_coefficient_on_the_area_that_faces_the_wind(run):
 
 @pytest.mark.parametrize(
     ("viscosity", "label", "factor"),
-    [(1.5e-5, "drag, in N", 1.2), (1e-6, "drag, in N", 1000), (1e-3, "drag, in N per kg/m³", 1)],
+    [(1.5e-5, "drag, in N", 1.2), (1e-6, "drag, in kN", 1), (1e-3, "drag, in N per kg/m³", 1)],
 )
 def test_without_a_density_only_air_and_water_are_assumed(run, viscosity, label, factor):
     drag = run.summary.quantities["drag"].model_copy(update={"unit": "m4/s2"})
     summary = run.summary.model_copy(update={"quantities": {"drag": drag}, "settings": {}})
     bare = replace(run, summary=summary, view=run.view | {"viscosity": np.array(viscosity)})
     force, coefficient = quantity_rows(bare)
-    assert (force.label, force.answer.std) == (label, factor * drag.std)
+    assert force.label == label
+    assert force.answer.std == pytest.approx(factor * drag.std)
     assert coefficient.answer.std == pytest.approx(drag.std / (50 * 39), rel=0.005)
+
+
+def test_a_3d_run_that_an_earlier_release_stored_is_drawn_on_its_own_cuts(folder, tmp_path):
+    for name in ("summary.json", "predictions.csv"):
+        shutil.copy(folder / name, tmp_path)
+    later = ("origins", "line_kinds", "line_reach", "surface", "force", "minor", "stream", "up")
+    for name in ("view.npz", "fields.npz"):
+        arrays = np.load(folder / name).items()
+        np.savez(tmp_path / name, **{key: a for key, a in arrays if not key.startswith(later)})
+    old = StoredRun.read(tmp_path)
+    draw = {each.name: each.draw for each in figures_of(old)}
+    assert "overview" not in draw
+    assert [row.label for row in quantity_rows(old)] == ["drag, in N", "lift on the roof, in N"]
+    assert [len(axes.containers) for axes in draw["profiles_1"]().axes] == [1, 1, 1]
 
 
 def test_a_run_with_no_measurements_still_shows_its_flow(run):

@@ -147,6 +147,11 @@ def draw_in_place(axes: Axes, run: StoredRun, cut: Cut, lines: np.ndarray) -> No
     gap = np.median(np.diff(np.unique(flat[lines, 0] @ outwards)))
     top_speed = np.nanmax(np.abs(run.fields["line_mean"][0, lines]), initial=0) or 1
     scale = _WIDTH * gap / top_speed
+    # Shrink them, by up to a half, to keep the last one on the map.
+    last = lines[np.argmax(flat[lines, 0] @ outwards)]
+    room = (cut.high - flat[last, 0]) @ outwards
+    if scale * (reach := np.nanmax(run.fields["line_mean"][0, last], initial=0)) > max(room, 0):
+        scale = max(0.95 * room / reach, scale / 2)
     cut.blank(axes, f"{kind}: a length of {scale:.3g} stands for 1 m/s")
 
     def moved(points: np.ndarray, values: np.ndarray) -> np.ndarray:
