@@ -33,6 +33,8 @@ class _Layer(NamedTuple):
 
     @property
     def is_a_fluke(self) -> bool:
+        if self.share > 0.5 and self.size > 1:  # it has most of the probes, however few
+            return False
         return self.size < (_LEAST_PROBES if self.share >= _LEAST_SHARE else _MANY_PROBES)
 
 
