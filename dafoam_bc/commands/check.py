@@ -10,6 +10,7 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.algebra import Plan
+from dafoam_bc.forward.checks import held
 from dafoam_bc.forward.checks.neutral import require_neutral_member
 from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import SOLVER_ERROR, solve_baseline
@@ -45,8 +46,6 @@ _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""
 _OTHER_SOLVES, _OTHER_LINEAR_SOLVES = 8, 5
 """The freezing step, the proof of a force, the baseline, four trials or one, and the delivery."""
-_HELD_SOLVES = 2
-"""One tests what a linearisation holds, and one corrects it."""
 _SECONDS_FOR_A_GB, _GROWTH = 15, 1.2
 """An iteration's linear algebra on two cores, and the power of its memory that it grows as."""
 _STEPS_TO_ASSEMBLE, _STEPS_A_LINEAR_SOLVE = 50, (0.6, 3.3)
@@ -257,7 +256,7 @@ def _linear_cost(
     modes = len(problem.unknowns.variances)
     rank = most_directions(len(problem.probes.measured), modes, linear.is_iterative)
     others = _OTHER_LINEAR_SOLVES + _guard_solves(problem)
-    others += _HELD_SOLVES if equations.held else 0
+    others += held.MOST_SOLVES if equations.held else 0
     steps = (min(_most_iterations(settings), 1), _most_iterations(settings))
     if linear.is_iterative:
         in_steps = [

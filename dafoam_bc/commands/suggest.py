@@ -33,7 +33,7 @@ from dafoam_bc.study.sensor_design import candidates, spread
 from dafoam_bc.study.sensor_design.directions import Readings, Rows
 from dafoam_bc.study.store.inputs import reading_rules
 from dafoam_bc.study.views.cuts import cuts
-from dafoam_bc.study.workspace import Workspace, open_with_workers, open_workspace
+from dafoam_bc.study.workspace import Workspace, linear_plan, open_with_workers, open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
 
@@ -270,7 +270,8 @@ def _root(
     ):
         return root, np.zeros(len(root))
     if equations:
-        with linear_algebra(workspace, workers, prober.mesh, equations, estimate.flow) as algebra:
+        plan = linear_plan(workspace.settings, prober.mesh, workers.cores)
+        with linear_algebra(workspace, workers, plan, equations, estimate.flow) as algebra:
             seed = workspace.settings.seed
             root, left_out = spread.linear_root(algebra, unknowns, estimate, readings, seed)
     else:

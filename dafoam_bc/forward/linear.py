@@ -155,6 +155,11 @@ class FoamLinearisation:
         by_name = {drive.name: force for drive, force in zip(equations.drives, forces, strict=True)}
         return self._setup.frozen.moved(flow, FlowChange(moved, fluxes, by_name), self._setup.mesh)
 
+    def missed(self, start: Flow, end: Flow, coefficients: np.ndarray) -> np.ndarray:
+        """As `LinearisedFlow.missed`, in `Flow.in_cells`, for the `coefficients` (M,) of `end`."""
+        inputs = self._setup.unknowns.linear_inputs(coefficients)
+        return self._linear.missed(start, end, inputs)[: len(start.in_cells)]
+
     def is_about(self, coefficients: np.ndarray) -> bool:
         return np.array_equal(coefficients, self._coefficients)
 

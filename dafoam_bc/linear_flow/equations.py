@@ -15,7 +15,7 @@ m/s2; "inflow" (3, 3), a matrix M that takes each inflow's velocity U to (I + M)
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,7 @@ class Equations:
         is_D_held: whether the Jacobian leaves out D's own change, as suits a large 3-D mesh.
         held: what the case has and these equations lack, in words. It stays in the residual of the
             solved flow, and so keeps the effect that it has there.
+        held_cells: the numbers of the mesh's cells in which held sources act, where that is known.
     """
 
     grid: Grid
@@ -81,6 +82,7 @@ class Equations:
     inflow_faces: np.ndarray | bool = False
     is_D_held: bool = False
     held: tuple[str, ...] = ()
+    held_cells: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     @property
     def zones(self) -> tuple[Rotor | Porosity, ...]:

@@ -76,7 +76,7 @@ class LinearisedFlow:
         self._equations = equations.merged(groups) if is_merged else equations
         mean = fine.averaging(groups)
         self._mean = mean
-        self._state = self._equations.state(mean @ flow.U @ fine.axes.T, mean @ flow.p)
+        self._state = self._state_of(flow)
         self._lift = _lift(self._equations, self._state, fine.centres, groups)
         self._inputs = self._merged(inputs)
         self.solver, self._by_input, self._is_exact = assembler(
@@ -157,10 +157,7 @@ class LinearisedFlow:
         left = np.inf
         for _ in range(sweeps.most):
             with np.errstate(all="ignore"):
-                residual = equations.residual(self._state + moved, inputs) - self._residual
-            if self._feedback:
-                by_gain, gains = self._feedback
-                residual += (gains @ moved) @ by_gain
+                residual = self._residual_after(moved, inputs) - self._residual
             if not np.isfinite(residual).all():
                 return None
             update = -self.solver.solve(residual[None])[0]
@@ -176,9 +173,33 @@ class LinearisedFlow:
                 break
         return moved if left <= sweeps.usable else None
 
+    def missed(self, start: Flow, end: Flow, inputs: Inputs) -> np.ndarray:
+        """The part of the change between two solved flows that the equations do not account for.
+
+        It comes from the residual that they leave, so the flow's own nonlinearity is no part of it.
+
+        Args:
+            start, end: solved for the first inputs, and for these `inputs`.
+        """
+        before = self._residual_after(self._state_of(start) - self._state, self._inputs)
+        after = self._residual_after(self._state_of(end) - self._state, self._merged(inputs))
+        return self.change(self.solver.solve((after - before)[None])[0])
+
     def change(self, moved: np.ndarray) -> np.ndarray:
         """The change that a move of the state stands for."""
         return self._lift @ moved
+
+    def _state_of(self, flow: Flow) -> np.ndarray:
+        axes = self._equations.grid.axes
+        return self._equations.state(self._mean @ flow.U @ axes.T, self._mean @ flow.p)
+
+    def _residual_after(self, moved: np.ndarray, inputs: Inputs) -> np.ndarray:
+        """That of a moved state, with what any recycled inlets make of the move."""
+        residual = self._equations.residual(self._state + moved, inputs)
+        if self._feedback:
+            by_gain, gains = self._feedback
+            residual += (gains @ moved) @ by_gain
+        return residual
 
     @cached_property
     def _residual(self) -> np.ndarray:

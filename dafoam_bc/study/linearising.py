@@ -8,18 +8,17 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.execution.local import available_cores
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.forward.algebra import Algebra, explained
+from dafoam_bc.forward.algebra import Algebra, Plan, explained
 from dafoam_bc.forward.tasks import PoolWorkers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.solvers.solver import Workers
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.study.config.settings import Settings
 from dafoam_bc.study.problem import Problem
 from dafoam_bc.study.store.folder import remove
-from dafoam_bc.study.workspace import Workspace, linear_plan
+from dafoam_bc.study.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +46,9 @@ def needed_equations(settings: Settings, problem: Problem) -> Equations | None:
 
 @contextmanager
 def linear_algebra(
-    workspace: Workspace, workers: Placement, mesh: Mesh, equations: Equations, flow: Flow
+    workspace: Workspace, workers: Placement, wanted: Plan, equations: Equations, flow: Flow
 ) -> Iterator[Algebra]:
-    """Merge cells as far as need be, by a solved `flow`. On leaving, all linear solves end."""
-    wanted = linear_plan(workspace.settings, mesh, workers.cores)
+    """Merge cells as planned, by a solved `flow`. On leaving, all linear solves end."""
     shared = workspace.folder.work.linear
     pool = PoolWorkers(workers.by_core, wanted.workers, shared) if wanted.workers > 1 else Workers()
     algebra = Algebra(

@@ -12,7 +12,8 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.case.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
-from dafoam_bc.forward.checks.held import held_effects
+from dafoam_bc.forward.algebra import Plan
+from dafoam_bc.forward.checks.held import tested
 from dafoam_bc.forward.checks.neutral import require_neutral_member
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.model import FoamModel
@@ -88,8 +89,9 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     problem = load_problem(workspace)
     for doubt in doubts(problem.probes, problem.prober):
         log.warning(doubt.text)
+    linearising = None
     if equations := needed_equations(settings, problem):
-        linear_plan(settings, problem.case.mesh, workers.cores)  # refuses what cannot fit
+        linearising = equations, linear_plan(settings, problem.case.mesh, workers.cores)
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator, progress)
     summary = SummaryWriter(
         workspace, problem, pool.ledger, workers.count, validation, carryover, began
@@ -103,7 +105,7 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
     try:
         with pool.running(), ExitStack() as tidying:
             summary.start(checkpoint.history if checkpoint else [])
-            _Run(workspace, problem, equations, pool, summary, workers, tidying).go(checkpoint)
+            _Run(workspace, problem, linearising, pool, summary, workers, tidying).go(checkpoint)
     except BaseException as error:
         with suppress(OSError):  # the disk may be the trouble
             summary.end("stopped" if isinstance(error, Stopped) else "failed", str(error))
@@ -117,7 +119,7 @@ class _Run:
         self,
         workspace: Workspace,
         problem: Problem,
-        equations: Equations | None,
+        linearising: tuple[Equations, Plan] | None,
         pool: SolverPool,
         summary: SummaryWriter,
         workers: Placement,
@@ -180,12 +182,11 @@ class _Run:
         summary.add_trials(tuning.trials)
         linear = None
         self.held_findings: list[Finding] = []
-        if equations:
-            mesh = problem.case.mesh
-            flow = pool.flow(BASELINE)
-            algebra = linear_algebra(workspace, workers, mesh, equations, flow)
+        if linearising:
+            equations, plan = linearising
+            algebra = linear_algebra(workspace, workers, plan, equations, pool.flow(BASELINE))
             linear = LinearSetup(
-                mesh=mesh,
+                mesh=problem.case.mesh,
                 algebra=tidying.enter_context(algebra),
                 unknowns=problem.unknowns,
                 operator=problem.probes.operator,
@@ -214,15 +215,15 @@ class _Run:
     def _with_held_tested(self, linear: LinearSetup, tuning: Tuning) -> LinearSetup:
         """Test what the equations hold at its baseline effect, and add what they miss of it."""
         names = linear.algebra.equations.held
-        effects = held_effects(self.pool, tuning, linear)
-        self.summary.add_held(names, effects.mismatch)
-        self.held_findings = list(numerics.about_held(names, effects.mismatch))
-        if effects.mismatch is not None:
+        corrected, mismatch = tested(self.pool, tuning, linear)
+        self.summary.add_held(names, mismatch)
+        self.held_findings = list(numerics.about_held(names, mismatch))
+        if mismatch is not None:
             log.info(
                 f"Holding {', '.join(names)} at the baseline's effect, the linearisation "
-                f"mispredicts a test solve by {effects.mismatch:.0%}."
+                f"mispredicts a test solve by {mismatch:.0%}."
             )
-        return replace(linear, response=effects.response)
+        return corrected
 
     def go(self, checkpoint: Checkpoint | None) -> None:
         """Iterate from the checkpoint, if there is one, and deliver the posterior."""

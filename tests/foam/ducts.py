@@ -103,7 +103,12 @@ VARIANTS = {
         f"type scalarSemiImplicitSource; {ZONE} volumeMode specific; "
         "injectionRateSuSp { k (0.1 0); }"
     ),
-    "clamped": source(f"type vectorFixedValueConstraint; {ZONE} fieldValues {{ U (1 0 0); }}"),
+    "unread resistance": source(
+        f"""type explicitPorositySource; explicitPorositySourceCoeffs {{ {ZONE}
+        type DarcyForchheimer; d (9e5 8e5 8e5); f (0 0 0); coordinateSystem {{
+        origin (0 0 0); rotation {{ type cylindrical; axis (0 0 1); }} }} }}"""
+    ),
+    "reached limit": source("type velocityDampingConstraint; selectionMode all; UMax 1.9;"),
 }
 
 

@@ -66,6 +66,7 @@ def read_equations(case: Case, inflow: Collection[str] = ()) -> Equations:
             [patch.name in inflow for patch in patches], [patch.size for patch in patches]
         ),
         held=(*sources.held, *held),
+        held_cells=np.flatnonzero(sources.is_held),
     )
 
 

@@ -1,146 +1,178 @@
-"""Real solves for a case whose linearisation holds some of its sources or conditions fixed.
+"""Testing and correcting, by real solves, a linearisation that holds some things fixed.
 
-What is held may go with the inflow's speed, as a turbine's thrust does. So one solve at another
-speed measures what the linearisation misses of that. A second, of a small sample of all the other
-coefficients, tests the rest.
+1. A small sample of the prior is solved, and compared with its prediction.
+2. If that is poor, the sample shows how held sources answer to the flow in their cells. A second
+   sample then tests the equations with and without that answer, and the better ones are kept.
+3. What is held may also go with the inflow's speed, as a turbine's thrust does. A solve at another
+   speed measures what the equations miss of that.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from dafoam_bc.files import read_arrays, write_arrays
+from dafoam_bc.forward.checks.changes import SolvedChange
+from dafoam_bc.forward.checks.reaction import secant_drag, with_drag
 from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup, SpeedResponse
 from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult
 from dafoam_bc.forward.starts import write_each_start
 from dafoam_bc.forward.tuning import Tuning
+from dafoam_bc.linear_flow.solvers.solver import NotConverged, Singular
 from dafoam_bc.mesh.flow import Flow
 
-_SAMPLE_SIZE = 0.3
-"""In standard deviations of the prior: well above the solver's error, yet nearly linear."""
-_LEAST_EFFECT = 5e-4
-"""Of U. No solve of a run resolves less, so a smaller effect is judged by this."""
-_LIKELY_ERROR = 1 / 3
-"""Of the error that a solve owns to, which is a bound."""
+MOST_SOLVES = 3
+_EFFECT = 0.01
+"""Of U, that a sample should have at most: well above the solver's error, yet nearly linear."""
+_TOO_LARGE = 3
+"""Times that. The mismatch of such a sample may be the flow's nonlinearity."""
+_GOOD_MATCH = 0.2
 _SAMPLE = "held-sample"
+_SECOND_SAMPLE = "held-second-sample"
 _FASTER = "held-faster"
 _CENTRE = "held-centre"
 _TITLE = "Testing what is held"
 
 
-@dataclass(frozen=True)
-class HeldEffects:
-    """What the solves showed.
+def tested(
+    pool: SolverPool, tuning: Tuning, setup: LinearSetup
+) -> tuple[LinearSetup, float | None]:
+    """Make the solves about the baseline, unless what they showed is stored.
 
-    Attributes:
-        mismatch: the share of the sample's effect that was mispredicted: in U or at the probes,
-            whichever is more. None if it could not be solved.
-        response: what to add to the linearisation, if the speed is inferred.
+    Returns:
+        The corrected setup, and the share of a sample's effect that it mispredicted. That is None
+        if the sample could not be solved.
     """
-
-    mismatch: float | None
-    response: SpeedResponse | None
-
-
-def held_effects(pool: SolverPool, tuning: Tuning, setup: LinearSetup) -> HeldEffects:
-    """Make the solves about the baseline, unless what they showed is stored."""
     if not pool.work.held.exists():
-        measured = _measured(pool, tuning, setup)
+        found = _Trial(pool, tuning, setup).findings()
         pool.ledger.save()
-        write_arrays(pool.work.held, measured)
+        write_arrays(pool.work.held, found)
     stored = read_arrays(pool.work.held)
-    mismatch = float(stored["mismatch"]) if "mismatch" in stored else None
-    if "response" not in stored:
-        return HeldEffects(mismatch, None)
-    return HeldEffects(mismatch, SpeedResponse(int(stored["column"]), stored["response"]))
+    return _corrected(setup, stored), float(stored["mismatch"]) if "mismatch" in stored else None
 
 
-def _measured(pool: SolverPool, tuning: Tuning, setup: LinearSetup) -> dict[str, np.ndarray]:
-    origin = setup.unknowns.at_baseline
-    column = setup.unknowns.speed_column
-    is_speed = np.arange(len(origin)) == column
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(origin))
-    members = {_SAMPLE: origin + np.where(is_speed, 0.0, _SAMPLE_SIZE * signs)}
-    if column is not None:
-        members[_FASTER] = origin + np.where(is_speed, 1.0, 0.0)
-
-    attempts = tuning.careful_attempts(0.0)
-    centre = None
-    if setup.unknowns.nut.mean.any():  # known values of nut have moved the origin off the baseline
-        (centre,) = pool.solve([SolveRequest(_CENTRE, origin, attempts)], _TITLE)
-        if not centre.solved:
-            return {}
-    about = pool.flow(_CENTRE if centre else BASELINE)
-    linear = FoamLinearisation(setup, origin, about)
-    predicted = list(linear.starts(np.array(list(members.values()))))
-    linear.close()
-    starts = (flow.vector for flow in predicted)
-    write_each_start(pool.work.starts, len(members), pool.frozen.flow_size, starts)
-    requests = [
-        SolveRequest(label, coefficients, attempts, row)
-        for row, (label, coefficients) in enumerate(members.items())
-    ]
-    found = {}
-    for result, guess in zip(pool.solve(requests, _TITLE), predicted, strict=True):
-        if not result.solved:
-            continue
-        before = centre or _baseline_like(pool, tuning, result)
-        change = _Change(pool, before, result, guess.in_cells - about.in_cells)
-        if result.label == _SAMPLE:
-            at_probes = change.mismatch_at_probes(setup, members[_SAMPLE], tuning.sigma)
-            found["mismatch"] = np.array(max(change.mismatch_of_U(), at_probes))
-        else:
-            found |= {"column": np.array(column), "response": change.missed_beyond_noise()}
-    return found
+def _corrected(setup: LinearSetup, found: Mapping[str, np.ndarray]) -> LinearSetup:
+    if "drag" in found:
+        equations = with_drag(setup.algebra.equations, found["drag"])
+        setup = replace(setup, algebra=replace(setup.algebra, equations=equations))
+    if "response" in found:
+        setup = replace(setup, response=SpeedResponse(int(found["column"]), found["response"]))
+    return setup
 
 
-def _baseline_like(pool: SolverPool, tuning: Tuning, result: SolveResult) -> SolveResult:
-    """The baseline as solved with the same relaxation, as each converges to a flow of its own."""
-    labels = [t.labels[0] for t in tuning.trials if t.relaxation.name == result.relaxation]
-    baseline = pool.work.result([*labels, BASELINE][0])
-    assert baseline is not None
-    return baseline
+class _Trial:
+    """Those solves. There may be room for only one linearisation, so it has one at a time."""
 
+    def __init__(self, pool: SolverPool, tuning: Tuning, setup: LinearSetup) -> None:
+        self._pool = pool
+        self._tuning = tuning
+        self._setup = setup
+        self._attempts = tuning.careful_attempts(0.0)
+        self._origin = setup.unknowns.at_baseline
+        self._is_speed = np.arange(len(self._origin)) == setup.unknowns.speed_column
+        self._rng = np.random.default_rng(0)
+        self._centre = BASELINE
+        self._linear: FoamLinearisation | None = None
 
-class _Change:
-    """That from one solve to another, beside the `predicted` one in `Flow.in_cells`."""
+    def findings(self) -> dict[str, np.ndarray]:
+        """Any of the "mismatch", the "drag", and the speed's "column" with its "response"."""
+        if self._setup.unknowns.nut.mean.any():  # known values of nut move it off the baseline
+            self._centre = _CENTRE
+            request = SolveRequest(_CENTRE, self._origin, self._attempts)
+            if not self._pool.solve([request], _TITLE)[0].solved:
+                return {}
+        self._linearise({})
+        members = {_SAMPLE: self._sample(_EFFECT)}
+        if self._is_speed.any():
+            members[_FASTER] = self._origin + np.where(self._is_speed, 1.0, 0.0)
+        changes = self._solved(members)
+        found = self._tested(changes[_SAMPLE]) if _SAMPLE in changes else {}
+        if faster := changes.get(_FASTER):
+            missed = self._now.missed(faster.start, faster.end, faster.coefficients)
+            found["column"] = np.array(self._is_speed.argmax())
+            found["response"] = faster.without_noise(missed)
+        self._now.close()
+        return found
 
-    def __init__(
-        self, pool: SolverPool, before: SolveResult, after: SolveResult, predicted: np.ndarray
-    ) -> None:
-        self._before = before
-        self._after = after
-        start = pool.flow(before.label)
-        cells = start.cell_count
-        self._solved = Flow(pool.flow(after.label).in_cells - start.in_cells, cells)
-        self._missed = Flow(self._solved.in_cells - predicted, cells)
-        self._guess = Flow(start.in_cells + predicted, cells)
-        self._noise = np.hypot(before.field_error, after.field_error) * np.linalg.norm(start.U)
+    def _tested(self, first: SolvedChange) -> dict[str, np.ndarray]:
+        """The mismatch, with the drag if that lowers it. Leaves the better linearisation."""
+        plain = self._mismatch(first)
+        equations = self._setup.algebra.equations
+        if plain <= _GOOD_MATCH or not len(equations.held_cells):
+            return {"mismatch": np.array(plain)}
+        excess = max(first.size / _EFFECT, 1.0)
+        second = self._solved({_SECOND_SAMPLE: self._sample(_EFFECT / excess)}).get(_SECOND_SAMPLE)
+        if second is None:
+            return {"mismatch": np.array(plain)}
+        again = self._mismatch(second)
+        inputs = self._setup.unknowns.linear_inputs
+        before = first.start, inputs(self._origin)
+        drag = secant_drag(equations, before, (first.end, inputs(first.coefficients)))
+        try:
+            self._linearise({"drag": drag})
+            corrected = self._mismatch(second)
+        except (Singular, NotConverged):
+            corrected = np.inf
+        if corrected < again:
+            return {"mismatch": np.array(corrected), "drag": drag}
+        self._linearise({})
+        return {"mismatch": np.array(again if excess > _TOO_LARGE else max(plain, again))}
 
-    def mismatch_of_U(self) -> float:
-        least = _LEAST_EFFECT * np.linalg.norm(self._guess.U)
-        effect = np.maximum(np.linalg.norm(self._solved.U), least)
-        return _share(self._missed.U, self._noise, effect)
+    def _sample(self, effect: float) -> np.ndarray:
+        """Coefficients (M,) at the same speed, which should move U by at most this share of it."""
+        step = np.where(self._is_speed, 0.0, self._rng.choice([-1.0, 1.0], len(self._origin)))
+        centre = self._pool.flow(self._centre)
+        change = Flow(next(self._now.tangents(step[None]))[0], centre.cell_count)
+        expected = np.linalg.norm(change.U) / np.linalg.norm(centre.U)
+        return self._origin + step / max(float(expected) / effect, 1.0)
 
-    def mismatch_at_probes(
-        self, setup: LinearSetup, coefficients: np.ndarray, sigma: np.ndarray
-    ) -> float:
-        """In `sigma` (K,). Probes that the prior moves by under one sigma are judged by that."""
-        operator = setup.operator.under(setup.unknowns.conditions(coefficients))
-        missed = (self._after.predictions - operator(self._guess)) / sigma
-        noise = np.hypot(self._before.probe_error, self._after.probe_error) / sigma
-        solved = (self._after.predictions - self._before.predictions) / sigma
-        effect = np.maximum(np.linalg.norm(solved), _SAMPLE_SIZE)
-        return _share(missed, np.linalg.norm(noise), effect)
+    @property
+    def _now(self) -> FoamLinearisation:
+        assert self._linear is not None
+        return self._linear
 
-    def missed_beyond_noise(self) -> np.ndarray:
-        """What was missed (4 cells,), shrunk by the share of it that the solves' errors explain."""
-        size = np.linalg.norm(self._missed.U)
-        return self._missed.in_cells * _share(self._missed.U, self._noise, size) ** 2
+    def _linearise(self, found: Mapping[str, np.ndarray]) -> None:
+        if self._linear:
+            self._linear.close()
+        self._linear = None
+        setup = _corrected(self._setup, found)
+        self._linear = FoamLinearisation(setup, self._origin, self._pool.flow(self._centre))
 
+    def _solved(self, members: Mapping[str, np.ndarray]) -> dict[str, SolvedChange]:
+        """Solve coefficients (M,), by label, from their predicted flows. Failures are left out."""
+        pool = self._pool
+        starts = (flow.vector for flow in self._now.starts(np.array(list(members.values()))))
+        write_each_start(pool.work.starts, len(members), pool.frozen.flow_size, starts)
+        requests = [
+            SolveRequest(label, coefficients, self._attempts, row)
+            for row, (label, coefficients) in enumerate(members.items())
+        ]
+        changes = {}
+        for after in pool.solve(requests, _TITLE):
+            if after.solved:
+                before = self._centre_like(after)
+                changes[after.label] = SolvedChange(
+                    coefficients=members[after.label],
+                    before=before,
+                    after=after,
+                    start=pool.flow(before.label),
+                    end=pool.flow(after.label),
+                )
+        return changes
 
-def _share(missed: np.ndarray, noise: float | np.floating, whole: float | np.floating) -> float:
-    """The norm of `missed`, less what the solves' `noise` explains, over the `whole`."""
-    beyond = np.sqrt(max(np.sum(missed**2) - (_LIKELY_ERROR * noise) ** 2, 0.0))
-    return float(beyond / whole) if whole else 0.0
+    def _centre_like(self, result: SolveResult) -> SolveResult:
+        """The origin's solve with the same relaxation, as each converges to a flow of its own."""
+        trials = self._tuning.trials if self._centre == BASELINE else ()
+        labels = [each.labels[0] for each in trials if each.relaxation.name == result.relaxation]
+        centre = self._pool.work.result([*labels, self._centre][0])
+        assert centre is not None
+        return centre
+
+    def _mismatch(self, change: SolvedChange) -> float:
+        (guess,) = self._now.starts(change.coefficients[None])
+        predicted = guess.in_cells - self._pool.flow(self._centre).in_cells
+        operator = self._setup.operator.under(self._setup.unknowns.conditions(change.coefficients))
+        cells = self._setup.algebra.equations.held_cells
+        return change.mismatch(predicted, cells, operator, self._tuning.sigma)

@@ -125,10 +125,14 @@ def about_linearisation(
             cure = "raise inversion.linear_memory_gb and run with --restart"
         elif linear.algebra.is_merged:
             cure = 'set inversion.linear_solver = "auto" and run with --restart'
+        held = ", ".join(linear.algebra.equations.held)
+        suspect = (
+            f" The cause may be that it holds {held} at the baseline's effect." if held else ""
+        )
         yield Finding(
             "poor-linearisation",
             f"The linearisation mispredicted the steps' effect at the probes by {mismatch:.0%}, "
-            "so the error bars may be off by as much.",
+            f"so the error bars may be off by as much.{suspect}",
             [Cure(cure or "set inversion.solved_samples to test them"), USE_ENSEMBLE],
         )
     if samples and (flaws := list(_flaws(samples))):

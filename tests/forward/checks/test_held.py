@@ -1,13 +1,17 @@
 """Gauss-Newton on cases whose sources, conditions or fluid are held at their baseline effect."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.differences import Reference
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.forward.checks.reaction import secant_drag
 from tests.foam import ducts
-from tests.helpers import append, cli, coefficients, summary
+from tests.helpers import cli, coefficients, summary
 
 HELD = {
     "sheared top": "U on the patch roof (fixedShearStress)",
@@ -57,12 +61,31 @@ def test_a_disks_thrust_goes_with_the_inflow_in_the_error_bars(foam, tmp_path):
     assert coefficients(tmp_path) == pytest.approx(before, abs=0.05)
 
 
+def test_a_source_that_answers_to_the_flow_in_its_cells_is_corrected_from_a_solve(foam, tmp_path):
+    ducts.proposed_study(tmp_path, foam, **ducts.VARIANTS["unread resistance"])
+    cli("run", cwd=tmp_path, draws=False)
+    drag = np.load(tmp_path / "run/work/solves/held-effects.npz")["drag"]
+    assert len(drag) == 10 and np.median(np.trace(drag, axis1=1, axis2=2)) > 0
+    assert "poorly-held" not in warned(tmp_path)
+
+
+def test_the_secant_drag_recovers_a_linear_resistance(foam, tmp_path):
+    text = f"""type vectorSemiImplicitSource; {ducts.ZONE} volumeMode specific;
+        injectionRateSuSp {{ U ((0 0 0) -0.5); }}"""
+    case = ducts.solved(tmp_path / "case", foam, **ducts.source(text))
+    reference = Reference(case, tmp_path / "frozen")
+    known = read_equations(case)
+    held = replace(known, porous=(), held_cells=np.flatnonzero(known.porous[0].share))
+    solves = [(reference.solve(w), {"nut": reference.nut * np.exp(w)}) for w in (0.0, 0.5)]
+    drag = secant_drag(held, *solves)
+    assert drag == pytest.approx(np.tile(0.5 * np.eye(2), (10, 1, 1)), abs=0.075)
+
+
 def test_a_source_that_steers_the_flow_fails_the_test_and_the_ensemble_is_named(foam, tmp_path):
-    ducts.proposed_study(tmp_path, foam, **ducts.VARIANTS["clamped"])
-    append(tmp_path / "study.toml", "[execution]\ntune = false")
+    ducts.proposed_study(tmp_path, foam, **ducts.VARIANTS["reached limit"])
     cli("run", cwd=tmp_path, draws=False)
     message = warned(tmp_path)["poorly-held"]
-    assert "vectorFixedValueConstraint" in message and 'method = "enrml"' in message
+    assert "velocityDampingConstraint" in message and 'method = "enrml"' in message
 
 
 def test_a_source_on_the_turbulence_is_left_out_of_the_frozen_case(foam, tmp_path):

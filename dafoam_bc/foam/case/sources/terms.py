@@ -5,6 +5,7 @@ equations keep whatever residual the solved flow leaves in them.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,9 @@ class SourceTerms:
     Args:
         viscosity: the laminar one, in m2/s: a number, or (cells,).
         faults: gets one for each source that can neither be read nor held.
+
+    Attributes:
+        is_held: (cells,), where those act, as far as that can be read.
     """
 
     def __init__(
@@ -45,6 +49,7 @@ class SourceTerms:
         self.porous: list[Porosity] = []
         self.drives: list[Drive] = []
         self.held: list[str] = []
+        self.is_held = np.zeros(grid.cell_count, bool)
         for source in active_sources(case):
             try:
                 if source.acts_on_flow:
@@ -55,6 +60,8 @@ class SourceTerms:
                     faults.append(f"{where}: {source.name} cannot be linearised: {_why(error)}.")
                 else:
                     self.held.append(f"the source {source.name} ({source.kind})")
+                    with suppress(*UNREADABLE):
+                        self.is_held |= selected_cells(case, source.settings)
 
     def _read(self, source: Source) -> None:
         if source.kind == ROTOR:
