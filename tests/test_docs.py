@@ -92,7 +92,8 @@ def test_the_sweep_moves_each_steps_reattachment_as_the_measured_ones_moved(step
     assert low["baseline"] > measured["baseline"] > high["baseline"]
     for each in (low, high):
         moved = each["posterior"] - each["baseline"]
-        assert 0.5 < moved / (measured["posterior"] - measured["baseline"]) < 1.5
+        assert moved > 0.5
+        assert abs(moved - (measured["posterior"] - measured["baseline"])) < each["std"]
         assert each["std"] > measured["std"]
 
 

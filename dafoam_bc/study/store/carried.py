@@ -73,7 +73,7 @@ class Carried(BaseModel):
                 f"{len(self.sources)}."
             )
         else:
-            found.append("With one source, nothing tests whether its correction carries over.")
+            found.append("With only one source, none could be predicted from the others.")
         return found
 
 

@@ -23,7 +23,7 @@ from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.transfer.fields import SharedFields
 from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
-from dafoam_bc.unknowns.transfer.source import Source, printable
+from dafoam_bc.unknowns.transfer.source import Source, short_text
 from dafoam_bc.unknowns.transfer.states import FlowStates
 
 _PECULIAR_SIGMA = 0.25
@@ -122,4 +122,4 @@ def _name_of(case: Path) -> str:
     """That of the case's folder or, if it says nothing, of the one that holds it."""
     path = Path(os.path.normpath(case.absolute()))
     is_plain = path.name.lower() in _PLAIN_NAMES and path.parent.name
-    return printable(path.parent.name if is_plain else path.name)
+    return short_text(path.parent.name if is_plain else path.name)

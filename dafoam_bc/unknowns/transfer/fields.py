@@ -29,8 +29,10 @@ from dafoam_bc.unknowns.transfer.features import (
 )
 from dafoam_bc.unknowns.transfer.states import FlowStates
 
-_COVERAGE, _MOST_BLENDS = 0.998, 24
-"""Of the features' variance on a mesh. In a source, each blend costs three tangent solves."""
+_COVERAGE = 0.998
+"""Of the features' variance on a mesh."""
+_MOST_BLENDS = 24
+"""In a source, each costs three tangent solves."""
 _ALL = slice(None)
 _UPPER = np.triu_indices(3)
 

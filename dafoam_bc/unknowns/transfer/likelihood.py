@@ -53,13 +53,14 @@ def shared_likelihood(
         expected_size: s, before the data.
     """
     X = np.column_stack([B, d])
-    residuals = np.linalg.qr(X, mode="r")
+    residuals = _triangle(X)
 
     # J may hold only the directions that the data inform. Outside its span the case's own part
     # would seem to have no effect, and B would get all the credit.
     squares, V = np.linalg.eigh(J.reduced.T @ J.reduced)
     is_real = squares > _ROUNDING * squares.max()
-    V, singular = V[:, is_real], np.sqrt(squares[is_real])
+    V = V[:, is_real]
+    singular = np.sqrt(squares[is_real])
     X = V.T @ (J.reduced.T @ X) / singular[:, None]
     F, D = (singular[:, None] * (V.T @ _columns(J, each)) for each in (fixed, dropped))
 
@@ -80,7 +81,7 @@ def shared_likelihood(
         costs[number] += log_spread + _minus_log_evidence(scaled)
     log_factor = np.average(np.log(_FACTORS), weights=np.exp(costs.min() - costs))
     size = expected_size * float(np.exp(log_factor))
-    return Likelihood(np.linalg.qr(rows(size)[0], mode="r"), residuals, size)
+    return Likelihood(_triangle(rows(size)[0]), residuals, size)
 
 
 def _columns(J: Jacobian, numbers: np.ndarray) -> np.ndarray:
@@ -88,6 +89,11 @@ def _columns(J: Jacobian, numbers: np.ndarray) -> np.ndarray:
     if not J.subspace.blocks:
         return np.eye(J.reduced.shape[1])[:, numbers]
     return np.vstack([block[:, numbers] for block in J.subspace.blocks])
+
+
+def _triangle(X: np.ndarray) -> np.ndarray:
+    """R with R'R = X'X, and no more rows than columns."""
+    return np.asarray(np.linalg.qr(X, mode="r"))
 
 
 def _inverse_root(covariance: np.ndarray) -> np.ndarray:
@@ -100,5 +106,5 @@ def _minus_log_evidence(X: np.ndarray) -> float:
     """Of z = A c + noise, for X = [A z] and standard normal noise, less a constant."""
     count = X.shape[1] - 1
     prior = np.eye(count, count + 1) / np.hypot(1, SCATTER)
-    diagonal = np.abs(np.linalg.qr(np.vstack([prior, X, np.zeros(count + 1)]), mode="r").diagonal())
+    diagonal = np.abs(_triangle(np.vstack([prior, X, np.zeros(count + 1)])).diagonal())
     return float(np.log(diagonal[:-1]).sum() + diagonal[-1] ** 2 / 2)

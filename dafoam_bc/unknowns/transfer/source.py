@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import InputError, printable
 from dafoam_bc.files import write_arrays
 from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.states import BINS
@@ -110,14 +110,14 @@ def read_sources(path: Path) -> list[Source]:
         *(ValueError, KeyError, TypeError, AttributeError, OverflowError),
     ) as error:
         raise InputError(
-            f"{path} is damaged ({printable(str(error))}). Copy it again from its run's folder."
+            f"{path} is damaged ({short_text(str(error))}). Copy it again from its run's folder."
         ) from None
     return sources
 
 
-def printable(text: str) -> str:
-    """A name that is safe on a terminal and in one line of a file."""
-    return "".join(each if each.isprintable() else " " for each in text[:_LONGEST_TEXT])
+def short_text(text: str) -> str:
+    """A name that is safe on a terminal, and fits in a sentence."""
+    return printable(text[:_LONGEST_TEXT])
 
 
 def _starts_like_an_archive(path: Path) -> bool:
@@ -135,14 +135,14 @@ def _checked(about: Mapping[str, Any], arrays: Mapping[str, np.ndarray], number:
         if array.shape != shape:
             raise ValueError(f"its {key} has the wrong size")
     source = Source(
-        name=printable(about["name"]),
-        identity=printable(about["identity"]),
-        model=printable(about["model"]),
+        name=short_text(about["name"]),
+        identity=short_text(about["identity"]),
+        model=short_text(about["model"]),
         dimensions=int(about["dimensions"]),
         values=int(about["values"]),
         peculiar=float(about["peculiar"]),
         mesh_error=None if about["mesh_error"] is None else float(about["mesh_error"]),
-        warnings=[printable(each) for each in about["warnings"]],
+        warnings=[short_text(each) for each in about["warnings"]],
         likelihood=own["likelihood"].astype(float),
         residuals=own["residuals"].astype(float),
         states=own["states"].astype(float),

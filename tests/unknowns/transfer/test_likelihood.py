@@ -54,6 +54,16 @@ def test_the_evidence_finds_how_much_is_peculiar_to_a_case(own_size):
     assert case.found.own_size == pytest.approx(own_size, rel=0.15)
 
 
+def test_probes_that_nothing_moves_leave_the_prior_as_it_was():
+    J = Jacobian.of(np.zeros((3, 9)))
+    found = shared_likelihood(
+        J=J, B=np.zeros((3, SHARED)), d=np.ones(3), fixed=FIXED, dropped=DROPPED, expected_size=0.5
+    )
+    pooled = Pooled.of([made_up_source(likelihood=found.likelihood)])
+    assert not pooled.mean.any()
+    assert pooled.variance_left(np.full((1, 3), 0.5)) == pytest.approx(1)
+
+
 def test_pooling_gives_the_posterior_of_the_whole_family():
     rng = np.random.default_rng(2)
     family = rng.standard_normal(SHARED)
