@@ -253,6 +253,14 @@ def test_an_image_is_shown_all_that_the_study_uses(study, tmp_path_factory):
     }
 
 
+def test_a_container_sees_the_sources(study, tmp_path_factory):
+    run, sent = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("sent")
+    sources = f'[transfer]\nruns = ["{run}", "{sent}/correction.npz"]'
+    append(study / "study.toml", f'{sources}\n[slurm]\nimage = "i.sif"')
+    script = cli("submit", "--dry-run", cwd=study)
+    assert f"--bind={run} " in script and f"--bind={sent} " in script
+
+
 def test_slurms_refusal_is_passed_on(slurm, study):
     append(study / "study.toml", '[slurm]\npartition = "absent"')
     assert "nvalid partition" in cli("submit", cwd=study, code=2, env=slurm.env)
