@@ -7,6 +7,8 @@ import numpy as np
 
 from dafoam_bc.foam.io.dictionaries import bare, word
 
+_NAMED_CONSTANTS = {"none": 0.0, "zero": 0.0, "one": 1.0}
+
 
 class UnknownForm(Exception):
     """An entry that OpenFOAM accepts, but that is not understood here. Its text says which."""
@@ -23,6 +25,8 @@ def value_at(entries: Mapping[str, Any], key: str, x: np.ndarray | float) -> np.
     """
     kind, settings = _kind_and_settings(entries, key)
     try:
+        if kind in _NAMED_CONSTANTS:
+            return np.full(np.shape(x), _NAMED_CONSTANTS[kind])
         if kind in ("constant", "uniform"):
             return np.full(np.shape(x), float(bare(settings["value"])))
         if kind == "table" and word(settings.get("outOfBounds")) != "repeat":

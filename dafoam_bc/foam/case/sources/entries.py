@@ -15,7 +15,7 @@ ROTOR = "MRF"
 DRIVES = ("meanVelocityForce", "patchMeanVelocityForce")
 _ROTOR_FILE = "constant/MRFProperties"
 _ON_TURBULENCE = re.compile(r"Turb|Nut")
-"""In a source's type, as in `atmAmbTurbSource` and `limitTurbulenceViscosity`."""
+"""In a source's type, as in `atmAmbientTurbSource` and `limitTurbulenceViscosity`."""
 _LISTS_OF_FIELDS = ("fields", "fieldNames", "field")
 _TABLES_BY_FIELD = ("injectionRateSuSp", "sources", "fieldValues")
 
