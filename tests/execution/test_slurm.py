@@ -20,6 +20,7 @@ from dafoam_bc.execution.slurm import job_step, seconds_of
 from dafoam_bc.foam.log import STARTED
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.solver import SolveFailed, Solver
+from dafoam_bc.unknowns.transfer.source import write_sources
 from tests.helpers import (
     PROGRAM,
     append,
@@ -30,6 +31,7 @@ from tests.helpers import (
     wait_until,
     wrapped_solver,
 )
+from tests.unknowns.transfer.made_up import made_up_source
 
 pytestmark = pytest.mark.xdist_group("slurm")
 CONFIGURATION = """\
@@ -255,6 +257,8 @@ def test_an_image_is_shown_all_that_the_study_uses(study, tmp_path_factory):
 
 def test_a_container_sees_the_sources(study, tmp_path_factory):
     run, sent = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("sent")
+    for folder in (run, sent):
+        write_sources(folder / "correction.npz", [made_up_source()])
     sources = f'[transfer]\nruns = ["{run}", "{sent}/correction.npz"]'
     append(study / "study.toml", f'{sources}\n[slurm]\nimage = "i.sif"')
     script = cli("submit", "--dry-run", cwd=study)
