@@ -164,13 +164,19 @@ def wind(data: Path) -> None:
     gaps = [case.values("U") - truth.values("U") for case in (before, after)]
     errors = np.sqrt(np.sum(weights @ np.square(gaps), axis=1))
     is_inside = np.abs(gaps[1]) <= BAND * after.values("UStd")
-    drag = summary_of(run)["quantities"]["drag"]
+    name, number = next(iter(summary_of(run)["quantities"].items()))
     row = [
         f"{errors[1] / errors[0]:.2f}",
         f"{np.average(is_inside.mean(axis=1), weights=weights):.0%}",
-        "{baseline:.4g} → {posterior:.4g} ± {std:.2g} ({truth:.4g})".format(**drag),
+        "{baseline:.4g} → {posterior:.4g} ± {std:.2g} ({truth:.4g})".format(**number),
     ]
-    header = ["wind: U error over the baseline's", "covered", "drag (truth)", "solves", "warnings"]
+    header = [
+        "wind: U error over the baseline's",
+        "covered",
+        f"{name} (truth)",
+        "solves",
+        "warnings",
+    ]
     table(header, [[*row, summary_of(run)["solves"], warnings_of(run)]])
 
 

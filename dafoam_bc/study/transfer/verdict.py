@@ -10,7 +10,14 @@ _MOST_UNINFORMED = 0.25
 """Of the turbulence that is produced. Its edges always lie in states that are rare."""
 LEAST_LIKENESS = 0.8
 """Relatives have more than this of their turbulence in the same states."""
-_UNSOUND = ("runaway", "poor-fit", "no-better", "held-out-worse", "unconverged")
+_UNSOUND = (
+    "runaway",
+    "poor-fit",
+    "no-better",
+    "held-out-worse",
+    "unconverged",
+    "poor-linearisation",
+)
 """Warnings of a source's run that spoil what is learnt from it."""
 _MEASURE = Cure("measure this case at a few places")
 _NEARER = Cure("add a source that is more like this case")
