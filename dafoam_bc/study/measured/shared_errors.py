@@ -56,7 +56,7 @@ def shared_errors(
         floating: (values,), marks those whose level, if they are pressures, is unknown.
         allows_jitter: as for `profile_numbers`.
     """
-    found = []
+    found: list[SharedError] = []
     for errors, rows in sources:
         file = Path(measured.files[rows[0]]).name
         if errors.shared_by == "profile":

@@ -62,4 +62,4 @@ def ends_with_its_mean(columns: np.ndarray) -> bool:
         return False
     ranges = np.ptp(above, axis=0)
     is_mean = np.abs(last - above.mean(axis=0)) <= _ROUNDING * ranges + 1e-12 * np.abs(last)
-    return bool(is_mean.all()) and np.count_nonzero(ranges) > 1
+    return bool(is_mean.all() and np.count_nonzero(ranges) > 1)
