@@ -17,6 +17,7 @@ def _isolated(tmp_path_factory):
         (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     )
     os.environ |= {"OMPI_MCA_oob_tcp_if_include": "lo", "OMPI_MCA_btl": "self,vader"}  # no network
+    os.environ |= {"OMPI_MCA_mpi_yield_when_idle": "1"}  # waiting ranks leave the cores to others
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # else every command compiles the package
     threadpool_limits(1)
 

@@ -62,7 +62,11 @@ def example(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("name", "error_left"),
-    [pytest.param("pipeCyclic", 1.0, marks=PIPE), ("mixerVessel2D", 0.6), ("wedgePipe", 0.6)],
+    [
+        pytest.param("pipeCyclic", 1.0, marks=PIPE),
+        ("mixerVessel2D", 0.6),
+        pytest.param("wedgePipe", 0.6, marks=pytest.mark.slow),
+    ],
 )
 def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, error_left, example):
     """The pipe's truth is only 0.2% from its baseline in Ux, so there is little to gain."""

@@ -61,6 +61,7 @@ def test_after_a_run_probes_aimed_at_a_quantity_start_from_its_error_bar(step, t
     assert "already finished" in cli("run", cwd=run, draws=False)
 
 
+@pytest.mark.slow
 def test_a_few_directions_give_what_all_the_coefficients_give(step_case, tmp_path, monkeypatch):
     cli("init", step_case.folder, cwd=tmp_path)
     settings = load_settings(tmp_path / "study.toml", needs_measurements=False)
@@ -87,9 +88,8 @@ def test_a_case_that_cannot_be_linearised_gets_much_the_same_from_an_ensemble(st
         0.6,
         0.95,
     }
-    source = "type scalarSemiImplicitSource; selectionMode all; volumeMode absolute;"
     path = next(study.glob("case/*/fvOptions"))
-    path.write_text(path.read_text() + f"idle {{ {source} injectionRateSuSp {{ T (0 0); }} }}")
+    path.write_text(path.read_text() + "drive { timeStart 0; duration 20000; }")  # ends too soon
     solved = cli(*flags, cwd=study)
     assert "solving 16 members" in solved
     assert spread(solved) == pytest.approx(spread(linear), rel=0.3)

@@ -122,7 +122,10 @@ def hosts(study):
 
 @pytest.mark.parametrize(
     ("cable_first", "message"),
-    [(False, "lost communication"), (True, "from far for 7 s, so it is taken as lost")],
+    [
+        pytest.param(False, "lost communication", marks=pytest.mark.slow),
+        (True, "from far for 7 s, so it is taken as lost"),
+    ],
 )
 def test_a_host_that_dies_ends_the_run_which_resumes_to_the_same_result(
     hosts, study, finished, cable_first, message
@@ -144,7 +147,7 @@ def test_a_host_that_dies_ends_the_run_which_resumes_to_the_same_result(
     assert message in log and "Traceback" not in log
     assert set((study / "hosts").read_text().split()) == set(ADDRESSES)
     wait_until(lambda: not processes_in(study / "run"), 20)
-    assert "resume" in cli("status", "run", cwd=study)
+    wait_until(lambda: "resume" in cli("status", "run", cwd=study), 20)  # once rank 0 has gone
 
     hosts.do("far", "ip link set cable up")
     (study / "mended").touch()

@@ -61,9 +61,7 @@ def test_bad_input_under_mpirun_exits_with_two(study, mpirun):
 def test_members_on_two_ranks_each_agree_with_serial_ones(study, finished, foam):
     append(study / "study.toml", "[execution]\nranks_per_member = 2")
     env = wrapped_solver(study, f'echo "$@" >> {study}/arguments')
-    cli(
-        "run", cwd=study, env=env | {"OMPI_MCA_mpi_yield_when_idle": "1"}, draws=False
-    )  # other tests share the cores
+    cli("run", cwd=study, env=env, draws=False)  # other tests share the cores
     assert (study / "arguments").read_text().count("-parallel") == 2 * (
         summary(study)["solves"] - 1
     )
@@ -79,7 +77,7 @@ def test_a_members_mpirun_may_be_known_only_to_openfoam_and_binds_no_rank(study)
     env = wrapped_solver(study, f"env | grep -i _policy >> {study}/variables")
     (study / "bashrc").write_text(f"export PATH={env['PATH']}")
     append(study / "study.toml", '[execution]\nranks_per_member = 2\n[openfoam]\nbashrc = "bashrc"')
-    cli("check", cwd=study, env={"PATH": str(study / "bare"), "OMPI_MCA_mpi_yield_when_idle": "1"})
+    cli("check", cwd=study, env={"PATH": str(study / "bare")})
     assert set((study / "variables").read_text().split()) >= {
         "OMPI_MCA_hwloc_base_binding_policy=none",
         "PRTE_MCA_hwloc_default_binding_policy=none",

@@ -142,6 +142,7 @@ def test_a_job_in_an_oddly_named_folder_gives_one_workers_result(slurm, study, f
     assert not list(study.rglob("gotcha"))
 
 
+@pytest.mark.slow
 def test_near_its_time_limit_a_job_stops_cleanly_and_requeues(slurm, study, finished):
     append(study / "study.toml", '[slurm]\ntasks = 2\ntime = "0:36"\nrequeue = 3')
     job = slurm.submit(
@@ -157,6 +158,7 @@ def test_near_its_time_limit_a_job_stops_cleanly_and_requeues(slurm, study, fini
     assert (coefficients(study) == coefficients(finished)).all()
 
 
+@pytest.mark.slow
 def test_members_on_several_ranks_run_as_job_steps(slurm, study, finished):
     (study / "study.toml").write_text(
         (study / "study.toml").read_text().replace("= 6", "= 3").replace("s = 2", "s = 1")
@@ -186,6 +188,7 @@ def test_gauss_newton_asks_for_one_members_ranks_and_runs_with_the_iterative_sol
     assert summary(study)["misfit"]["posterior"] < 1
 
 
+@pytest.mark.slow
 def test_members_share_the_jobs_memory_and_are_not_timed_while_they_wait(slurm, study):
     """Three workers, with room for two: the first two wait for each other, and the third queues."""
     edit(study / "study.toml", "members = 6\nmax_iterations = 2", "members = 3\nmax_iterations = 1")

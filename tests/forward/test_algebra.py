@@ -142,6 +142,7 @@ def test_sigterm_ends_linear_algebra_that_would_never_end(study, solver):
     assert summary(study)["status"] == "stopped"
 
 
+@pytest.mark.slow
 def test_a_town_from_snappyhexmesh_is_fitted_on_every_cell(tmp_path, monkeypatch, capsys):
     coarser = ("(3 3)", "(1 1)"), ("1E15 2", "1E15 1")
     monkeypatch.setitem(bodies.TWINS, "town", replace(bodies.TWINS["buildings"], coarser=coarser))

@@ -141,7 +141,7 @@ def test_a_duct_gets_a_secondary_flow_that_plain_simplefoam_keeps(foam, tmp_path
 
 
 # A force on one rank is also in test_unknown.py.
-@pytest.mark.parametrize("ranks", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_an_ensemble_has_the_exact_channels_response_to_it(study, channel, ranks):
     edit(study / "study.toml", "max_iterations = 2", "max_iterations = 1")
     append(study / "study.toml", f"[stress]\n[execution]\nranks_per_member = {ranks}\ntune = false")
