@@ -83,7 +83,7 @@ def _commands(case: Path, script: Path, depth: int = 0) -> Iterator[tuple[str, l
     """Each command of a shell script and of those that it calls, with its script's name."""
     if not _is_shell_script(script):
         return
-    text = script.read_bytes().decode(errors="replace").replace("\r", "").replace("\\\n", " ")
+    text = script.read_text("utf-8-sig", errors="replace").replace("\\\n", " ")
     for line in _NAMES_THE_SOLVER.sub("SOLVER", text).splitlines():
         for words in filter(None, map(_without_wrappers, _split(line))):
             called = case / (words[-1] if words[0] in (".", "source") else words[0])
