@@ -17,6 +17,7 @@ _UNSOUND = (
     "held-out-worse",
     "unconverged",
     "poor-linearisation",
+    "poorly-held",
 )
 """Warnings of a source's run that spoil what is learnt from it."""
 _MEASURE = Cure("measure this case at a few places")
