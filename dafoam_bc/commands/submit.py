@@ -7,7 +7,7 @@ from pathlib import Path
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.execution.slurm import Job, submit
 from dafoam_bc.files import write_text
-from dafoam_bc.foam.case.staging import input_files
+from dafoam_bc.foam.case.staging import copied_files
 from dafoam_bc.inversion.method import method_named
 from dafoam_bc.observations.reading.limits import matching
 from dafoam_bc.study.config.loading import run_folder_of
@@ -84,7 +84,7 @@ def _places(study: Path, settings: Settings) -> list[Path]:
     if (scratch := settings.execution.scratch) and "$" not in scratch:
         folders.append(Path(scratch).expanduser().absolute())
     files = [file for path in named for file in matching(path)]
-    files += [file for case in cases for file in input_files(case).values()]
+    files += [file for case in cases for file in copied_files(case).values()]
     ends = [*(folder.resolve() for folder in folders), *(file.resolve().parent for file in files)]
     return ends + [folder for folder in folders if ".." not in folder.parts]
 

@@ -86,7 +86,7 @@ def mesh_files(case: Path) -> dict[str, Path]:
 
 
 def input_files(case: Path) -> dict[str, Path]:
-    """List the files that a copy of the case is made from, by their names in the copy."""
+    """List the case's settings, mesh and latest fields, by their names in a copy."""
     if not (case / "system").is_dir() or not (case / "constant").is_dir():
         what = "it has no system/ and constant/" if case.is_dir() else "no such folder"
         raise InputError(f"{case} is not an OpenFOAM case: {what}. Correct the path.")
@@ -110,11 +110,15 @@ def input_files(case: Path) -> dict[str, Path]:
                 if name.suffix == ".orig" and not existing(path.with_suffix("")):
                     name = name.with_suffix("")  # as openfoam.org reads it
                 files[str(prefix / time / name)] = path
-    files |= {name: case / name for name in named_files(case)}
     if not are_fields_split and not latest_results(case):
         check_application(case)
         raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
     return files
+
+
+def copied_files(case: Path) -> dict[str, Path]:
+    """Those and the `named_files`, which cost a reading of the fields to find."""
+    return input_files(case) | {name: case / name for name in named_files(case)}
 
 
 def named_files(case: Path) -> list[str]:
@@ -167,7 +171,7 @@ def fingerprint(case: Path) -> dict[str, str]:
 
 def copy_case(case: Path, target: Path) -> None:
     """Copy contents only, so that a read-only case gives a copy that can be written."""
-    for name, path in input_files(case).items():
+    for name, path in copied_files(case).items():
         plain = target / name.removesuffix(".gz")
         plain.parent.mkdir(parents=True, exist_ok=True)
         is_field = len(Path(name).parts) == 2 and math.isfinite(time_of(plain.parent))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.foam.io.dictionaries import parse
+from dafoam_bc.foam.io.dictionaries import parse, words
 from dafoam_bc.foam.io.lists import ListReader, read_bytes
 from dafoam_bc.mesh.polymesh import COUPLED, Mesh, Pairing, Patch
 
@@ -47,7 +47,7 @@ def read_patches(path: Path) -> dict[Patch, Mapping[str, Any]]:
                 entries["type"],
                 start=int(entries["startFace"]),
                 size=int(entries["nFaces"]),
-                groups=_words(entries.get("inGroups", []))
+                groups=tuple(words(entries.get("inGroups", [])))
                 + (("wall",) if entries["type"] == "wall" else ()),
             ): entries
             for name, entries in parse(read_bytes(path), path)
@@ -87,11 +87,6 @@ def _pairing(path: Path, patch: Patch, entries: Mapping[str, Any], coupled: list
     # Only a plain cyclic pair has matching faces, from which a rotation could be measured.
     may_turn = stated == "unknown" and patch.kind == "cyclic"
     return Pairing(partners[0], "unknown" if may_turn else "translation")
-
-
-def _words(entry: Any) -> tuple[str, ...]:
-    """`(a b)`, however the list was introduced: `2(a b)` or `List<word> 2(a b)`."""
-    return tuple(map(str, entry[-1] if isinstance(entry, tuple) else entry))
 
 
 def _flaw(mesh: Mesh) -> str | None:

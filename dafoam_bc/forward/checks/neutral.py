@@ -14,6 +14,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import OPENING, SolveRequest, SolveResult
 from dafoam_bc.forward.tuning import opening_attempts
+from dafoam_bc.inversion.data import rms
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 
@@ -76,19 +77,15 @@ def compared(start: Flow, plain: Flow, member: Flow, mesh: Mesh) -> str | None:
 
     gaps = np.linalg.norm(member.U - plain.U, axis=1)
     moves = _OWN_MOVES * np.linalg.norm(plain.U - start.U, axis=1)
-    is_far_overall = _rms(gaps) > _TYPICAL * speed + _rms(moves)
+    is_far_overall = rms(gaps) > _TYPICAL * speed + rms(moves)
     if is_far_overall or gaps.max() > _ANYWHERE * speed + moves.max():
         found.append(f"U differs by up to {gaps.max():.3g} m/s, {_place(mesh, gaps)}")
 
     gaps = np.abs(member.p - plain.p)
     moves = _OWN_MOVES * (plain.p - start.p)
-    if _rms(gaps) > _OF_RANGE * np.ptp(plain.p) + _OF_HEAD * speed**2 + _rms(moves):
+    if rms(gaps) > _OF_RANGE * np.ptp(plain.p) + _OF_HEAD * speed**2 + rms(moves):
         found.append(f"p differs by up to {gaps.max():.3g} m2/s2, {_place(mesh, gaps)}")
     return ", and ".join(found) or None
-
-
-def _rms(values: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _place(mesh: Mesh, gaps: np.ndarray) -> str:
