@@ -20,13 +20,13 @@ from benchmarks import bodies
 from benchmarks.common import run_parts, table
 from dafoam_bc.execution.local import local_pool
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.forward.tasks import PoolWorkers
-from dafoam_bc.linear_flow.assembly.systems import Iterative
 from dafoam_bc.linear_flow.solvers.iterative import TOLERANCE, IterativeSolver
 from dafoam_bc.linear_flow.solvers.solver import WIDTH, Workers
+from dafoam_bc.linear_flow.systems import Iterative
 
 ROOT = Path("runs/adjoints").absolute()
 SLAB_WAKE = (-0.1, 0, 0), (0.5, 0.2, 0.3)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs

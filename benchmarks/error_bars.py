@@ -28,7 +28,7 @@ from dafoam_bc.commands.demo import set_up_demo
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
+from dafoam_bc.store.predictions import HELD_OUT, read_predictions
 
 ROOT = Path("runs/error-bars").absolute()
 PLANE = ((1.0, 6.0), (0.1, 1.6))

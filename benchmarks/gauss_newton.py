@@ -15,9 +15,11 @@ from benchmarks.common import measured, measured_run, run_parts, table
 from benchmarks.differences import Reference
 from benchmarks.prior import make_mesh
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.config.running import InversionSettings
+from dafoam_bc.config.unknowns import PriorSettings
 from dafoam_bc.execution.local import available_cores
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.posterior import BAND
@@ -27,8 +29,6 @@ from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import write_measurements
-from dafoam_bc.study.config.running import InversionSettings
-from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/gauss-newton").absolute()

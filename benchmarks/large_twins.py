@@ -16,8 +16,8 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.study.init_rules import modal_prior
-from dafoam_bc.study.store.predictions import read_predictions
+from dafoam_bc.proposal.rules import modal_prior
+from dafoam_bc.store.predictions import read_predictions
 
 ROOT = Path("runs/large-twins").absolute()
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from benchmarks.common import parser, run, start, table
 from dafoam_bc.commands.demo import set_up_demo
+from dafoam_bc.config.unknowns import PriorSettings
 from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
@@ -14,9 +15,8 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.style import BASELINE, MEASURED, POSTERIOR, TRUTH, new_figure, save
-from dafoam_bc.study.config.unknowns import PriorSettings
-from dafoam_bc.study.views.cuts import cuts
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.views.cuts import cuts
 
 ROOT = Path("runs/paper").absolute()
 PRIORS = {

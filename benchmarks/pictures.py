@@ -22,13 +22,13 @@ from PIL import Image, ImageChops
 from benchmarks import bodies
 from benchmarks.common import run_parts
 from benchmarks.references import command, proposed_run, proposed_study
+from dafoam_bc.report import profiles, streamlines
+from dafoam_bc.report.bodies import Scene, edge_of, mark_probes, show
+from dafoam_bc.report.camera import Camera, photograph
 from dafoam_bc.report.cut import Cut
-from dafoam_bc.report.flow import profiles, streamlines
-from dafoam_bc.report.flow.bodies import Scene, edge_of, mark_probes, show
-from dafoam_bc.report.flow.camera import Camera, photograph
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import coordinates, legend_below, new_figure, save
-from dafoam_bc.study.store.predictions import HELD_OUT
+from dafoam_bc.store.predictions import HELD_OUT
 
 ROOT = Path("runs/pictures").absolute()
 FIGURES = Path(__file__).parents[1] / "docs/figures"

@@ -21,7 +21,7 @@ from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.prior import RandomField, SquaredExponential
 from dafoam_bc.prior.pivots import cross
 from dafoam_bc.prior.sites import Sites
-from dafoam_bc.unknowns.boundaries import constraints_on, symmetry_of
+from dafoam_bc.unknowns.priors.boundaries import constraints_on, symmetry_of
 
 SIZES = ["100 30 1", "200 60 1", "250 80 1", "500 200 1", "800 250 1", "2000 500 1", "250 8 100"]
 DENSE_UP_TO = 12_000

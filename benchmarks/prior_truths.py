@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.foam.solve.frozen import FrozenCase
@@ -13,9 +14,8 @@ from dafoam_bc.foam.solve.relaxation import OWN
 from dafoam_bc.foam.solve.solver import SolveOptions, Solver
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.observations.synthetic import write_measurements
-from dafoam_bc.study.config.loading import load_settings
-from dafoam_bc.study.problem import load_problem
-from dafoam_bc.study.workspace import open_workspace
+from dafoam_bc.problem.problem import load_problem
+from dafoam_bc.problem.workspace import open_workspace
 
 NOISE = 0.005
 """In m/s, as in the step demo."""

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.config.unknowns import PriorSettings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.study.self_test import channel_velocity
 from dafoam_bc.unknowns.case_prior import build_prior
 

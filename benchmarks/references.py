@@ -15,10 +15,10 @@ from benchmarks.common import edit
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.commands.init import write_study
 from dafoam_bc.commands.run import run as run_settings
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.study.config.loading import load_settings
 
 HILL_FOOT, HILL_PERIOD = 1.929, 9
 """Of the standard hill, in hill heights."""

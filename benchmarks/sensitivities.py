@@ -12,14 +12,14 @@ from benchmarks import bodies, examples
 from benchmarks.common import parser, start, table
 from benchmarks.differences import Reference
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.config.unknowns import PriorSettings
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.mesh.flow import Flow, relative_difference
-from dafoam_bc.study.config.unknowns import PriorSettings
-from dafoam_bc.study.init_rules import NUT_SIGMA
+from dafoam_bc.proposal.rules import NUT_SIGMA
 from dafoam_bc.unknowns.case_prior import build_prior
 
 ROOT = Path("runs/sensitivities").absolute()

@@ -23,11 +23,11 @@ from benchmarks.references import (
 from dafoam_bc.commands.demo import BUNDLED, set_up_demo
 from dafoam_bc.commands.init import write_study
 from dafoam_bc.commands.run import run as run_settings
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.study.config.loading import load_settings
-from dafoam_bc.study.store.predictions import HELD_OUT, read_predictions
+from dafoam_bc.store.predictions import HELD_OUT, read_predictions
 
 ROOT = Path("runs/transfer").absolute()
 STANDARD = 1.0

@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.calibration import Twin
 from benchmarks.common import table
 from benchmarks.quadrature import Channel
+from dafoam_bc.config.measurements import Errors
 from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.inversion import invert
 from dafoam_bc.inversion.data import Data
@@ -19,19 +20,18 @@ from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, method_named
 from dafoam_bc.inversion.model import FunctionModel
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.prior import RandomField, SquaredExponential
-from dafoam_bc.study.config.measurements import Errors
-from dafoam_bc.study.measured.probes import Probes
-from dafoam_bc.study.measured.shared_errors import noise_decorrelator, shared_errors, shared_matrix
-from dafoam_bc.study.problem import Problem
-from dafoam_bc.study.results.comparison import Comparison
-from dafoam_bc.study.results.summarising import history_row
-from dafoam_bc.study.results.unseen import left_out_errors, left_out_predictions
-from dafoam_bc.study.store.summary import Misfit
-from dafoam_bc.study.verdict.warnings import Fit
+from dafoam_bc.problem.problem import Problem
+from dafoam_bc.results.comparison import Comparison
+from dafoam_bc.results.summarising import history_row
+from dafoam_bc.results.unseen import left_out_errors, left_out_predictions
+from dafoam_bc.store.summary import Misfit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
+from dafoam_bc.verdict.warnings import Fit
 
 EXACT = SolverStatistics(
     steps=0, lag=0, solver_error=0, good=0, asked=0, cut_off=0, inflation=1, relaxation=""

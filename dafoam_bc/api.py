@@ -7,9 +7,9 @@ from typing import Any
 
 from dafoam_bc.commands.report import report
 from dafoam_bc.commands.run import run
-from dafoam_bc.study.config.loading import load_settings, settings_from
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.config.loading import load_settings, settings_from
+from dafoam_bc.config.settings import Settings
+from dafoam_bc.store.folder import RunFolder
 
 
 @dataclass(frozen=True)

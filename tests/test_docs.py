@@ -12,8 +12,8 @@ import pytest
 
 import dafoam_bc
 from dafoam_bc import inversion, prior
-from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.config.values import Table
+from dafoam_bc.config.loading import settings_from
+from dafoam_bc.config.values import Table
 from tests.helpers import ROOT, summary
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

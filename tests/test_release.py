@@ -16,8 +16,8 @@ from benchmarks.references import write
 from dafoam_bc.commands.demo import solved_cases
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.study.store.predictions import read_predictions
-from dafoam_bc.study.transfer.carrying import load_sources
+from dafoam_bc.store.predictions import read_predictions
+from dafoam_bc.transfer.carrying import load_sources
 from dafoam_bc.unknowns.transfer.pooling import Pooled
 from tests.helpers import (
     ROOT,

@@ -121,7 +121,7 @@ def suggest(
     """Find where velocity probes would most reduce the uncertainty."""
     from dafoam_bc.cli.messages import show_suggestion
     from dafoam_bc.commands.suggest import Request, suggest
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     request = Request(
         count=count,
@@ -141,7 +141,7 @@ def check(study: StudyFile = Path("study.toml")) -> None:
     """Find problems early, and estimate the time, memory and disk that a run needs."""
     from dafoam_bc.cli.messages import show_check
     from dafoam_bc.commands.check import check
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     if forecast := check(load_settings(study)):
         show_check(forecast)
@@ -152,7 +152,7 @@ def prior(study: StudyFile = Path("study.toml")) -> None:
     """Build and draw the prior alone, and measure how well it meets each boundary."""
     from dafoam_bc.cli.messages import show_prior
     from dafoam_bc.commands.prior import preview_prior
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     settings = load_settings(study, needs_measurements=False)
     show_prior(preview_prior(settings), settings.output)
@@ -170,7 +170,7 @@ def run(
     from dafoam_bc.cli.messages import show_result
     from dafoam_bc.cli.terminal import progress_display
     from dafoam_bc.commands.run import run
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     settings = load_settings(study)
     with progress_display() as progress:
@@ -187,7 +187,7 @@ def submit(
 ) -> None:
     """Run the inversion as a Slurm job, set by the study's [slurm] table."""
     from dafoam_bc.commands.submit import batch_script, submit_study
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     settings = load_settings(study)
     if dry_run:
@@ -204,7 +204,7 @@ def status(folder: RunPath) -> None:
     """Show a run's progress and failures, also while it is going."""
     from dafoam_bc.cli.messages import show_status
     from dafoam_bc.commands.status import status
-    from dafoam_bc.study.config.loading import run_folder_of
+    from dafoam_bc.config.loading import run_folder_of
 
     path = run_folder_of(folder)
     show_status(status(path), path)
@@ -214,7 +214,7 @@ def status(folder: RunPath) -> None:
 def report(folder: RunPath) -> None:
     """Write report.html and its figures from a run folder, also part-way through."""
     from dafoam_bc.commands.report import report
-    from dafoam_bc.study.config.loading import run_folder_of
+    from dafoam_bc.config.loading import run_folder_of
 
     print(f"Report: {report(run_folder_of(folder))}")
 
@@ -232,7 +232,7 @@ def doctor(
     """Say which OpenFOAM, MPI and Slurm were found."""
     from dafoam_bc.cli.messages import show_environment, show_proofs
     from dafoam_bc.commands.doctor import prove, software, survey
-    from dafoam_bc.study.config.loading import load_settings
+    from dafoam_bc.config.loading import load_settings
 
     prefix: tuple[str, ...] = ()
     if study:

@@ -14,10 +14,10 @@ from dafoam_bc.errors import InputError, printable
 from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.reading.source import Account
-from dafoam_bc.observations.reading.units import FOAM_SHEAR
-from dafoam_bc.study.store.carried import Carried
-from dafoam_bc.study.store.summary import Summary
+from dafoam_bc.reading.tables.source import Account
+from dafoam_bc.reading.tables.units import FOAM_SHEAR
+from dafoam_bc.store.carried import Carried
+from dafoam_bc.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
 
 if TYPE_CHECKING:  # else every command, on every rank, would load matplotlib

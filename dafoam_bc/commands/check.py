@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dafoam_bc.config.running import InversionSettings
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.algebra import Plan
@@ -18,29 +20,27 @@ from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.inversion.method import QUICKEST_METHOD, method_named
 from dafoam_bc.inversion.newton.low_rank import most_directions
 from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.measured.probes import Probes
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.quantities.walls import main_direction
-from dafoam_bc.report import overlay
-from dafoam_bc.report.style import save
-from dafoam_bc.study.config.running import InversionSettings
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.linearising import needed_equations, study_equations
-from dafoam_bc.study.measured.probes import Probes
-from dafoam_bc.study.problem import Problem, load_problem
-from dafoam_bc.study.results.weights import yardstick
-from dafoam_bc.study.transfer.verdict import about_transfer
-from dafoam_bc.study.verdict.advice import advised
-from dafoam_bc.study.verdict.numerics import about_baseline
-from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.views.cuts import cuts
-from dafoam_bc.study.workspace import (
+from dafoam_bc.problem.linearising import needed_equations, study_equations
+from dafoam_bc.problem.problem import Problem, load_problem
+from dafoam_bc.problem.workspace import (
     OTHER_BYTES_A_CELL,
     Workspace,
     linear_plan,
     open_with_workers,
     solver_pool,
 )
+from dafoam_bc.quantities.walls import main_direction
+from dafoam_bc.report import overlay
+from dafoam_bc.report.style import save
+from dafoam_bc.results.weights import yardstick
 from dafoam_bc.unknowns.case_prior import LOCAL
+from dafoam_bc.verdict.advice import advised
+from dafoam_bc.verdict.numerics import about_baseline
+from dafoam_bc.verdict.plausibility import doubts
+from dafoam_bc.verdict.transfer import about_transfer
+from dafoam_bc.views.cuts import cuts
 
 _STEPS_A_SOLVE = (40, 300)
 """The usual range for a warm-started member, from tuned settings to a case's own."""

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.files import digest, write_text
 from dafoam_bc.foam.case.case import Case
@@ -19,11 +20,10 @@ from dafoam_bc.foam.case.meshing import BLOCK_MESH
 from dafoam_bc.foam.case.physics import check_files
 from dafoam_bc.foam.installation import Installation, find_openfoam
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.reading.extraction import read_measurements
-from dafoam_bc.observations.reading.source import Account, DataFile
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
-from dafoam_bc.study.config.loading import load_settings
-from dafoam_bc.study.store.folder import RunFolder
+from dafoam_bc.reading.extraction import read_measurements
+from dafoam_bc.reading.tables.source import Account, DataFile
+from dafoam_bc.store.folder import RunFolder
 
 log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[1]

@@ -9,25 +9,25 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from dafoam_bc.config.loading import run_folder_of, settings_from
+from dafoam_bc.config.measurements import OWN_SCALE_ERRORS, UNKNOWN
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.reader import Reader
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.reading.compass import USUAL_NORTH
-from dafoam_bc.observations.reading.limits import matching
-from dafoam_bc.study.config.loading import run_folder_of, settings_from
-from dafoam_bc.study.config.measurements import OWN_SCALE_ERRORS, UNKNOWN
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.init_text import Draft, study_text
-from dafoam_bc.study.measured.probes import Probes
-from dafoam_bc.study.measured.reader import Reader
-from dafoam_bc.study.problem import own_sources, staged_case
-from dafoam_bc.study.store.carried import Carried
-from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.transfer.carrying import Carrying
-from dafoam_bc.study.transfer.verdict import about_transfer
-from dafoam_bc.study.verdict.advice import advised
-from dafoam_bc.study.workspace import Workspace, open_workspace
+from dafoam_bc.problem.problem import own_sources, staged_case
+from dafoam_bc.problem.workspace import Workspace, open_workspace
+from dafoam_bc.proposal.text import Draft, study_text
+from dafoam_bc.reading.compass import USUAL_NORTH
+from dafoam_bc.reading.tables.limits import matching
+from dafoam_bc.store.carried import Carried
+from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.transfer.carrying import Carrying
+from dafoam_bc.verdict.advice import advised
+from dafoam_bc.verdict.transfer import about_transfer
 
 log = logging.getLogger(__name__)
 

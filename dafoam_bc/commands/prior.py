@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.files import write_arrays
 from dafoam_bc.foam.io.fields import DIMENSIONLESS, VISCOSITY, CellField
 from dafoam_bc.foam.solve.export import write_field_case
 from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.prior.limits import ranked_sample
 from dafoam_bc.prior.root import Modes, SquareRoot
+from dafoam_bc.problem.problem import load_unknowns, staged_case
+from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.prior_figures import draw_prior
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.problem import load_unknowns, staged_case
-from dafoam_bc.study.views.cuts import cuts
-from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.priors.defaults import production_of
+from dafoam_bc.views.cuts import cuts
 
 _MODES, _SAMPLES = 6, 4
 """As many as fill a figure of three rows, and one of two."""

@@ -1,10 +1,10 @@
 """`run`: the inversion, from its start or from where it stopped."""
 
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.forward.pool import Progress
-from dafoam_bc.study.config.settings import Settings
+from dafoam_bc.problem.workspace import open_with_workers
+from dafoam_bc.store.summary import Summary
 from dafoam_bc.study.loop import run_study
-from dafoam_bc.study.store.summary import Summary
-from dafoam_bc.study.workspace import open_with_workers
 
 
 def run(

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.store.status import current_summary
-from dafoam_bc.study.store.summary import Summary
+from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.store.status import current_summary
+from dafoam_bc.store.summary import Summary
 
 
 def status(path: Path) -> Summary | str:

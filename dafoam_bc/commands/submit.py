@@ -4,16 +4,16 @@ import re
 import sys
 from pathlib import Path
 
+from dafoam_bc.config.loading import run_folder_of
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.execution.slurm import Job, submit
 from dafoam_bc.files import write_text
 from dafoam_bc.foam.case.staging import copied_files
 from dafoam_bc.inversion.method import method_named
-from dafoam_bc.observations.reading.limits import matching
-from dafoam_bc.study.config.loading import run_folder_of
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.store.inputs import inputs_of
+from dafoam_bc.reading.tables.limits import matching
+from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.store.inputs import inputs_of
 
 _LINEAR_TASKS = 4
 """A few dozen measured values make about so many blocks for the iterative solver."""

@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import write_text
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.inversion.design import Design, greedy_design
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
@@ -21,21 +24,18 @@ from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.linearising import linear_algebra
+from dafoam_bc.problem.problem import load_unknowns, staged_case, study_prober, study_quantities
+from dafoam_bc.problem.workspace import Workspace, linear_plan, open_with_workers, open_workspace
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
-from dafoam_bc.study.config.settings import Settings
-from dafoam_bc.study.linearising import linear_algebra
-from dafoam_bc.study.measured.probes import Probes
-from dafoam_bc.study.measured.reader import Reader
-from dafoam_bc.study.problem import load_unknowns, staged_case, study_prober, study_quantities
-from dafoam_bc.study.sensor_design import candidates, spread
-from dafoam_bc.study.sensor_design.directions import Readings, Rows
-from dafoam_bc.study.store.inputs import reading_rules
-from dafoam_bc.study.views.cuts import cuts
-from dafoam_bc.study.workspace import Workspace, linear_plan, open_with_workers, open_workspace
+from dafoam_bc.sensor_design import candidates, spread
+from dafoam_bc.sensor_design.directions import Readings, Rows
+from dafoam_bc.store.inputs import reading_rules
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
+from dafoam_bc.views.cuts import cuts
 
 _HEADING = "x,y,z"
 _MOST_PROBES = 1000

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dafoam_bc.errors import InputError, RunError
-from dafoam_bc.linear_flow.assembly.systems import Assembler, Direct, Iterative
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.linearised import Inputs, LinearisedFlow
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.linear_flow.solvers.solver import NotConverged, Singular, Workers
+from dafoam_bc.linear_flow.systems import Assembler, Direct, Iterative
 from dafoam_bc.mesh.flow import Flow
 
 _USE_ENSEMBLE = 'inversion.method = "enrml", and run with --restart'

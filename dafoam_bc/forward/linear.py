@@ -11,7 +11,7 @@ from scipy import sparse
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
-from dafoam_bc.inversion.newton.whitened import JacobianCache
+from dafoam_bc.inversion.whitened import JacobianCache
 from dafoam_bc.linear_flow.linearised import THOROUGH, Inputs, Sweeps
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh

@@ -13,8 +13,8 @@ import numpy as np
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 
 class LeavingOut:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dafoam_bc.inversion.newton.whitened import JacobianCache
+from dafoam_bc.inversion.whitened import JacobianCache
 
 FAILED = -1
 _WILD = 100

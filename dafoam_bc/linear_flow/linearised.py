@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.linear_flow.assembly.systems import Assembler
 from dafoam_bc.linear_flow.dual import Dual, joined, product
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.solvers.woodbury import Woodbury
+from dafoam_bc.linear_flow.systems import Assembler
 from dafoam_bc.mesh.flow import Flow, on_velocity
 
 Inputs = Mapping[str, np.ndarray]

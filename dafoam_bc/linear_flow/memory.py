@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dafoam_bc.linear_flow.assembly.pieces import PIECE_CELLS
+from dafoam_bc.linear_flow.pieces import PIECE_CELLS
 from dafoam_bc.linear_flow.solvers.solver import RESTART, SIZE, WIDTH
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.polymesh import WEDGE, Mesh

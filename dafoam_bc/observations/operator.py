@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.bubbles import Crossing, bubble_end
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
-from dafoam_bc.observations.walls.bubbles import Crossing, bubble_end
 
 _ARRAYS = ("channel", "is_norm", "bubbles", "positions", "turning", "directions", "coefficients")
 

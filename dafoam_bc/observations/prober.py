@@ -8,8 +8,8 @@ from scipy import sparse
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.patch_rules import fixed_velocity
 from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
+from dafoam_bc.foam.equations.patch_rules import fixed_velocity
 from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.mesh.flow import on_pressure, on_velocity
@@ -22,7 +22,7 @@ from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
-from dafoam_bc.observations.walls.stress import shear_matrix
+from dafoam_bc.observations.wall_stress import shear_matrix
 
 
 class Prober:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.foam.case.patch_rules import given_velocities
+from dafoam_bc.foam.equations.patch_rules import given_velocities
 from dafoam_bc.mesh.directions import solved_directions, vector_axes
 from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.observations.bubbles import bubble_end
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.walls.bubbles import bubble_end
 from dafoam_bc.quantities.quantity import ENDS, QuantitySpec, build_quantity, openings
 from dafoam_bc.quantities.walls import faces_along, main_direction, sides, steps_down, wall_line
 

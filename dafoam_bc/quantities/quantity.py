@@ -9,11 +9,11 @@ from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Patch
+from dafoam_bc.observations.bubbles import REATTACHMENT, SEPARATION
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.walls.bubbles import REATTACHMENT, SEPARATION
 from dafoam_bc.quantities import integrals
 from dafoam_bc.quantities.walls import faces_along, main_direction, wall_line
 

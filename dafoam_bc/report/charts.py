@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.observations.kinds import KINDS, VELOCITY
-from dafoam_bc.report.flow.profiles import draw_curves
+from dafoam_bc.report.profiles import draw_curves
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.style import (
     BASELINE,
@@ -19,7 +19,7 @@ from dafoam_bc.report.style import (
     thinned,
 )
 from dafoam_bc.report.units import Unit, stress_unit
-from dafoam_bc.study.store import predictions
+from dafoam_bc.store import predictions
 
 _MOST_POINTS = 2000
 """In one panel. More would only overlap, and are thinned evenly."""

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 
 from dafoam_bc.report.stored import Arrays
 from dafoam_bc.report.style import SOLID, coordinates, new_figure
-from dafoam_bc.study.views.framing import ALONG_AN_AXIS
+from dafoam_bc.views.framing import ALONG_AN_AXIS
 
 _FLATTEST, _TALLEST = 0.25, 4
 """A map's height over its width. Beyond these it is stretched, or nothing could be seen."""

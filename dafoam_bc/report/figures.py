@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.data import TINY
-from dafoam_bc.report import charts
+from dafoam_bc.report import bodies, charts, measured_planes, profiles, streamlines, walls
 from dafoam_bc.report.cut import cut_names
-from dafoam_bc.report.flow import bodies, measured_planes, profiles, streamlines, walls
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.units import stated_density

@@ -10,11 +10,11 @@ import numpy as np
 from dafoam_bc.files import read_arrays
 from dafoam_bc.observations.kinds import KINDS
 from dafoam_bc.quantities.quantity import ENDS
-from dafoam_bc.study.store.folder import RunFolder
-from dafoam_bc.study.store.predictions import FITTED, read_predictions
-from dafoam_bc.study.store.status import current_summary
-from dafoam_bc.study.store.summary import Summary
-from dafoam_bc.study.views.framing import ALONG_AN_AXIS
+from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.store.predictions import FITTED, read_predictions
+from dafoam_bc.store.status import current_summary
+from dafoam_bc.store.summary import Summary
+from dafoam_bc.views.framing import ALONG_AN_AXIS
 
 Arrays = dict[str, np.ndarray]
 _PLAIN_NAMES = ("case", "run", "baseline")

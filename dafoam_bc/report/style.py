@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from dafoam_bc.errors import printable
 from dafoam_bc.files import whole
-from dafoam_bc.study.store import predictions
+from dafoam_bc.store import predictions
 
 BASELINE = "#7a7a7a"
 POSTERIOR = "#0b64b0"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from dafoam_bc.report.flow.camera import Camera, photograph
+from dafoam_bc.report.camera import Camera, photograph
 from dafoam_bc.report.stored import StoredRun
-from dafoam_bc.study.store.summary import Answer
+from dafoam_bc.store.summary import Answer
 
 _SILHOUETTE_PIXELS = 1000
 """Across a body, which gives its frontal area to about 0.2%."""

@@ -1,1 +1,1 @@
-"""Settings, the run folder, and the loop that joins the other layers."""
+"""A run, stage by stage. `loop.py` is the table of contents."""

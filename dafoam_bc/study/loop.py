@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.placement import Placement
-from dafoam_bc.foam.case.schemes import own_relaxation
+from dafoam_bc.foam.equations.schemes import own_relaxation
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
 from dafoam_bc.forward.algebra import Plan
 from dafoam_bc.forward.checks.held import tested
@@ -31,33 +31,33 @@ from dafoam_bc.inversion.data import rms
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, State, method_named
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.predicting import predicting
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.study.linearising import linear_algebra, needed_equations
-from dafoam_bc.study.problem import Problem, load_problem
-from dafoam_bc.study.results.comparison import Comparison
-from dafoam_bc.study.results.correction import leave_correction
-from dafoam_bc.study.results.delivery import delivered
-from dafoam_bc.study.results.summarising import SummaryWriter, history_row
-from dafoam_bc.study.results.unseen import left_out_errors, left_out_predictions
-from dafoam_bc.study.results.weights import (
+from dafoam_bc.problem.linearising import linear_algebra, needed_equations
+from dafoam_bc.problem.problem import Problem, load_problem
+from dafoam_bc.problem.workspace import Workspace, linear_plan, solver_pool
+from dafoam_bc.results.comparison import Comparison
+from dafoam_bc.results.delivery import delivered
+from dafoam_bc.results.summarising import SummaryWriter, history_row
+from dafoam_bc.results.unseen import left_out_errors, left_out_predictions
+from dafoam_bc.results.weights import (
     as_fitted,
     error_sources,
     widened,
     with_wandering,
     yardstick,
 )
-from dafoam_bc.study.results.writing import Results
-from dafoam_bc.study.store.checkpoint import Carryover, Checkpoint
-from dafoam_bc.study.store.inputs import described, is_same
-from dafoam_bc.study.store.summary import Iteration
-from dafoam_bc.study.transfer.predicting import predicting
-from dafoam_bc.study.transfer.verdict import about_transfer
-from dafoam_bc.study.verdict import numerics
-from dafoam_bc.study.verdict.advice import Finding, advised
-from dafoam_bc.study.verdict.bands import Bands, solve_samples
-from dafoam_bc.study.verdict.plausibility import doubts
-from dafoam_bc.study.verdict.warnings import Fit, missed
-from dafoam_bc.study.workspace import Workspace, linear_plan, solver_pool
+from dafoam_bc.results.writing import Results
+from dafoam_bc.store.checkpoint import Carryover, Checkpoint
+from dafoam_bc.store.inputs import described, is_same
+from dafoam_bc.store.summary import Iteration
+from dafoam_bc.study.correction import leave_correction
+from dafoam_bc.verdict import numerics
+from dafoam_bc.verdict.advice import Finding, advised
+from dafoam_bc.verdict.bands import Bands, solve_samples
+from dafoam_bc.verdict.plausibility import doubts
+from dafoam_bc.verdict.transfer import about_transfer
+from dafoam_bc.verdict.warnings import Fit, missed
 
 _SAMPLES_ON_THE_WAY = 20
 """A linearised posterior's flows cost a tangent solve each, so only the last has them all."""

@@ -2,7 +2,7 @@
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.unknowns.boundaries import patch_constraints
+from dafoam_bc.unknowns.priors.boundaries import patch_constraints
 from dafoam_bc.unknowns.priors.known import known_constraints
 from dafoam_bc.unknowns.priors.local import local_prior
 from dafoam_bc.unknowns.priors.modal import KERNELS, modal_prior

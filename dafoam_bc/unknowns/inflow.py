@@ -18,10 +18,10 @@ from scipy.spatial.transform import Rotation
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import is_rough
-from dafoam_bc.foam.case.patch_rules import given_velocities, where_given
-from dafoam_bc.foam.case.sources.entries import driven_velocities
+from dafoam_bc.foam.equations.patch_rules import given_velocities, where_given
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
+from dafoam_bc.foam.sources.entries import driven_velocities
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import couplings

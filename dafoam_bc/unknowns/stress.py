@@ -24,8 +24,8 @@ from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import WEDGE, Mesh, Patch
 from dafoam_bc.prior import Rotation, tensors
 from dafoam_bc.prior.root import Modes, square_root
-from dafoam_bc.unknowns.boundaries import symmetry_of
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.priors.boundaries import symmetry_of
 from dafoam_bc.unknowns.priors.turbulence import kinetic_energy
 from dafoam_bc.unknowns.unknown import NutPrior
 

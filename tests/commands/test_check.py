@@ -10,10 +10,10 @@ from benchmarks.common import edit
 from dafoam_bc import InputError, Study
 from dafoam_bc.foam.case.pressure import turbulent_pressure
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.study.store import inputs
-from dafoam_bc.study.verdict.plausibility import doubts
+from dafoam_bc.store import inputs
+from dafoam_bc.verdict.plausibility import doubts
 from tests.helpers import append, cli
-from tests.observations.test_loading import FILES, load
+from tests.measured.test_loading import FILES, load
 
 
 def test_it_shows_and_draws_what_was_read(study):

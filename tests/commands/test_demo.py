@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.quadrature import Channel
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.study.config.loading import load_settings
 from tests.helpers import cli, summary
 
 pytestmark = pytest.mark.xdist_group("demo")

@@ -8,12 +8,12 @@ from dafoam_bc import InputError
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam import installation
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
-from dafoam_bc.foam.case.sources.entries import driven_velocities
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.io.dictionaries import bare, parse
 from dafoam_bc.foam.io.fields import plain_conditions
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.foam.solve.relaxation import FAST
+from dafoam_bc.foam.sources.entries import driven_velocities
 from tests.foam.foundation import as_foundation, foundation
 from tests.helpers import append, cli, coefficients, linearising, summary
 

@@ -9,7 +9,7 @@ from benchmarks.common import edit
 from benchmarks.differences import Reference
 from benchmarks.quadrature import Channel
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.forward import linear
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.method import Method, State
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.sampling import standard_ensemble
 
 NUDGE = 0.2
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.memory import Size

@@ -10,7 +10,7 @@ from benchmarks.common import edit
 from benchmarks.differences import Reference
 from benchmarks.examples import meshed
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from tests.linear_flow.cases import CASES, solved
 

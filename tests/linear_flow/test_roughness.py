@@ -1,6 +1,6 @@
 import pytest
 
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.linear_flow.roughness import newton_shares
 
 

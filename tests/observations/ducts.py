@@ -3,7 +3,7 @@
 import pytest
 
 from tests.helpers import CUBE, block_case, cube_patches
-from tests.observations.test_loading import load
+from tests.measured.test_loading import load
 
 SPEED = "\n[reference]\nspeed = 2"
 """So that Cp and Cf are multiplied by 2."""

@@ -6,7 +6,7 @@ from dafoam_bc.observations.jumps import Jumps, jumps_along
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from tests.helpers import CUBE, block_case, cube_patches
-from tests.observations.test_loading import load
+from tests.measured.test_loading import load
 
 
 def test_in_a_uniform_slope_the_jump_is_the_change_over_a_cell(foam, tmp_path):

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks import examples
 from benchmarks.common import edit
+from dafoam_bc.config.loading import settings_from
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
@@ -15,14 +16,13 @@ from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.truth import read_truth, true_values
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
-from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.results.answers import QuantitySamples, answer
-from dafoam_bc.study.store.predictions import read_predictions
-from dafoam_bc.study.store.summary import Answer
-from dafoam_bc.study.truth import read_truth, true_values
-from dafoam_bc.study.verdict.warnings import missed
+from dafoam_bc.results.answers import QuantitySamples, answer
+from dafoam_bc.store.predictions import read_predictions
+from dafoam_bc.store.summary import Answer
+from dafoam_bc.verdict.warnings import missed
 from tests.helpers import append, cli, linearising, summary
 
 pytestmark = pytest.mark.xdist_group("demo")

@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dafoam_bc.report import charts
+from dafoam_bc.report import charts, measured_planes, streamlines, walls
 from dafoam_bc.report.figures import figures_of
-from dafoam_bc.report.flow import measured_planes, streamlines, walls
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import colour_scale
 

@@ -9,10 +9,9 @@ import pytest
 
 from benchmarks.common import edit
 from dafoam_bc.commands import demo
-from dafoam_bc.report import page
+from dafoam_bc.report import bodies, page, profiles, walls
+from dafoam_bc.report.camera import area_vectors
 from dafoam_bc.report.figures import figures_of
-from dafoam_bc.report.flow import bodies, profiles, walls
-from dafoam_bc.report.flow.camera import area_vectors
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.units import quantity_rows
 from tests.helpers import cli

@@ -3,7 +3,7 @@ import pytest
 
 from dafoam_bc.report.cut import cut_names
 from dafoam_bc.report.maps import Panel, draw_maps
-from dafoam_bc.study.views.cuts import cuts
+from dafoam_bc.views.cuts import cuts
 from tests.helpers import CUBE, block_case, cube_patches
 
 

@@ -7,12 +7,12 @@ from scipy.spatial.transform import Rotation
 from benchmarks.examples import meshed
 from dafoam_bc import InputError
 from dafoam_bc.commands.demo import solved_cases
+from dafoam_bc.config.unknowns import PriorSettings, Term
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field, plain_conditions
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.study.config.unknowns import PriorSettings, Term
-from dafoam_bc.unknowns.boundaries import patch_constraints
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.priors.boundaries import patch_constraints
 from tests.helpers import CUBE, block_case, cube_patches
 
 TILT = Rotation.from_rotvec([0.4, -0.7, 0.5]).as_matrix()

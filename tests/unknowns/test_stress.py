@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks import shapes
 from benchmarks.common import edit
 from benchmarks.quadrature import Channel
+from dafoam_bc.config.unknowns import PriorSettings, Term
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.study.config.unknowns import PriorSettings, Term
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.stress import Stress

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.differences import Reference
+from dafoam_bc.config.loading import settings_from
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field
@@ -16,10 +17,9 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.problem import load_unknowns
+from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
-from dafoam_bc.study.config.loading import settings_from
-from dafoam_bc.study.problem import load_unknowns
-from dafoam_bc.study.workspace import open_workspace
 from dafoam_bc.unknowns.moments import moment_fields
 from dafoam_bc.unknowns.wall import Wall, has_wall_functions
 from tests.helpers import append, cli, summary

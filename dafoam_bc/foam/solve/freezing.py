@@ -16,11 +16,11 @@ from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import frozen_nut
 from dafoam_bc.foam.case.controls import output_controls
-from dafoam_bc.foam.case.sources.entries import active_sources
 from dafoam_bc.foam.io.dictionaries import render, write_dictionary
 from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
+from dafoam_bc.foam.sources.entries import active_sources
 
 FLOW_FIELDS = ("U", "p", "phi")
 MEMBER_CONTROLS = "recipes/controlDict"

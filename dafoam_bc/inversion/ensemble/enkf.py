@@ -7,7 +7,6 @@ error bar.
 import numpy as np
 
 from dafoam_bc.inversion.data import rms
-from dafoam_bc.inversion.ensemble.sampling import refilled
 from dafoam_bc.inversion.ensemble.update import (
     Ensemble,
     Memory,
@@ -15,6 +14,7 @@ from dafoam_bc.inversion.ensemble.update import (
     anomalies,
     ensemble_method,
 )
+from dafoam_bc.inversion.sampling import refilled
 
 _SETTLED = 0.01
 """The relative change in the mean at which to stop, as the spread would only go on shrinking."""

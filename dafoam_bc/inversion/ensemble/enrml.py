@@ -11,10 +11,10 @@ import numpy as np
 
 from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.inversion.ensemble.exploring import BATCHES_KEPT, explore, must_explore, next_total
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
 from dafoam_bc.inversion.ensemble.update import Ensemble, Memory, Proposal, ensemble_method
 from dafoam_bc.inversion.hessian import DAMPINGS, informed_directions
+from dafoam_bc.inversion.sampling import standard_ensemble
 
 _LARGEST_FALL = 0.1
 """A step aims to leave at least this share of the misfit that can be removed, as J is local."""

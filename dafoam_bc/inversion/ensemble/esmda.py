@@ -8,7 +8,6 @@ members, each update is that of `exploring.py`.
 import numpy as np
 
 from dafoam_bc.inversion.ensemble.exploring import explore, must_explore, next_total
-from dafoam_bc.inversion.ensemble.sampling import refilled
 from dafoam_bc.inversion.ensemble.update import (
     Ensemble,
     Memory,
@@ -16,6 +15,7 @@ from dafoam_bc.inversion.ensemble.update import (
     anomalies,
     ensemble_method,
 )
+from dafoam_bc.inversion.sampling import refilled
 
 
 def esmda(solved: Ensemble, memory: Memory) -> Proposal:

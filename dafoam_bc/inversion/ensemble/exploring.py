@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dafoam_bc.inversion.data import TINY
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import Sensitivity
 from dafoam_bc.inversion.ensemble.update import Ensemble, Memory
 from dafoam_bc.inversion.hessian import Hessian
+from dafoam_bc.inversion.sampling import standard_ensemble
 
 BATCHES_KEPT = 4
 """Earlier ones that J is fitted to. Still older ones are far from the posterior."""

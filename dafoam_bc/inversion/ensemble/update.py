@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.ensemble.sensitivity import fitted_slopes
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import FAILED, ForwardModel, Members
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.sampling import standard_ensemble
 
 Memory = dict[str, np.ndarray]
 _OF_UPDATE = "memory_"

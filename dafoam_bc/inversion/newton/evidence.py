@@ -11,8 +11,8 @@ prior can hardly make, and a prior stretched to reach it distorts the flow betwe
 
 import numpy as np
 
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 LARGEST_WIDENING = 3.0
 """A larger factor would hide a wrong unit or a wrong case, which should end in a warning."""

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from dafoam_bc.inversion.data import Data, rms
-from dafoam_bc.inversion.ensemble.sampling import standard_ensemble
 from dafoam_bc.inversion.hessian import Hessian
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import ForwardModel
@@ -20,8 +19,9 @@ from dafoam_bc.inversion.newton.jacobian_updates import after_step, with_leading
 from dafoam_bc.inversion.newton.robust import robustly_weighted
 from dafoam_bc.inversion.newton.secants import SecantPairs
 from dafoam_bc.inversion.newton.trust_region import try_step
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Posterior, Widening
+from dafoam_bc.inversion.sampling import standard_ensemble
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 _SETTLED = 0.25
 """A step of fewer posterior standard deviations in each informed direction is not worth a solve."""

@@ -13,8 +13,8 @@ from dafoam_bc.inversion.model import ForwardModel, Linearisation, Members
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
 from dafoam_bc.inversion.newton.secants import SecantPairs
 from dafoam_bc.inversion.newton.subproblem import Subproblem
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 FIRST_RADIUS = 1.0
 """The longest first step, by `Subproblem.size`."""

@@ -22,8 +22,8 @@ from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import ErrorSources
 from dafoam_bc.inversion.newton.evidence import FACTORS, PENALTY, penalty, widening
 from dafoam_bc.inversion.newton.iterate import Iterate
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 WIDEST_GAIN = 0.2
 """As a sigma. A larger error is a wrong unit or a wrong case, which should end in a warning."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dafoam_bc.inversion.hessian import DAMPINGS, informed_directions
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 _HALVINGS = 8
 """Of a step that the model's own guess does not bear out."""

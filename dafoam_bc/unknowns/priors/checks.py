@@ -14,7 +14,7 @@ from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.prior import RandomField
-from dafoam_bc.unknowns.boundaries import constraints_on
+from dafoam_bc.unknowns.priors.boundaries import constraints_on
 from dafoam_bc.unknowns.priors.options import PatchRecord
 
 _FACES_AT_ONCE = 5000

@@ -19,7 +19,7 @@ from dafoam_bc.prior.kernels import Kernel
 from dafoam_bc.prior.limits import stretch_to_fit
 from dafoam_bc.prior.pivots import Pivots, cross, pivoted_cholesky
 from dafoam_bc.prior.sites import Sites
-from dafoam_bc.unknowns.boundaries import constraints_on, patch_constraints, symmetry_of
+from dafoam_bc.unknowns.priors.boundaries import constraints_on, patch_constraints, symmetry_of
 
 _SHARE_OF_BASELINE_LENGTH = 0.5
 """The model's error may vary faster than the baseline nut itself."""

@@ -9,12 +9,12 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.observations.reading.extraction import points_of, sigma_of
-from dafoam_bc.observations.reading.headings import DIRECTION
-from dafoam_bc.observations.reading.source import Account, DataFile
-from dafoam_bc.observations.reading.table import DataTable, read_table
-from dafoam_bc.observations.reading.units import NUT_SLOPES
 from dafoam_bc.prior import Constraint
+from dafoam_bc.reading.extraction import points_of, sigma_of
+from dafoam_bc.reading.table import DataTable, read_table
+from dafoam_bc.reading.tables.headings import DIRECTION
+from dafoam_bc.reading.tables.source import Account, DataFile
+from dafoam_bc.reading.tables.units import NUT_SLOPES
 
 _NEAR_ZERO = 0.02
 """Of the mean nut. Below it, an error that is small in nut is large in its logarithm."""

@@ -23,8 +23,7 @@ from dafoam_bc.prior import (
 )
 from dafoam_bc.prior.kernels import Kernel
 from dafoam_bc.prior.root import Modes
-from dafoam_bc.unknowns import boundaries
-from dafoam_bc.unknowns.priors import amplitudes, checks
+from dafoam_bc.unknowns.priors import amplitudes, boundaries, checks
 from dafoam_bc.unknowns.priors.defaults import propose
 from dafoam_bc.unknowns.priors.options import CasePrior, KernelTerm, PriorOptions, PriorRecord
 

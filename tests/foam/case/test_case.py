@@ -11,10 +11,10 @@ from benchmarks.common import edit
 from benchmarks.examples import checksum
 from dafoam_bc import InputError
 from dafoam_bc.commands.check import check
+from dafoam_bc.config.loading import load_settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.lists import ListReader
-from dafoam_bc.study.config.loading import load_settings
 from tests.helpers import append, cli, summary
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.differences import Reference
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.equations import read_equations
+from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.forward.checks.reaction import secant_drag
 from tests.foam import ducts
 from tests.helpers import cli, coefficients, summary

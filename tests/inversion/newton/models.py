@@ -9,7 +9,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, method_named
 from dafoam_bc.inversion.model import Members
-from dafoam_bc.inversion.newton.whitened import JacobianCache
+from dafoam_bc.inversion.whitened import JacobianCache
 
 METHOD = method_named("gauss-newton")
 

@@ -4,8 +4,8 @@ import pytest
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING, widening
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
 from dafoam_bc.inversion.posterior import Widening
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from scipy import sparse
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
-from dafoam_bc.inversion.newton.whitened import WhitenedJacobian
+from dafoam_bc.inversion.whitened import WhitenedJacobian
 from tests.inversion.newton.models import Factored, fitted
 
 

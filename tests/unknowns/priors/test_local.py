@@ -6,9 +6,9 @@ from scipy import special
 from scipy.spatial.transform import Rotation
 
 from dafoam_bc import InputError
+from dafoam_bc.config.unknowns import PriorSettings
 from dafoam_bc.foam.io.fields import Field, plain_conditions
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.study.config.unknowns import PriorSettings
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.stress import Stress
 from dafoam_bc.unknowns.unknown import NutPrior

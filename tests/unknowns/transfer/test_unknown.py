@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dafoam_bc.study.transfer.carrying import Carrying
+from dafoam_bc.transfer.carrying import Carrying
 from dafoam_bc.unknowns.joint import FORCE, NUT, STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, features
 from dafoam_bc.unknowns.transfer.pooling import Pooled

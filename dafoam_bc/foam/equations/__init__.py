@@ -1,0 +1,1 @@
+"""The equations that a case solves, read so that they can be linearised."""

@@ -1,1 +1,0 @@
-"""Delimited text and workbooks: the header, and the titles between blocks of numbers."""

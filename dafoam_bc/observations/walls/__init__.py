@@ -1,1 +1,0 @@
-"""The stress on a wall, and the bubbles that it shows."""

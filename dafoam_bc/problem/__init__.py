@@ -1,0 +1,1 @@
+"""A study's problem: its run folder, case, measurements and unknowns, read and checked."""

@@ -1,0 +1,196 @@
+"""Everything that a study names, read and checked before any member is solved."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from dafoam_bc.config.settings import Settings
+from dafoam_bc.errors import Faults, InputError
+from dafoam_bc.files import write_json
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.installation import find_openfoam
+from dafoam_bc.inversion.method import method_named
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.reader import Reader
+from dafoam_bc.mesh.flow import Flow, relative_difference
+from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.truth import Truth, read_truth
+from dafoam_bc.problem.workspace import Workspace, linear_plan
+from dafoam_bc.quantities.quantity import Quantity, build_quantity
+from dafoam_bc.store.carried import Carried
+from dafoam_bc.store.folder import SOURCES
+from dafoam_bc.store.inputs import read_as_begun, reading_rules
+from dafoam_bc.transfer.carrying import Carrying, load_sources
+from dafoam_bc.transfer.learning import free_share, identity_of
+from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
+from dafoam_bc.unknowns.inflow import inflow_patches
+from dafoam_bc.unknowns.joint import NUT, TRANSFER, Unknowns, write_priors
+from dafoam_bc.unknowns.priors.boundaries import patch_constraints
+from dafoam_bc.unknowns.transfer.source import Source, read_sources, write_sources
+from dafoam_bc.unknowns.unknown import NutPrior, unknown_named
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A case, what is measured in it, and what is to be inferred.
+
+    `probes` are fitted. `held_out` and `truth` only judge the result. `carried` is the account of
+    any correction that is carried over.
+    """
+
+    case: Case
+    prober: Prober
+    probes: Probes
+    held_out: Probes | None
+    truth: Truth | None
+    unknowns: Unknowns
+    prior_record: PriorRecord
+    inflow_patches: list[str]
+    quantities: list[Quantity]
+    carried: Carried | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether there is anything to fit. If not, the run only predicts."""
+        return bool(len(self.probes.measured))
+
+    @property
+    def fitted_quantities(self) -> list[int]:
+        """The numbers of the quantities that are fitted, and so are the last of the values."""
+        return [n for n, each in enumerate(self.quantities) if each.wanted.is_fitted]
+
+    def drift(self, baseline: Flow) -> float:
+        """How far U moved from the case's own, relative to its norm, once nut was frozen."""
+        return relative_difference(baseline.U, self.case.values("U"), self.case.mesh.volumes)
+
+
+def load_problem(workspace: Workspace) -> Problem:
+    """Read it all. One error has the faults of the case, measurements and overrides together."""
+    settings = workspace.settings
+    faults = Faults()
+    validation = settings.validation
+    reader = Reader(settings, reading_rules(workspace.folder))
+    try:
+        case = staged_case(workspace)
+    except InputError as error:
+        faults.extend(error.faults)
+        reader.check_without_a_mesh(faults)
+        raise InputError(*faults) from None
+    log.debug("Placing the measurements")
+    prober = study_prober(workspace, case, faults)
+    held_out = None
+    truth = None
+    quantities = study_quantities(settings, prober, faults)
+    with faults.gather():
+        probes = reader.probes(prober, quantities=quantities)
+    if validation.all_files:
+        with faults.gather():
+            held_out = reader.probes(prober, held_out=validation)
+    if validation.truth_case:
+        with faults.gather():
+            truth = read_truth(validation.truth_case, case)
+    with faults.gather():
+        patch_constraints(case, settings.prior.boundaries)
+    faults.raise_any()
+    unknowns, record = load_unknowns(workspace, case)
+    return Problem(
+        case=case,
+        prober=prober,
+        probes=probes,
+        held_out=held_out,
+        truth=truth,
+        unknowns=unknowns,
+        prior_record=record,
+        inflow_patches=list(prober.varying),
+        quantities=quantities,
+        carried=_carried(workspace, record, case, probes),
+    )
+
+
+def _carried(
+    workspace: Workspace, record: PriorRecord, case: Case, probes: Probes
+) -> Carried | None:
+    if "transfer" not in record:
+        return None
+    carried = Carried(**record["transfer"])
+    own = identity_of(case, probes.data)
+    for source in own_sources(workspace, case):
+        if source.identity == own:
+            carried.repeats = source.name
+    return carried
+
+
+def own_sources(workspace: Workspace, case: Case) -> list[Source]:
+    """Those of the study's [transfer], from the run's own copy, which is made if need be."""
+    transfer = workspace.settings.transfer
+    path = workspace.folder / SOURCES
+    if transfer and not path.exists():
+        write_sources(path, load_sources(transfer.runs, case.foam))
+    return read_sources(path) if transfer else []
+
+
+def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
+    """One that knows which patches have an inflow that is inferred."""
+    inflow = []
+    if table := workspace.settings.optional_unknowns.get("inflow"):
+        with faults.gather():
+            inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
+    return Prober(case, inflow, read_as_begun(workspace.folder))
+
+
+def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:
+    found = []
+    for each in settings.quantities:
+        with faults.gather():
+            found.append(build_quantity(each.wanted, prober, settings.observations.density))
+    return found
+
+
+def staged_case(workspace: Workspace) -> Case:
+    """Copy the user's case into the run folder, unless that copy is there already."""
+    settings = workspace.settings
+    folder = workspace.folder
+    foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
+    fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
+
+    def refuse_what_cannot_fit(mesh: Mesh) -> None:
+        if method_named(settings.inversion.method).linearises:
+            linear_plan(settings, mesh, cores=1)
+
+    def stage(path: Path) -> int:
+        fresh.append(Case.stage(settings.case, path, foam, log.info, refuse_what_cannot_fit))
+        return fresh[0].solves
+
+    log.debug("Reading the case")
+    folder.build_once("case", workspace.inputs["case"], stage)
+    return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
+
+
+def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorRecord]:
+    """Open `prior.npz` and `prior.json`, building them first if they are not there."""
+    settings = workspace.settings
+    folder = workspace.folder
+    record = folder.read("prior.json")
+    if record is None or not (folder / "prior.npz").exists():
+        log.info(f"Building the prior on {case.mesh.cell_count:,} cells.")
+        log.debug("Building the prior")
+        options = settings.prior.options()
+        built = build_prior(case, options)
+        record = built.record
+        priors = {NUT: {"mean": built.mean, **built.root.arrays()}}
+        for name, table in settings.optional_unknowns.items():
+            kind = unknown_named(name)
+            priors[name] = kind.build(case, kind.Options(**dict(table)), NutPrior(options, built))
+        if sources := own_sources(workspace, case):
+            log.debug("Carrying the correction over")
+            carrying = Carrying(case, sources)
+            priors[TRANSFER] = carrying.arrays(free_share(built.root.std(), options.sigma))
+            record["transfer"] = carrying.account().model_dump()
+        write_priors(folder / "prior.npz", priors)
+        write_json(folder / "prior.json", record)
+    for warning in record["warnings"]:
+        log.warning(warning)
+    return Unknowns.open(folder / "prior.npz", case.values("nut")), record

@@ -1,0 +1,1 @@
+"""The study that `init` proposes for a case."""

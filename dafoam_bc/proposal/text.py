@@ -1,0 +1,244 @@
+"""The text of the study that `init` proposes, with a comment on each key."""
+
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dafoam_bc.config.measurements import OWN_SCALE_ERRORS, ReferenceSettings
+from dafoam_bc.config.settings import Settings
+from dafoam_bc.errors import InputError
+from dafoam_bc.foam.case import conditions
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.equations.equations import read_equations
+from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.prober import Prober
+from dafoam_bc.proposal import rules
+from dafoam_bc.quantities.proposals import proposed_quantities
+from dafoam_bc.quantities.quantity import ENDS
+from dafoam_bc.store.carried import Carried
+from dafoam_bc.unknowns.case_prior import LOCAL
+from dafoam_bc.unknowns.priors.boundaries import patch_constraints
+from dafoam_bc.unknowns.priors.defaults import rounded
+from dafoam_bc.unknowns.stress import Stress
+from dafoam_bc.unknowns.wall import Wall, has_wall_functions
+
+Keys = dict[str, Any]
+log = logging.getLogger(__name__)
+
+_TEMPLATE = """\
+# Paths are relative to this file. Next: dafoam-bc {command} {name}
+case = {case}
+output = {output}
+seed = 0
+
+{transfer}[prior]
+{prior}
+# What the case implies. To change one, uncomment it and choose from
+# "fixed", "zero-gradient", "fixed-and-zero-gradient" and "free".
+[prior.boundaries]
+{boundaries}{unknowns}
+[observations]
+{observations}# drop_outside = true  # leave out probes inside solids
+{files}{quantities}
+[inversion]
+{method}
+max_iterations = {inversion.max_iterations}
+{openfoam}"""
+_NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
+_QUANTITIES = "\n# Each of these is reported with an error bar.\n"
+_LINEARISED = f"""\
+method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
+members = 200  # samples of the posterior, which cost no run of the solver
+linear_solver = "auto"  # or "direct", "iterative"
+{{memory}}robust = true  # values that disagree with all the others get less weight, and are named
+widen = true  # the data may widen the prior or the noise, and never narrow them
+# solved_samples = 10  # solve so many of them, to test the error bars"""
+_ENSEMBLE = """\
+# "{quickest}" would take far fewer solves, but:
+{reasons}method = "{inversion.method}"  # or "esmda", or the paper's "enkf"
+members = {inversion.members}"""
+_COMMENTS = {
+    "prior.kernel": '"local" takes its scales from the flow; "squared-exponential" suits "enrml"',
+    "prior.sigma": "standard deviation of log(nut / baseline)",
+    "prior.length_scales": "along x, y and z; from how fast the baseline nut varies",
+    "prior.region": "nut is free only in this box",
+    "prior.wall_layer": "sigma fades to zero this near fixed patches",
+    "transfer.runs": "[prior] and [stress] are then for what is peculiar to this case",
+    "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
+    "inflow.speed_sigma": "as a share of the case's own speed",
+    "inflow.angle_sigma": "in degrees",
+    "wall.sigma": "of the friction that the wall functions give, as a share of it",
+    "observations.mesh_error": "each sigma gains this share of the jump between cells there",
+    "quantities.follow_inflow": "the direction, and any speed, change with the inferred inflow",
+    "prior.max_memory_gb": "what the modes may take, on so large a mesh",
+    "inversion.linear_memory_gb": "more lets more cores share the linear algebra",
+    "quantities.length": "the position is given in multiples of this",
+    "quantities.side": "of the wall: the fluid lies this way",
+    "quantities.direction": "with speed and area, the force is a coefficient",
+    "reference.length": "for ratios such as x/H",
+    "reference.speed": "for u/Uref, Cp and Cf",
+    "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
+    "observations.relative_error": "plus this share of itself",
+    "observations.absolute_error": "plus this",
+    "observations.north": "for its compass directions",
+    "observations.snapshots": "the files are averaged",
+    "observations.average_to_mesh": "there are several vectors to a cell",
+    "observations.shared_by": "each traverse has a gain and an offset of its own",
+    "observations.gain_sigma": "a guess, as any offset is: give yours if you know it",
+    "observations.correlation_length": "neighbouring values share noise, as PIV windows do",
+    "observations.pressure_reference": "or the point [x, y, z] where your pressure is zero",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Draft:
+    """What a study is proposed from.
+
+    Attributes:
+        name: of the study file.
+        table: the keys that the command line gave, with paths as they are to be written.
+        settings: the same, checked.
+        probes: the measurements, or None if there are none, or they have faults.
+        carried: the account of any sources.
+    """
+
+    name: str
+    table: Mapping[str, Any]
+    settings: Settings
+    case: Case
+    probes: Probes | None
+    carried: Carried | None
+
+    @property
+    def predicted_from(self) -> Carried | None:
+        """That account, if the case has no measurements of its own."""
+        return None if self.table["observations"]["files"] else self.carried
+
+
+def study_text(draft: Draft) -> str:
+    settings = draft.settings
+    case = draft.case
+    table = draft.table
+    obstacles = _obstacles(case)
+    sigma = rules.NUT_SIGMA
+    if draft.predicted_from:
+        sigma = rules.predicted_sigma(draft.predicted_from)
+    prior = rules.modal_prior(case) if obstacles else {"kernel": LOCAL}
+    files, errors = _measurement_keys(draft)
+    listed = files if len(files) > 1 else []
+    bashrc = settings.openfoam.bashrc
+    return _TEMPLATE.format(
+        command="check" if files or draft.carried else "suggest",
+        name=quoted(draft.name)[1:-1],
+        case=quoted(table["case"]),
+        output=quoted(table["output"]),
+        transfer=f"[transfer]\n{_lines('transfer', table['transfer'])}\n" if draft.carried else "",
+        prior=_lines("prior", prior | {"sigma": sigma}),
+        boundaries=_boundaries(case),
+        unknowns="".join(
+            f"\n[{title}]\n{_lines(title, keys)}" for title, keys in _tables(draft, sigma).items()
+        ),
+        observations=("" if files else _NO_FILE)
+        + _lines("observations", files[0] | errors if len(files) == 1 else errors),
+        files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
+        quantities=_quantities(case, settings.reference or ReferenceSettings()),
+        inversion=settings.inversion,
+        method=_method(settings, case, obstacles),
+        openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
+    )
+
+
+def quoted(text: object) -> str:
+    """Write text, a number or a list as TOML."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _boundaries(case: Case) -> str:
+    return "".join(
+        f"# {quoted(patch.name)} = {quoted(choice.constraint)}  # {choice.source}\n"
+        for patch, choice in patch_constraints(case, {}).items()
+        if choice.constraint not in (conditions.PERIODIC, conditions.DROPPED_DIRECTION)
+    )
+
+
+def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
+    """The keys of each file, and those for all of them."""
+    files = [dict(each) for each in draft.table["observations"]["files"]]
+    errors = Keys(OWN_SCALE_ERRORS, mesh_error=rules.MESH_ERROR)
+    if draft.predicted_from:
+        errors["mesh_error"] = rules.predicted_mesh_error(draft.predicted_from)
+    if (probes := draft.probes) is None:
+        return [keys | {"north": None} for keys in files], errors
+    is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
+    for (account, rows), keys in zip(probes.by_file(), files, strict=False):
+        if not account.uses_north:
+            del keys["north"]
+        keys |= rules.error_keys(probes.measured[rows], is_speed_measured)
+        if "pressure_reference" in keys:
+            errors["pressure_reference"] = keys.pop("pressure_reference")
+        in_cells = rules.values_in_cells(probes.measured[rows], Prober(draft.case))
+        keys["average_to_mesh"] = in_cells < len(rows)
+    return files, errors
+
+
+def _tables(draft: Draft, sigma: float) -> dict[str, Keys]:
+    """Those of the other unknowns, and [reference]. The stress goes with nut's `sigma`."""
+    case = draft.case
+    tables = dict[str, Keys]()
+    if rules.stress_components(case):
+        tables["stress"] = {"sigma": rounded(Stress.Options().sigma * sigma / rules.NUT_SIGMA)}
+    # An experiment's inflow is uncertain. That of a case which is only predicted is as it says.
+    if not draft.predicted_from and (inflow := rules.inflow_keys(case)):
+        tables["inflow"] = inflow
+    if has_wall_functions(case):
+        tables["wall"] = vars(Wall.Options())
+    if draft.settings.reference:
+        tables["reference"] = dict(draft.settings.reference)
+    return tables
+
+
+def _quantities(case: Case, reference: ReferenceSettings) -> str:
+    tables = []
+    for keys in proposed_quantities(Prober(case), reference.length, reference.speed):
+        if keys["kind"] in ENDS:
+            keys["length"] = reference.length
+        tables.append(f"[[quantities]]\n{_lines('quantities', keys)}")
+    return _QUANTITIES + "\n".join(tables) if tables else ""
+
+
+def _lines(table: str, keys: dict[str, Any]) -> str:
+    """Write those of a table's keys that have a value, each with its comment."""
+    lines = ""
+    for key, value in keys.items():
+        text = quoted(value)
+        comment = _COMMENTS.get(f"{table}.{key}")
+        if isinstance(value, dict):
+            text = "{ " + ", ".join(f"{name} = {each}" for name, each in value.items()) + " }"
+        if value or key in OWN_SCALE_ERRORS:
+            lines += f"{key} = {text}  # {comment}\n" if comment else f"{key} = {text}\n"
+    return lines
+
+
+def _obstacles(case: Case) -> list[str]:
+    """What keeps the case from being linearised, and so rules out the quickest method."""
+    try:
+        read_equations(case)
+    except InputError as error:
+        log.info(f"Choosing {DEFAULT_METHOD}, as {QUICKEST_METHOD} is ruled out:\n{error}")
+        return list(error.faults)
+    return []
+
+
+def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
+    """The lines that choose the method: the quickest if the case allows it, or else why not."""
+    if not obstacles:
+        limit = rules.linear_memory_limit(case.mesh)
+        return _LINEARISED.format(memory=_lines("inversion", {"linear_memory_gb": limit}))
+    reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
+    return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)

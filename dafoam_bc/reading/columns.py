@@ -1,0 +1,167 @@
+"""Which of a table's columns is which."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+
+from dafoam_bc.errors import InputError, nearest
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.reading.rivals import without_rivals
+from dafoam_bc.reading.rows.one_flow import choosing_columns
+from dafoam_bc.reading.tables.headings import canonical
+from dafoam_bc.reading.tables.source import Account, Column, DataFile, RawTable, Rules
+from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR, split_unit
+
+_DIMENSIONAL = {"Cp": PRESSURES, "Cf": (SHEAR[3], SHEAR[0], FOAM_SHEAR[0])}
+"""The columns that say what a coefficient says."""
+
+
+def offered(titles: list[str]) -> str:
+    return "Its headings are " + ", ".join(f"'{title}'" for title in titles[:40]) + "."
+
+
+def candidates(source: DataFile, table: RawTable) -> list[Column]:
+    """The columns that may be recognised by their headings: all but those hidden or ignored."""
+    left_out = set(table.hidden)
+    for key in source.ignore:
+        matches = [c for c in table.columns if c.is_called(key) or c.heading.meaning == key]
+        if not matches:
+            raise InputError(
+                f"{source.path} has no column '{key}' to `ignore`. {offered(table.titles)}"
+            )
+        left_out |= {column.index for column in matches}
+    # Beside u_Cf, u_X is the uncertainty of X, and no velocity.
+    titles = [title.lower() for title in table.titles]
+    if {"u_cf", "u_cp"} & set(titles):
+        left_out |= {i for i, title in enumerate(titles) if title in ("u_x", "u_y", "u_z")}
+    return [column for column in table.columns if column.index not in left_out]
+
+
+def find_columns(
+    source: DataFile,
+    table: RawTable,
+    wanted: Collection[str],
+    constants: Collection[str],
+    account: Account,
+) -> dict[str, Column]:
+    """Find the column for each of our `wanted` names that the table has, from left to right.
+
+    Args:
+        constants: the names that the study gives a value.
+    """
+    found = {name: _chosen(source, table, key) for name, key in source.columns.items()}
+    others = [column for column in candidates(source, table) if column not in found.values()]
+    choosing = choosing_columns(source, table).values()
+    named = [
+        column
+        for column in others
+        if column.heading.meaning in wanted
+        and column.heading.meaning not in source.columns
+        and (source.is_current or not column.heading.is_recent)
+        and (column.heading.meaning in COORDINATES or column not in choosing)
+    ]
+    if source.is_current:
+        named = without_rivals(source, table, named, account)
+
+    loose: dict[str, list[Column]] = defaultdict(list)
+    for column in named:
+        meaning = column.heading.meaning or ""
+        if column.heading.loose or meaning.removeprefix("sigma_") in COEFFICIENTS:
+            loose[meaning].append(column)
+            continue
+        _check_counting(source, table, column)
+        if meaning in found or meaning in constants:
+            raise InputError(
+                f"{source.path}: {meaning} is given twice, once by the column '{column.title}'. "
+                f"Choose with `columns`, or `ignore` one. {offered(table.titles)}"
+            )
+        found[meaning] = column
+    if source.rules > Rules.EXACT_NAMES:
+        found |= _likely(source, loose, {*found, *constants}, account)
+
+    for column in others:
+        _check_coordinate(source, column, {*found, *constants})
+    if not found:
+        raise InputError(
+            f"{source.path} has no column that is known by its heading. {offered(table.titles)} "
+            "Say which is which, as in columns = { y = 1, Ux = 2 }."
+        )
+    return dict(sorted(found.items(), key=lambda item: item[1].index))
+
+
+def _chosen(source: DataFile, table: RawTable, key: str | int) -> Column:
+    matches = [column for column in table.columns if column.is_called(key)]
+    matches = [column for column in matches if column.title == key] or matches
+    if len(matches) != 1:
+        raise InputError(
+            f"{source.path} has {len(matches)} columns '{key}'. {nearest(str(key), table.titles)}"
+        )
+    return matches[0]
+
+
+def _check_counting(source: DataFile, table: RawTable, column: Column) -> None:
+    """U1 is the first component or the second, unless U0 shows which."""
+
+    def is_numbered(title: str, digits: str) -> bool:
+        return bool(re.fullmatch(rf"(?i)(u|velocity){digits}", split_unit(title)[0]))
+
+    is_from_zero = any(is_numbered(title, r"[\s_:]?0") for title in table.titles)
+    if is_numbered(column.title, r"[\s_]?[12]") and not is_from_zero:
+        raise InputError(
+            f"{source.path}, column '{column.title}': are components counted from 0 or from 1? Say "
+            f'which it is, as in columns = {{ Ux = "{column.title}" }}.'
+        )
+
+
+def _check_coordinate(source: DataFile, column: Column, given: Collection[str]) -> None:
+    """A heading such as `z_furlong` must not be passed over, if nothing else gives z."""
+    stem = canonical(re.split(r"[\s_]", column.title)[0])
+    if stem in COORDINATES and stem not in given and not column.heading.meaning:
+        raise InputError(
+            f"{source.path}, column '{column.title}': if this is {stem}, its unit is unknown. Say "
+            f'so with columns = {{ {stem} = "{column.title}" }}, and give a `scale`; or `ignore` '
+            "it."
+        )
+
+
+def _likely(
+    source: DataFile, loose: dict[str, list[Column]], exact: set[str], account: Account
+) -> dict[str, Column]:
+    """Take loose names only for what exact ones leave open, so that they displace nothing."""
+    found: dict[str, Column] = {}
+    for meaning in sorted(loose, key=lambda name: ("sigma" in name, name in COEFFICIENTS)):
+        if not _is_open(source, meaning, exact, set(found)):
+            continue
+        # DaVis has the uncertainties of Vx, of Vy, and of V, which is then their magnitude.
+        columns = [c for c in loose[meaning] if not re.search(r"\bV\b", c.title)] or loose[meaning]
+        columns = [c for c in columns if not c.heading.is_recent] or columns
+        if len(columns) > 1:
+            account.warnings.append(
+                f"{meaning} could be any of {', '.join(c.title for c in columns)}, so none is "
+                "used. Choose with `columns`."
+            )
+        else:
+            found[meaning] = columns[0]
+    return found
+
+
+def _is_open(source: DataFile, meaning: str, exact: set[str], likely: set[str]) -> bool:
+    """Whether a loose name may be used, beside the names that are taken already."""
+    values = {name for name in exact if name not in COORDINATES and "sigma" not in name}
+    if meaning == "sigma":
+        return not any("sigma" in name for name in exact)
+    if meaning.startswith("sigma_"):
+        has_quantity = meaning.removeprefix("sigma_") in (exact | likely) - set(COORDINATES)
+        return has_quantity and not {meaning, "sigma"} & exact
+    if meaning in COEFFICIENTS:
+        taken = exact | likely if source.is_current else exact
+        can_convert = bool(source.reference.speed) or meaning in source.scale
+        return not taken.intersection(_DIMENSIONAL[meaning]) and (can_convert or not values)
+    if meaning in exact:
+        return False
+    # A study that names its values has made its choice, and a second speed adds nothing.
+    is_chosen = bool(values & source.columns.keys())
+    is_further_speed = meaning == "Umag" and bool(values & set(VELOCITY[:2]))
+    if source.is_current and not is_further_speed and (meaning in COORDINATES or not is_chosen):
+        return True
+    return not values

@@ -1,0 +1,155 @@
+"""The factor from each column to the case's units: by its unit, its `scale` or the reference."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from dafoam_bc.errors import Faults
+from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.reading.legend import declared_units
+from dafoam_bc.reading.tables import units
+from dafoam_bc.reading.tables.headings import heading
+from dafoam_bc.reading.tables.source import Account, DataFile, RawTable
+from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, PERCENT, Reference
+
+_RATIOS = (*COORDINATES, *VELOCITY)
+_LETTERS = dict(zip(VELOCITY, "uvw", strict=False))
+
+
+class Factors(NamedTuple):
+    """What takes a file's numbers to the case's units.
+
+    Attributes:
+        of_columns: by our name for each column but the common `sigma`.
+        of_sigma: for that one, by the quantity that it is applied to.
+        shares: the sigmas that are shares of their values, as they were given in percent.
+    """
+
+    of_columns: dict[str, float]
+    of_sigma: dict[str, float]
+    shares: set[str]
+
+
+def factors_of(
+    source: DataFile,
+    table: RawTable,
+    titles: Mapping[str, str],
+    quantities: Collection[str],
+    from_study: Collection[str],
+    account: Account,
+) -> Factors:
+    """A sigma with no unit or scale of its own has that of its quantity.
+
+    Args:
+        titles: the heading of each column or constant, by our name for it.
+        quantities: the names that are measured.
+        from_study: the names that are the study's constants, of which a legend says nothing.
+    """
+    factors: dict[str, float] = {}
+    faults = Faults()
+    shares = {n for n, title in titles.items() if "sigma" in n and heading(title).unit == PERCENT}
+
+    def factor(name: str, quantity: str) -> float:
+        title = titles.get(name, name)
+        unit = heading(title).unit
+        if name in shares:
+            return source.scale.get(name, 1) / 100
+        if name in source.scale:
+            return source.scale[name]
+        try:
+            is_open = units.says_nothing(unit) and not (source.normalised and quantity in _RATIOS)
+            if is_open and name == quantity and quantity in _RATIOS:
+                unit = _declared_symbol(source, title, quantity, table.comments, account)
+            if is_open and unit is None and name in titles and name not in from_study:
+                unit = _legend_unit(source, table.legend, name, title, quantity, account)
+            if name != quantity and units.says_nothing(unit):
+                return abs(factors.get(quantity, 1.0))
+            return _converted(source, title, quantity, unit, account)
+        except ValueError as error:
+            faults.append(f"{source.path}, column '{title}': {error}.")
+            return 1.0
+
+    names = [name for name in titles if name != "sigma"]
+    for name in sorted(names, key=lambda each: each.startswith("sigma_")):
+        factors[name] = factor(name, name.removeprefix("sigma_"))
+    of_sigma = {
+        name: factor("sigma", name)
+        for name in names
+        if name in quantities and f"sigma_{name}" not in names
+    }
+    for name in source.scale.keys() - titles.keys():
+        faults.append(
+            f"{source.path}: `scale` names {name}, which the file does not have. Remove it."
+        )
+    faults.raise_any()
+    measured = {name: title for name, title in titles.items() if name in quantities}
+    _warn_of_unscaled(source, measured, factors, account)
+    return Factors(factors, of_sigma, shares)
+
+
+def _converted(
+    source: DataFile, title: str, quantity: str, unit: str | None, account: Account
+) -> float:
+    """The factor for a unit, a symbol or neither. A ValueError is worded for the user."""
+    reference = source.reference
+    if unit is None or units.says_nothing(unit):
+        is_ratio = quantity in COEFFICIENTS or (source.normalised and quantity in _RATIOS)
+        return reference.of(quantity, None, account.symbols) if is_ratio else 1.0
+    if units.is_symbol(quantity, unit, reference) and not re.search(r"^\d|\*", title):
+        return reference.of(quantity, unit, account.symbols)
+    return units.unit_factor(quantity, unit, source.density)
+
+
+def _declared_symbol(
+    source: DataFile, title: str, quantity: str, comments: str, account: Account
+) -> str | None:
+    """The symbol in a comment such as `x means x/H`, if the study has a reference to go with it."""
+    name = re.escape(title)
+    match = re.search(rf"(?i)(?<![\w'/]){name}\s*(?:is|means|=|:)\s*{name}\s*/\s*(\w+)", comments)
+    if not match or not units.is_symbol(quantity, match[1], source.reference):
+        return None
+    if source.reference == Reference():
+        account.warnings.append(
+            f"It says that '{match[0]}', but {title} is taken as it stands. Give length and speed "
+            "under [reference]."
+        )
+        return None
+    account.remarks.append(f"By its comments, {match[0]}.")
+    return match[1]
+
+
+def _legend_unit(
+    source: DataFile, legend: str, name: str, title: str, quantity: str, account: Account
+) -> str | None:
+    """The unit that the comments give a column. A ValueError is worded for the user."""
+    if not source.is_current or quantity in COEFFICIENTS:
+        return None
+    names = [title]
+    if title.startswith("#"):  # it has only a number
+        names = [name, _LETTERS.get(name, name), f"column {title[1:]}", f"col {title[1:]}"]
+    found = declared_units(legend, names, quantity)
+    if len(found) > 1:
+        raise ValueError(
+            f"the comments give it in {' and in '.join(found)}. Put the unit in its heading, or "
+            "give a `scale`"
+        )
+    if found:
+        account.remarks.append(f"By its comments, {name} is in {found[0]}.")
+    return found[0] if found else None
+
+
+def _warn_of_unscaled(
+    source: DataFile, titles: Mapping[str, str], factors: Mapping[str, float], account: Account
+) -> None:
+    """A file in units of its own has them in every column."""
+    scaled = [titles[name] for name in titles if abs(source.scale.get(name, 1)) != 1]
+    plain = [
+        title
+        for name, title in titles.items()
+        if name not in source.scale and factors[name] == 1 and heading(title).unit is None
+    ]
+    if scaled and plain:
+        account.warnings.append(
+            f"{' and '.join(plain)} will be fitted with no `scale`, though {scaled[0]} has one. "
+            f"Give each its own, or set ignore = {plain}."
+        )

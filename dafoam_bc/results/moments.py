@@ -1,0 +1,134 @@
+"""The means and spreads of all that is read from a posterior's flows."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dafoam_bc.inversion.posterior import Moments, Posterior, streamed_moments
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import Conditions
+from dafoam_bc.observations.jumps import Jumps
+from dafoam_bc.observations.operator import Operator
+from dafoam_bc.problem.problem import Problem
+from dafoam_bc.results.answers import QuantitySamples
+from dafoam_bc.store.predictions import FITTED
+from dafoam_bc.views.lines import Lines
+from dafoam_bc.views.surfaces import Surfaces
+from dafoam_bc.views.walls import Walls
+
+
+@dataclass(frozen=True)
+class FlowMoments:
+    """Over the posterior's flows: U and p in the cells, the report's lines, the probes by use.
+
+    None of it has the mesh's error.
+    """
+
+    mean: Flow
+    std: Flow
+    lines: Moments
+    probes: dict[str, Moments]
+    walls: Moments
+    surfaces: Moments
+    quantities: np.ndarray
+    """(samples, quantities), with NaN where a sample has none."""
+
+
+class Member(NamedTuple):
+    """A flow, and the inflow and wall factors that it was solved under."""
+
+    flow: Flow
+    conditions: Conditions
+
+
+class Readings:
+    """Reads flows in the cells, on the report's lines, walls and surfaces, and at the probes.
+
+    Args:
+        probes: by their use, FITTED or HELD_OUT.
+        linearised: whether the posterior's flows are linear changes of one, and were not solved.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        probes: Mapping[str, Probes],
+        lines: Lines,
+        walls: Walls,
+        surfaces: Surfaces,
+        linearised: bool,
+    ) -> None:
+        self._problem = problem
+        self._probes = probes
+        self._lines = lines
+        self._walls = walls
+        self._surfaces = surfaces
+        self._linearised = linearised
+        self._cell_count = problem.case.mesh.cell_count
+
+    def over(self, posterior: Posterior) -> FlowMoments:
+        """Take all that the results need from the posterior's flows, in one pass over them."""
+        problem = self._problem
+        samples = QuantitySamples(problem.quantities)
+
+        def members() -> Iterator[Member]:
+            for vector, w in zip(posterior.solutions, posterior.coefficients, strict=False):
+                member = Member(Flow(vector, self._cell_count), problem.unknowns.conditions(w))
+                samples.add(*member)
+                yield member
+
+        found = streamed_moments(members(), *self._readers)
+        values = samples.values(self._linearised)
+        # A method's own predictions of what it fitted are those that agree with the measurement.
+        if fitted := problem.fitted_quantities:
+            own = posterior.predictions[: len(values), -len(fitted) :]
+            values[:, fitted] = np.where(np.isnan(values[:, fitted]), np.nan, own)
+        return self._named(found, values)
+
+    def of_estimate(self, posterior: Posterior, flow: Flow) -> FlowMoments:
+        """From the estimate's solved `flow` alone. Only the fitted values have a spread."""
+        member = Member(flow, self._problem.unknowns.conditions(posterior.estimate))
+        values = [read(member) for read in self._readers]
+        no_samples = np.empty((0, len(self._problem.quantities)))
+        moments = self._named([Moments(each, 0 * each) for each in values], no_samples)
+        moments.probes[FITTED] = Moments.of(posterior.predictions)
+        return moments
+
+    def with_mesh_error(self, moments: FlowMoments, jumps: Jumps) -> FlowMoments:
+        """Widen the bands of fields, lines and walls. A probe has that error in its sigma."""
+        if not (share := self._problem.probes.mesh_error):
+            return moments
+
+        def widened(own: Moments, view: Lines | Walls | Surfaces) -> Moments:
+            return Moments(own.mean, np.hypot(own.std, share * view.jumps(jumps)))
+
+        std = np.hypot(moments.std.vector, share * jumps.in_cells.vector)
+        return replace(
+            moments,
+            std=Flow(std, self._cell_count),
+            lines=widened(moments.lines, self._lines),
+            walls=widened(moments.walls, self._walls),
+            surfaces=widened(moments.surfaces, self._surfaces),
+        )
+
+    @property
+    def _readers(self) -> list[Callable[[Member], np.ndarray]]:
+        def reader(operator: Operator) -> Callable[[Member], np.ndarray]:
+            return lambda member: operator.under(member.conditions)(member.flow)
+
+        return [
+            lambda member: member.flow.in_cells,
+            lambda member: self._lines(member.flow),
+            lambda member: self._walls(*member),
+            lambda member: self._surfaces(*member),
+            *(reader(each.operator) for each in self._probes.values()),
+        ]
+
+    def _named(self, readings: list[Moments], quantities: np.ndarray) -> FlowMoments:
+        in_cells, lines, walls, surfaces, *probes = readings
+        by_use = dict(zip(self._probes, probes, strict=True))
+        mean, std = (Flow(each, self._cell_count) for each in in_cells)
+        return FlowMoments(mean, std, lines, by_use, walls, surfaces, quantities)

@@ -1,0 +1,146 @@
+"""Writing a posterior's arrays, its table of predictions, and `posterior/`."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dafoam_bc.files import write_arrays
+from dafoam_bc.foam.io.fields import DIMENSIONLESS, VELOCITY, CellField
+from dafoam_bc.foam.solve.export import write_solved_case
+from dafoam_bc.foam.solve.frozen import FrozenCase
+from dafoam_bc.foam.solve.relaxation import Relaxation
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.jumps import Jumps
+from dafoam_bc.problem.problem import Problem
+from dafoam_bc.problem.truth import true_values
+from dafoam_bc.results.answers import answer
+from dafoam_bc.results.comparison import Comparison, compare
+from dafoam_bc.results.drawn import Drawing
+from dafoam_bc.results.moments import FlowMoments, Member, Readings
+from dafoam_bc.results.unseen import Unseen, in_sigmas
+from dafoam_bc.results.weights import as_fitted, held_out_sigma
+from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
+from dafoam_bc.store.summary import (
+    Answer,
+)
+from dafoam_bc.unknowns.estimate import Estimate
+from dafoam_bc.unknowns.moments import moment_fields
+
+
+class Results:
+    """Writes a run's results.
+
+    `linearised` says that the posterior's flows are linear changes of one, and were not solved.
+    """
+
+    def __init__(
+        self, problem: Problem, folder: RunFolder, baseline: Flow, linearised: bool = False
+    ) -> None:
+        self._problem = problem
+        self._folder = folder
+        self._baseline = baseline
+        self._probes = {FITTED: problem.probes}
+        if problem.held_out:
+            self._probes[HELD_OUT] = problem.held_out
+        self._drawing = drawing = Drawing(problem, folder, self._probes)
+        self.readings = Readings(
+            problem, self._probes, drawing.lines, drawing.walls, drawing.surfaces, linearised
+        )
+
+    @cached_property
+    def _true_values(self) -> list[float]:
+        problem = self._problem
+        if not problem.truth:
+            return [np.nan] * len(problem.quantities)
+        return true_values(problem.truth, problem.quantities, problem.prober)
+
+    def _answers(self, member: Member, moments: FlowMoments, jumps: Jumps) -> list[Answer]:
+        problem = self._problem
+        found = []
+        for each, samples, truth in zip(
+            problem.quantities, moments.quantities.T, self._true_values, strict=True
+        ):
+            numbers = {"baseline": each(self._baseline), "posterior": each(*member), "truth": truth}
+            found.append(answer(each, numbers, samples, jumps, problem.probes.mesh_error))
+        return found
+
+    def _predictions(
+        self, posterior: Posterior, member: Member, moments: FlowMoments, answers: list[Answer]
+    ) -> dict[str, Predictions]:
+        found = {}
+        for use, probes in self._probes.items():
+            mean, std = (each.copy() for each in moments.probes[use])
+            fitted = self._problem.fitted_quantities if use == FITTED else []
+            # A fitted quantity has one error bar, here as in the summary.
+            for row, number in enumerate(fitted, -len(fitted)):
+                if (own := answers[number].std) is not None:
+                    mean[row] = np.nanmean(moments.quantities[:, number])
+                    std[row] = own
+            if use == FITTED:
+                shared = as_fitted(probes, posterior).shared_part(mean)
+                band_sigma = probes.measured.sigma
+            else:  # values that were not fitted have no say in their own offsets and gains
+                shared = probes.levels(mean)
+                band_sigma = held_out_sigma(probes, self._problem.probes, posterior)
+            found[use] = Predictions(
+                measured=probes.measured,
+                baseline=probes.operator(self._baseline),
+                posterior=probes.operator.under(member.conditions)(member.flow),
+                mean=mean,
+                std=std,
+                shared=shared,
+                band_sigma=band_sigma,
+            )
+        return found
+
+    def write(
+        self, posterior: Posterior, moments: FlowMoments, estimate: Estimate | None = None
+    ) -> Comparison:
+        """Write the arrays and the table. Until there is an `estimate`, the mean flow stands in."""
+        problem = self._problem
+        unknowns = self._problem.unknowns
+        coefficients = estimate.coefficients if estimate else posterior.estimate
+        flow = estimate.flow if estimate else moments.mean
+        member = Member(flow, unknowns.conditions(coefficients))
+        jumps = Jumps(problem.prober, flow)
+        flows = {"baseline": self._baseline, "posterior": flow}
+        nuts = {"baseline": unknowns.nut.baseline, "posterior": unknowns.nut_values(coefficients)}
+        samples = {"coefficients": posterior.coefficients, "predictions": posterior.predictions}
+        write_arrays(self._folder / "ensemble.npz", samples | {"estimate": coefficients})
+        answers = self._answers(member, moments, jumps)
+        predictions = self._predictions(posterior, member, moments, answers)
+        write_predictions(self._folder / "predictions.csv", predictions)
+        bands = self.readings.with_mesh_error(moments, jumps)
+        self._drawing.write_fields(posterior, bands, flows, nuts, coefficients)
+        return compare(problem, posterior, coefficients, flows, predictions, answers)
+
+    def write_left_out(self, unseen: dict[str, Unseen]) -> None:
+        """Write `left_out.npz`: errors in sigmas, with each point or profile left out."""
+        probes = self._problem.probes
+        predicted = {name: each.predictions for name, each in unseen.items()}
+        predicted["baseline"] = probes.operator(self._baseline)
+        errors = {name: in_sigmas(probes, each) for name, each in predicted.items()}
+        write_arrays(self._folder / "left_out.npz", errors)
+
+    def write_case(
+        self,
+        posterior: Posterior,
+        moments: FlowMoments,
+        estimate: Estimate,
+        frozen: FrozenCase,
+        relaxation: Relaxation,
+    ) -> None:
+        """Write `posterior/`: the estimate as a case, with every field's mean and spread."""
+        case = self._problem.case
+        unknowns = self._problem.unknowns
+        fields = unknowns.fields(estimate.coefficients) | moment_fields(unknowns, posterior)
+        moments = self.readings.with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
+        fields["UMean"] = CellField(VELOCITY, moments.mean.U)
+        fields["UStd"] = CellField(VELOCITY, moments.std.U)
+        if unknowns.transfer:
+            fields["uninformed"] = CellField(DIMENSIONLESS, np.array(unknowns.transfer.uninformed))
+        inputs = unknowns.inputs(estimate.coefficients)
+        with self._folder.replacing("posterior") as path:
+            write_solved_case(case, frozen, path, inputs, estimate.flow, relaxation, fields)

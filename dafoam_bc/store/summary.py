@@ -1,0 +1,324 @@
+"""`summary.json`, as a type. A run only writes it; `status` and the report read it.
+
+The fields are the file's keys, which docs/run-folder.md explains. Those that are None are left out.
+"""
+
+from collections.abc import Sequence
+from math import floor, log10
+from statistics import median
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from dafoam_bc.errors import InputError
+from dafoam_bc.files import write_json
+from dafoam_bc.forward.ledger import Failure
+from dafoam_bc.store.carried import Carried
+from dafoam_bc.store.folder import FORMAT_VERSION, RunFolder
+
+Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
+"""The last is never written: it is "running" with no process at work."""
+_EXACT = 1e-9
+"""Of a value. A smaller error is rounding."""
+_BETTER = 0.95
+"""Of the baseline's error. A smaller gain is none that anyone could use."""
+
+
+class Misfit(BaseModel):
+    """Root mean square residuals, in sigmas. Each is None until its flow has been solved."""
+
+    baseline: float | None = None
+    posterior: float | None = None
+    ensemble_mean: float | None = None
+
+
+class HeldOut(BaseModel):
+    """Likewise for the measurements that were not fitted, with the share inside their band."""
+
+    baseline: float
+    posterior: float
+    ensemble_mean: float
+    within_90_percent_band: float
+
+
+class FieldError(BaseModel):
+    """A field's relative L2 error against the truth."""
+
+    baseline: float
+    posterior: float
+
+
+class Iteration(BaseModel):
+    """A row of the history: the posterior after an iteration, and how its solves went.
+
+    Attributes:
+        misfit, misfit_of_mean: of a typical sample, and of the samples' mean, in sigmas.
+        spread, coefficient_spread: of the predictions in sigmas, and of the coefficients.
+        beyond_reach: how many measurements lie far outside the predictions.
+        recipe: the relaxation's name. The others are as in `SolverStatistics`.
+        taken, mismatch, remaining: only for a method that linearises. Whether its step was kept;
+            the error in the predicted change at the probes, over the real change; and the way
+            left to the minimum, in standard deviations of the posterior.
+    """
+
+    iteration: int
+    misfit: float
+    misfit_of_mean: float
+    spread: float
+    coefficient_spread: float
+    beyond_reach: int
+    steps: float
+    lag: float
+    solver_error: float
+    good: int
+    inflation: float
+    recipe: str
+    cut_off: int | None = None
+    taken: bool | None = None
+    mismatch: float | None = None
+    remaining: float | None = None
+
+
+def typical_mismatch(history: Sequence[Iteration]) -> float | None:
+    """The median over the steps that were solved, if there were any."""
+    mismatches = [row.mismatch for row in history if row.mismatch is not None]
+    return median(mismatches) if mismatches else None
+
+
+class SolvedSamples(BaseModel):
+    """Samples of a linearised posterior, solved for real. The figures need one that was solved.
+
+    Attributes:
+        within_90_percent_band: the share of the volume where their U lies in the linear band.
+        misfit, linear_misfit: at the probes, in sigmas: as solved, and as it was predicted.
+        quantities: for each, the root mean square distance of its solved samples from the result,
+            over its standard deviation.
+    """
+
+    asked: int
+    solved: int
+    within_90_percent_band: float | None = None
+    misfit: float | None = None
+    linear_misfit: float | None = None
+    quantities: dict[str, float] | None = None
+
+    @property
+    def scatter(self) -> str | None:
+        """The range of `quantities`, in words."""
+        if not self.quantities:
+            return None
+        ends = (f"{end(self.quantities.values()):.1f}" for end in (min, max))
+        return f"{' to '.join(dict.fromkeys(ends))} times as far as their error bars say"
+
+
+class Linearisation(BaseModel):
+    """The `cells` that it was made on, and the median `mismatch` of the history's steps.
+
+    Attributes:
+        held: the sources and conditions that keep their baseline effect in it, if there are any.
+        held_mismatch: the share of a test solve's effect that it then mispredicted.
+    """
+
+    cells: int
+    mismatch: float | None = None
+    held: list[str] | None = None
+    held_mismatch: float | None = None
+
+
+class Inferred(BaseModel):
+    """A number: the baseline's, the reported estimate's, and its standard deviation."""
+
+    baseline: float
+    posterior: float
+    std: float
+
+
+class Answer(BaseModel):
+    """One of the study's [[quantities]]. A flow that has no such thing leaves its value None.
+
+    Attributes:
+        std: over the samples that have it, which are the `share` of all.
+        measured, sigma, fitted: if it was measured, and whether the fit used that.
+        truth: that of `validation.truth_case`.
+    """
+
+    kind: str
+    unit: str
+    baseline: float | None = None
+    posterior: float | None = None
+    std: float | None = None
+    share: float = 1.0
+    measured: float | None = None
+    sigma: float | None = None
+    fitted: bool | None = None
+    truth: float | None = None
+
+    def written(self, value: float | None, error: float | None = None) -> str:
+        """Write a value down to the second digit of its `error`, and that error after it."""
+        if value is None:
+            return "none"
+        if not error or error < _EXACT * abs(value):
+            return f"{value:.4g}"
+        digits = max(floor(log10(abs(value) or error)) - floor(log10(error)) + 2, 1)
+        return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:#.2g}".rstrip(".")
+
+    @property
+    def result(self) -> str:
+        return self.written(self.posterior, self.std)
+
+    @property
+    def note(self) -> str:
+        """What it can be compared with, and how often it does not exist."""
+        notes = []
+        if self.measured is not None:
+            use = "fitted" if self.fitted else "not fitted"
+            notes.append(f"measured {self.written(self.measured, self.sigma)}, {use}")
+        if self.truth is not None:
+            notes.append(f"truth {self.written(self.truth)}")
+        if self.share < 1:
+            notes.append(f"no {self.kind} in {100 * (1 - self.share):.3g}% of the samples")
+        return "; ".join(notes)
+
+
+class SharedErrorRow(BaseModel):
+    """An error that values share: the stated `sigma`, and what the fit makes of it."""
+
+    name: str
+    where: str
+    sigma: float
+    estimate: float
+    std: float
+
+
+class LeftOut(BaseModel):
+    """Root mean square errors, in sigmas, in `groups` of values that were each left out in turn."""
+
+    baseline: float
+    posterior: float
+    groups: int
+
+    @property
+    def is_better(self) -> bool:
+        return self.posterior < _BETTER * self.baseline
+
+
+class Widened(BaseModel):
+    """The factors on the standard deviations of the prior, and of the measurements' errors.
+
+    Attributes:
+        files: those on each file's noise that are above 1, if each file has its own.
+        gains: likewise on the sigma of each kind of gain.
+        mesh: that on the mesh's error in the fit, if it is below 1.
+    """
+
+    prior: float
+    noise: float
+    files: dict[str, float] | None = None
+    gains: dict[str, float] | None = None
+    mesh: float | None = None
+
+    @property
+    def sentence(self) -> str | None:
+        factors = {"the prior": self.prior}
+        if self.files is None:
+            factors["the measurements' errors"] = self.noise
+        factors |= {f"the noise of {name}": each for name, each in (self.files or {}).items()}
+        factors |= {f"each {name}'s sigma": each for name, each in (self.gains or {}).items()}
+        parts = [f"{name} by a factor of {each:.2g}" for name, each in factors.items() if each > 1]
+        sentences = [f"The data widened {' and '.join(parts)}."] if parts else []
+        if self.mesh:
+            sentences.append(
+                f"The values agree more closely than the mesh's error allows for, so the fit "
+                f"counted only {self.mesh:.0%} of it. The bands count it all."
+            )
+        return " ".join(sentences) or None
+
+
+class TrialRow(BaseModel):
+    """A `Trial`: `recipe` is its relaxation's name, and `interval` its `check_every`."""
+
+    recipe: str
+    steps: int
+    interval: int
+    shift: float
+
+
+class RunWarning(BaseModel):
+    """A reason to doubt the result. docs/troubleshooting.md lists the codes."""
+
+    code: str
+    message: str
+
+
+class Summary(BaseModel, validate_assignment=True):
+    """How a run stands, and what it has found."""
+
+    format_version: int = FORMAT_VERSION
+    status: Status = "running"
+    message: str | None = None
+    cells: int
+    observations: int
+    modes: int
+    workers: int
+    iterations: int = 0
+    converged: bool = False
+    stop_reason: Literal["converged", "stalled", "max_iterations"] | None = None
+    misfit: Misfit = Misfit()
+    held_out: HeldOut | None = None
+    errors: dict[str, FieldError] | None = None
+    quantities: dict[str, Answer] | None = None
+    inflow: dict[str, Inferred] | None = None
+    wall: Inferred | None = None
+    shared_errors: list[SharedErrorRow] | None = None
+    leave_one_out: dict[str, LeftOut] | None = None
+    widening: Widened | None = None
+    transfer: Carried | None = None
+    history: list[Iteration] = []
+    warnings: list[RunWarning] = []
+    versions: dict[str, str]
+    settings: dict[str, Any]
+    validation_inputs: dict[str, Any]
+    solves: int = 0
+    failed_solves: int = 0
+    failures: list[Failure] = []
+    solver_seconds: float = 0.0
+    solver_steps: int = 0
+    seconds: float = 0.0
+    baseline_drift: float | None = None
+    solver_trial: list[TrialRow] | None = None
+    variance_share: float | None = None
+    linearisation: Linearisation | None = None
+    solved_samples: SolvedSamples | None = None
+    members_done: int | None = None
+    """Never written: `status` counts them, for the iteration in hand."""
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a reader should know of a finished run, beside its warnings."""
+        found = [self.widening and self.widening.sentence]
+        found += self.transfer.sentences if self.transfer else []
+        if worse := [key for key, each in (self.leave_one_out or {}).items() if not each.is_better]:
+            found.append(
+                f"When a {' or a '.join(worse)} is left out, the fit predicts it no better than "
+                "the baseline does."
+            )
+        if share := self.variance_share:
+            found.append(
+                f"The nut in posterior/ is {'above' if share > 0 else 'below'} the middle of its "
+                "band, so that its flow matches the mean of the members' flows."
+            )
+        return [each for each in found if each]
+
+    @classmethod
+    def read(cls, folder: RunFolder) -> "Summary":
+        try:
+            return cls.model_validate(folder.summary_json())
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise InputError(
+                f"{folder / 'summary.json'} is damaged at '{key}'. Restore it, or delete it and "
+                "run the study again, which writes it anew."
+            ) from None
+
+    def write(self, folder: RunFolder) -> None:
+        write_json(folder / "summary.json", self.model_dump(exclude_none=True))

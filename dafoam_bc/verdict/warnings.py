@@ -1,0 +1,305 @@
+"""The reasons to doubt a finished run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dafoam_bc.inversion.diagnostics import Balance, outliers
+from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
+from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING
+from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.problem.problem import Problem
+from dafoam_bc.results.comparison import Comparison
+from dafoam_bc.results.weights import as_fitted
+from dafoam_bc.store.summary import Answer, Iteration, LeftOut
+from dafoam_bc.verdict.advice import (
+    LENGTHEN_SCALES,
+    LOWER_PRIOR,
+    MEASURE_MORE,
+    MORE_ITERATIONS,
+    RAISE_SIGMAS,
+    SHORTEN_SCALES,
+    Cure,
+    Finding,
+)
+
+_RUNAWAY_FACTOR = 100
+"""No turbulence model is that far out: such a nut makes up for an error of another kind."""
+_LARGEST_EXPONENT = 700
+"""Whose exponential is still a finite double."""
+_NO_SPREAD = 1e-3
+"""In sigmas. So little is the solver's noise."""
+_POOR_FIT = 1.5
+"""A misfit, in sigmas, that noise alone would seldom give."""
+_BAD_FIT = 3
+"""One that it would never give."""
+_PLACES_NAMED = 5
+"""Enough to see a pattern in one line."""
+_ENOUGH_POINTS = 10
+"""Fewer may well say nothing of one another, in a run that is sound."""
+_FAR_INFLOW = 0.05
+"""Of the case's speed. No flow meter is out by more."""
+_CLEARLY = 2
+"""Standard deviations."""
+_STALLED = 1.0
+"""In standard deviations of the posterior, from the minimum."""
+_FAR = 3
+"""Standard deviations: chance exceeds so many once in 370 times."""
+USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """A finished run, as far as its statistics go. `widens` is the study's key."""
+
+    problem: Problem
+    method: str
+    widens: bool
+    posterior: Posterior
+    history: Sequence[Iteration]
+    comparison: Comparison
+    left_out: dict[str, LeftOut]
+
+    def findings(self) -> Iterator[Finding]:
+        """Those whose cures matter most come first."""
+        yield from self._runaway()
+        yield from self._about_outliers()
+        yield from self._about_prior()
+        yield from self._about_inflow()
+        yield from self._about_spread()
+        yield from self._about_unseen_data()
+        yield from self._about_residuals()
+        yield from self._about_iterations()
+        yield from missed(self.comparison.quantities)
+
+    @cached_property
+    def _probes(self) -> Probes:
+        return as_fitted(self.problem.probes, self.posterior)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return Balance.of(self.posterior, self._probes.data)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """What is left of each value (K,), once the fit and the shared errors are taken off."""
+        mean = self.posterior.predictions.mean(axis=0)
+        return mean + self._probes.shared_part(mean) - self._probes.measured.values
+
+    def _named(self, rows: np.ndarray) -> str:
+        """The first few of these values, each with its miss in the stated sigmas."""
+        measured = self.problem.probes.measured
+        return "; ".join(
+            f"{Path(measured.place(row)).name}, {measured.kinds[row]} "
+            f"({abs(self._gaps[row]) / measured.sigma[row]:.0f} sigmas)"
+            for row in rows[:_PLACES_NAMED]
+        )
+
+    @property
+    def _more_freedom(self) -> list[Cure]:
+        """The unknowns that the study could add."""
+        return [] if "stress" in self.problem.unknowns.shares else [Cure("add [stress]")]
+
+    @property
+    def _widen(self) -> list[Cure]:
+        could = self.method == QUICKEST_METHOD and not self.widens
+        return [Cure("set inversion.widen = true")] if could else []
+
+    def _of_scales(self, cure: Cure) -> list[Cure]:
+        """That cure, unless the prior is the local one, which has no scales to set."""
+        record = self.problem.prior_record
+        return [] if record and record.get("typical_length") else [cure]
+
+    def _runaway(self) -> Iterator[Finding]:
+        unknowns = self.problem.unknowns
+        log_ratio = unknowns.nut.log_ratio(unknowns.of_nut(self.posterior.estimate))
+        cell = np.abs(log_ratio).argmax()
+        if abs(log_ratio[cell]) > np.log(_RUNAWAY_FACTOR):
+            factor = np.exp(min(log_ratio[cell], _LARGEST_EXPONENT))
+            place = ", ".join(f"{x:.3g}" for x in self.problem.case.mesh.centres[cell])
+            yield Finding(
+                "runaway",
+                f"nut has run away: it is {factor:.2g} times the baseline at ({place}).",
+                [*self._more_freedom, RAISE_SIGMAS, LOWER_PRIOR],
+            )
+
+    def _about_outliers(self) -> Iterator[Finding]:
+        scales = self.posterior.error_scales
+        if scales and (count := np.count_nonzero(scales.outliers > 1)):
+            worst = np.argsort(-scales.outliers, kind="stable")[:count]
+            yield Finding(
+                "outliers",
+                f"{count} of {len(scales.outliers)} values disagree with all the others, and got "
+                f"less weight: {self._named(worst)}.",
+                [Cure("check them"), Cure("refine the mesh there, if they are right")],
+            )
+
+    def _about_inflow(self) -> Iterator[Finding]:
+        """Only a robust fit says so."""
+        speed = (self.comparison.inflow or {}).get("speed")
+        if not (speed and self.posterior.error_scales):
+            return
+        shift = speed.posterior - speed.baseline
+        if abs(shift) > max(_FAR_INFLOW * speed.baseline, _CLEARLY * speed.std):
+            yield Finding(
+                "inflow-moved",
+                f"The inflow comes out {abs(shift) / speed.baseline:.0%} "
+                f"{'faster' if shift > 0 else 'slower'} than the case's: {speed.posterior:.3g} for "
+                f"{speed.baseline:.3g}.",
+                [
+                    Cure("lower inflow.speed_sigma if the case's was metered"),
+                    Cure("check the measurements' calibration"),
+                ],
+            )
+
+    def _about_prior(self) -> Iterator[Finding]:
+        balance = self._balance
+        shares = self.problem.unknowns.shares
+        keys = "prior.sigma and stress.sigma" if "stress" in shares else "prior.sigma"
+        cures = [Cure(f"raise {keys}", "prior", 1), *self._widen, *self._more_freedom]
+        cures.append(Cure("check the measurements' units"))
+        of_inflow = self.posterior.estimate[shares.get("inflow", slice(0))]
+        # A linearised prior has none of the real one's long tails, so it says little of its reach.
+        beyond = 0 if method_named(self.method).linearises else self.history[0].beyond_reach
+        if len(outliers(of_inflow / self.posterior.widening.prior)):
+            evidence = f"the inflow is {np.abs(of_inflow).max():.1f} sigmas from the case's"
+            cures = [
+                Cure("correct the case's inflow"),
+                Cure("raise the sigmas of [inflow]"),
+                cures[-1],
+            ]
+        elif excess := balance.prior_excess:
+            evidence = (
+                f"in the directions that they inform, about {max(balance.directions, 1):.0f}, they "
+                f"pull {excess:.1f} times as far as it expects"
+            )
+        elif beyond:
+            evidence = f"{beyond} of {balance.values} values lie far outside its predictions"
+        else:
+            return
+        yield Finding(
+            "prior-too-narrow",
+            f"The prior is too narrow for the data: {evidence}. The error bars are then too small.",
+            cures,
+        )
+
+    def _about_spread(self) -> Iterator[Finding]:
+        method = method_named(self.method)
+        if not method.calibrated or (self._balance.collapsed and not method.linearises):
+            more_members = Cure("raise inversion.members")
+            yield Finding(
+                "collapsed",
+                "The ensemble has collapsed, so its spread is no error bar.",
+                [more_members if self.method == DEFAULT_METHOD else USE_ENSEMBLE],
+            )
+        if self.history[0].spread < _NO_SPREAD:
+            yield Finding(
+                "insensitive",
+                "The predictions hardly differ between members, so the measurements say nothing "
+                "about nut.",
+                [Cure("measure where the flow is sheared"), Cure("check prior.region")],
+            )
+
+    def _about_unseen_data(self) -> Iterator[Finding]:
+        held_out = self.comparison.held_out
+        misfit = self.comparison.misfit
+        if held_out and held_out.posterior > max(held_out.baseline, _POOR_FIT):
+            yield Finding(
+                "held-out-worse",
+                "The held-out values are fitted worse than by the baseline.",
+                [*self._more_freedom, *self._of_scales(LENGTHEN_SCALES), RAISE_SIGMAS],
+            )
+        points = self.left_out.get("point")
+        worse = [(name, each) for name, each in self.left_out.items() if not each.is_better]
+        if worse and points and points.groups >= _ENOUGH_POINTS:
+            name, each = worse[0]
+            yield Finding(
+                "no-better",
+                f"The fit predicts unseen data no better than the baseline: a {name} that is left "
+                f"out is missed by {each.posterior:.2g} sigmas, against {each.baseline:.2g}.",
+                [Cure("check the measurements and their sigmas"), MEASURE_MORE],
+            )
+        delivered = misfit.posterior or 0
+        of_mean = misfit.ensemble_mean or 0
+        if delivered > max(_BAD_FIT, 2 * of_mean):
+            yield Finding(
+                "nonlinear",
+                f"The flow in posterior/ misses the data by {delivered:.2g} sigmas, and the "
+                f"members' mean flow by {of_mean:.2g}: the flow is far from linear in log nut.",
+                [Cure("use UMean"), MEASURE_MORE],
+            )
+
+    def _about_residuals(self) -> Iterator[Finding]:
+        probes = self._probes
+        wider = self.posterior.widening.noise
+        scales = self.posterior.error_scales
+        # Short of its limit, widening has already made the errors as large as the residuals ask.
+        is_at_limit = (scales.noise.max() if scales else wider) >= LARGEST_WIDENING
+        excess = self._balance.noise_excess
+        if excess and (not self.widens or is_at_limit):
+            widened = ", even as widened" if wider > 1 else ""
+            yield Finding(
+                "poor-fit",
+                f"The residuals are {excess:.1f} times as large as the measurements' errors would "
+                f"leave{widened}. The error bars are then too small.",
+                [RAISE_SIGMAS, *self._widen, *self._more_freedom, *self._of_scales(SHORTEN_SCALES)],
+            )
+        sigma = probes.measured.sigma * (scales.noise if scales else wider)
+        missed = outliers(self._gaps / sigma)
+        if len(missed):
+            yield Finding(
+                "unfitted",
+                f"{len(missed)} of {len(self._gaps)} values cannot be fitted: "
+                f"{self._named(missed)}.",
+                [Cure("check them"), RAISE_SIGMAS, *self._of_scales(SHORTEN_SCALES)],
+            )
+        shared = self.comparison.shared_errors
+        scores = [
+            row.estimate / each.sigma for row, each in zip(shared, probes.shared, strict=True)
+        ]
+        if len(large := outliers(np.array(scores) / wider)):
+            each = shared[large[0]]
+            yield Finding(
+                "shared-error",
+                f"The fit needs a {each.name} of {each.estimate:.2g} in {each.where}, though its "
+                f"sigma is {each.sigma:.2g}.",
+                [Cure("check that file's calibration and units"), Cure("check the case's inflow")],
+            )
+
+    def _about_iterations(self) -> Iterator[Finding]:
+        last = self.history[-1]
+        posterior = self.posterior
+        if last.remaining is None:
+            is_short = last.misfit > _POOR_FIT
+            gap = "before the members fitted the data"
+        else:
+            is_short = last.remaining > _STALLED
+            gap = f"{last.remaining:.2g} standard deviations short of the most probable answer"
+        if is_short and not posterior.converged:
+            why = "The run reached max_iterations"
+            cures = [MORE_ITERATIONS]
+            if posterior.stalled:
+                is_ensemble = last.remaining is None
+                other = Cure("raise inversion.members") if is_ensemble else USE_ENSEMBLE
+                why = "The steps stopped helping"
+                cures = [*cures, RAISE_SIGMAS, other]
+            yield Finding("unconverged", f"{why} {gap}.", cures)
+
+
+def missed(found: Mapping[str, Answer]) -> Iterator[Finding]:
+    """Warn of each quantity that was measured and held out, if the two error bars are far apart."""
+    for name, each in found.items():
+        if each.measured is None or each.fitted:
+            continue
+        reach = _FAR * np.hypot(each.std or 0, each.sigma or 0)
+        if each.posterior is None or abs(each.posterior - each.measured) > reach:
+            yield Finding(
+                "quantity-missed",
+                f"{name!r} comes out as {each.result}, but was measured as "
+                f"{each.written(each.measured, each.sigma)}, so its error bar does not hold.",
+                [Cure("check that measurement"), Cure("fit it by removing its held_out")],
+            )

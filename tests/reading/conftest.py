@@ -1,0 +1,1 @@
+from tests.observations.ducts import duct, in_duct  # noqa: F401
