@@ -37,7 +37,8 @@ from tests.helpers import (
 )
 
 pytestmark = pytest.mark.xdist_group("release")
-FIRST, WITH_GAUSS_NEWTON = "040a21c", "9d0de16"
+FIRST, WITH_GAUSS_NEWTON, LATEST = "040a21c", "9d0de16", "89db450"
+READ_OTHERWISE = "It goes on from its last estimate, with the values as they read today."
 HILLS = """\
 case = "case"
 output = "run"
@@ -76,6 +77,11 @@ def release(tmp_path_factory):
 @pytest.fixture(scope="module")
 def later_release(tmp_path_factory):
     return checked_out(WITH_GAUSS_NEWTON, tmp_path_factory.mktemp("release"))
+
+
+@pytest.fixture(scope="module")
+def latest_release(tmp_path_factory):
+    return checked_out(LATEST, tmp_path_factory.mktemp("release"))
 
 
 @pytest.fixture(scope="module")
@@ -126,7 +132,7 @@ def assert_same_results(old, new):
     assert min(summaries[1]["seconds"], summaries[1]["solver_seconds"]) > 0
 
 
-@pytest.mark.parametrize("which", ["release", "later_release"])
+@pytest.mark.parametrize("which", ["release", "later_release", "latest_release"])
 def test_every_name_argument_flag_key_and_default_is_kept_and_invert_gives_the_same(which, request):
     release = request.getfixturevalue(which)
     script = [sys.executable, ROOT / "tests/released_interface.py"]
@@ -184,7 +190,7 @@ def test_a_run_that_was_killed_under_the_release_ends_as_it_would_have(
     assert summary(study)["history"] == summary(released_run)["history"]
 
 
-def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(release, study):
+def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_without_them(release, study):
     name = "a\rb.csv"  # which split its rows of predictions.csv
     (study / name).write_text("y,Ux,Uy,flags,error\n0.1,0.86,0,0,9\n0.8,1.1,0,1,9\n")
     edit(study / "study.toml", '"probes.csv"', '"a\\rb.csv"\nrelative_error = 0.01')
@@ -195,23 +201,24 @@ def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_with_them(re
     )
     before = summary(study)
     cli("report", "run", cwd=study)
+    assert "is left as it is" in cli("check", cwd=study, code=2)
+    assert summary(study) == before
     edit(study / "study.toml", "max_iterations = 1", "max_iterations = 2")
-    cli("run", cwd=study)
-    assert (summary(study)["observations"], summary(study)["iterations"]) == (4, 2)
-    assert summary(study)["misfit"]["baseline"] == before["misfit"]["baseline"]
-    assert "Left out 1 row marked by 'flags'" in cli(
-        "check", cwd=shutil.copytree(study, study / "new", ignore=shutil.ignore_patterns("run"))
-    )
+    output = cli("run", cwd=study)
+    assert READ_OTHERWISE in output and "Left out 1 row marked by 'flags'" in output
+    assert (before["observations"], summary(study)["observations"]) == (4, 2)
+    assert summary(study)["status"] == "finished"
 
 
-def test_a_run_that_counted_values_twice_goes_on_with_them_until_it_is_restarted(study, tmp_path):
-    (study / "probes.csv").write_text("y,Ux,Umag,sigma\n0.1,0.86,0.86,0.004\n0.8,1.1,1.1,0.004\n")
-    cli("run", cwd=linearising(study), env=checked_out("66682d7", tmp_path / "old"), draws=False)
-    append(study / "study.toml", "solved_samples = 2")
-    cli("run", cwd=study, draws=False)
-    assert (summary(study)["observations"], summary(study)["solved_samples"]["solved"]) == (4, 2)
-    cli("run", "--restart", cwd=study, draws=False)
-    assert summary(study)["observations"] == 2
+def test_a_run_of_the_latest_release_opens_and_goes_on_as_it_would_have(latest_release, study):
+    edit(linearising(study) / "study.toml", "max_iterations = 10", "max_iterations = 1")
+    cli("run", cwd=study, env=latest_release, draws=False)
+    before = summary(study)
+    assert not (study / "run/measurements.npz").exists()
+    assert "already finished" in cli("run", cwd=study, draws=False)
+    edit(study / "study.toml", "max_iterations = 1", "max_iterations = 10")
+    assert "Resuming after iteration 1" in cli("run", cwd=study, draws=False)
+    assert summary(study)["history"][:2] == before["history"] and summary(study)["converged"]
 
 
 @pytest.fixture(scope="module")
@@ -260,10 +267,8 @@ def test_a_gauss_newton_run_that_a_release_finished_opens_is_a_source_and_gains_
     assert not (study / "run/correction.npz").exists()
 
     append(study / "study.toml", '[[quantities]]\nname = "outflow"\nkind = "flow-rate"')
-    cli("run", cwd=study, draws=False)
+    assert READ_OTHERWISE in cli("run", cwd=study, draws=False)  # its pressures had their 2k/3
     assert summary(study)["quantities"]["outflow"]["std"] > 0
-    assert summary(study)["solves"] == summary(released_fit)["solves"]
-    assert_same_fit(released_fit, study)
     ours, theirs = (
         Pooled.of(each).mean for each in ([learnt], load_sources([study / "run"], foam))
     )

@@ -16,7 +16,6 @@ from dafoam_bc.files import write_text
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.inversion.design import Design, greedy_design
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
@@ -25,6 +24,7 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.linearising import linear_algebra
+from dafoam_bc.problem.measurements import fitted_probes
 from dafoam_bc.problem.problem import load_unknowns, staged_case, study_prober, study_quantities
 from dafoam_bc.problem.workspace import Workspace, linear_plan, open_with_workers, open_workspace
 from dafoam_bc.quantities.walls import main_direction
@@ -32,7 +32,6 @@ from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.sensor_design import candidates, spread
 from dafoam_bc.sensor_design.directions import Readings, Rows
-from dafoam_bc.store.inputs import reading_rules
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.views.cuts import cuts
@@ -128,7 +127,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     quantities = study_quantities(settings, prober, faults)
     faults.raise_any()
     if settings.has_measurements:
-        probes = Reader(settings, reading_rules(folder)).probes(prober, quantities=quantities)
+        probes = fitted_probes(workspace, prober, quantities).probes
     unknowns, record = load_unknowns(workspace, case)
     estimate = spread.Estimate.of(folder, case)
     points = _places(prober, record, request)

@@ -24,6 +24,22 @@ class LoadedFile:
         return replace(self, measured=measured)
 
 
+@dataclass(frozen=True)
+class Checked:
+    """Files whose values all lie in the mesh and have a sigma.
+
+    Attributes:
+        covariance: (values, values), if the study gives one.
+        assumed_sigmas: whether any value got the study's sigma, for want of its own.
+        reference: (3,), the point that pressures are relative to, if there is one.
+    """
+
+    files: list[LoadedFile]
+    covariance: np.ndarray | None = None
+    assumed_sigmas: bool = False
+    reference: np.ndarray | None = None
+
+
 def joined(files: list[LoadedFile]) -> tuple[Measurements, np.ndarray]:
     """All their values, and the number (values,) of the file that each came from."""
     parts = [file.measured for file in files]

@@ -48,8 +48,6 @@ def load_file(
                 zero = _zero_vectors(part, prober) & part.valid
                 account.leave_out("with a zero vector", part.rows[zero])
                 part = replace(part, valid=part.valid & ~zero)
-            if source.snapshots and prober.as_begun:
-                part = replace(part, sigma=np.full(len(part), np.nan))
             yield part[part.valid] if source.snapshots else part
 
     measured = _averaged(source, parts(), account) if source.snapshots else next(parts())

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -15,12 +16,13 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.measured.copies import without_copies
 from dafoam_bc.measured.covariance import covariance_of
 from dafoam_bc.measured.disagreements import check_one_flow
-from dafoam_bc.measured.loaded import LoadedFile, check_symbols, in_fluid, joined
+from dafoam_bc.measured.loaded import Checked, LoadedFile, check_symbols, in_fluid, joined
 from dafoam_bc.measured.loading import load_file
 from dafoam_bc.measured.pressure_level import floating_levels, reference_point
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.measured.sigmas import with_sigmas, with_usual_sigmas
+from dafoam_bc.measured.stored import stored_measurements
 from dafoam_bc.observations.averaging import operator_over_cells, over_cells
 from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.jumps import Jumps
@@ -31,24 +33,8 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.reading.extraction import read_measurements
 from dafoam_bc.reading.tables.limits import matching
-from dafoam_bc.reading.tables.source import Account, DataFile, Rules
+from dafoam_bc.reading.tables.source import Account, DataFile
 from dafoam_bc.reading.tables.units import Reference
-
-
-@dataclass(frozen=True)
-class _Checked:
-    """Files whose values all lie in the mesh and have a sigma.
-
-    Attributes:
-        covariance: (values, values), if the study gives one.
-        assumed_sigmas: whether any value got the study's sigma, for want of its own.
-        reference: (3,), the point that pressures are relative to, if there is one.
-    """
-
-    files: list[LoadedFile]
-    covariance: np.ndarray | None
-    assumed_sigmas: bool
-    reference: np.ndarray | None
 
 
 @dataclass(frozen=True)
@@ -56,16 +42,13 @@ class Reader:
     """What all of a study's files are read with."""
 
     settings: Settings
-    rules: Rules = Rules.CURRENT
 
     def source(self, file: FileSettings) -> DataFile:
         keys = {key: getattr(file, key) for key in Reading.model_fields}
-        keys["keep_invalid"] |= self.rules == Rules.EXACT_NAMES
         return DataFile(
             file.file,
             density=self.settings.observations.density,
             reference=Reference(**dict(self.settings.reference or {})),
-            rules=self.rules,
             **{key: value for key, value in keys.items() if value is not None},
         )
 
@@ -76,43 +59,49 @@ class Reader:
                 first = replace(source, path=matching(source.path)[0])
                 read_measurements(first, np.zeros(3), faults, Account(source.path))
 
-    def probes(
-        self, prober: Prober, held_out: Files | None = None, quantities: Sequence[Quantity] = ()
-    ) -> Probes:
-        """Read, place and weigh the measurements, or those `held_out`, which get no covariance.
+    def probes(self, prober: Prober, held_out: Files | None = None) -> Probes:
+        """Read, place and weigh the files to be fitted, or those `held_out`."""
+        return self.probes_of(self.checked(prober, held_out), prober)
 
-        Those of the `quantities` that are to be fitted come last.
-        """
-        fitted = [each for each in quantities if each.wanted.is_fitted]
+    def checked(self, prober: Prober, held_out: Files | None = None) -> Checked:
+        """Read and place them, or raise every fault. Those `held_out` get no covariance."""
         faults = Faults()
-        files = self._loaded(held_out or self.settings.observations, prober, faults)
+        files = []
+        drop_outside = self.settings.observations.drop_outside
+        for source, errors in self._sources(held_out or self.settings.observations):
+            account = Account(source.path)
+            with faults.gather():
+                measured = load_file(source, prober, drop_outside, faults, account)
+                files.append(LoadedFile(source, errors, account, measured))
         if files:
-            checked = self._checked(files, prober, faults, is_held_out=bool(held_out))
-            return self._of_files(checked, fitted, prober)
+            return self._fit_for_use(files, prober, faults, is_held_out=bool(held_out))
         faults.raise_any()
-        if not fitted:
-            return self._of_nothing(prober)
-        return self._of_quantities_alone(fitted, prober)
+        return Checked([])
+
+    def stored(self, path: Path) -> Checked:
+        """Those to be fitted, from a run's copy."""
+        return stored_measurements(path, self._sources(self.settings.observations))
+
+    def probes_of(
+        self, checked: Checked, prober: Prober, quantities: Sequence[Quantity] = ()
+    ) -> Probes:
+        """Weigh the values. Those of the `quantities` that are to be fitted come last."""
+        fitted = [each for each in quantities if each.wanted.is_fitted]
+        if checked.files:
+            return self._of_files(checked, fitted, prober)
+        return self._of_quantities_alone(fitted, prober) if fitted else self._of_nothing(prober)
 
     @property
     def _mesh_error(self) -> float:
         return self.settings.observations.mesh_error or 0.0
 
-    def _loaded(self, table: Files, prober: Prober, faults: Faults) -> list[LoadedFile]:
-        """Those of a table's files that can be read. The others' faults are added."""
-        settings = self.settings.observations
-        files = []
-        for keys in table.all_files:
-            source = self.source(keys)
-            account = Account(keys.file)
-            with faults.gather():
-                measured = load_file(source, prober, settings.drop_outside, faults, account)
-                files.append(LoadedFile(source, keys.over(table, settings), account, measured))
-        return files
+    def _sources(self, table: Files) -> list[tuple[DataFile, Errors]]:
+        common = self.settings.observations
+        return [(self.source(keys), keys.over(table, common)) for keys in table.all_files]
 
-    def _checked(
+    def _fit_for_use(
         self, files: list[LoadedFile], prober: Prober, faults: Faults, is_held_out: bool
-    ) -> _Checked:
+    ) -> Checked:
         """Keep the values that can be fitted, and give them their sigmas; or raise every fault."""
         settings = self.settings.observations
         check_symbols(files, faults)
@@ -129,14 +118,13 @@ class Reader:
             files = with_sigmas(files, np.sqrt(np.diag(covariance)))
         reference = reference_point(files, settings, prober, faults)
         faults.raise_any()
-        if self.rules == Rules.CURRENT:
-            if covariance is None:  # which would say itself what values have in common
-                files = without_copies(files, prober.locator)
-            check_one_flow(files, floating_levels(files, settings), faults)
-            faults.raise_any()
-        return _Checked(files, covariance, assumed_sigmas, reference)
+        if covariance is None:  # which would say itself what values have in common
+            files = without_copies(files, prober.locator)
+        check_one_flow(files, floating_levels(files, settings), faults)
+        faults.raise_any()
+        return Checked(files, covariance, assumed_sigmas, reference)
 
-    def _of_files(self, checked: _Checked, fitted: list[Quantity], prober: Prober) -> Probes:
+    def _of_files(self, checked: Checked, fitted: list[Quantity], prober: Prober) -> Probes:
         files, operator = _with_operator(checked.files, prober, checked.reference)
         accounts = [file.account for file in files]
         for account in accounts:
@@ -149,8 +137,7 @@ class Reader:
         ]
         is_floating = floating_levels(files, self.settings.observations)[origins]
         baseline = operator(prober.case.flow)
-        allows_jitter = self.rules == Rules.CURRENT
-        shared = shared_errors(measured, baseline, sources, is_floating, allows_jitter)
+        shared = shared_errors(measured, baseline, sources, is_floating)
         mesh_sigma = self._mesh_sigma(measured, fitted, prober)
 
         covariance = checked.covariance
@@ -234,12 +221,10 @@ def _with_operator(
         cells = prober.locator.cells(prober.locator.flattened(dense.points))
         cells[np.isin(dense.kinds, ON_WALLS)] = -1
         means = over_cells(dense, cells, file.errors.correlation_length)
-        files[number] = file.holding(means)
-        if not prober.as_begun:
-            of_means[number] = operator_over_cells(build, dense, cells)
-        file.account.remarks.append(
-            f"Its {len(dense):,} values are averaged to {len(means):,} in the cells."
-        )
+        remark = f"Its {len(dense):,} values are averaged to {len(means):,} in the cells."
+        account = replace(file.account, remarks=[*file.account.remarks, remark])
+        files[number] = replace(file, account=account, measured=means)
+        of_means[number] = operator_over_cells(build, dense, cells)
     if not of_means:
         return files, build(joined(files)[0])
     parts = [

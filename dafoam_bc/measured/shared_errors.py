@@ -42,11 +42,7 @@ Sources = Sequence[tuple[Errors, np.ndarray]]
 
 
 def shared_errors(
-    measured: Measurements,
-    baseline: np.ndarray,
-    sources: Sources,
-    floating: np.ndarray,
-    allows_jitter: bool = True,
+    measured: Measurements, baseline: np.ndarray, sources: Sources, floating: np.ndarray
 ) -> list[SharedError]:
     """List them, file by file.
 
@@ -54,13 +50,12 @@ def shared_errors(
         baseline: (values,), the case's own predictions. A gain multiplies these. If it multiplied
             the measured values, their noise would bias it.
         floating: (values,), marks those whose level, if they are pressures, is unknown.
-        allows_jitter: as for `profile_numbers`.
     """
     found: list[SharedError] = []
     for errors, rows in sources:
         file = Path(measured.files[rows[0]]).name
         if errors.shared_by == "profile":
-            parts = list(_profiles(measured, rows, file, allows_jitter))
+            parts = list(_profiles(measured, rows, file))
         else:
             parts = [(file, rows)]
         for where, own in parts:
@@ -123,10 +118,10 @@ def noise_decorrelator(measured: Measurements, sources: Sources) -> sparse.csr_a
 
 
 def _profiles(
-    measured: Measurements, rows: np.ndarray, file: str, allows_jitter: bool
+    measured: Measurements, rows: np.ndarray, file: str
 ) -> Iterator[tuple[str, np.ndarray]]:
     """The name and the rows of each of a file's profiles."""
-    numbers = profile_numbers(measured[rows], allows_jitter)
+    numbers = profile_numbers(measured[rows])
     for number in range(numbers.max() + 1):
         own = rows[numbers == number]
         part = measured.zones[own[0]] or f"from row {measured.rows[own[0]]}"

@@ -29,12 +29,9 @@ class Prober:
     """Places measurements in one case's mesh, with the boundary values that its files give.
 
     Those of U on the patches named in `varying` are not used, as they differ between members.
-    `as_begun` is for a run that an earlier version began, and whose values must be read as they
-    were: with the solver's p, the model at an average's mean point, and snapshots' scatter alone.
     """
 
-    def __init__(self, case: Case, varying: Collection[str] = (), as_begun: bool = False) -> None:
-        self.as_begun = as_begun
+    def __init__(self, case: Case, varying: Collection[str] = ()) -> None:
         self.case = case
         self.mesh = case.mesh
         self.varying = varying
@@ -139,7 +136,7 @@ class Prober:
 
     def turbulent_pressure(self, points: np.ndarray) -> np.ndarray:
         """The 2k/3 (points,) to take off the solver's p in the fluid. It falls to 0 on walls."""
-        if self.as_begun or not (in_cells := turbulent_pressure(self.case)).any():
+        if not (in_cells := turbulent_pressure(self.case)).any():
             return np.zeros(len(points))
         nodes = Nodes(self.mesh, self.walls, couplings(self.mesh))
         weights = nodes.of_scalar(self._weights(nodes, points))

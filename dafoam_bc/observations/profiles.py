@@ -21,18 +21,14 @@ def file_numbers(measured: Measurements) -> np.ndarray:
     return in_order(measured.files.astype(str))
 
 
-def profile_numbers(measured: Measurements, allows_jitter: bool = True) -> np.ndarray:
-    """Number the values (values,) by their zone or profile. A file with neither counts as one.
-
-    Args:
-        allows_jitter: false for a run that began when a profile had to be exactly straight.
-    """
+def profile_numbers(measured: Measurements) -> np.ndarray:
+    """Number the values (values,) by their zone or profile. A file with neither counts as one."""
     files = file_numbers(measured)
     within = np.zeros(len(measured), int)
     for number in range(files.max(initial=-1) + 1):
         own = files == number
         zones = in_order(measured.zones[own].astype(str))
-        within[own] = zones if zones.any() else _lines(measured.points[own], allows_jitter)
+        within[own] = zones if zones.any() else _lines(measured.points[own])
     return in_order(np.column_stack([files, within]))
 
 
@@ -48,13 +44,13 @@ def in_order(keys: np.ndarray) -> np.ndarray:
     return numbers
 
 
-def _lines(points: np.ndarray, allows_jitter: bool) -> np.ndarray:
+def _lines(points: np.ndarray) -> np.ndarray:
     """Number points (n, 3) by their line, along the axis that needs the fewest."""
     gap = _ON_THE_LINE * np.ptp(points, axis=0).max()
     levels = np.column_stack([level_numbers(coordinate, gap) for coordinate in points.T])
     _, distinct, which = np.unique(in_order(levels), return_index=True, return_inverse=True)
     choices = [in_order(np.delete(levels[distinct], axis, 1)) for axis in (1, 2, 0)]
-    for axis in (1, 2, 0) if allows_jitter else ():
+    for axis in (1, 2, 0):
         choices += _jittering(points[distinct], levels[distinct, axis], axis)
     lines = min(choices, key=np.max)
     are_profiles = lines.max() + 1 <= min(_MOST_PROFILES, len(distinct) / _LEAST_POINTS)

@@ -9,18 +9,18 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.inversion.method import method_named
+from dafoam_bc.inversion.method import State, method_named
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.measurements import adopt_measurements, fitted_probes
 from dafoam_bc.problem.truth import Truth, read_truth
 from dafoam_bc.problem.workspace import Workspace, linear_plan
 from dafoam_bc.quantities.quantity import Quantity, build_quantity
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import SOURCES
-from dafoam_bc.store.inputs import read_as_begun, reading_rules
 from dafoam_bc.transfer.carrying import Carrying, load_sources
 from dafoam_bc.transfer.learning import free_share, identity_of
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
@@ -38,7 +38,8 @@ class Problem:
     """A case, what is measured in it, and what is to be inferred.
 
     `probes` are fitted. `held_out` and `truth` only judge the result. `carried` is the account of
-    any correction that is carried over.
+    any correction that is carried over. `start` is where the method had got to on values that
+    were read otherwise.
     """
 
     case: Case
@@ -51,6 +52,7 @@ class Problem:
     inflow_patches: list[str]
     quantities: list[Quantity]
     carried: Carried | None = None
+    start: State | None = None
 
     @property
     def is_measured(self) -> bool:
@@ -67,12 +69,15 @@ class Problem:
         return relative_difference(baseline.U, self.case.values("U"), self.case.mesh.volumes)
 
 
-def load_problem(workspace: Workspace) -> Problem:
-    """Read it all. One error has the faults of the case, measurements and overrides together."""
+def load_problem(workspace: Workspace, reopens: bool = False) -> Problem:
+    """Read it all. One error has the faults of the case, measurements and overrides together.
+
+    With `reopens`, a finished run whose measurements now read otherwise is taken up again.
+    """
     settings = workspace.settings
     faults = Faults()
     validation = settings.validation
-    reader = Reader(settings, reading_rules(workspace.folder))
+    reader = Reader(settings)
     try:
         case = staged_case(workspace)
     except InputError as error:
@@ -85,7 +90,7 @@ def load_problem(workspace: Workspace) -> Problem:
     truth = None
     quantities = study_quantities(settings, prober, faults)
     with faults.gather():
-        probes = reader.probes(prober, quantities=quantities)
+        fitted = fitted_probes(workspace, prober, quantities)
     if validation.all_files:
         with faults.gather():
             held_out = reader.probes(prober, held_out=validation)
@@ -99,14 +104,15 @@ def load_problem(workspace: Workspace) -> Problem:
     return Problem(
         case=case,
         prober=prober,
-        probes=probes,
+        probes=fitted.probes,
         held_out=held_out,
         truth=truth,
         unknowns=unknowns,
         prior_record=record,
         inflow_patches=list(prober.varying),
         quantities=quantities,
-        carried=_carried(workspace, record, case, probes),
+        carried=_carried(workspace, record, case, fitted.probes),
+        start=adopt_measurements(workspace, fitted, case.mesh.cell_count, reopens),
     )
 
 
@@ -138,7 +144,7 @@ def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
     if table := workspace.settings.optional_unknowns.get("inflow"):
         with faults.gather():
             inflow = [patch.name for patch in inflow_patches(case, dict(table)["patches"])]
-    return Prober(case, inflow, read_as_begun(workspace.folder))
+    return Prober(case, inflow)
 
 
 def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:

@@ -116,7 +116,7 @@ def true_values(truth: Truth, quantities: Sequence[Quantity], prober: Prober) ->
     others = {n: each for n, each in enumerate(quantities) if each.wanted.kind in _NEEDED}
     if not (case and others):
         return found
-    own = Prober(case, as_begun=prober.as_begun)
+    own = Prober(case)
     inflow = prober.varying or [patch.name for patch in given_velocities(prober.case)]
     conditions = conditions_of(case, prober.case, inflow)
     flow = flow if truth.p is None else case.flow

@@ -54,8 +54,7 @@ def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
         if not fixes_pressure(case, patch):
             np.add.at(row.p, cells, weights)
             offset -= 0.0 if given is None else weights @ case.values("p")[cells]
-        if not prober.as_begun:
-            turbulent += weights @ turbulent_pressure(case, patch)
+        turbulent += weights @ turbulent_pressure(case, patch)
     return Channels.of(sparse.csr_array(row.vector[None]), offset, turbulent)
 
 

@@ -9,7 +9,7 @@ from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.reading.rivals import without_rivals
 from dafoam_bc.reading.rows.one_flow import choosing_columns
 from dafoam_bc.reading.tables.headings import canonical
-from dafoam_bc.reading.tables.source import Account, Column, DataFile, RawTable, Rules
+from dafoam_bc.reading.tables.source import Account, Column, DataFile, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR, split_unit
 
 _DIMENSIONAL = {"Cp": PRESSURES, "Cf": (SHEAR[3], SHEAR[0], FOAM_SHEAR[0])}
@@ -57,11 +57,9 @@ def find_columns(
         for column in others
         if column.heading.meaning in wanted
         and column.heading.meaning not in source.columns
-        and (source.is_current or not column.heading.is_recent)
         and (column.heading.meaning in COORDINATES or column not in choosing)
     ]
-    if source.is_current:
-        named = without_rivals(source, table, named, account)
+    named = without_rivals(source, table, named, account)
 
     loose: dict[str, list[Column]] = defaultdict(list)
     for column in named:
@@ -76,8 +74,7 @@ def find_columns(
                 f"Choose with `columns`, or `ignore` one. {offered(table.titles)}"
             )
         found[meaning] = column
-    if source.rules > Rules.EXACT_NAMES:
-        found |= _likely(source, loose, {*found, *constants}, account)
+    found |= _likely(source, loose, {*found, *constants}, account)
 
     for column in others:
         _check_coordinate(source, column, {*found, *constants})
@@ -134,7 +131,7 @@ def _likely(
             continue
         # DaVis has the uncertainties of Vx, of Vy, and of V, which is then their magnitude.
         columns = [c for c in loose[meaning] if not re.search(r"\bV\b", c.title)] or loose[meaning]
-        columns = [c for c in columns if not c.heading.is_recent] or columns
+        columns = [c for c in columns if not c.heading.is_remote] or columns
         if len(columns) > 1:
             account.warnings.append(
                 f"{meaning} could be any of {', '.join(c.title for c in columns)}, so none is "
@@ -154,7 +151,7 @@ def _is_open(source: DataFile, meaning: str, exact: set[str], likely: set[str]) 
         has_quantity = meaning.removeprefix("sigma_") in (exact | likely) - set(COORDINATES)
         return has_quantity and not {meaning, "sigma"} & exact
     if meaning in COEFFICIENTS:
-        taken = exact | likely if source.is_current else exact
+        taken = exact | likely
         can_convert = bool(source.reference.speed) or meaning in source.scale
         return not taken.intersection(_DIMENSIONAL[meaning]) and (can_convert or not values)
     if meaning in exact:
@@ -162,6 +159,6 @@ def _is_open(source: DataFile, meaning: str, exact: set[str], likely: set[str]) 
     # A study that names its values has made its choice, and a second speed adds nothing.
     is_chosen = bool(values & source.columns.keys())
     is_further_speed = meaning == "Umag" and bool(values & set(VELOCITY[:2]))
-    if source.is_current and not is_further_speed and (meaning in COORDINATES or not is_chosen):
+    if not is_further_speed and (meaning in COORDINATES or not is_chosen):
         return True
     return not values

@@ -38,12 +38,12 @@ def direction_column(
             f"{source.path}: a direction is used only with a speed that has no Ux or Uy beside it. "
             'Name the speed, as in columns = { Umag = "speed" }, and `ignore` the components.'
         )
-    if is_chosen or not source.is_current:
+    if is_chosen:
         return {}
     bearings = list(filter(is_bearing, spare))
     if not is_speed_alone:
         return _with_unnamed_speed(columns, spare, bearings[0], account) if bearings else {}
-    is_wind = columns["Umag"].heading.is_recent and "Umag" not in source.columns
+    is_wind = columns["Umag"].heading.is_remote and "Umag" not in source.columns
     if len(bearings) == 1 and (source.north or is_wind):
         return {BEARING: bearings[0]}
     angles = [each for each in spare if _ANGLES.fullmatch(_stem(each))]

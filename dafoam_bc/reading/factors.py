@@ -122,7 +122,7 @@ def _legend_unit(
     source: DataFile, legend: str, name: str, title: str, quantity: str, account: Account
 ) -> str | None:
     """The unit that the comments give a column. A ValueError is worded for the user."""
-    if not source.is_current or quantity in COEFFICIENTS:
+    if quantity in COEFFICIENTS:
         return None
     names = [title]
     if title.startswith("#"):  # it has only a number

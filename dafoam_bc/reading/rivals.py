@@ -48,7 +48,7 @@ def _is_setting(column: Column, columns: list[Column], table: RawTable) -> bool:
     beside_taps = all(each.heading.meaning in _SEEN_ON_WALLS for each in others)
     if own.loose and beside_taps:
         is_at_tap = np.isfinite(speeds * table.sample(others[0].index))
-        may_be_in_fluid = others[0].heading.meaning == "Cp" and not own.is_recent
+        may_be_in_fluid = others[0].heading.meaning == "Cp" and not own.is_remote
         if is_at_tap.any() and not may_be_in_fluid:
             return True
     if own.is_mean:

@@ -105,7 +105,7 @@ def read_table(
         faulty[index] = True
         if not is_marked[index]:
             faults.append(f"{source.path}, row {places[index]}{complaint}")
-    if source.is_current and measured:
+    if measured:
         spare = [each for each in _spare(source, raw, found) if each not in flags]
         good = {name: values[~is_marked] for name, values in numbers.items()}
         _check_rows(source, raw, rows[~is_marked], zones[~is_marked], good, spare, account)
@@ -171,13 +171,12 @@ def _marked(
     if source.keep_invalid or not measured:
         return is_marked, []
     places = raw.numbers[rows]
-    if source.is_current:
-        chosen_by = choosing_columns(source, raw).values()
-        of_values = [found[name] for name in measured if name in found]
-        labels = [each for each in raw.columns if each not in (*of_values, *chosen_by)]
-        for word, has_it in summary_rows(raw, rows, labels):
-            account.leave_out(f"labelled '{word}'", places[has_it & ~is_marked])
-            is_marked |= has_it
+    chosen_by = choosing_columns(source, raw).values()
+    of_values = [found[name] for name in measured if name in found]
+    labels = [each for each in raw.columns if each not in (*of_values, *chosen_by)]
+    for word, has_it in summary_rows(raw, rows, labels):
+        account.leave_out(f"labelled '{word}'", places[has_it & ~is_marked])
+        is_marked |= has_it
     values = np.column_stack(list(measured.values()))
     points = np.column_stack(positions or [places])
     flags = []

@@ -67,7 +67,7 @@ def flagged(
         elif not (marked.any() and clear.any()):
             yield column, says_bad
         else:
-            is_bad = bad_side(marked, clear, values, points, source.is_current and not is_openpiv)
+            is_bad = bad_side(marked, clear, values, points, not is_openpiv)
             if is_bad is None:
                 raise _which_way(source, column, marked, clear)
             yield column, is_bad | says_bad

@@ -26,21 +26,22 @@ class Checkpoint:
     batches: int
 
     @classmethod
-    def read(cls, folder: RunFolder) -> "Checkpoint | None":
-        """Read `state.npz`, or return None if no iteration has been finished."""
-        if not (folder / "state.npz").exists():
+    def read(cls, folder: RunFolder, file: str = "state.npz") -> "Checkpoint | None":
+        """Read that `file`, or return None if no iteration has been finished."""
+        if not (folder / file).exists():
             return None
-        arrays = read_arrays(folder / "state.npz")
+        arrays = read_arrays(folder / file)
         done = int(arrays.pop("rounds"))
+        batches = int(arrays.get("batches", done))
         converged = bool(arrays.pop("converged"))
         kept = Members(*map(arrays.pop, _KEPT))
         anchor = Members(*map(arrays.pop, _ANCHOR)) if _ANCHOR[0] in arrays else None
-        history = [Iteration(**row) for row in read_json_inside(folder / "state.npz", "history")]
+        history = [Iteration(**row) for row in read_json_inside(folder / file, "history")]
         for name in ("history", "history.json", "batches"):
             arrays.pop(name, None)
         stalled_under = int(arrays.pop("stalled_under", 0))
         state = State(done - 1, converged, kept, arrays, stalled_under=stalled_under, anchor=anchor)
-        return cls(state, history, saved_batches(folder))
+        return cls(state, history, batches)
 
     def write(self, folder: RunFolder) -> None:
         state = self.state
@@ -81,11 +82,11 @@ class Delivery(BaseModel):
 
 
 class Carryover(BaseModel):
-    """What one sitting of a run hands on to the next, beside the checkpoint.
+    """What one start of `run` hands on to the next, beside the checkpoint.
 
     Attributes:
         seconds: the wall time so far.
-        misfit: the latest, to be shown until the next sitting has solved its own.
+        misfit: the latest, to be shown until the next has solved its own.
         delivery: None unless the run is finished.
     """
 

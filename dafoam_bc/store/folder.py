@@ -19,10 +19,12 @@ FORMAT_VERSION = 1
 MARKER = ".dafoam-bc"
 CORRECTION, SOURCES = "correction.npz", "sources.npz"
 """What a run has learnt for other cases, and its own copy of what it took from others."""
+MEASUREMENTS, START = "measurements.npz", "start.npz"
+"""Its own copy of what it fits; and a state that it had reached on other values, to start from."""
 _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
-    f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES}"
+    f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -52,7 +54,8 @@ class RunFolder:
     @property
     def started(self) -> bool:
         """Whether members have been solved, which a change of inputs would spoil."""
-        return (self / "state.npz").exists() or bool(self.work.labels(member_label("*", "*")))
+        has_state = (self / "state.npz").exists() or (self / START).exists()
+        return has_state or bool(self.work.labels(member_label("*", "*")))
 
     def read(self, name: str) -> Any:
         """Read a JSON file, or return None if it is not there."""

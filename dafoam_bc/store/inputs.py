@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from dafoam_bc.config.measurements import Reading
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.config.values import Table
 from dafoam_bc.errors import Faults, InputError
@@ -10,8 +11,8 @@ from dafoam_bc.files import digest, map_arrays, write_json
 from dafoam_bc.foam.case.staging import fingerprint
 from dafoam_bc.foam.io.lists import MAX_FILE_BYTES
 from dafoam_bc.reading.tables import limits
-from dafoam_bc.reading.tables.source import Rules
-from dafoam_bc.store.folder import SOURCES, RunFolder
+from dafoam_bc.store.checkpoint import Carryover
+from dafoam_bc.store.folder import MEASUREMENTS, SOURCES, RunFolder
 from dafoam_bc.store.sources import source_hash
 
 Inputs = dict[str, dict[str, Any]]
@@ -56,20 +57,7 @@ def _hashed(path: Path, key: str) -> Any:
     return digest(path) if paths == [path] else [digest(each) for each in paths]
 
 
-def reading_rules(folder: RunFolder) -> Rules:
-    """Those that the run began with, which the keys of its inputs show. It must go on so."""
-    before = (folder.read("inputs.json") or {}).get("observations")
-    if not (folder.started and before) or "where" in before:
-        return Rules.CURRENT
-    return Rules.EVERY_VALUE if "keep_invalid" in before else Rules.EXACT_NAMES
-
-
-def read_as_begun(folder: RunFolder) -> bool:
-    """Whether the run began before pressures lost their 2k/3. See `Prober` for what that means."""
-    return folder.started and _lacks_key(folder.read("inputs.json") or {}, "mesh_error")
-
-
-def _lacks_key(inputs: Inputs, key: str) -> bool:
+def lacks_key(inputs: Inputs, key: str) -> bool:
     """Whether they were written before [observations] had this key."""
     return "observations" in inputs and key not in inputs["observations"]
 
@@ -113,7 +101,6 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "members": settings.inversion.members,
             "ranks_per_member": settings.execution.ranks_per_member,
             "tune": settings.execution.tune,
-            "linear_starts": settings.execution.linear_starts,
             "widen": settings.inversion.widen,
             "robust": settings.inversion.robust,
         }
@@ -134,6 +121,10 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
     if (folder / "summary.json").exists():
         folder.summary_json()  # refuses a later format
     before: Inputs = folder.read("inputs.json") or {}
+    before.get("inversion", {}).pop("linear_starts", None)  # which no longer has an effect
+    if _may_be_read_anew(folder, before, inputs):
+        before["observations"] = inputs["observations"]
+        write_json(folder / "inputs.json", before)
     changed = {
         group: [
             key
@@ -154,13 +145,29 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
             )
         return
     # What an earlier version's `check` or `prior` left here is made anew.
-    is_stale = _has_fixed_turbulence(folder) or _lacks_key(before, "where")
+    is_stale = _has_fixed_turbulence(folder) or lacks_key(before, "where")
     if is_stale or changed["case"] or changed["prior"] or changed["unknowns"]:
         folder.clear("prior.json", "prior.npz", "prior", SOURCES)
     if is_stale or any(changed.values()):
         folder.clear("summary.json", "carryover.json")
         folder.clear("work/solves", "ledger.json", "failures", "view.npz")
     write_json(folder / "inputs.json", before | inputs)
+
+
+def _may_be_read_anew(folder: RunFolder, before: Inputs, now: Inputs) -> bool:
+    """Whether an earlier release's unfinished run differs in no more than how its files are read.
+
+    They are read again in any case, and today's reader may ask for a key such as `where`.
+    """
+
+    def rest(keys: dict[str, Any]) -> dict[str, Any]:
+        files = [rest(each) for each in keys.get("files", [])]
+        return {k: v for k, v in keys.items() if k not in Reading.model_fields} | {"files": files}
+
+    if (folder / MEASUREMENTS).exists() or not folder.started or Carryover.read(folder).delivery:
+        return False
+    old, new = before.get("observations"), now.get("observations")
+    return bool(old and new and not is_same(old, new) and is_same(rest(old), rest(new)))
 
 
 def _named(settings: Settings, group: str, key: str) -> str:

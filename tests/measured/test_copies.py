@@ -3,10 +3,6 @@
 import numpy as np
 import pytest
 
-from dafoam_bc.config.loading import settings_from
-from dafoam_bc.measured.reader import Reader
-from dafoam_bc.observations.prober import Prober
-from dafoam_bc.reading.tables.source import Rules
 from tests.observations.ducts import SPEED, by_kind
 
 ROWS = "1,0.1,4,3\n1,0.2,8,6\n1,0.3,12,5\n"
@@ -51,10 +47,6 @@ def test_a_second_file_adds_only_what_was_measured_anew(in_duct, tmp_path, first
     assert len(in_duct(first, 'files = [{ file = "b.csv" }]' + SPEED)) == count
 
 
-def test_a_covariance_or_a_run_that_began_with_the_copies_keeps_them(duct, in_duct, tmp_path):
+def test_a_covariance_keeps_the_copies(in_duct, tmp_path):
     np.savetxt(tmp_path / "c.txt", np.eye(3))
     assert len(in_duct("x,y,u,v,Umag\n1,0.1,4,3,5\n", 'covariance = "c.txt"')) == 3
-    (tmp_path / "p.dat").write_text("n,x,y,u,Umag,aoa\n" + "A,1,0.1,4,4,0\nMean,1,0.1,5,5,8\n" * 2)
-    table = {"case": "c", "output": "o", "observations": {"file": "p.dat"}}
-    reader = Reader(settings_from(table, tmp_path, "study"), Rules.EVERY_VALUE)
-    assert len(reader.probes(Prober(duct)).measured) == 8

@@ -72,8 +72,6 @@ def test_a_pressure_in_the_fluid_is_the_solvers_less_two_thirds_of_k_and_a_walls
     for kind in ("p_wall", "p"):
         found = read(step_case, mesh.face_centres[[face]], kind)
         assert found == pytest.approx(p[mesh.owner[face]], abs=0.1 * k[mesh.owner[face]])
-    as_begun = Prober(step_case, as_begun=True).operator(Measurements.at(mesh.centres[[cell]], "p"))
-    assert as_begun(step_case.flow) == pytest.approx(p[cell], abs=1e-5)
 
 
 def test_vectors_turn_across_a_rotational_patch(foam, tmp_path):

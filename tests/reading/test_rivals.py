@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from dafoam_bc import InputError
-from dafoam_bc.reading.tables.source import Rules
 from tests.observations.ducts import SPEED, by_kind
 from tests.reading.test_extraction import read
 
@@ -68,9 +67,9 @@ def test_which_of_several_columns_are_fitted(in_duct, header, expected):
     assert by_kind(in_duct(f"x,y [m],{header}\n1,0.2,1,2,3,4\n", SPEED)) == expected
 
 
-def test_instants_are_used_if_the_study_asks_or_began_with_them(tmp_path):
+def test_instants_are_used_if_the_study_asks(tmp_path):
     text = "x,y,u,v,Umean,Vmean\n1,2,7,8,3,4\n"
-    for keys in ({"columns": {"Ux": "u"}}, {"snapshots": True}, {"rules": Rules.EVERY_VALUE}):
+    for keys in ({"columns": {"Ux": "u"}}, {"snapshots": True}):
         assert read(tmp_path / "p.csv", text, **keys).values.tolist() == [7, 8]
 
 

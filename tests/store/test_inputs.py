@@ -7,14 +7,12 @@ from dafoam_bc.config.loading import load_settings
 from dafoam_bc.errors import Faults
 from dafoam_bc.files import write_arrays, write_json
 from dafoam_bc.store.folder import RunFolder
-from dafoam_bc.store.inputs import adopt, inputs_of, read_as_begun
+from dafoam_bc.store.inputs import adopt, inputs_of
 
 
 @pytest.mark.parametrize("is_old", [False, True])
 @pytest.mark.parametrize("started", [False, True])
-def test_an_earlier_versions_run_goes_on_as_it_began_and_its_set_up_is_made_anew(
-    study, is_old, started
-):
+def test_an_earlier_versions_set_up_is_made_anew_unless_its_run_has_started(study, is_old, started):
     settings, folder = load_settings(study / "study.toml"), RunFolder(study / "run")
     inputs = inputs_of(settings, Faults())
     before = json.loads(json.dumps(inputs))
@@ -26,5 +24,4 @@ def test_an_earlier_versions_run_goes_on_as_it_began_and_its_set_up_is_made_anew
     if started:
         (folder / "state.npz").touch()
     adopt(folder, settings, inputs)
-    assert read_as_begun(folder) == (is_old and started)
     assert (folder / "prior.npz").exists() == (started or not is_old)

@@ -29,7 +29,7 @@ def table(source: DataFile, format_name: str, stored: Arrays) -> RawTable:
         group, _, name = key.rpartition("/")
         groups[group][name] = _squeezed(each)
     groups = {group: _with_components(_as_pivlab(own)) for group, own in groups.items()}
-    if source.is_current and not source.snapshots:
+    if not source.snapshots:
         groups = {group: _without_stacks(source, own) for group, own in groups.items()}
     leaders = {group: main for group, own in groups.items() if (main := _leader(source, own))}
     if not leaders:
@@ -109,8 +109,7 @@ def _without_stacks(source: DataFile, own: Arrays) -> Arrays:
 
 def _role(source: DataFile, name: str) -> str | None:
     given = (ours for ours, key in source.columns.items() if str(key).lower() == name.lower())
-    is_known = source.is_current or not heading(name).is_recent
-    return next(given, None) or (heading(name).meaning if is_known else None)
+    return next(given, None) or heading(name).meaning
 
 
 def _leader(source: DataFile, own: Arrays) -> str | None:

@@ -32,7 +32,7 @@ def numbered_titles(source: DataFile, above: Sequence[str], width: int) -> list[
     That line must give one unit for each column, or name a column as the study's `columns` does.
     """
     titles = [f"#{number}" for number in range(1, width + 1)]
-    for line in reversed(above) if source.is_current else ():
+    for line in reversed(above):
         names = [word.rstrip(",;.:") for word in words(line)]
         with_units = [name for name in names if is_unit(split_unit(name)[1] or "")]
         if "=" in line or not with_units:

@@ -58,7 +58,7 @@ def _wanted_zones(
     if source.zones:
         return np.array([keys_of(source, name) is not None for name in names])
     is_mean = np.array([not holds_fluctuations(name) for name in names])
-    if source.snapshots or not source.is_current or not is_mean[filled].any():
+    if source.snapshots or not is_mean[filled].any():
         return np.ones(len(names), bool)
     if others := [f'"{names[zone]}"' for zone in filled if not is_mean[zone]]:
         account.remarks.append(f"Zones that hold no mean are left out: {some(others)}.")

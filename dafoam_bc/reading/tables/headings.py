@@ -35,14 +35,14 @@ class Heading(NamedTuple):
         meaning: our name for it: a quantity, `sigma`, or `sigma_` and a quantity; or None.
         loose: whether that is only a likely reading, which gives way to an exact name.
         is_mean: whether it says that its values are means.
-        is_recent: whether only `Rules.CURRENT` knows it.
+        is_remote: whether it is loose even beside other loose names, as `wind speed` is.
     """
 
     meaning: str | None
     unit: str | None
     loose: bool = False
     is_mean: bool = False
-    is_recent: bool = False
+    is_remote: bool = False
 
 
 def bare(name: str) -> str:
@@ -164,9 +164,9 @@ def _by_further_names(text: str) -> Heading:
     if meaning is None or name.startswith("-"):
         return Heading(None, unit)
     if error_of:
-        return Heading(f"sigma_{meaning}", unit, loose=True, is_recent=True)
+        return Heading(f"sigma_{meaning}", unit, loose=True, is_remote=True)
     return Heading(
-        meaning, unit, loose=True, is_mean=rest != plain.replace(",", ""), is_recent=True
+        meaning, unit, loose=True, is_mean=rest != plain.replace(",", ""), is_remote=True
     )
 
 

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -21,16 +20,6 @@ ALONG_PROFILE = "position"
 """The title of a column that has the one coordinate which its zones' names leave open."""
 _ROWS_SAMPLED = 2000
 log = logging.getLogger(__name__)
-
-
-class Rules(IntEnum):
-    """How files were read when a run began. It must go on with the same values."""
-
-    EXACT_NAMES = 1
-    """Loose headings, flags and fill values mean nothing."""
-    EVERY_VALUE = 2
-    """Instants, copies and the rows of several operating conditions are all fitted."""
-    CURRENT = 3
 
 
 @dataclass(frozen=True)
@@ -59,11 +48,6 @@ class DataFile:
     sheet: str | None = None
     density: float | None = None
     reference: Reference = Reference()
-    rules: Rules = Rules.CURRENT
-
-    @property
-    def is_current(self) -> bool:
-        return self.rules == Rules.CURRENT
 
 
 @dataclass(frozen=True)
