@@ -124,7 +124,7 @@ def workers(data: Path, name: str = "bike", count: int = 4 * WIDTH) -> None:
     equations, groups, rows, found = read_equations(case), np.arange(case.mesh.cell_count), [], []
     with local_pool(2) as pool:
         for own in (Workers(), PoolWorkers(pool, 2, ROOT / "shared")):
-            algebra = Algebra(equations=equations, groups=groups, is_iterative=True, workers=own)
+            algebra = Algebra(equations=equations, groups=groups, assembler=Iterative(own))
             began = time.perf_counter()
             linear = algebra.linearised(case.flow, {"nut": case.values("nut")})
             assembly = time.perf_counter() - began

@@ -15,6 +15,7 @@ from dafoam_bc.foam.solve.relaxation import OWN
 from dafoam_bc.foam.solve.solver import SolveOptions, Solver
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.linearised import LinearisedFlow
+from dafoam_bc.linear_flow.systems import Direct, Iterative
 from dafoam_bc.mesh.flow import Flow
 
 
@@ -68,7 +69,8 @@ class Reference:
     ) -> LinearisedFlow:
         groups = np.arange(len(self.nut)) if groups is None else groups
         equations = read_equations(self.case)
-        algebra = Algebra(equations=equations, groups=groups, is_iterative=is_iterative)
+        assembler = Iterative() if is_iterative else Direct()
+        algebra = Algebra(equations=equations, groups=groups, assembler=assembler)
         return algebra.linearised(flow, {"nut": self.nut})
 
     def tangent(self, linear: LinearisedFlow, direction: np.ndarray) -> Flow:

@@ -25,6 +25,7 @@ from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.memory import Size
+from dafoam_bc.linear_flow.systems import Direct
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
@@ -145,22 +146,6 @@ def dense(data: Path) -> None:
     table(["truth", "vectors", "U error", "solves", "seconds", "peak GB"], rows)
 
 
-def starts(data: Path) -> None:
-    """An ensemble's first two iterations, with and without starts from the linearisation."""
-    step, rows = ROOT / "pitzDaily", []
-    examples.twin(step.name, step)
-    studies = {
-        "hills": (hills_case(), data / "hills_dns_probes.csv"),
-        step.name: (step / "case", step / "probes.csv"),
-    }
-    for name, files in studies.items():
-        for key in ("false", "true"):
-            more = f"members = 20\nmax_iterations = 1\n[execution]\nlinear_starts = {key}"
-            run = command(f"starts-{name}-{key}", *files, "enrml", more)
-            rows.append([name, key, round(run["history"][0]["steps"]), run["wall"]])
-    table(["case", "linear_starts", "steps a first solve", "seconds"], rows)
-
-
 def algebra(folder: Path, limit: float) -> dict:
     """Time one iteration's linear algebra, about the hills' flow carried over to a finer mesh."""
     foam = find_openfoam()
@@ -175,7 +160,9 @@ def algebra(folder: Path, limit: float) -> dict:
     began = time.perf_counter()
     size = Size.of(case.mesh).merged_to_fit(limit)
     groups = merged_groups(equations, flow, size.cells)
-    solver = Algebra(equations=equations, groups=groups, threads=available_cores())
+    solver = Algebra(
+        equations=equations, groups=groups, assembler=Direct(threads=available_cores())
+    )
     linear = solver.linearised(flow, {"nut": nut})
     linear.adjoint(sparse.eye_array(40, len(flow.vector), format="csr"))
     linear.tangent({"nut": nut * rng.standard_normal((20, len(nut)))})
@@ -203,7 +190,7 @@ def scaling(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    run_parts(__doc__, ROOT, [race, coverage, dense, starts, scaling], arguments)
+    run_parts(__doc__, ROOT, [race, coverage, dense, scaling], arguments)
 
 
 if __name__ == "__main__":

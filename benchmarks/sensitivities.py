@@ -18,6 +18,7 @@ from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.coarsening import merged_groups
+from dafoam_bc.linear_flow.systems import Iterative
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from dafoam_bc.proposal.rules import NUT_SIGMA
 from dafoam_bc.unknowns.case_prior import build_prior
@@ -79,7 +80,9 @@ def body_row(name: str) -> list[str]:
     folder = bodies.solved(name, ROOT, ROOT)
     case, found = Case(folder / "case", folder, find_openfoam()), differences(folder)
     nut, mesh = case.values("nut"), case.mesh
-    algebra = Algebra(equations=read_equations(case), groups=np.arange(len(nut)), is_iterative=True)
+    algebra = Algebra(
+        equations=read_equations(case), groups=np.arange(len(nut)), assembler=Iterative()
+    )
     linear = algebra.linearised(Flow(found["flow"], len(nut)), {"nut": nut})
     slope = Flow(linear.tangent({"nut": (nut * found["direction"])[None]})[0], len(nut))
     weights = mesh.volumes * bodies.within(bodies.TWINS[name].wake, mesh.centres)

@@ -26,12 +26,12 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.prior import RandomField, SquaredExponential
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
-from dafoam_bc.results.summarising import history_row
+from dafoam_bc.results.history import history_row
 from dafoam_bc.results.unseen import left_out_errors, left_out_predictions
 from dafoam_bc.store.summary import Misfit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
-from dafoam_bc.verdict.warnings import Fit
+from dafoam_bc.verdict.warnings import Expectations, Fit
 
 EXACT = SolverStatistics(
     steps=0, lag=0, solver_error=0, good=0, asked=0, cut_off=0, inflation=1, relaxation=""
@@ -77,8 +77,9 @@ class Judged(Twin):
         )
         return Fit(
             problem=problem,
-            method=name,
-            widens=widen,
+            expected=Expectations.of_linearised(widen)
+            if method.linearises
+            else Expectations.of_ensemble(name),
             posterior=posterior,
             history=history,
             comparison=Comparison(misfit, None, None, None, []),

@@ -52,6 +52,7 @@ class ExecutionSettings(Table):
     timeout: Positive | None = None
     tune: bool = True
     linear_starts: bool = False
+    """Has no effect. Study files may have it."""
 
 
 class FoamSettings(Table):

@@ -12,21 +12,18 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.foam.solve.solver import SolveOptions
 from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
 from dafoam_bc.forward.pool import SolverPool
-from dafoam_bc.forward.records import BASELINE, SolveRequest, SolveResult, labels_of, member_label
+from dafoam_bc.forward.records import SolveRequest, SolveResult, labels_of, member_label
 from dafoam_bc.forward.shifts import Shifts, StoredFlows
 from dafoam_bc.forward.starts import StartWriter
 from dafoam_bc.forward.tally import SolverStatistics, Tally
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
-from dafoam_bc.linear_flow.linearised import ROUGH
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.prior.root import Modes
 
 _WILD = "its predictions were wildly far from the other members'"
 _FAILED_STEPS = 2
 """In a row, that are put down to their length. One more stops the run."""
-_STEPS_A_PREDICTION = 50
-"""What a block of costly tangent solves is worth. A start from one saves about a lag."""
 
 
 class _Linearised(NamedTuple):
@@ -47,9 +44,8 @@ class FoamModel:
         max_iterations: for the progress display.
         iteration, batches, lag: the iteration in hand, the calls of `predict` so far, and the
             slowest that any iteration's solves have been.
-        linear: needed for `linearise`, and for `linear_starts`.
-        linear_starts: whether a first ensemble starts from the flows that the baseline's
-            linearisation predicts.
+        linear: needed for `linearise`.
+        start_cost: what it takes to predict a batch's starts from that, in steps of the solver.
     """
 
     pool: SolverPool
@@ -58,7 +54,7 @@ class FoamModel:
     min_good_share: float
     max_iterations: int
     linear: LinearSetup | None = None
-    linear_starts: bool = False
+    start_cost: float = 0.0
     iteration: int = 0
     batches: int = 0
     lag: float = 0.0
@@ -122,8 +118,7 @@ class FoamModel:
     def linearise(self, members: Members, anchor: Members | None = None) -> FoamLinearisation:
         assert self.linear is not None
         label = labels_of(members)[0]
-        if anchor is None or not self.linear.algebra.is_iterative:  # the solver may have changed
-            anchor = members
+        anchor = anchor or members
         if self._linearised is None or self._anchor != labels_of(anchor)[0]:
             if self._linearised:
                 self._linearised.linear.close()  # there may be room for only one
@@ -137,13 +132,19 @@ class FoamModel:
             self._linearised = _Linearised(label, linear)
         return linear
 
+    @property
+    def latest(self) -> FoamLinearisation:
+        """What `linearise` last gave."""
+        assert self._linearised
+        return self._linearised.linear
+
     def end_iteration(self) -> SolverStatistics:
         """Sum up the solves since the last call, if any, and save their accounts."""
         tally = self._tally
         for result in tally.converged:
             self.tuning = self.tuning.after(result.relaxation)
         first_choice = self.tuning.attempts(tally.inflation, self.lag)[0].relaxation.name
-        statistics = tally.statistics(self.tuning.yardstick, first_choice)
+        statistics = tally.statistics(self.tuning.error_scale, first_choice)
         self.pool.ledger.save()
         if self._linearised:
             self._linearised.linear.forget()
@@ -227,7 +228,7 @@ class FoamModel:
 
     def _is_baseline(self, coefficients: np.ndarray) -> bool:
         """Whether a linearising method asks for the flow that has been solved already."""
-        if self.linear is None or self.linear_starts:
+        if self.linear is None:
             return False
         return not coefficients.any() and self.linear.unknowns.is_centred
 
@@ -237,16 +238,14 @@ class FoamModel:
         """Write the best warm starts that there are. False if that is the baseline's flow."""
         if self._linearised and self._is_linearised(near):
             label, linear = self._linearised
-            if linear.is_costly and len(coefficients) * self.lag < _STEPS_A_PREDICTION:
+            # A predicted start saves about a time constant.
+            if len(coefficients) * self.lag < self.start_cost:
                 self._starts.copied(label, len(coefficients), relaxation)
             else:
                 self._starts.predicted(linear, coefficients, relaxation)
         elif near is not None:
             self._starts.blended(near, coefficients, relaxation)
-        elif self.linear and self.linear_starts:
-            linear = FoamLinearisation(self.linear, None, self.pool.flow(BASELINE), ROUGH)
-            self._starts.predicted(linear, coefficients, relaxation)
-        return near is not None or self.linear_starts
+        return near is not None
 
 
 def _is_within(result: SolveResult, attempts: Sequence[SolveOptions]) -> bool:

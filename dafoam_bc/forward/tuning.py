@@ -126,7 +126,7 @@ class Tuning:
     is_disproven: bool = False
 
     @property
-    def yardstick(self) -> np.ndarray:
+    def error_scale(self) -> np.ndarray:
         """What the solver's errors are judged by, (K,). Those of the baseline's size pass."""
         if not self.wanders:
             return self.sigma

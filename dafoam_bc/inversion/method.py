@@ -46,7 +46,9 @@ class MethodOptions:
     """The user's choices. `members` is how many samples the posterior is to have.
 
     With `widen`, a method that linearises may widen the prior or the noise. With `robust`, it
-    weighs outliers down, may widen gains, and widens the noise of each file by itself.
+    weighs outliers down, may widen gains, and widens the noise of each file by itself. A `start`
+    is a state that was reached on other data: the first iteration solves its coefficients in place
+    of the prior's.
     """
 
     members: int
@@ -54,6 +56,7 @@ class MethodOptions:
     seed: int
     widen: bool = False
     robust: ErrorSources | None = None
+    start: "State | None" = None
 
 
 @dataclass(frozen=True, eq=False)

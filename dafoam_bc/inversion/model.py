@@ -68,10 +68,6 @@ class Linearisation(Protocol):
     """What can be said, with no solve, of coefficients that are a step from a solved member's."""
 
     @property
-    def is_costly(self) -> bool:
-        """Whether a few dozen products cost as much as a solve. They are then good to about 1%."""
-
-    @property
     def matrix(self) -> np.ndarray | None:
         """The Jacobian J (K, M) of the predictions by the coefficients, if it is at hand."""
 
@@ -142,7 +138,7 @@ class ForwardModel(Protocol):
 
         Args:
             members: of which the first is that one.
-            anchor: an earlier member, whose derivatives are to stand in. Only if they are costly.
+            anchor: an earlier member, whose derivatives are to stand in.
 
         Asking again for the same derivatives costs nothing, and gives the same object.
         """
@@ -155,7 +151,6 @@ class _Tangent:
     predictions: np.ndarray
     matrix: np.ndarray
     cache: JacobianCache = field(default_factory=JacobianCache)
-    is_costly = False
 
     def apply(self, steps: np.ndarray) -> np.ndarray:
         return steps @ self.matrix.T

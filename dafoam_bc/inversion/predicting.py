@@ -10,13 +10,6 @@ from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.sampling import standard_ensemble
 
 
-def predicting(linearises: bool) -> Method:
-    """Solve the prior's mean and linearise about it; or else solve each member, once."""
-    if linearises:
-        return Method(_solve_mean, _linear_posterior, linearises=True, linear_fit=_linear_fit)
-    return Method(_solve_members, _solved_posterior)
-
-
 def _draws(model: ForwardModel, options: MethodOptions) -> np.ndarray:
     rng = np.random.default_rng([options.seed, 0])
     return standard_ensemble(rng, options.members, len(model.variances))
@@ -65,3 +58,9 @@ def _solved_posterior(
         estimate=np.zeros(len(model.variances)),
         solutions=model.solutions(kept),
     )
+
+
+LINEAR_PREDICTION = Method(_solve_mean, _linear_posterior, linearises=True, linear_fit=_linear_fit)
+"""Solves the prior's mean, and linearises about it."""
+ENSEMBLE_PREDICTION = Method(_solve_members, _solved_posterior)
+"""Solves each member, once."""

@@ -1,20 +1,17 @@
-"""Whether a study can be linearised, and on how many cells."""
+"""Whether a study can be linearised, and the linear algebra that it then runs with."""
 
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.local import available_cores
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.foam.equations.equations import read_equations
-from dafoam_bc.forward.algebra import Algebra, Plan, explained
+from dafoam_bc.forward.algebra import Algebra, explained
+from dafoam_bc.forward.plans import ITERATIVE, LinearPlan
 from dafoam_bc.forward.tasks import PoolWorkers
-from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
-from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.solvers.solver import Workers
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.problem.workspace import Workspace
@@ -23,46 +20,26 @@ from dafoam_bc.store.folder import remove
 log = logging.getLogger(__name__)
 
 
-def study_equations(settings: Settings, problem: Problem) -> Equations:
+def study_equations(problem: Problem) -> Equations:
     """Read the case's equations, or raise an InputError with each reason why not."""
     if names := problem.unknowns.nonlinearisable:
         raise InputError(*(f"The study's [{name}] cannot be linearised." for name in names))
     return read_equations(problem.case, problem.inflow_patches)
 
 
-def needed_equations(settings: Settings, problem: Problem) -> Equations | None:
-    """Likewise, with the cure. None if the study has no use for them."""
-    if method_named(settings.inversion.method).linearises:
-        cure = f'Set inversion.method = "{DEFAULT_METHOD}", which works on any case.'
-    elif settings.execution.linear_starts:
-        cure = "Remove execution.linear_starts from the study."
-    else:
-        return None
-    try:
-        return study_equations(settings, problem)
-    except InputError as error:
-        raise InputError(*error.faults, hints=[cure]) from None
-
-
 @contextmanager
 def linear_algebra(
-    workspace: Workspace, workers: Placement, wanted: Plan, equations: Equations, flow: Flow
+    workspace: Workspace, workers: Placement, wanted: LinearPlan, equations: Equations, flow: Flow
 ) -> Iterator[Algebra]:
     """Merge cells as planned, by a solved `flow`. On leaving, all linear solves end."""
     shared = workspace.folder.work.linear
-    pool = PoolWorkers(workers.by_core, wanted.workers, shared) if wanted.workers > 1 else Workers()
-    algebra = Algebra(
-        equations=equations,
-        groups=merged_groups(equations, flow, wanted.cells),
-        is_iterative=wanted.is_iterative,
-        workers=pool,
-        threads=min(workers.cores, available_cores()),
-    )
+    pool = PoolWorkers(workers.by_core, wanted.workers, shared) if wanted.workers > 1 else None
+    algebra = wanted.algebra(equations, flow, pool, threads=min(workers.cores, available_cores()))
     if algebra.is_merged:
         log.info(
             f"Linearising on {algebra.cells:,} merged cells, to fit inversion.linear_memory_gb."
         )
-    elif wanted.is_iterative:
+    elif wanted.solver is ITERATIVE:
         is_held_back = wanted.workers < workers.cores
         log.info(
             f"Solving the linearised equations iteratively, on {wanted.workers} of "

@@ -21,8 +21,8 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.solve.force import prove_force
 from dafoam_bc.foam.solve.freezing import freeze
-from dafoam_bc.forward.algebra import Plan, plan
 from dafoam_bc.forward.ledger import Ledger
+from dafoam_bc.forward.plans import LinearPlan, plan
 from dafoam_bc.forward.pool import Progress, SolverPool
 from dafoam_bc.forward.worker import WorkerSetup
 from dafoam_bc.linear_flow.memory import Size
@@ -108,7 +108,7 @@ def open_with_workers(
         ) from error
 
 
-def linear_plan(settings: Settings, mesh: Mesh, cores: int) -> Plan:
+def linear_plan(settings: Settings, mesh: Mesh, cores: int) -> LinearPlan:
     """How the study would linearise on so many `cores`. Raises an InputError if it cannot fit."""
     is_login_node = "slurm" in settings.model_fields_set and "SLURM_JOB_ID" not in os.environ
     spare = math.inf if is_login_node else available_memory() - OTHER_BYTES_A_CELL * mesh.cell_count

@@ -46,7 +46,7 @@ class StoredRun:
 
     @property
     def has_walls(self) -> bool:
-        """Whether there are any to draw. A sitting that was cut off may leave stale ones."""
+        """Whether there are any to draw. A run that was cut off may leave stale ones."""
         if not len(self.view.get("wall_names", ())) or "wall_std" not in self.fields:
             return False
         sizes = self.fields["wall_std"].shape[1], len(self.probes["use"])

@@ -18,29 +18,42 @@ _FINEST = 0.05
 
 
 class QuantitySamples:
-    """Gathers the quantities of a posterior's flows, which are seen one at a time."""
+    """Gathers the quantities of a posterior's solved flows, which are seen one at a time."""
 
     def __init__(self, quantities: Sequence[Quantity]) -> None:
         self._quantities = quantities
         self._values: list[list[float]] = []
+
+    def add(self, flow: Flow, conditions: Conditions) -> None:
+        self._values.append([each(flow, conditions) for each in self._quantities])
+
+    def values(self) -> np.ndarray:
+        """(samples, quantities), with NaN where a sample has none."""
+        return np.array(self._values).reshape(len(self._values), -1)
+
+
+class LinearQuantitySamples(QuantitySamples):
+    """Likewise for flows that are linear changes of one.
+
+    Their friction crosses zero in places where no solved flow's would. So the end of their mean's
+    bubble is moved, by its derivative. The moves are stretched if the samples' own ends scatter
+    more widely, as when the bubble may part in two.
+    """
+
+    def __init__(self, quantities: Sequence[Quantity]) -> None:
+        super().__init__(quantities)
         self._friction: dict[int, list[np.ndarray]] = {
             number: [] for number, each in enumerate(quantities) if each.wanted.kind in ENDS
         }
 
     def add(self, flow: Flow, conditions: Conditions) -> None:
-        self._values.append([each(flow, conditions) for each in self._quantities])
+        super().add(flow, conditions)
         for number, rows in self._friction.items():
             rows.append(self._quantities[number].operator.channels(flow, conditions))
 
-    def values(self, linearised: bool) -> np.ndarray:
-        """(samples, quantities), with NaN where a sample has none.
-
-        The friction of `linearised` samples crosses zero in places where no solved flow's would.
-        So there the end of their mean's bubble is moved, by its derivative. The moves are
-        stretched if the samples' own ends scatter more widely, as when the bubble may part in two.
-        """
-        values = np.array(self._values).reshape(len(self._values), -1)
-        for number, rows in self._friction.items() if linearised else ():
+    def values(self) -> np.ndarray:
+        values = super().values()
+        for number, rows in self._friction.items():
             quantity = self._quantities[number]
             friction = np.array(rows)
             mean = friction.mean(axis=0)

@@ -30,7 +30,7 @@ def delivered(
     pool = model.pool
     tries = {0: model.solve_for_delivery(0, posterior.estimate)}
     if not tries[0].solved:
-        pool.forget([tries[0].label])  # so that the next sitting tries again
+        pool.forget([tries[0].label])  # so that the next start of the run tries again
         members = kept.coefficients[kept.good]
         row = int(np.argmin((members - posterior.estimate) ** 2 @ model.variances))
         nearest = model.result_of(kept, row)

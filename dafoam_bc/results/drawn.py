@@ -111,7 +111,7 @@ class Drawing:
         if unknowns.transfer:
             fields["uninformed"] = unknowns.transfer.uninformed[cells]
         if not self._is_view_written:
-            self._folder.clear("fields.npz")  # an earlier sitting's may be on another view
+            self._folder.clear("fields.npz")  # an earlier start's may be on another view
             write_arrays(self._folder / "view.npz", self._view)
             self._is_view_written = True
         write_arrays(self._folder / "fields.npz", fields)

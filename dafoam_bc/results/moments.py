@@ -49,7 +49,7 @@ class Readings:
 
     Args:
         probes: by their use, FITTED or HELD_OUT.
-        linearised: whether the posterior's flows are linear changes of one, and were not solved.
+        samples: gathers the quantities of the posterior's flows.
     """
 
     def __init__(
@@ -59,20 +59,20 @@ class Readings:
         lines: Lines,
         walls: Walls,
         surfaces: Surfaces,
-        linearised: bool,
+        samples: type[QuantitySamples],
     ) -> None:
         self._problem = problem
         self._probes = probes
         self._lines = lines
         self._walls = walls
         self._surfaces = surfaces
-        self._linearised = linearised
+        self._samples = samples
         self._cell_count = problem.case.mesh.cell_count
 
     def over(self, posterior: Posterior) -> FlowMoments:
         """Take all that the results need from the posterior's flows, in one pass over them."""
         problem = self._problem
-        samples = QuantitySamples(problem.quantities)
+        samples = self._samples(problem.quantities)
 
         def members() -> Iterator[Member]:
             for vector, w in zip(posterior.solutions, posterior.coefficients, strict=False):
@@ -81,7 +81,7 @@ class Readings:
                 yield member
 
         found = streamed_moments(members(), *self._readers)
-        values = samples.values(self._linearised)
+        values = samples.values()
         # A method's own predictions of what it fitted are those that agree with the measurement.
         if fitted := problem.fitted_quantities:
             own = posterior.predictions[: len(values), -len(fitted) :]

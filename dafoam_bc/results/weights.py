@@ -43,7 +43,7 @@ def _guessed(probes: Probes) -> np.ndarray:
     return guessed
 
 
-def yardstick(probes: Probes) -> np.ndarray:
+def finest_sigma(probes: Probes) -> np.ndarray:
     """What a solver's error at each probe is measured against, (K,): the finest that is fitted."""
     data = probes.data
     return data.resolution * data.sigma * lowered_noise(_guessed(probes), GUESS_FACTORS[-1])

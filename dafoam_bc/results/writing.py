@@ -14,7 +14,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.problem.truth import true_values
-from dafoam_bc.results.answers import answer
+from dafoam_bc.results.answers import QuantitySamples, answer
 from dafoam_bc.results.comparison import Comparison, compare
 from dafoam_bc.results.drawn import Drawing
 from dafoam_bc.results.moments import FlowMoments, Member, Readings
@@ -30,13 +30,10 @@ from dafoam_bc.unknowns.moments import moment_fields
 
 
 class Results:
-    """Writes a run's results.
-
-    `linearised` says that the posterior's flows are linear changes of one, and were not solved.
-    """
+    """Writes a run's results. `samples` gathers the quantities of the posterior's flows."""
 
     def __init__(
-        self, problem: Problem, folder: RunFolder, baseline: Flow, linearised: bool = False
+        self, problem: Problem, folder: RunFolder, baseline: Flow, samples: type[QuantitySamples]
     ) -> None:
         self._problem = problem
         self._folder = folder
@@ -46,7 +43,7 @@ class Results:
             self._probes[HELD_OUT] = problem.held_out
         self._drawing = drawing = Drawing(problem, folder, self._probes)
         self.readings = Readings(
-            problem, self._probes, drawing.lines, drawing.walls, drawing.surfaces, linearised
+            problem, self._probes, drawing.lines, drawing.walls, drawing.surfaces, samples
         )
 
     @cached_property

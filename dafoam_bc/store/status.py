@@ -19,7 +19,7 @@ def current_summary(folder: RunFolder) -> Summary:
     batches = (folder.work.labels(member_label(n, "*")) for n in count(saved_batches(folder)))
     labels = list(chain.from_iterable(takewhile(bool, batches)))
     summary.members_done = len(labels)
-    counted = Ledger(folder / "ledger.json", set_up_launches=0)  # by a sitting that failed
+    counted = Ledger(folder / "ledger.json", set_up_launches=0)  # by a start that failed
     for result in filter(None, map(folder.work.result, labels)):
         if result not in counted:
             summary.solves += result.launches

@@ -1,6 +1,6 @@
 """`summary.json`, as a type. A run only writes it; `status` and the report read it.
 
-The fields are the file's keys, which docs/run-folder.md explains. Those that are None are left out.
+The fields are the file's keys, and are left out when None. docs/run-folder.md lists the main ones.
 """
 
 from collections.abc import Sequence

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dafoam_bc.forward.linear import FoamLinearisation
 from dafoam_bc.inversion.data import Data, rms
-from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.newton.robust import lowered_noise
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.linear_flow.solvers.solver import NotConverged
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.problem.problem import Problem, own_sources
-from dafoam_bc.problem.workspace import Workspace
+from dafoam_bc.problem.problem import own_sources
 from dafoam_bc.results.weights import as_fitted
 from dafoam_bc.store.folder import CORRECTION
 from dafoam_bc.store.summary import LeftOut
+from dafoam_bc.study.deliver import Delivery
+from dafoam_bc.study.invert import Inversion
+from dafoam_bc.study.load import LoadedStudy
+from dafoam_bc.study.model import Model
 from dafoam_bc.transfer.carrying import distinct
 from dafoam_bc.transfer.learning import FinishedFit, learn
 from dafoam_bc.unknowns.transfer.source import write_sources
@@ -30,29 +31,26 @@ log = logging.getLogger(__name__)
 
 
 def leave_correction(
-    workspace: Workspace,
-    problem: Problem,
-    linear: FoamLinearisation,
-    fit: LinearFit,
-    posterior: Posterior,
-    left_out: LeftOut | None,
+    study: LoadedStudy,
+    model: Model,
+    inversion: Inversion,
+    delivery: Delivery,
     findings: Sequence[Finding],
 ) -> None:
-    """Write the run's own source, and any that it began from. A failure costs the run nothing.
-
-    Args:
-        linear, fit: the flow's linearisation about the estimate, and the predictions'.
-        left_out: how well the fit predicts a point that is left out.
-    """
+    """Write a linearised fit's own source, and any that it began from. A failure costs nothing."""
+    problem = model.problem
+    if not (model.forward.linear and inversion.fit and problem.is_measured):
+        return
     log.debug("Learning what other cases may share")
-    mesh_error = _largest_mesh_error(problem.probes, left_out)
+    workspace = study.workspace
+    mesh_error = _largest_mesh_error(problem.probes, delivery.left_out.get("point"))
     finished = FinishedFit(
         case=problem.case,
         unknowns=problem.unknowns,
-        sigma=workspace.settings.prior.sigma,
-        linear=linear,
-        fit=fit,
-        data=_as_shown(problem.probes, posterior, mesh_error),
+        sigma=study.settings.prior.sigma,
+        linear=model.forward.latest,
+        fit=inversion.fit,
+        data=_as_shown(problem.probes, inversion.posterior, mesh_error),
         warnings=[each.code for each in findings],
         mesh_error=mesh_error,
     )

@@ -1,7 +1,8 @@
 """Learning from a finished run that has no correction in its folder, as earlier releases left them.
 
-It is only read, and neither its case nor its files of measurements need still exist. So its noise
-is taken as independent, and the errors that its values share as what the fit made of them.
+It is only read, and neither its case nor its files of measurements need still exist, so a run's own
+stages cannot serve. Its noise is taken as independent, and the errors that its values share as what
+the fit made of them.
 """
 
 import logging
@@ -20,14 +21,14 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.solve.frozen import FrozenCase
-from dafoam_bc.forward.algebra import Algebra, explained, plan
+from dafoam_bc.forward.algebra import explained
 from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
+from dafoam_bc.forward.plans import LinearPlan, plan
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
-from dafoam_bc.linear_flow.coarsening import merged_groups
+from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.memory import Size
-from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.store.checkpoint import Checkpoint
@@ -59,16 +60,17 @@ def learn_from_folder(path: Path, foam: Installation) -> Source:
     unknowns = Unknowns.open(folder / "prior.npz", case.values("nut"))
     data = _as_fitted(folder, summary, checkpoint)
     flow = Case(folder / "posterior", folder / "posterior", foam).flow
+    planned = _plan(case, summary)
     setup = LinearSetup(
         mesh=case.mesh,
-        algebra=_algebra(case, summary, flow),
+        algebra=planned.algebra(_equations(case, summary), flow),
         unknowns=unknowns,
         operator=_operator(read_arrays(folder.work.operator)),
         frozen=FrozenCase(folder.work.frozen),
     )
     with explained(), threadpool_limits(1):
         linear = FoamLinearisation(setup, kept.coefficients[0], flow)
-        jacobian = find_jacobian(linear, kept, data)
+        jacobian = find_jacobian(linear, kept, data, planned.solver.jacobians.budget)
         source = learn(
             FinishedFit(
                 case=case,
@@ -103,13 +105,15 @@ def _operator(arrays: dict[str, Any]) -> Operator:
     return Operator(channels, **own)
 
 
-def _algebra(case: Case, summary: Summary, flow: Flow) -> Algebra:
-    """As the run's own was, on one core."""
-    inflow, inversion = summary.settings.get("inflow"), summary.settings["inversion"]
+def _equations(case: Case, summary: Summary) -> Equations:
+    inflow = summary.settings.get("inflow")
     patches = inflow_patches(case, inflow.get("patches")) if inflow else ()
-    equations = read_equations(case, [patch.name for patch in patches])
+    return read_equations(case, [patch.name for patch in patches])
+
+
+def _plan(case: Case, summary: Summary) -> LinearPlan:
+    """As the run's own was, on one core."""
+    inversion = summary.settings["inversion"]
     solver = inversion.get("linear_solver", "direct")
     limit = 1e9 * inversion.get("linear_memory_gb", math.inf)
-    wanted = plan(solver, Size.of(case.mesh), 1, limit, available_memory())
-    groups = merged_groups(equations, flow, wanted.cells)
-    return Algebra(equations=equations, groups=groups, is_iterative=wanted.is_iterative)
+    return plan(solver, Size.of(case.mesh), 1, limit, available_memory())

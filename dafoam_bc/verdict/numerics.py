@@ -55,7 +55,7 @@ def about_baseline(drift: float) -> Iterator[Finding]:
 def about_solves(
     last: Iteration, baseline: SolveResult, delivered: SolveResult, sigma: np.ndarray
 ) -> Iterator[Finding]:
-    """Judge the last iteration's, and the two that users see. `sigma` is the solver's yardstick."""
+    """Judge the last iteration's, and the two that users see. `sigma` is the scale of an error."""
     own = float(np.max(delivered.probe_error / sigma, initial=0))
     if last.solver_error > 2 * SOLVER_ERROR or own > 2 * SOLVER_ERROR:
         whose = "posterior/" if own > 2 * SOLVER_ERROR else "the members"

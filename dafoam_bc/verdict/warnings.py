@@ -1,6 +1,6 @@
 """The reasons to doubt a finished run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.inversion.diagnostics import Balance, outliers
-from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD, method_named
+from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.measured.probes import Probes
@@ -53,12 +53,45 @@ USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
 
 
 @dataclass(frozen=True, kw_only=True)
+class Expectations:
+    """What a sound fit looks like by one method, and what its user could change.
+
+    Attributes:
+        has_collapsed: whether the samples' spread is no error bar.
+        against_collapse: what to do then.
+        beyond_reach: how many values lie far outside what the prior can make.
+        widens: whether the data have had their say in the sigmas.
+        to_widen: the cures that would give them one.
+    """
+
+    has_collapsed: Callable[[Balance], bool] = lambda balance: False
+    against_collapse: Cure = USE_ENSEMBLE
+    beyond_reach: Callable[[Iteration], int] = lambda prior: 0
+    widens: bool = False
+    to_widen: tuple[Cure, ...] = ()
+
+    @classmethod
+    def of_ensemble(cls, name: str) -> "Expectations":
+        is_calibrated = method_named(name).calibrated
+        more_members = Cure("raise inversion.members")
+        return cls(
+            has_collapsed=lambda balance: balance.collapsed or not is_calibrated,
+            against_collapse=more_members if name == DEFAULT_METHOD else USE_ENSEMBLE,
+            beyond_reach=lambda prior: prior.beyond_reach,
+        )
+
+    @classmethod
+    def of_linearised(cls, widens: bool) -> "Expectations":
+        """A linearised prior lacks the real one's long tails, so it says little of its reach."""
+        return cls(widens=widens, to_widen=() if widens else (Cure("set inversion.widen = true"),))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fit:
-    """A finished run, as far as its statistics go. `widens` is the study's key."""
+    """A finished run, as far as its statistics go."""
 
     problem: Problem
-    method: str
-    widens: bool
+    expected: Expectations
     posterior: Posterior
     history: Sequence[Iteration]
     comparison: Comparison
@@ -74,7 +107,6 @@ class Fit:
         yield from self._about_unseen_data()
         yield from self._about_residuals()
         yield from self._about_iterations()
-        yield from missed(self.comparison.quantities)
 
     @cached_property
     def _probes(self) -> Probes:
@@ -104,11 +136,6 @@ class Fit:
         """The unknowns that the study could add."""
         return [] if "stress" in self.problem.unknowns.shares else [Cure("add [stress]")]
 
-    @property
-    def _widen(self) -> list[Cure]:
-        could = self.method == QUICKEST_METHOD and not self.widens
-        return [Cure("set inversion.widen = true")] if could else []
-
     def _of_scales(self, cure: Cure) -> list[Cure]:
         """That cure, unless the prior is the local one, which has no scales to set."""
         record = self.problem.prior_record
@@ -129,8 +156,13 @@ class Fit:
 
     def _about_outliers(self) -> Iterator[Finding]:
         scales = self.posterior.error_scales
-        if scales and (count := np.count_nonzero(scales.outliers > 1)):
-            worst = np.argsort(-scales.outliers, kind="stable")[:count]
+        if not scales:
+            return
+        # The fit judges a value beside its neighbours, so it may weigh down one that looks sound.
+        is_far = np.abs(self._gaps) > _FAR * self.problem.probes.measured.sigma
+        factors = np.where(is_far, scales.outliers, 1)
+        if count := np.count_nonzero(factors > 1):
+            worst = np.argsort(-factors, kind="stable")[:count]
             yield Finding(
                 "outliers",
                 f"{count} of {len(scales.outliers)} values disagree with all the others, and got "
@@ -160,11 +192,10 @@ class Fit:
         balance = self._balance
         shares = self.problem.unknowns.shares
         keys = "prior.sigma and stress.sigma" if "stress" in shares else "prior.sigma"
-        cures = [Cure(f"raise {keys}", "prior", 1), *self._widen, *self._more_freedom]
+        cures = [Cure(f"raise {keys}", "prior", 1), *self.expected.to_widen, *self._more_freedom]
         cures.append(Cure("check the measurements' units"))
         of_inflow = self.posterior.estimate[shares.get("inflow", slice(0))]
-        # A linearised prior has none of the real one's long tails, so it says little of its reach.
-        beyond = 0 if method_named(self.method).linearises else self.history[0].beyond_reach
+        beyond = self.expected.beyond_reach(self.history[0])
         if len(outliers(of_inflow / self.posterior.widening.prior)):
             evidence = f"the inflow is {np.abs(of_inflow).max():.1f} sigmas from the case's"
             cures = [
@@ -188,13 +219,11 @@ class Fit:
         )
 
     def _about_spread(self) -> Iterator[Finding]:
-        method = method_named(self.method)
-        if not method.calibrated or (self._balance.collapsed and not method.linearises):
-            more_members = Cure("raise inversion.members")
+        if self.expected.has_collapsed(self._balance):
             yield Finding(
                 "collapsed",
                 "The ensemble has collapsed, so its spread is no error bar.",
-                [more_members if self.method == DEFAULT_METHOD else USE_ENSEMBLE],
+                [self.expected.against_collapse],
             )
         if self.history[0].spread < _NO_SPREAD:
             yield Finding(
@@ -240,13 +269,18 @@ class Fit:
         # Short of its limit, widening has already made the errors as large as the residuals ask.
         is_at_limit = (scales.noise.max() if scales else wider) >= LARGEST_WIDENING
         excess = self._balance.noise_excess
-        if excess and (not self.widens or is_at_limit):
+        if excess and (not self.expected.widens or is_at_limit):
             widened = ", even as widened" if wider > 1 else ""
             yield Finding(
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "
                 f"leave{widened}. The error bars are then too small.",
-                [RAISE_SIGMAS, *self._widen, *self._more_freedom, *self._of_scales(SHORTEN_SCALES)],
+                [
+                    RAISE_SIGMAS,
+                    *self.expected.to_widen,
+                    *self._more_freedom,
+                    *self._of_scales(SHORTEN_SCALES),
+                ],
             )
         sigma = probes.measured.sigma * (scales.noise if scales else wider)
         missed = outliers(self._gaps / sigma)

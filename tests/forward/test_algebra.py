@@ -10,7 +10,7 @@ import pytest
 from benchmarks import bodies, error_bars, large_twins
 from benchmarks.common import edit
 from dafoam_bc.errors import InputError
-from dafoam_bc.forward.algebra import plan
+from dafoam_bc.forward.plans import DIRECT, ITERATIVE, plan
 from dafoam_bc.linear_flow.memory import Size
 from tests.helpers import (
     MPIRUN,
@@ -32,12 +32,12 @@ BIKE, PLANE = Size(350_000, 3, is_flat=False), Size(350_000, 2, is_flat=True)
 
 
 def test_only_a_large_3d_mesh_is_solved_iteratively_unless_that_is_asked_for():
-    assert plan("auto", BIKE, 1, 9e9).is_iterative
-    assert not plan("auto", replace(BIKE, cells=3000), 1, 9e9).is_iterative
+    assert plan("auto", BIKE, 1, 9e9).solver is ITERATIVE
+    assert plan("auto", replace(BIKE, cells=3000), 1, 9e9).solver is DIRECT
     assert plan("iterative", PLANE, 1, 9e9).cells == PLANE.cells
     for solver, size in (("direct", BIKE), ("auto", PLANE)):
         merged = plan(solver, size, 1, 2e9)
-        assert not merged.is_iterative and merged.cells < size.cells and merged.memory_bytes <= 2e9
+        assert merged.solver is DIRECT and merged.cells < size.cells and merged.memory_bytes <= 2e9
 
 
 def test_as_many_workers_take_part_as_fit_and_what_cannot_fit_is_refused():

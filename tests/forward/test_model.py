@@ -1,7 +1,5 @@
 """Workers, and solvers that let them down."""
 
-import pytest
-
 from benchmarks.common import edit
 from dafoam_bc.foam.solve.solver import UNSETTLED
 from tests.helpers import (
@@ -81,11 +79,3 @@ def test_a_member_that_fails_every_attempt_is_brought_back_later(study):
 
 def test_a_solver_that_never_works_fails_the_run_at_once(study):
     assert "simpleFoam failed" in cli("run", cwd=study, code=1, env=wrapped_solver(study, "exit 3"))
-
-
-def test_linear_starts_save_the_first_ensemble_steps_and_change_little(study, finished):
-    append(study / "study.toml", "[execution]\nlinear_starts = true")
-    cli("run", cwd=study, draws=False)
-    ours, plain = (summary(each)["history"][0]["steps"] for each in (study, finished))
-    assert ours < 0.8 * plain
-    assert coefficients(study) == pytest.approx(coefficients(finished), abs=0.15)

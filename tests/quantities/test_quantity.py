@@ -19,7 +19,7 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.truth import read_truth, true_values
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
-from dafoam_bc.results.answers import QuantitySamples, answer
+from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples, answer
 from dafoam_bc.store.predictions import read_predictions
 from dafoam_bc.store.summary import Answer
 from dafoam_bc.verdict.warnings import missed
@@ -194,7 +194,7 @@ def test_samples_that_have_no_bubble_are_counted_and_left_out_of_the_spread(hill
 def pushed_samples(case, changed_in, where):
     """Twenty flows near the case's, of which so many are reversed `where`; and the ends of all."""
     quantity = built(case, "reattachment", patch=["floorWall"])
-    samples, ends = QuantitySamples([quantity]), []
+    samples, ends = LinearQuantitySamples([quantity]), []
     for number, push in enumerate(0.003 * np.cos(np.arange(20))):
         nudged = case.flow.U + [push, 0, 0]
         ends.append(quantity(Flow.of(nudged)))
@@ -206,14 +206,14 @@ def pushed_samples(case, changed_in, where):
 def test_a_linear_samples_false_bubble_does_not_move_the_end_of_the_estimates(step_case):
     x, y = step_case.mesh.centres.T[:2]
     samples, ends = pushed_samples(step_case, 2, (x > 10) & (x < 18) & (y < 0.2))
-    assert not (samples.values(linearised=False)[:2] < 10).any()
-    assert samples.values(linearised=True)[:, 0] == pytest.approx(ends, abs=0.01)
+    assert not (QuantitySamples.values(samples)[:2] < 10).any()
+    assert samples.values()[:, 0] == pytest.approx(ends, abs=0.01)
 
 
 def test_a_bubble_that_parts_in_many_samples_has_a_bar_that_reaches_the_other_end(step_case):
     x, y = step_case.mesh.centres.T[:2]
     samples, ends = pushed_samples(step_case, 8, (x > 4.5) & (x < 5.5) & (y < 0.2))
-    found = samples.values(linearised=True)[:, 0]
+    found = samples.values()[:, 0]
     assert found.mean() == pytest.approx(ends.mean(), abs=0.01)
     assert 10 * ends.std() < (ends.mean() - 4.5) / 2 < found.std() < ends.mean() - 4.5
 

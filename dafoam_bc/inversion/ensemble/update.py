@@ -89,12 +89,16 @@ def _step(
     if state is None:
         rng = np.random.default_rng([options.seed, 0])
         coefficients = standard_ensemble(rng, options.members, len(model.variances))
-        blank = np.full((options.members, len(data.values)), np.nan)
-        before = Members(coefficients, blank, np.full(options.members, FAILED))
-        iteration = 0
-        inflation = np.inf
         spread = model.prior_spread
         saved = {}
+        if options.start:
+            coefficients = options.start.kept.coefficients
+            spread = 0.0
+            saved = dict(options.start.memory)
+        blank = np.full((len(coefficients), len(data.values)), np.nan)
+        before = Members(coefficients, blank, np.full(len(coefficients), FAILED))
+        iteration = 0
+        inflation = np.inf
     else:
         before = state.kept
         iteration = state.iteration + 1
@@ -118,7 +122,7 @@ def _step(
         retrying=bool(state and state.stalled_under),
     )
     first = {key: saved.pop(key) for key in _FIRST if key in saved}
-    if state is None:
+    if state is None and not options.start:  # they are draws of the prior
         drawn = coefficients[solved.good], solved.predictions[solved.good]
         first = dict(zip(_FIRST, drawn, strict=True))
     proposal = update(ensemble, {key.removeprefix(_OF_UPDATE): saved[key] for key in saved})

@@ -5,7 +5,7 @@ linearisation only proposes, so it need not be exact. The posterior is normal ab
 that was kept, with the covariance (I + J'J)^-1, for the Jacobian J of the residuals r in sigmas.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import ForwardModel
 from dafoam_bc.inversion.newton.evidence import widening
 from dafoam_bc.inversion.newton.iterate import FIRST_RADIUS, Iterate
-from dafoam_bc.inversion.newton.jacobian_updates import after_step, with_leading_directions
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, JacobianUpdates
 from dafoam_bc.inversion.newton.robust import robustly_weighted
 from dafoam_bc.inversion.newton.secants import SecantPairs
 from dafoam_bc.inversion.newton.trust_region import try_step
@@ -30,47 +30,89 @@ _RESOLVED = 0.03
 STALLED = 1.0
 """If the steps die out further than this from the minimum, the method has not converged."""
 _MOST_DECLINED = 2
-"""Steps, before a costly Jacobian is suspected."""
+"""Steps, before the Jacobian is suspected."""
 
 
-def _step(model: ForwardModel, data: Data, state: State | None, options: MethodOptions) -> State:
-    if state is None:
-        return _first_state(model, data, options)
-    current = Iterate.of(model, data, state)
-    if state.stalled_under:
-        current = replace(current, radius=FIRST_RADIUS, secants=current.secants.without_temporary())
-    trial = try_step(current)
-    current = _reweighted(after_step(current, trial), options)
+@dataclass(frozen=True)
+class GaussNewton:
+    """The method, with the `updates` that suit the cost of its Jacobian."""
 
-    remaining, settled = _convergence(current, trial.reduction)
-    is_stuck = remaining > STALLED and (settled or current.declined >= _MOST_DECLINED)
-    if is_stuck and current.linearisation.is_costly and not current.is_corrected:
-        current = with_leading_directions(current)
-        remaining, settled = _convergence(current, np.inf)
-    has_stalled = settled and remaining > STALLED
-    figures = {"taken": float(trial.is_taken), "remaining": remaining}
-    if trial.mismatch is not None:
-        figures["mismatch"] = trial.mismatch
-    return State(
-        state.iteration + 1,
-        settled and not has_stalled,
-        current.kept,
-        current.memory,
-        figures,
-        stalled_under=options.max_iterations if has_stalled else 0,
-        anchor=current.anchor,
-    )
+    updates: JacobianUpdates
 
+    @property
+    def method(self) -> Method:
+        return Method(self.step, self.posterior, linearises=True, linear_fit=self.linear_fit)
 
-def _first_state(model: ForwardModel, data: Data, options: MethodOptions) -> State:
-    first = model.predict(np.zeros((1, len(model.variances))))
-    if not first.good[0]:
-        raise RuntimeError("the model failed at the prior's mean, so there can be no step")
-    secants = SecantPairs.none(len(data.values), len(model.variances))
-    current = Iterate(model=model, stated=data, kept=first, secants=secants)
-    if options.robust:  # so that not even the first step follows an outlier
-        current = robustly_weighted(current, options.robust, widen=False)
-    return State(0, False, first, current.memory)
+    def step(
+        self, model: ForwardModel, data: Data, state: State | None, options: MethodOptions
+    ) -> State:
+        if state is None:
+            return self._first_state(model, data, options)
+        current = Iterate.of(model, data, state, self.updates)
+        if state.stalled_under:
+            secants = current.secants.without_temporary()
+            current = replace(current, radius=FIRST_RADIUS, secants=secants)
+        trial = try_step(current)
+        current = _reweighted(self.updates.after_step(current, trial), options)
+
+        remaining, settled = _convergence(current, trial.reduction)
+        is_stuck = remaining > STALLED and (settled or current.declined >= _MOST_DECLINED)
+        if is_stuck and (mended := self.updates.when_stuck(current)):
+            current = mended
+            remaining, settled = _convergence(current, np.inf)
+        has_stalled = settled and remaining > STALLED
+        figures = {"taken": float(trial.is_taken), "remaining": remaining}
+        if trial.mismatch is not None:
+            figures["mismatch"] = trial.mismatch
+        return State(
+            state.iteration + 1,
+            settled and not has_stalled,
+            current.kept,
+            current.memory,
+            figures,
+            stalled_under=options.max_iterations if has_stalled else 0,
+            anchor=current.anchor,
+        )
+
+    def _first_state(self, model: ForwardModel, data: Data, options: MethodOptions) -> State:
+        mean = np.zeros((1, len(model.variances)))
+        first = model.predict(options.start.kept.coefficients if options.start else mean)
+        if not first.good[0]:
+            raise RuntimeError("the model failed at the prior's mean, so there can be no step")
+        secants = SecantPairs.none(len(data.values), len(model.variances))
+        current = Iterate(
+            model=model, stated=data, updates=self.updates, kept=first, secants=secants
+        )
+        if options.robust:  # so that not even the first step follows an outlier
+            current = robustly_weighted(current, options.robust, widen=False)
+        return State(0, False, first, current.memory)
+
+    def posterior(
+        self, model: ForwardModel, data: Data, state: State, options: MethodOptions
+    ) -> Posterior:
+        """Draw about the kept coefficients. Before the first step, that is the prior."""
+        current = Iterate.of(model, data, state, self.updates)
+        kept = state.kept
+        rng = np.random.default_rng([options.seed, 0])
+        steps = standard_ensemble(rng, options.members, len(model.variances))
+        steps *= current.widening.prior
+        if state.iteration:
+            steps = _error_precision(current.whitened, current.widening).inverse_sqrt(steps)
+        return Posterior(
+            kept.coefficients + steps,
+            kept.predictions + current.jacobian.apply(steps),
+            state.iteration,
+            state.converged,
+            stalled=bool(state.stalled_under),
+            widening=current.widening,
+            error_scales=current.scales,
+            estimate=kept.coefficients[0],
+            solutions=current.linearisation.solutions(steps),
+        )
+
+    def linear_fit(self, model: ForwardModel, data: Data, state: State) -> LinearFit:
+        jacobian = Iterate.of(model, data, state, self.updates).jacobian
+        return LinearFit(state.kept.coefficients[0], state.kept.predictions[0], jacobian)
 
 
 def _reweighted(current: Iterate, options: MethodOptions) -> Iterate:
@@ -107,28 +149,6 @@ def _convergence(current: Iterate, last_reduction: float) -> tuple[float, bool]:
     return remaining, next_step < _SETTLED or fruitless
 
 
-def _posterior(model: ForwardModel, data: Data, state: State, options: MethodOptions) -> Posterior:
-    """Draw about the kept coefficients. Before the first step, that is the prior."""
-    current = Iterate.of(model, data, state)
-    kept = state.kept
-    rng = np.random.default_rng([options.seed, 0])
-    steps = standard_ensemble(rng, options.members, len(model.variances))
-    steps *= current.widening.prior
-    if state.iteration:
-        steps = _error_precision(current.whitened, current.widening).inverse_sqrt(steps)
-    return Posterior(
-        kept.coefficients + steps,
-        kept.predictions + current.jacobian.apply(steps),
-        state.iteration,
-        state.converged,
-        stalled=bool(state.stalled_under),
-        widening=current.widening,
-        error_scales=current.scales,
-        estimate=kept.coefficients[0],
-        solutions=current.linearisation.solutions(steps),
-    )
-
-
 def _error_precision(J: WhitenedJacobian, wider: Widening) -> Hessian:
     """The inverse of the covariance of the estimate's error, over that of the `wider` prior."""
     fitting = wider.for_fitting
@@ -141,11 +161,4 @@ def _error_precision(J: WhitenedJacobian, wider: Widening) -> Hessian:
     return replace(own, s=np.sqrt(1 / left - 1))
 
 
-def _linear_fit(model: ForwardModel, data: Data, state: State) -> LinearFit:
-    kept = state.kept
-    return LinearFit(
-        kept.coefficients[0], kept.predictions[0], Iterate.of(model, data, state).jacobian
-    )
-
-
-METHOD = Method(_step, _posterior, linearises=True, linear_fit=_linear_fit)
+METHOD = GaussNewton(FreshJacobian()).method

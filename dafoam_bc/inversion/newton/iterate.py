@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -16,6 +17,9 @@ from dafoam_bc.inversion.newton.subproblem import Subproblem
 from dafoam_bc.inversion.posterior import ErrorScales, Widening
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 
+if TYPE_CHECKING:
+    from dafoam_bc.inversion.newton.jacobian_updates import JacobianUpdates
+
 FIRST_RADIUS = 1.0
 """The longest first step, by `Subproblem.size`."""
 _SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]
@@ -23,7 +27,7 @@ _SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Iterate:
-    """The `model`, the `stated` data, and all that a `State` stores.
+    """The `model`, the `stated` data, the `updates` of the Jacobian, and all that a `State` stores.
 
     Attributes:
         kept, anchor: as in `State`.
@@ -36,6 +40,7 @@ class Iterate:
 
     model: ForwardModel
     stated: Data
+    updates: "JacobianUpdates"
     kept: Members
     secants: SecantPairs
     anchor: Members | None = None
@@ -47,7 +52,9 @@ class Iterate:
     is_corrected: bool = False
 
     @classmethod
-    def of(cls, model: ForwardModel, stated: Data, state: State) -> "Iterate":
+    def of(
+        cls, model: ForwardModel, stated: Data, state: State, updates: "JacobianUpdates"
+    ) -> "Iterate":
         memory = state.memory
         remainders = memory.get("raw_surprises")
         if remainders is None:  # an earlier release stored them whitened
@@ -57,9 +64,10 @@ class Iterate:
         return cls(
             model=model,
             stated=stated,
+            updates=updates,
             kept=state.kept,
             secants=SecantPairs(memory["steps"], remainders, memory["passing"], duals),
-            anchor=state.anchor,
+            anchor=updates.resumed_anchor(state.anchor),
             radius=float(memory["radius"]),
             widening=Widening(*np.ravel(memory.get("widening", ())).tolist()),
             scales=ErrorScales(*scales) if scales else None,
@@ -99,7 +107,8 @@ class Iterate:
         linearisation = self.linearisation
         cache = linearisation.cache
         if cache.jacobian is None:
-            cache.jacobian = find_jacobian(linearisation, self.anchor or self.kept, self.stated)
+            about = self.anchor or self.kept
+            cache.jacobian = find_jacobian(linearisation, about, self.stated, self.updates.budget)
         return cache.jacobian
 
     @property
@@ -113,12 +122,8 @@ class Iterate:
 
     def change(self, step: np.ndarray) -> np.ndarray:
         """The linearisation's own guess at how a `step` (M,) changes the predictions, (K,)."""
-        linearisation = self.linearisation
-        if not linearisation.is_costly:
-            guess = linearisation.change(step)
-            if np.isfinite(guess).all():
-                return guess
-        return self.jacobian.apply(step)
+        guess = self.updates.guess(self, step)
+        return guess if np.isfinite(guess).all() else self.jacobian.apply(step)
 
     def subproblem(self, wider: Widening) -> Subproblem:
         """Linearise, and add what the solves so far have shown to be missing.
@@ -127,24 +132,20 @@ class Iterate:
             wider: the prior and the noise in whose units it has coefficients and residuals.
         """
         data = self.data
-        linearisation = self.linearisation
-        jacobian = self.jacobian
-        guess = jacobian.apply if linearisation.is_costly else linearisation.change
         remainders, right = self.secants.correction
         left = data.whitened(remainders).T
 
         def change(step: np.ndarray) -> np.ndarray:
             step = wider.prior * step
-            return (data.whitened(guess(step)) + left @ (right @ step)) / wider.noise
+            guess = self.updates.guess(self, step)
+            return (data.whitened(guess) + left @ (right @ step)) / wider.noise
 
-        # With no guess that is better than linear, only the radius holds a step back.
-        weighs_modes = self.model.has_modes and not linearisation.is_costly
         return Subproblem(
             w=self.kept.coefficients[0] / wider.prior,
             r=data.residuals(self.kept.predictions[0]) / wider.noise,
             J=self.whitened.plus(left, right).times(wider.prior / wider.noise),
             change=change,
-            variances=self.model.variances if weighs_modes else None,
+            variances=self.updates.step_weights(self.model),
         )
 
     def with_secant(
@@ -152,17 +153,12 @@ class Iterate:
     ) -> "Iterate":
         """Add a secant pair.
 
-        A costly Jacobian is that of a rough mesh, where the commonest error is a mode that responds
-        too strongly. Measured by I + J'J, one step along it corrects all of that mode.
-
         Args:
             step: (M,).
             remainder: (K,), the real change in the predictions less the linearisation's.
             is_temporary: whether it holds only until a step is taken.
         """
-        dual = step
-        if self.linearisation.is_costly:
-            dual = step + self.whitened.transposed(self.whitened @ step)
+        dual = self.updates.dual(self, step)
         return replace(self, secants=self.secants.with_pair(step, dual, remainder, is_temporary))
 
 

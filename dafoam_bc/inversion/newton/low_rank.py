@@ -8,7 +8,7 @@ What a new draw does outside U has the mean square sum(s^2), over the singular v
 left out. That bounds how many informed directions are lost, and so says when to stop.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,8 @@ from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.model import Linearisation, Members
 
 
-class _Budget(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Budget:
     """How many products to spend, and how much may be missed.
 
     Attributes:
@@ -35,11 +36,12 @@ class _Budget(NamedTuple):
     precision: float
     most_directions: float
 
+    def largest_rank(self, values: int, modes: int) -> int:
+        """The largest that `find_jacobian` may give, for so many values and modes."""
+        sampled = min(self.most_directions, _MOST_ENTRIES / (modes + values))
+        return int(min(values, modes, max(self.dense_up_to, sampled)))
 
-_CHEAP = _Budget(2, dense_up_to=1000, lost_share=0.02, precision=1e-6, most_directions=np.inf)
-"""Factors solve plain products in blocks, and transposed ones singly."""
-_COSTLY = _Budget(1, dense_up_to=192, lost_share=0.2, precision=0.02, most_directions=192)
-"""At the most, as much as three cold solves."""
+
 _DRAWS_AT_ONCE = 32
 _MOST_ENTRIES = 2**27
 """Of the two factors: 1 GB."""
@@ -47,19 +49,19 @@ _LEAST_EIGENVALUE = 1e-13
 """Of the largest, in the draws' Gram matrix. Below it is rounding."""
 
 
-def find_jacobian(linear: Linearisation, about: Members, data: Data) -> Jacobian:
+def find_jacobian(linear: Linearisation, about: Members, data: Data, budget: Budget) -> Jacobian:
     """Find the Jacobian (K, M) of the predictions, from as few products as will do.
 
     Args:
         linear: gives the products.
         about: the one member that it is about.
         data: whose errors decide which directions matter.
+        budget: of products.
     """
     if linear.matrix is not None:
         return Jacobian.of(linear.matrix)
     values = len(data.values)
     modes = about.coefficients.shape[1]
-    budget = _COSTLY if linear.is_costly else _CHEAP
     dense_cost = min(budget.transposed_cost * values, modes)
     if dense_cost > budget.dense_up_to:
         changes = _sampled_range(linear, about, data, budget, dense_cost)
@@ -71,7 +73,7 @@ def find_jacobian(linear: Linearisation, about: Members, data: Data) -> Jacobian
 
 
 def _sampled_range(
-    linear: Linearisation, about: Members, data: Data, budget: _Budget, dense_cost: int
+    linear: Linearisation, about: Members, data: Data, budget: Budget, dense_cost: int
 ) -> np.ndarray | None:
     """Changes (n, K) that span the informed directions, or None if the whole matrix costs less."""
     w = about.coefficients[0]
@@ -114,10 +116,3 @@ def _orthonormaliser(gram: np.ndarray) -> np.ndarray:
     squares, vectors = np.linalg.eigh(gram)
     real = squares > _LEAST_EIGENVALUE * squares.max(initial=0)
     return (vectors[:, real] / np.sqrt(squares[real])).T
-
-
-def most_directions(values: int, modes: int, is_costly: bool) -> int:
-    """The largest rank that `find_jacobian` may give, for so many values and modes."""
-    budget = _COSTLY if is_costly else _CHEAP
-    sampled = min(budget.most_directions, _MOST_ENTRIES / (modes + values))
-    return int(min(values, modes, max(budget.dense_up_to, sampled)))

@@ -1,6 +1,6 @@
 """A sparse LU factorisation: rslab's where that is installed, and else SciPy's SuperLU.
 
-docs/linearisation.md has the measurements behind that choice.
+rslab is free, has wheels for x86-64 and ARM, and factorises a 3-D Jacobian several times as fast.
 """
 
 import os

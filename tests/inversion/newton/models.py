@@ -7,18 +7,19 @@ import numpy as np
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.loop import iterate
-from dafoam_bc.inversion.method import MethodOptions, method_named
+from dafoam_bc.inversion.method import MethodOptions
 from dafoam_bc.inversion.model import Members
+from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, ReusedJacobian
 from dafoam_bc.inversion.whitened import JacobianCache
 
-METHOD = method_named("gauss-newton")
+REUSED = ReusedJacobian()
 
 
 @dataclass(eq=False)
 class Products:
     model: "Factored"
     left: np.ndarray
-    is_costly: bool
     cache: JacobianCache = field(default_factory=JacobianCache)
     matrix = None
 
@@ -31,7 +32,7 @@ class Products:
         return weights @ self.left @ self.model.right
 
     def change(self, step):
-        assert not self.is_costly
+        assert isinstance(self.model.updates, FreshJacobian)
         return self.left @ (self.model.right @ step)
 
     def solutions(self, steps):
@@ -46,7 +47,7 @@ class Factored:
     right: np.ndarray
     bend: float = 0.0
     error: Any = 0.0
-    is_costly: bool = False
+    updates: Any = FreshJacobian()
     products: int = 0
     linearisations: int = 0
     batches: list = field(default_factory=list)
@@ -78,7 +79,7 @@ class Factored:
         if self._latest is None or not np.array_equal(self._latest[0], w):
             slopes = 1 + 2 * self.bend * self.left @ (self.right @ w)
             left = slopes[:, None] * (self.left + self.error)
-            self._latest = w, Products(self, left, self.is_costly)
+            self._latest = w, Products(self, left)
             self.linearisations += 1
         return self._latest[1]
 
@@ -92,5 +93,6 @@ class Factored:
 def fitted(model, data, state=None, states=None, **options):
     """The posterior. Each iteration's state is appended to `states`."""
     options = MethodOptions(**{"members": 40, "max_iterations": 15, "seed": 0} | options)
-    last = iterate(METHOD, model, data, options, state, None if states is None else states.append)
-    return METHOD.posterior(model, data, last, options)
+    method = GaussNewton(getattr(model, "updates", FreshJacobian())).method
+    last = iterate(method, model, data, options, state, None if states is None else states.append)
+    return method.posterior(model, data, last, options)

@@ -7,6 +7,8 @@ from scipy.optimize import least_squares
 from benchmarks.calibration import SETUPS, Twin
 from benchmarks.quadrature import Channel
 from dafoam_bc.inversion import invert
+from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian
 from tests.inversion.ensemble.test_update import linear_problem, whitened_errors
 
 METHOD = {"method": "gauss-newton", "max_iterations": 30}
@@ -63,7 +65,8 @@ def test_a_jacobian_that_is_too_small_is_corrected_from_the_solves(seed, monkeyp
         return found.iterations if residuals @ residuals < 3 else np.inf
 
     learning = iterations()
-    monkeypatch.setattr("dafoam_bc.inversion.newton.jacobian_updates._POOR_MATCH", np.inf)
+    without = GaussNewton(FreshJacobian(poor_match=np.inf)).method
+    monkeypatch.setattr("dafoam_bc.inversion.newton.gauss_newton.METHOD", without)
     assert learning < iterations()
 
 

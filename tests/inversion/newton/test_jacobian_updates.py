@@ -1,4 +1,4 @@
-"""A Jacobian that is costly, and not exact."""
+"""A Jacobian that is reused, and not exact."""
 
 from dataclasses import replace
 
@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.newton import gauss_newton, jacobian_updates
 from dafoam_bc.inversion.newton.iterate import Iterate
-from tests.inversion.newton.models import Factored, fitted
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, ReusedJacobian
+from tests.inversion.newton.models import REUSED, Factored, fitted
 
 SPECTRUM = np.geomspace(40, 1, 20)
 
@@ -17,12 +17,12 @@ def objective(model, data, w):
     return w @ w + np.sum(data.residuals(model.forward(w)) ** 2)
 
 
-def test_a_costly_jacobian_is_made_once_if_it_predicts_well_and_again_if_the_model_bends():
+def test_a_reused_jacobian_is_made_once_if_it_predicts_well_and_again_if_the_model_bends():
     counts = []
     for bend in (0.002, 0.02):
         costly, cheap = (
-            Factored.random(0, 60, 3000, SPECTRUM, bend=bend, is_costly=each)
-            for each in (True, False)
+            Factored.random(0, 60, 3000, SPECTRUM, bend=bend, updates=each)
+            for each in (REUSED, FreshJacobian())
         )
         data = cheap.measured(0)
         reused, renewed = fitted(costly, data), fitted(cheap, data)
@@ -36,20 +36,20 @@ def test_a_costly_jacobian_is_made_once_if_it_predicts_well_and_again_if_the_mod
 @pytest.mark.parametrize("seed", range(3))
 def test_leading_directions_that_are_wrong_are_solved_for_in_one_batch(seed, monkeypatch):
     def fit():
-        model = Factored.random(seed, 60, 3000, SPECTRUM, is_costly=True)
+        model = Factored.random(seed, 60, 3000, SPECTRUM, updates=REUSED)
         model.error = -1.5 * model.left * (np.arange(20) < 3)
         data = model.measured(seed)
         found = fitted(model, data, max_iterations=8)
         return objective(model, data, found.estimate), model.batches
 
     corrected, batches = fit()
-    assert max(batches) == jacobian_updates._DIRECTIONS
-    monkeypatch.setattr(gauss_newton, "with_leading_directions", lambda here: here)
+    assert max(batches) == REUSED.directions
+    monkeypatch.setattr(ReusedJacobian, "when_stuck", lambda self, here: None)
     assert corrected < fit()[0]
 
 
 def test_a_jacobian_that_a_new_one_would_not_mend_is_kept_with_its_secants():
-    model = Factored.random(0, 60, 3000, SPECTRUM, is_costly=True)
+    model = Factored.random(0, 60, 3000, SPECTRUM, updates=REUSED)
     model.error = 0.7 * Factored.random(9, 60, 3, SPECTRUM).left
     data = model.measured(0)
     found = fitted(model, data)
@@ -60,7 +60,7 @@ def test_a_jacobian_that_a_new_one_would_not_mend_is_kept_with_its_secants():
 def test_a_fit_goes_on_from_any_state_to_the_same_end():
     def model():
         error = 0.7 * Factored.random(9, 400, 3, SPECTRUM).left
-        return Factored.random(1, 400, 3000, SPECTRUM, bend=0.02, error=error, is_costly=True)
+        return Factored.random(1, 400, 3000, SPECTRUM, bend=0.02, error=error, updates=REUSED)
 
     data, states = model().measured(1), []
     whole = fitted(model(), data, states=states)
@@ -78,15 +78,17 @@ def test_secants_that_a_release_stored_in_sigmas_are_read_as_such():
     memory = dict(states[-1].memory)
     raw = memory.pop("raw_surprises")
     old = replace(states[-1], memory=memory | {"surprises": data.whitened(raw)})
-    assert len(raw) and Iterate.of(model, data, old).secants.remainders == pytest.approx(raw)
+    assert len(raw) and Iterate.of(
+        model, data, old, model.updates
+    ).secants.remainders == pytest.approx(raw)
 
 
 def test_one_step_takes_out_a_mode_that_responds_far_too_strongly():
-    model, rng = Factored.random(0, 60, 3000, SPECTRUM, is_costly=True), np.random.default_rng(0)
+    model, rng = Factored.random(0, 60, 3000, SPECTRUM, updates=REUSED), np.random.default_rng(0)
     model.error = np.outer(rng.normal(size=60), rng.normal(size=20)) * 30
     data, states = model.measured(0), []
     fitted(model, data, states=states, max_iterations=1)
-    here = Iterate.of(model, data, states[0])
+    here = Iterate.of(model, data, states[0], REUSED)
     step, *others = rng.normal(size=(9, 20)) @ model.right
     secants = here.with_secant(step, model.forward(step) - here.jacobian.apply(step)).secants
     remainders, right = secants.correction

@@ -6,9 +6,10 @@ from scipy import sparse
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
 from dafoam_bc.inversion.whitened import WhitenedJacobian
-from tests.inversion.newton.models import Factored, fitted
+from tests.inversion.newton.models import REUSED, Factored, fitted
 
 
 @pytest.mark.parametrize("gram", [False, True])
@@ -30,13 +31,16 @@ def test_a_corrected_jacobian_gives_the_dense_step_and_covariance(values, modes,
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(("is_costly", "most", "lost"), [(False, 500, 0.02), (True, 260, 0.2)])
-def test_dense_data_cost_products_only_for_what_they_inform(seed, is_costly, most, lost):
-    model = Factored.random(seed, 1500, 2000, 100 / np.arange(1, 401) ** 1.5, is_costly=is_costly)
+@pytest.mark.parametrize(
+    ("updates", "most", "lost"), [(FreshJacobian(), 500, 0.02), (REUSED, 260, 0.2)]
+)
+def test_dense_data_cost_products_only_for_what_they_inform(seed, updates, most, lost):
+    model = Factored.random(seed, 1500, 2000, 100 / np.arange(1, 401) ** 1.5)
     shared = sparse.csr_array(np.ones((1500, 1)))
     data = Data(model.measured(seed).values, np.linspace(0.5, 2, 1500), shared=shared)
     about = model.predict(np.zeros((1, 2000)))
-    found = WhitenedJacobian.of(find_jacobian(model.linearise(about), about, data), data)
+    jacobian = find_jacobian(model.linearise(about), about, data, updates.budget)
+    found = WhitenedJacobian.of(jacobian, data)
     assert model.products <= most
 
     exact = WhitenedJacobian.of(Jacobian.product(model.left, model.right.copy()), data)
@@ -49,7 +53,7 @@ def test_dense_data_cost_products_only_for_what_they_inform(seed, is_costly, mos
 def test_data_that_inform_everything_get_the_whole_matrix():
     model = Factored.random(0, 520, 1100, np.full(520, 30.0))
     about, data = model.predict(np.zeros((1, 1100))), model.measured(0)
-    jacobian = find_jacobian(model.linearise(about), about, data)
+    jacobian = find_jacobian(model.linearise(about), about, data, model.updates.budget)
     step = np.random.default_rng(0).normal(size=1100)
     assert jacobian.apply(step) == pytest.approx(model.forward(step))
 

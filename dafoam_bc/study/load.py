@@ -1,0 +1,46 @@
+"""The first stage: read the study, plan its run, and find where an earlier start left off."""
+
+import logging
+from dataclasses import dataclass
+
+from dafoam_bc.config.settings import Settings
+from dafoam_bc.errors import InputError
+from dafoam_bc.execution.placement import Placement
+from dafoam_bc.problem.problem import Problem, load_problem
+from dafoam_bc.problem.workspace import Workspace
+from dafoam_bc.store.checkpoint import Checkpoint
+from dafoam_bc.study.plan import RunPlan, plan_run
+from dafoam_bc.verdict.plausibility import doubts
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    """A study that is ready to run on these `workers`, from its `checkpoint` if it has one."""
+
+    workspace: Workspace
+    workers: Placement
+    problem: Problem
+    plan: RunPlan
+    checkpoint: Checkpoint | None = None
+
+    @property
+    def settings(self) -> Settings:
+        return self.workspace.settings
+
+
+def load(workspace: Workspace, workers: Placement) -> LoadedStudy:
+    """Raises an InputError that lists the study's faults."""
+    problem = load_problem(workspace)
+    for doubt in doubts(problem.probes, problem.prober):
+        log.warning(doubt.text)
+    plan = plan_run(workspace.settings, problem, workers.cores)
+    folder = workspace.folder
+    checkpoint = Checkpoint.read(folder)
+    if checkpoint and checkpoint.state.kept.predictions.shape[1] != len(problem.probes.measured):
+        raise InputError(
+            f"The run in {folder.path} began with a version that misread its measurements. Its "
+            "results are kept. Choose another `output`, or use `dafoam-bc run --restart`."
+        )
+    return LoadedStudy(workspace, workers, problem, plan, checkpoint)
