@@ -4,7 +4,6 @@ import logging
 from dataclasses import dataclass
 
 from dafoam_bc.config.settings import Settings
-from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.problem.problem import Problem, load_problem
 from dafoam_bc.problem.workspace import Workspace
@@ -32,15 +31,8 @@ class LoadedStudy:
 
 def load(workspace: Workspace, workers: Placement) -> LoadedStudy:
     """Raises an InputError that lists the study's faults."""
-    problem = load_problem(workspace)
+    problem = load_problem(workspace, reopens=True)
     for doubt in doubts(problem.probes, problem.prober):
         log.warning(doubt.text)
     plan = plan_run(workspace.settings, problem, workers.cores)
-    folder = workspace.folder
-    checkpoint = Checkpoint.read(folder)
-    if checkpoint and checkpoint.state.kept.predictions.shape[1] != len(problem.probes.measured):
-        raise InputError(
-            f"The run in {folder.path} began with a version that misread its measurements. Its "
-            "results are kept. Choose another `output`, or use `dafoam-bc run --restart`."
-        )
-    return LoadedStudy(workspace, workers, problem, plan, checkpoint)
+    return LoadedStudy(workspace, workers, problem, plan, Checkpoint.read(workspace.folder))

@@ -66,7 +66,10 @@ def plan_run(settings: Settings, problem: Problem, cores: int) -> RunPlan:
     wanted = settings.inversion
     method = method_named(wanted.method)
     options = MethodOptions(
-        members=wanted.members, max_iterations=wanted.max_iterations, seed=settings.seed
+        members=wanted.members,
+        max_iterations=wanted.max_iterations,
+        seed=settings.seed,
+        start=problem.start,
     )
     if method.linearises:
         found = _by_linearising(settings, problem, options, cores)
