@@ -1,6 +1,6 @@
 """The forward model's linearisation: `linear_flow`, between the unknowns and the probes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -12,15 +12,16 @@ from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.whitened import JacobianCache
-from dafoam_bc.linear_flow.linearised import THOROUGH, Inputs, Sweeps
+from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
+from dafoam_bc.unknowns.unknown import Additive
 
 
 class SpeedResponse(NamedTuple):
-    """What the equations miss of the inflow's effect, as they hold something that goes with it.
+    """What the equations miss of the inflow's effect, as they freeze a term that goes with it.
 
     Attributes:
         column: the number of the coefficient that sets the speed.
@@ -71,7 +72,8 @@ class FoamLinearisation:
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
         self._probes = self._operator(self._anchor).jacobian(flow)
-        self._direct = setup.unknowns.direct_jacobian(setup.operator, flow, self._anchor)
+        self._direct = setup.unknowns.direct_derivative(setup.operator, flow, self._anchor)
+        self._input_derivatives = setup.unknowns.input_derivatives(self._anchor)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         self._linear = setup.algebra.linearised(flow, self._inputs)
 
@@ -86,33 +88,28 @@ class FoamLinearisation:
         changes = np.empty((len(steps), self._probes.shape[0]))
         done = 0
         for block in self.tangents(steps):
-            in_cells = block[:, : len(self._flow.in_cells)]
-            changes[done : done + len(block)] = (self._probes @ in_cells.T).T
-            done += len(block)
-        return changes + steps @ self._direct.T
+            rows = slice(done, done + len(block))
+            changes[rows] = self._at_probes(block) + self._direct.tangent(steps[rows])
+            done = rows.stop
+        return changes
 
-    def effects(
-        self, changes: Callable[[np.ndarray, np.ndarray], Inputs], steps: np.ndarray
-    ) -> np.ndarray:
-        """Like `apply`, for `steps` (k, n) of something that is not among the unknowns.
+    def effects(self, other: Additive, steps: np.ndarray) -> np.ndarray:
+        """Like `apply`, for `steps` (k, n) of an `other` unknown that acts through the flow."""
+        tangent = self._setup.unknowns.tangent_of(other, self._anchor)
+        blocks = self._linear.blocks(len(steps), "Tangent solves")
+        changes = (self._linear.tangent(tangent(steps[rows])) for rows in blocks)
+        return np.vstack([self._at_probes(block) for block in changes])
 
-        Args:
-            changes: from the coefficients (M,) that were linearised about, and some of the steps,
-                to what those do to the inputs.
-        """
-        size = len(self._flow.in_cells)
-        blocks = (
-            self._linear.tangent(changes(self._anchor, steps[rows]))
-            for rows in self._linear.blocks(len(steps), "Tangent solves")
-        )
-        return np.vstack([(self._probes @ block[:, :size].T).T for block in blocks])
+    def _at_probes(self, changes: np.ndarray) -> np.ndarray:
+        """What `changes` (k, change) of the flow do to the predictions, (k, K)."""
+        return (self._probes @ changes[:, : len(self._flow.in_cells)].T).T
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         gradients = np.empty((len(weights), len(self._anchor)))
         for rows in self._linear.blocks(len(weights), "Adjoint solves"):
             by_input = self._linear.adjoint(sparse.csr_array(weights[rows]) @ self._probes)
-            gradients[rows] = self._setup.unknowns.adjoint(self._anchor, by_input)
-            gradients[rows] += weights[rows] @ self._direct
+            gradients[rows] = self._input_derivatives.adjoint(by_input)
+            gradients[rows] += self._direct.adjoint(weights[rows])
         if response := self._setup.response:
             gradients[:, response.column] += weights @ (self._probes @ response.change)
         return gradients
@@ -120,7 +117,7 @@ class FoamLinearisation:
     def tangents(self, steps: np.ndarray) -> Iterator[np.ndarray]:
         """The changes, as `LinearisedFlow` has them, for `steps` (k, M), a block at a time."""
         for rows in self._linear.blocks(len(steps), "Tangent solves"):
-            changes = self._linear.tangent(self._setup.unknowns.tangent(self._anchor, steps[rows]))
+            changes = self._linear.tangent(self._input_derivatives.tangent(steps[rows]))
             yield self._with_response(changes, steps[rows])
 
     def change(self, step: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Readings that are linear in a flow, and how a member's inflow and wall functions change them."""
+"""Readings that are linear in a flow, and how a member's unknowns change them after its solve."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -23,12 +23,20 @@ class Conditions:
         turn: (3, 3), the inflow's rotation.
         energy: the factor on k.
         boundary_nut: the factors on nut on the boundary, if there are any.
+        discrepancy: (4 cells,), added to the solved `Flow.in_cells`, if anything is.
     """
 
     speed: float = 1.0
     turn: np.ndarray = field(default_factory=lambda: np.eye(3))
     energy: float = 1.0
     boundary_nut: FaceFactors | None = None
+    discrepancy: np.ndarray | None = None
+
+    def seen(self, flow: Flow) -> Flow:
+        """The flow that readings see, where this one was solved."""
+        if self.discrepancy is None:
+            return flow
+        return Flow(flow.in_cells + self.discrepancy, flow.cell_count)
 
 
 UNCHANGED = Conditions()
@@ -36,7 +44,7 @@ UNCHANGED = Conditions()
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """With x = flow.in_cells, and f the factors on nut at `faces`:
+    """With x = flow.in_cells + discrepancy, and f the factors on nut at `faces`:
 
         channels = matrix x + offset - energy turbulent + spread ((f - 1) (eddy x + eddy_offset))
 
@@ -90,10 +98,11 @@ class Channels:
 
     def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """Read them, (channels,)."""
-        values = self.matrix @ flow.in_cells + self.offset - conditions.energy * self.turbulent
+        x = conditions.seen(flow).in_cells
+        values = self.matrix @ x + self.offset - conditions.energy * self.turbulent
         if conditions.boundary_nut and len(self.faces):
             gains = conditions.boundary_nut.at(self.faces) - 1
-            values += self.spread @ (gains * (self.eddy @ flow.in_cells + self.eddy_offset))
+            values += self.spread @ (gains * (self.eddy @ x + self.eddy_offset))
         return values
 
     def jacobian(self, conditions: Conditions = UNCHANGED) -> sparse.csr_array:
@@ -102,6 +111,22 @@ class Channels:
             return self.matrix
         gains = sparse.diags_array(conditions.boundary_nut.at(self.faces) - 1)
         return sparse.csr_array(self.matrix + self.spread @ gains @ self.eddy)
+
+    def condition_jacobians(
+        self, flow: Flow, conditions: Conditions
+    ) -> dict[str, sparse.csr_array]:
+        """Their derivatives (channels, n) by each of the conditions that they depend on."""
+        found = {
+            "discrepancy": self.jacobian(conditions),
+            "energy": sparse.csr_array(-self.turbulent[:, None]),
+        }
+        if factors := conditions.boundary_nut:
+            stresses = self.eddy @ conditions.seen(flow).in_cells + self.eddy_offset
+            terms = np.flatnonzero(np.isin(self.faces, factors.faces))
+            places = terms, np.searchsorted(factors.faces, self.faces[terms])
+            shape = len(self.faces), len(factors.faces)
+            found["boundary_nut"] = self.spread @ sparse.csr_array((stresses[terms], places), shape)
+        return found
 
     def mixed(self, weights: Any) -> "Channels":
         """Weighted sums of them. `weights` (sums, channels) may be dense or sparse."""

@@ -45,12 +45,6 @@ class Operator:
         """The same, for the flows of a member with these conditions."""
         return replace(self, conditions=conditions)
 
-    @property
-    def heeds_conditions(self) -> bool:
-        """Whether they can change a value."""
-        lists = self.channels.faces, self.turning, self.coefficients
-        return bool(self.channels.turbulent.any()) or any(map(len, lists))
-
     def __call__(self, flow: Flow, absent: float | None = None) -> np.ndarray:
         """What the probes would read in `flow`, (values,).
 
@@ -67,7 +61,30 @@ class Operator:
 
     def jacobian(self, flow: Flow) -> sparse.csr_array:
         """The derivatives (values, 4 cells) of those readings by `flow.in_cells`."""
+        by_channel = self._by_channel(self.channels(flow, self.conditions))
+        return by_channel @ self.channels.jacobian(self.conditions)
+
+    def condition_jacobians(self, flow: Flow) -> dict[str, sparse.csr_array]:
+        """Their derivatives (values, n) by each of the `conditions`, flattened."""
         channels = self.channels(flow, self.conditions)
+        by_channel = self._by_channel(channels)
+        of_channels = self.channels.condition_jacobians(flow, self.conditions)
+        found = {name: by_channel @ each for name, each in of_channels.items()}
+
+        speed = self.conditions.speed
+        by_speed = np.zeros((len(self.channel), 1))
+        by_speed[self.coefficients, 0] = -2 * self(flow)[self.coefficients] / speed
+        # A component c . R d has the gradient c d' by R.
+        by_turn = np.zeros((len(self.channel), 3, 3))
+        vectors = channels[self._triples(self.turning)]
+        by_turn[self.turning] = np.einsum("ni,nj->nij", vectors, self.directions)
+        by_turn[self.coefficients] /= speed**2
+        found["speed"] = sparse.csr_array(by_speed)
+        found["turn"] = sparse.csr_array(by_turn.reshape(-1, 9))
+        return found
+
+    def _by_channel(self, channels: np.ndarray) -> sparse.csr_array:
+        """The values' derivatives (values, channels), where the channels read as given."""
         plain = np.setdiff1d(np.flatnonzero(~self.is_norm), [*self.bubbles[:, 0], *self.turning])
         # A norm |c| has the gradient c / |c|.
         triples = self._triples(self.is_norm)
@@ -82,10 +99,7 @@ class Operator:
             parts.append((np.full(len(own), row), own, found.slopes))
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
         weights[np.isin(rows, self.coefficients)] /= self.conditions.speed**2
-        by_channel = sparse.csr_array(
-            (weights, (rows, columns)), (len(self.channel), len(channels))
-        )
-        return by_channel @ self.channels.jacobian(self.conditions)
+        return sparse.csr_array((weights, (rows, columns)), (len(self.channel), len(channels)))
 
     def averaged(self, groups: np.ndarray, weights: np.ndarray) -> "Operator":
         """Give weighted sums of the probes' values. A norm becomes that of the summed vectors.

@@ -32,7 +32,8 @@ class WallLine:
 
     def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """The pressure and the friction, (2, stations)."""
-        return np.array([self.pressure @ flow.in_cells, self.friction(flow, conditions)])
+        pressure = self.pressure @ conditions.seen(flow).in_cells
+        return np.array([pressure, self.friction(flow, conditions)])
 
     def jumps(self, jumps: Jumps) -> np.ndarray:
         """Likewise their jumps between neighbours."""

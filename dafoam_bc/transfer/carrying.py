@@ -17,12 +17,12 @@ from dafoam_bc.store.carried import Carried, SourceRow
 from dafoam_bc.store.sources import located
 from dafoam_bc.transfer.earlier import learn_from_folder
 from dafoam_bc.transfer.learning import dimensions_of
+from dafoam_bc.unknowns.carried import Transfer
+from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.transfer.features import SHARED
-from dafoam_bc.unknowns.transfer.fields import SharedFields
 from dafoam_bc.unknowns.transfer.pooling import Pooled, from_the_others
 from dafoam_bc.unknowns.transfer.source import Source, read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
-from dafoam_bc.unknowns.transfer.unknown import Transfer
 
 UNINFORMED = 0.5
 """A cell counts as uninformed if its field of that name is above this."""

@@ -8,7 +8,6 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,7 @@ from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
-from dafoam_bc.unknowns.transfer.fields import SharedFields
+from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
 from dafoam_bc.unknowns.transfer.source import Source, short_text
 from dafoam_bc.unknowns.transfer.states import FlowStates
@@ -66,7 +65,7 @@ def learn(finished: FinishedFit) -> Source:
         fields = SharedFields.on(case, flow, free_share(unknowns.nut.root.std(), finished.sigma))
     # A study without [stress] says nothing of the stress.
     moves = np.eye(fields.basis.shape[1])[: None if STRESS in unknowns.shares else fields.count]
-    effects = finished.linear.effects(partial(unknowns.shared_tangent, fields), moves)
+    effects = finished.linear.effects(fields, moves)
     B = data.whitened(effects).T @ moves
     J = WhitenedJacobian.of(fit.jacobian, data).base
 

@@ -15,9 +15,7 @@ from scipy.spatial import KDTree
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
-from dafoam_bc.foam.io.fields import STRESS, CellField
 from dafoam_bc.foam.solve.force import BodyForce
-from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.periodicity import couplings
@@ -25,8 +23,10 @@ from dafoam_bc.mesh.polymesh import WEDGE, Mesh, Patch
 from dafoam_bc.prior import Rotation, tensors
 from dafoam_bc.prior.root import Modes, square_root
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.maps import Cells, Linear, Map
 from dafoam_bc.unknowns.priors.boundaries import symmetry_of
 from dafoam_bc.unknowns.priors.turbulence import kinetic_energy
+from dafoam_bc.unknowns.tensor_fields import stress_terms
 from dafoam_bc.unknowns.unknown import NutPrior
 
 _UPPER = np.triu_indices(3)
@@ -34,7 +34,7 @@ _UPPER = np.triu_indices(3)
 
 
 class Stress:
-    """A `Linearisable` unknown. Its coefficients are those of g_1, then of g_2, and so on.
+    """An `Additive` unknown. Its coefficients are those of g_1, then of g_2, and so on.
 
     Args:
         tensors: (cells, a, 6), k E_a in m2/s2.
@@ -43,8 +43,6 @@ class Stress:
         force_factors, force_entries: a `BodyForce`.
         root: the other arrays of the `SquareRoot` of each g_a.
     """
-
-    input_name = "force"
 
     def __init__(
         self,
@@ -108,30 +106,18 @@ class Stress:
             **vars(BodyForce.of(case)),
         }
 
-    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
-        stress = np.einsum(
-            "...ac,cak->...ck", self._scalars(coefficients, cells), self.tensors[cells]
-        )
-        return {"stress": CellField(STRESS, stress)}
+    def terms(self) -> dict[str, Map]:
+        scalars = Linear(self._scalars, self._by_coefficients)
+        return stress_terms(scalars, self.tensors, self._matrix)
 
-    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        self.body_force.enter(self.input(coefficients), member)
-
-    def input(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.tangent(coefficients, coefficients[None])[0]
-
-    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        scalars = self._scalars(steps, slice(None)).reshape(len(steps), -1)
-        return (self._matrix @ scalars.T).T.reshape(len(steps), -1, 3)
-
-    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        by_scalar = (gradients @ self._matrix).reshape(-1, len(self.tensors))
-        return self.root.apply_transposed(by_scalar).reshape(len(gradients), -1)
-
-    def _scalars(self, coefficients: np.ndarray, cells: slice) -> np.ndarray:
-        """The g_a, (..., a, cells)."""
+    def _scalars(self, coefficients: np.ndarray, cells: Cells) -> np.ndarray:
+        """The g_a, one after another, (..., a cells)."""
         scalars = self.root.apply(coefficients.reshape(-1, len(self.root.variances)), cells)
-        return scalars.reshape(*coefficients.shape[:-1], self.tensors.shape[1], -1)
+        return scalars.reshape(*coefficients.shape[:-1], -1)
+
+    def _by_coefficients(self, by_scalars: np.ndarray) -> np.ndarray:
+        gradients = self.root.apply_transposed(by_scalars.reshape(-1, len(self.tensors)))
+        return gradients.reshape(len(by_scalars), -1)
 
 
 def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:

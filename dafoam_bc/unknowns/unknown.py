@@ -1,6 +1,7 @@
 """What it takes to be inferred, and the list of the unknowns that a study may add to `nut`."""
 
 import pkgutil
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -9,6 +10,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.unknowns.case_prior import CasePrior, PriorOptions
+from dafoam_bc.unknowns.maps import Map
 
 OPTIONAL_UNKNOWNS: dict[str, str] = {
     "stress": "dafoam_bc.unknowns.stress:Stress",
@@ -19,11 +21,27 @@ OPTIONAL_UNKNOWNS: dict[str, str] = {
 
 
 class Unknown(Protocol):
-    """Something inferred: a function of m coefficients, which the prior makes standard normal."""
+    """Something inferred: a function of m coefficients, which the prior makes standard normal.
+
+    It is `Additive`, `Entering`, or both.
+    """
 
     @property
     def variances(self) -> np.ndarray:
         """How much of this unknown each coefficient stands for, (m,), in any unit."""
+
+
+@runtime_checkable
+class Additive(Unknown, Protocol):
+    """An unknown that adds to the sums in `terms.py`. Every method can infer it."""
+
+    def terms(self) -> Mapping[str, Map]:
+        """What it adds to each, by the sum's name, as a map of its own coefficients."""
+
+
+@runtime_checkable
+class Entering(Unknown, Protocol):
+    """An unknown that edits a member's case itself. Ensemble methods need no more of it."""
 
     def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
         """Make its fields, by name, in some of the cells, for coefficients (..., m).
@@ -33,24 +51,6 @@ class Unknown(Protocol):
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
         """Put what the coefficients (m,) stand for into one member's case."""
-
-
-@runtime_checkable
-class Linearisable(Protocol):
-    """An unknown that sets one of the inputs of `linear_flow`, for methods that linearise."""
-
-    @property
-    def input_name(self) -> str:
-        """Which one."""
-
-    def input(self, coefficients: np.ndarray) -> np.ndarray:
-        """Its value for coefficients (m,)."""
-
-    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Its changes (k, ...) for small `steps` (k, m) from there."""
-
-    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """Turn `gradients` (k, size) by the flattened input into gradients (k, m)."""
 
 
 class NutPrior(NamedTuple):

@@ -14,11 +14,11 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
-from dafoam_bc.foam.io.fields import CellField
-from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.prober import wall_nut
+from dafoam_bc.unknowns.maps import Cells, Linear, Map
+from dafoam_bc.unknowns.terms import LOG_BOUNDARY_NUT
 from dafoam_bc.unknowns.unknown import NutPrior
 
 _HALVINGS, _FEWEST_FACES = 5, 8
@@ -33,7 +33,7 @@ _MODELLED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Wall:
-    """A `Linearisable` unknown.
+    """An `Additive` unknown.
 
     Attributes:
         faces: (boundary faces,), the mesh's numbers for those of `linear_flow`'s boundary.
@@ -46,7 +46,6 @@ class Wall:
     walls: np.ndarray
     modes: np.ndarray
     weights: np.ndarray
-    input_name = "boundary_nut"
 
     @dataclass(frozen=True)
     class Options:
@@ -82,24 +81,13 @@ class Wall:
         """The factor on nut, as a geometric mean by area, for coefficients (..., m)."""
         return np.exp(coefficients @ (self.weights @ self.modes))
 
-    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
-        return {}
+    def terms(self) -> dict[str, Map]:
+        def on_boundary(coefficients: np.ndarray, cells: Cells) -> np.ndarray:
+            values = np.zeros((*coefficients.shape[:-1], len(self.faces)))
+            values[..., self.walls] = coefficients @ self.modes.T
+            return values
 
-    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        member.boundary_nut = FaceFactors(self.faces, self.input(coefficients))
-
-    def input(self, coefficients: np.ndarray) -> np.ndarray:
-        factors = np.ones(len(self.faces))
-        factors[self.walls] = np.exp(self.modes @ coefficients)
-        return factors
-
-    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        changes = np.zeros((len(steps), len(self.faces)))
-        changes[:, self.walls] = steps @ self.modes.T
-        return changes * self.input(coefficients)
-
-    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        return (gradients * self.input(coefficients))[:, self.walls] @ self.modes
+        return {LOG_BOUNDARY_NUT: Linear(on_boundary, lambda g: g[:, self.walls] @ self.modes)}
 
 
 def has_wall_functions(case: Case) -> bool:

@@ -37,7 +37,7 @@ class Surfaces:
     def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """The pressure and the friction's components, (faces, 4) in m2/s2. NaN is no friction."""
         values = np.full((len(self.faces), 4), np.nan)
-        values[:, 0] = flow.p[self.mesh.owner[self.faces]] + self.pressing
+        values[:, 0] = conditions.seen(flow).p[self.mesh.owner[self.faces]] + self.pressing
         if self.friction:
             values[self.has_friction, 1:] = self.friction(flow, conditions).reshape(-1, 3)
         return values

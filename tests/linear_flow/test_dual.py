@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 
 from dafoam_bc.linear_flow.dual import Dual, clipped, joined, length, mapped, product, where
+from tests.taylor import check_derivative
 
 
 def every_operation(x):
@@ -14,10 +15,8 @@ def every_operation(x):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_dual_has_the_plain_value_and_the_jacobian_of_central_differences(seed):
+def test_a_dual_has_the_plain_value_and_its_jacobian(seed):
     x = np.random.default_rng(seed).normal(size=18)
     found = every_operation(Dual.variable(x, 0, 18))
-    nudges = 1e-6 * np.eye(18)
-    slopes = [(every_operation(x + h) - every_operation(x - h)).ravel() / 2e-6 for h in nudges]
     assert found.value == pytest.approx(every_operation(x), abs=1e-14)
-    assert found.jacobian.toarray() == pytest.approx(np.transpose(slopes), abs=1e-7)
+    check_derivative(every_operation, x, lambda steps: steps @ found.jacobian.T, size=1e-5)

@@ -13,6 +13,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.mesh.flow import Flow, relative_difference
 from tests.linear_flow.cases import CASES, solved
+from tests.taylor import check_derivative
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -22,20 +23,18 @@ def test_the_jacobian_is_exact_and_its_sensitivities_are_the_solvers(name, foam,
     equations = read_equations(case)
     equations = replace(equations, schemes=replace(equations.schemes, is_tamed=False))
 
-    # Taylor: what the Jacobian leaves over falls as the square of the step. The state is shaken,
-    # so that it lies on none of the kinks which a symmetric flow has.
+    # The state is shaken, so that it lies on none of the kinks which a symmetric flow has.
     state = equations.state(flow.U @ equations.grid.axes.T, flow.p)
-    state, step = state + 0.01 * rng.normal(size=len(state)), rng.normal(size=len(state))
-    nut_step = nut * rng.normal(size=len(nut))
-    residual, by_state, by_input, _ = equations.linearised(state, {"nut": nut})
-    slope = by_state @ step + by_input["nut"] @ nut_step
-    left = [
-        np.linalg.norm(
-            equations.residual(state + h * step, {"nut": nut + h * nut_step}) - residual - h * slope
-        )
-        for h in (1e-7, 1e-8)
-    ]
-    assert left[1] < max(left[0] / 80, 1e-13) and left[1] < 1e-13 * np.linalg.norm(slope) + 1e-14
+    state = state + 0.01 * rng.normal(size=len(state))
+    _, by_state, by_input, _ = equations.linearised(state, {"nut": nut})
+    jacobian = sparse.hstack([by_state, by_input["nut"]])
+    check_derivative(
+        lambda x: equations.residual(x[: len(state)], {"nut": x[len(state) :]}),
+        np.concatenate([state, nut]),
+        lambda steps: steps @ jacobian.T,
+        size=1e-7,
+        scale=np.concatenate([np.ones(len(state)), nut]),
+    )
 
     linear, direction = reference.linearised(flow), np.cos(2 * case.mesh.centres @ [1, 2, 1])
     tangent, true = reference.tangent(linear, direction), reference.slope(direction, 0.02, flow)

@@ -39,7 +39,7 @@ def stress_on(case, length=0.5, **keys):
 def tensors(stress, count=200):
     """Samples, (count, cells, 3, 3)."""
     w = np.random.default_rng(0).standard_normal((count, len(stress.variances)))
-    return stress.fields(w, slice(None))["stress"].values[..., FULL]
+    return stress.terms()["stress"](w).reshape(count, -1, 6)[..., FULL]
 
 
 def unit_k(monkeypatch):
@@ -103,12 +103,12 @@ def test_the_force_is_minus_the_divergence(foam, tmp_path, monkeypatch, shape):
     case = block_case(tmp_path / "c", foam, corners, "40 40 1", patches)
     stress = stress_on(case)
     w = np.random.default_rng(0).standard_normal(len(stress.variances))
-    T = stress.fields(w, slice(None))["stress"].values[:, FULL].reshape(40, 40, 3, 3)
+    T = stress.terms()["stress"](w).reshape(-1, 6)[:, FULL].reshape(40, 40, 3, 3)
     expected = -np.gradient(T[..., 0], 1 / 40, axis=1) - np.gradient(T[..., 1], 1 / 40, axis=0)
     if shape == "wedge":
         bend = [T[..., 0, 1], T[..., 1, 1] - T[..., 2, 2], 2 * T[..., 1, 2]]
         expected -= np.stack(bend, axis=-1) / case.mesh.centres[:, 1].reshape(40, 40, 1)
-    gap = (stress.input(w).reshape(40, 40, 3) - expected)[1:-1, 1:-1]
+    gap = (stress.terms()["force"](w).reshape(40, 40, 3) - expected)[1:-1, 1:-1]
     assert np.abs(gap).max() < 0.005 * np.abs(expected).max()
 
 

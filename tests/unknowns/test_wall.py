@@ -20,10 +20,13 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.problem import load_unknowns
 from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
+from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.moments import moment_fields
 from dafoam_bc.unknowns.wall import Wall, has_wall_functions
 from tests.helpers import append, cli, summary
 from tests.linear_flow import cases
+from tests.taylor import check_derivative, check_inputs
+from tests.unknowns.toy_offset import Offset
 
 STUDY = """\
 case = "case"
@@ -76,23 +79,11 @@ def test_the_walls_prior_has_its_sigma_everywhere_and_is_smooth(unknowns, step_c
 
 
 def test_tangents_and_adjoints_of_the_joined_unknowns_are_their_derivatives(unknowns):
-    rng = np.random.default_rng(0)
-    w, step = rng.normal(size=(2, len(unknowns.variances)))
-    above, below = (unknowns.linear_inputs(w + each * step) for each in (1e-5, -1e-5))
-    changes = unknowns.tangent(w, step[None])
-    assert set(changes) == {"nut", "force", "inflow", "boundary_nut"}
-    for name, (change,) in changes.items():
-        difference = (above[name] - below[name]) / 2e-5
-        assert np.abs(change - difference).max() < 1e-6 * np.abs(difference).max()
-    for name, each in changes.items():
-        gradients = {key: np.zeros((1, other.size)) for key, other in changes.items()}
-        gradients[name] = rng.normal(size=(1, each.size))
-        assert unknowns.adjoint(w, gradients) @ step == pytest.approx(
-            gradients[name] @ each.ravel()
-        )
+    w = np.random.default_rng(1).normal(size=len(unknowns.variances))
+    assert check_inputs(unknowns, w) == {"nut", "force", "inflow", "boundary_nut"}
 
 
-def test_an_operators_two_jacobians_add_up_to_its_change(unknowns, step_case):
+def test_readings_have_their_derivatives_by_the_coefficients_and_by_the_flow(unknowns, step_case):
     prober, rng, flow = Prober(step_case), np.random.default_rng(0), step_case.flow
     parts = [prober.operator(on_floor(kind)) for kind in ("tau_x", "tau")]
     parts.append(prober.operator(Measurements.at([(4, 0.8, 0.05)], "p")))
@@ -101,16 +92,31 @@ def test_an_operators_two_jacobians_add_up_to_its_change(unknowns, step_case):
         wanted = QuantitySpec(name="q", kind=kind, patch=["floorWall"], **keys)
         parts.append(build_quantity(wanted, prober).operator)
     operator = Operator.from_arrays(Operator.joined(parts).arrays())
-    w, step = rng.normal(size=(2, len(unknowns.variances)))
-    moved = 0.01 * rng.normal(size=len(flow.vector))
-    above, below = (
-        operator.under(unknowns.conditions(w + h * step))(Flow(flow.vector + h * moved, 2988))
-        for h in (1e-5, -1e-5)
+    offset = Offset(0.01 * rng.normal(size=(len(flow.in_cells), 3)))
+    others = {name: unknowns.get(name) for name in list(unknowns.shares)[1:]}
+    unknowns = Unknowns(unknowns.nut, others | {"offset": offset})
+    assert (unknowns.beside_nut, unknowns.nonlinearisable) == (list(others), [])
+    w = rng.normal(size=len(unknowns.variances))
+    under = operator.under(unknowns.conditions(w))
+    direct = unknowns.direct_derivative(operator, flow, w)
+    matrix = unknowns.direct_jacobian(operator, flow, w).toarray()
+    assert direct.adjoint(np.eye(len(matrix))) == pytest.approx(matrix)
+    for name in ("inflow", "offset"):
+        assert matrix[:, unknowns.shares[name]].any(axis=1).all()
+
+    sizes = np.linalg.norm(matrix, axis=1)  # so that no reading hides another
+    check_derivative(
+        lambda w: operator.under(unknowns.conditions(w))(flow) / sizes,
+        w,
+        lambda steps: direct.tangent(steps) / sizes,
+        lambda weights: direct.adjoint(weights / sizes),
     )
-    by_flow = operator.under(unknowns.conditions(w)).jacobian(flow) @ moved
-    direct = unknowns.direct_jacobian(operator, flow, w) @ step
-    assert direct.all()
-    assert by_flow + direct == pytest.approx((above - below) / 2e-5, rel=1e-5)
+    check_derivative(
+        lambda x: under(Flow(x, 2988)) / sizes,
+        flow.in_cells,
+        lambda steps: steps @ under.jacobian(flow).T / sizes,
+        scale=0.01,
+    )
 
 
 def test_moments_taken_in_blocks_are_those_of_all_the_samples(unknowns, monkeypatch):

@@ -63,7 +63,12 @@ class ProposedPrior:
 
 
 def propose(case: Case, region: list[list[float]] | None = None) -> ProposedPrior:
-    """Apply the rules of docs/prior.md, inside `region` if the user has given one."""
+    """Propose the scales, inside `region` if the user has given one.
+
+    Along each axis, take half the length over which the baseline nut changes by its own size.
+    Shorten all three to suit the layers that produce the turbulence, then lengthen them until
+    about 200 modes are enough.
+    """
     mesh = case.mesh
     nut = case.values("nut")
     gradient = midpoint_gradient(mesh)

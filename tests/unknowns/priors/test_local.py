@@ -14,6 +14,7 @@ from dafoam_bc.unknowns.stress import Stress
 from dafoam_bc.unknowns.unknown import NutPrior
 from tests.helpers import CUBE, block_case, cube_patches
 from tests.linear_flow import cases
+from tests.taylor import check_map
 
 
 def options(**keys):
@@ -105,10 +106,8 @@ def test_the_stress_has_its_own_sigma_and_its_adjoint_is_its_tangents_transpose(
     nut = NutPrior(own := options(sigma=0.1), build_prior(hills, own))
     stress, rng = Stress(**Stress.build(hills, Stress.Options(), nut)), np.random.default_rng(0)
     assert stress.root.std().max() == pytest.approx(0.2, rel=0.01)
-    steps = rng.standard_normal((40, len(stress.variances)))
-    gradients = rng.standard_normal((2, 3 * hills.mesh.cell_count))
-    forces = stress.tangent(steps[0], steps).reshape(40, -1)
-    assert gradients @ forces.T == pytest.approx(stress.adjoint(steps[0], gradients) @ steps.T)
+    for term in stress.terms().values():
+        check_map(term, rng.standard_normal(len(stress.variances)))
 
 
 def test_every_sample_has_the_known_value_and_slope(channel, tmp_path):

@@ -11,7 +11,6 @@ are c's components along those: first for nut, then as many for each tensor.
 """
 
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +18,9 @@ from scipy import sparse
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
 from dafoam_bc.linear_flow.divergence import force_matrix
+from dafoam_bc.unknowns.maps import ALL_CELLS, Cells, Linear, Map
+from dafoam_bc.unknowns.tensor_fields import stress_terms
+from dafoam_bc.unknowns.terms import LOG_NUT
 from dafoam_bc.unknowns.transfer.features import (
     FEATURES,
     NUT_SIGMA,
@@ -33,13 +35,12 @@ _COVERAGE = 0.998
 """Of the features' variance on a mesh."""
 _MOST_BLENDS = 24
 """In a source, each costs three tangent solves."""
-_ALL = slice(None)
 _UPPER = np.triu_indices(3)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SharedFields:
-    """Linear maps from coordinates (..., 3 n) to the cells, and their transposes.
+    """An `Additive` unknown whose coefficients are the coordinates (3 n,).
 
     Attributes:
         blends: (FEATURES, n), orthonormal.
@@ -83,40 +84,39 @@ class SharedFields:
         """(SHARED, 3 n): the coordinates of c are c @ basis."""
         return np.kron(np.eye(len(SIGMAS)), self.blends)
 
-    def log_ratio(self, coordinates: np.ndarray, cells: slice | np.ndarray = _ALL) -> np.ndarray:
-        """The part of log(nut / baseline), (..., cells)."""
-        return NUT_SIGMA * coordinates[..., : self.count] @ self.shapes[cells].T
+    @property
+    def variances(self) -> np.ndarray:
+        return np.repeat(SIGMAS**2, self.count)
 
-    def stress(self, coordinates: np.ndarray, cells: slice = _ALL) -> np.ndarray:
-        """The part of T, (..., cells, 6), in m2/s2."""
-        return np.einsum("...jc,cjk->...ck", self._factors(coordinates, cells), self.tensors[cells])
-
-    def force(self, coordinates: np.ndarray) -> np.ndarray:
-        """-div(T), (..., cells, 3), in m/s2."""
-        factors = self._factors(coordinates, _ALL).reshape(-1, self._matrix.shape[1])
-        return (self._matrix @ factors.T).T.reshape(*coordinates.shape[:-1], -1, 3)
-
-    def transposed(self, by_log_nut: np.ndarray, by_force: np.ndarray | None) -> np.ndarray:
-        """Turn gradients (k, cells) and (k, 3 cells) into gradients (k, 3 n)."""
-        gradients = np.zeros((len(by_log_nut), len(SIGMAS), self.count))
-        gradients[:, 0] = NUT_SIGMA * by_log_nut @ self.shapes
-        if by_force is not None:
-            by_factor = (by_force @ self._matrix).reshape(len(by_force), -1, len(self.shapes))
-            gradients[:, 1:] = STRESS_SIGMA * by_factor @ self.shapes
-        return gradients.reshape(len(gradients), -1)
+    def terms(self) -> dict[str, Map]:
+        cells, count = self.tensors.shape[:2]
+        matrix = sparse.csr_array(
+            (self.data, self.indices, self.indptr), (3 * cells, count * cells)
+        )
+        factors = Linear(self._factors, self._factors_transposed)
+        log_ratio = Linear(self.log_ratio, self._log_ratio_transposed)
+        return {LOG_NUT: log_ratio, **stress_terms(factors, self.tensors, matrix)}
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
-    def _factors(self, coordinates: np.ndarray, cells: slice) -> np.ndarray:
-        """Those on the tensors, (..., 2, cells)."""
-        by_field = coordinates.reshape(*coordinates.shape[:-1], len(SIGMAS), self.count)
-        return STRESS_SIGMA * by_field[..., 1:, :] @ self.shapes[cells].T
+    def log_ratio(self, coordinates: np.ndarray, cells: Cells = ALL_CELLS) -> np.ndarray:
+        """The part of log(nut / baseline), (..., cells)."""
+        return NUT_SIGMA * coordinates[..., : self.count] @ self.shapes[cells].T
 
-    @cached_property
-    def _matrix(self) -> sparse.csr_array:
-        cells, count = self.tensors.shape[:2]
-        return sparse.csr_array((self.data, self.indices, self.indptr), (3 * cells, count * cells))
+    def _log_ratio_transposed(self, gradients: np.ndarray) -> np.ndarray:
+        of_stress = len(self.variances) - self.count
+        return np.pad(NUT_SIGMA * gradients @ self.shapes, ((0, 0), (0, of_stress)))
+
+    def _factors(self, coordinates: np.ndarray, cells: Cells) -> np.ndarray:
+        """Those on the tensors, one after another, (..., 2 cells)."""
+        members = coordinates.shape[:-1]
+        by_tensor = coordinates[..., self.count :].reshape(*members, -1, self.count)
+        return (STRESS_SIGMA * by_tensor @ self.shapes[cells].T).reshape(*members, -1)
+
+    def _factors_transposed(self, gradients: np.ndarray) -> np.ndarray:
+        by_tensor = STRESS_SIGMA * gradients.reshape(-1, len(self.shapes)) @ self.shapes
+        return np.pad(by_tensor.reshape(len(gradients), -1), ((0, 0), (self.count, 0)))
 
 
 def _leading_blends(states: np.ndarray, weights: np.ndarray) -> np.ndarray:

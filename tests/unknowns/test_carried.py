@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from dafoam_bc.transfer.carrying import Carrying
-from dafoam_bc.unknowns.joint import FORCE, NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.carried import Transfer
+from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.terms import FORCE
 from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, features
 from dafoam_bc.unknowns.transfer.pooling import Pooled
 from dafoam_bc.unknowns.transfer.source import read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
-from dafoam_bc.unknowns.transfer.unknown import Transfer
+from tests.taylor import check_inputs, check_map
 
 pytestmark = pytest.mark.xdist_group("demo")
 
@@ -29,16 +31,19 @@ def unknowns(step, step_case, sources, request):
 
 
 def test_its_derivatives_are_those_of_the_inputs_and_of_each_other(unknowns):
-    rng = np.random.default_rng(0)
-    w, *steps = rng.standard_normal((3, len(unknowns.variances)))
-    changes = unknowns.tangent(w, np.array(steps))
-    ahead, behind = (unknowns.linear_inputs(w + size * steps[0]) for size in (1e-6, -1e-6))
-    for name, change in changes.items():
-        difference = (ahead[name] - behind[name]) / 2e-6
-        np.testing.assert_allclose(change[0], difference, atol=1e-6 * np.abs(difference).max())
-    gradients = {name: rng.standard_normal((1, each[0].size)) for name, each in changes.items()}
-    forwards = sum(each.reshape(2, -1) @ gradients[name][0] for name, each in changes.items())
-    np.testing.assert_allclose(steps @ unknowns.adjoint(w, gradients)[0], forwards)
+    w = np.random.default_rng(1).standard_normal(len(unknowns.variances))
+    assert (FORCE in check_inputs(unknowns, w)) == (STRESS in unknowns.shares)
+    for term in unknowns.transfer.terms().values():
+        check_map(term, w[unknowns.shares[TRANSFER]])
+
+
+def test_the_shared_fields_act_from_outside_as_they_do_among_the_unknowns(unknowns):
+    w, step = np.random.default_rng(1).standard_normal((2, len(unknowns.variances)))
+    transfer, own = unknowns.transfer, unknowns.shares[TRANSFER]
+    step[: own.start] = 0
+    outside = unknowns.tangent_of(transfer.fields_of, w)(step[None, own] @ transfer.root.T)
+    for name, change in unknowns.input_derivatives(w).tangent(step[None]).items():
+        np.testing.assert_allclose(outside[name], change, atol=1e-12)
 
 
 def test_the_solver_the_linearisation_and_the_results_get_one_nut(unknowns):

@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from dafoam_bc.foam.io.fields import CellField
-from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.unknowns.maps import Chain, Linear, Map
+from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.transfer.features import SIGMAS
-from dafoam_bc.unknowns.transfer.fields import SharedFields
 
 _LEAST_VARIANCE = 1e-12
 """Of the largest. A state that the prior leaves no freedom in has none."""
 
 
 class Transfer:
-    """An `Unknown` with no field of its own: `Unknowns` adds it to nut and to the stress.
+    """An `Additive` unknown, in log nut and in the stress.
 
     Args:
         mean, root: (m,) and (m, m), as the sources left them.
         variances: (m,), how much of the fields each coefficient stands for.
         uninformed: (cells,), from 0 where the sources know the flow's state to 1 where they do not.
         fields: the arrays of the `SharedFields`.
+
+    Attributes:
+        coordinates: the map from its coefficients to those that `fields_of` takes.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Transfer:
         self.variances = variances
         self.uninformed = uninformed
         self.fields_of = SharedFields(**fields)
+        self.coordinates = Linear.of(root, offset=mean)
 
     @staticmethod
     def build(
@@ -66,17 +69,11 @@ class Transfer:
             **fields.arrays(),
         }
 
-    def coordinates(self, coefficients: np.ndarray) -> np.ndarray:
-        """Those that `fields_of` takes, for coefficients (..., m)."""
-        return np.asarray(self.mean + coefficients @ self.root.T)
-
     @property
     def at_baseline(self) -> np.ndarray:
         """The coefficients (m,) for which nothing is carried over."""
         return -np.linalg.solve(self.root, self.mean)
 
-    def fields(self, coefficients: np.ndarray, cells: slice) -> dict[str, CellField]:
-        return {}
-
-    def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
-        pass
+    def terms(self) -> dict[str, Map]:
+        shared = self.fields_of.terms()
+        return {name: Chain(each, self.coordinates) for name, each in shared.items()}
