@@ -1,6 +1,6 @@
 """The forward model's linearisation: `linear_flow`, between the unknowns and the probes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -12,7 +12,6 @@ from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.subdomain import FlowChange
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.inversion.whitened import JacobianCache
-from dafoam_bc.linear_flow.linearised import THOROUGH, Sweeps
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
@@ -32,6 +31,19 @@ class SpeedResponse(NamedTuple):
     change: np.ndarray
 
 
+class StartRule(NamedTuple):
+    """How to predict the `changes` for steps (k, M), and a batch's `cost` in solver steps."""
+
+    changes: Callable[["FoamLinearisation", np.ndarray], Iterator[np.ndarray | None]]
+    cost: float
+
+
+BY_SWEEPS = StartRule(lambda linear, steps: map(linear.nearby, steps), cost=0)
+"""One at a time, on the nonlinear equations."""
+BY_TANGENTS = StartRule(lambda linear, steps: chain.from_iterable(linear.tangents(steps)), cost=50)
+"""In blocks, as suits the iterative solver."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearSetup:
     """What all of a run's linearisations share."""
@@ -41,6 +53,7 @@ class LinearSetup:
     unknowns: Unknowns
     operator: Operator
     frozen: FrozenCase
+    start_rule: StartRule = BY_SWEEPS
     response: SpeedResponse | None = None
 
 
@@ -51,7 +64,6 @@ class FoamLinearisation:
         setup: the run's.
         coefficients: (M,), the member's; or None for the baseline.
         flow: its converged one.
-        sweeps: how hard `change` and `starts` look for a nearby flow.
     """
 
     matrix = None
@@ -61,13 +73,10 @@ class FoamLinearisation:
         setup: LinearSetup,
         coefficients: np.ndarray | None,
         flow: Flow,
-        sweeps: Sweeps = THOROUGH,
     ) -> None:
-        self.is_costly = setup.algebra.is_iterative
         self.cache = JacobianCache()
         self._setup = setup
         self._flow = flow
-        self._sweeps = sweeps
         self._coefficients = setup.unknowns.at_baseline if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
@@ -79,7 +88,6 @@ class FoamLinearisation:
 
     def move_to(self, coefficients: np.ndarray, flow: Flow) -> None:
         """Take steps from another solved `flow`, with the derivatives that there are."""
-        assert self.is_costly
         self._coefficients = coefficients
         self._flow = flow
         self._inputs = self._setup.unknowns.linear_inputs(coefficients)
@@ -123,7 +131,7 @@ class FoamLinearisation:
     def change(self, step: np.ndarray) -> np.ndarray:
         operator = self._operator(self._coefficients)
         flow = self._flow
-        change = self._nearby(step)
+        change = self.nearby(step)
         if change is None:
             return np.full(len(operator.channel), np.nan)
         moved = Flow(flow.in_cells + change[: len(flow.in_cells)], flow.cell_count)
@@ -134,10 +142,7 @@ class FoamLinearisation:
 
     def starts(self, coefficients: np.ndarray) -> Iterator[Flow]:
         """Predict the whole flows of `coefficients` (members, M), for solves to start from."""
-        steps = coefficients - self._coefficients
-        changes: Iterator[np.ndarray | None] = map(self._nearby, steps)
-        if self.is_costly:
-            changes = chain.from_iterable(self.tangents(steps))
+        changes = self._setup.start_rule.changes(self, coefficients - self._coefficients)
         for w, change in zip(coefficients, changes, strict=True):
             yield self._flow if change is None else self._moved(w, change)
 
@@ -168,13 +173,13 @@ class FoamLinearisation:
         """Let no earlier call steer the next `change`, so that a resumed run gives the same."""
         self._latest = None
 
-    def _nearby(self, step: np.ndarray) -> np.ndarray | None:
+    def nearby(self, step: np.ndarray) -> np.ndarray | None:
         """The change, as `LinearisedFlow` has it. The search for it begins at the latest one."""
         before, moved = self._latest or (None, None)
         if before is None or not np.allclose(before, step, rtol=0, atol=1e-12):
             is_near = before is not None and np.linalg.norm(step - before) < np.linalg.norm(step)
             inputs = self._setup.unknowns.linear_inputs(self._coefficients + step)
-            moved = self._linear.nearby(inputs, moved if is_near else None, self._sweeps)
+            moved = self._linear.nearby(inputs, moved if is_near else None)
         if moved is None:
             return None
         self._latest = step, moved

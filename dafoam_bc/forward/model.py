@@ -45,7 +45,6 @@ class FoamModel:
         iteration, batches, lag: the iteration in hand, the calls of `predict` so far, and the
             slowest that any iteration's solves have been.
         linear: needed for `linearise`.
-        start_cost: what it takes to predict a batch's starts from that, in steps of the solver.
     """
 
     pool: SolverPool
@@ -54,7 +53,6 @@ class FoamModel:
     min_good_share: float
     max_iterations: int
     linear: LinearSetup | None = None
-    start_cost: float = 0.0
     iteration: int = 0
     batches: int = 0
     lag: float = 0.0
@@ -236,10 +234,10 @@ class FoamModel:
         self, coefficients: np.ndarray, near: Members | None, relaxation: Relaxation
     ) -> bool:
         """Write the best warm starts that there are. False if that is the baseline's flow."""
-        if self._linearised and self._is_linearised(near):
+        if self.linear and self._linearised and self._is_linearised(near):
             label, linear = self._linearised
             # A predicted start saves about a time constant.
-            if len(coefficients) * self.lag < self.start_cost:
+            if len(coefficients) * self.lag < self.linear.start_rule.cost:
                 self._starts.copied(label, len(coefficients), relaxation)
             else:
                 self._starts.predicted(linear, coefficients, relaxation)

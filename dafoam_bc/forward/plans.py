@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.forward.algebra import Algebra
+from dafoam_bc.forward.linear import BY_SWEEPS, BY_TANGENTS, StartRule
 from dafoam_bc.inversion.newton.jacobian_updates import (
     FreshJacobian,
     JacobianUpdates,
@@ -27,14 +28,14 @@ class SolverKind:
         assembler: makes one, from the workers and the number of threads that it may use.
         jacobians: how Gauss-Newton updates its Jacobian.
         most_samples: of the posterior, each of whose flows takes a tangent solve.
-        start_cost: of predicting the flows that a batch of solves starts from, in solver steps.
+        start_rule: how the flows that solves start from are predicted.
         design_directions: that `suggest` works in. Each takes an adjoint solve and a tangent one.
     """
 
     assembler: Callable[[Workers, int], Assembler]
     jacobians: JacobianUpdates
     most_samples: float
-    start_cost: float
+    start_rule: StartRule
     design_directions: int
 
 
@@ -42,14 +43,14 @@ DIRECT = SolverKind(
     assembler=lambda workers, threads: Direct(workers, threads=threads),
     jacobians=FreshJacobian(),
     most_samples=math.inf,
-    start_cost=0,
+    start_rule=BY_SWEEPS,
     design_directions=384,
 )
 ITERATIVE = SolverKind(
     assembler=lambda workers, threads: Iterative(workers),
     jacobians=ReusedJacobian(),
     most_samples=48,  # which give a standard deviation to a tenth
-    start_cost=50,
+    start_rule=BY_TANGENTS,
     design_directions=128,
 )
 

@@ -9,7 +9,6 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,27 +23,11 @@ Inputs = Mapping[str, np.ndarray]
 """As in `equations.py`. Only those that the flow is linearised about can be changed later."""
 _SMALL_GAIN = 1e-5
 """For differences of the residual, which is quadratic in an inlet's velocity."""
-log = logging.getLogger(__name__)
-
-
-class Sweeps(NamedTuple):
-    """How hard to look for a nearby flow.
-
-    Attributes:
-        most: sweeps to make.
-        settled, usable: the last one's change in U over the whole change at which to stop, and
-            the most that may be left in the end.
-    """
-
-    most: int
-    settled: float
-    usable: float
-
-
-THOROUGH = Sweeps(most=30, settled=3e-3, usable=0.05)
+_MOST_SWEEPS = 30
 """A nearby flow takes under ten. One that needs more than these is too far for the factors."""
-ROUGH = Sweeps(most=6, settled=0.05, usable=0.5)
-"""For the starts of many loose solves, where more sweeps would cost what they save."""
+_SETTLED, _USABLE = 3e-3, 0.05
+"""The last sweep's change in U over the whole change: where to stop, and the most to accept."""
+log = logging.getLogger(__name__)
 
 
 class LinearisedFlow:
@@ -130,9 +113,7 @@ class LinearisedFlow:
         multipliers = self.solver.solve_transposed(by_state.toarray(order="F"))
         return {key: multipliers @ each for key, each in self._by_input.items()}
 
-    def nearby(
-        self, inputs: Inputs, guess: np.ndarray | None = None, sweeps: Sweeps = THOROUGH
-    ) -> np.ndarray | None:
+    def nearby(self, inputs: Inputs, guess: np.ndarray | None = None) -> np.ndarray | None:
         """Solve the nonlinear equations for other inputs, with this Jacobian as the preconditioner.
 
         The residual is not zero at the solver's flow, so it is held at its value there. On a
@@ -141,7 +122,6 @@ class LinearisedFlow:
         Args:
             inputs: the same ones as at first, such as "nut" (cells,) in m2/s, with other values.
             guess: an earlier result (state,), to start from.
-            sweeps: when to stop.
 
         Returns:
             How far the state moves, (state,), for `change`. None if the sweeps do not settle.
@@ -155,7 +135,7 @@ class LinearisedFlow:
         ends = []
         updates = []
         left = np.inf
-        for _ in range(sweeps.most):
+        for _ in range(_MOST_SWEEPS):
             with np.errstate(all="ignore"):
                 residual = self._residual_after(moved, inputs) - self._residual
             if not np.isfinite(residual).all():
@@ -169,9 +149,9 @@ class LinearisedFlow:
             moved = ends[-1] + blend @ (np.array(ends)[:-1] - ends[-1])
             size = np.linalg.norm(equations.parts(moved)[0])
             left = float(np.linalg.norm(updates[-1] + blend @ others) / size) if size else 0.0
-            if left <= sweeps.settled:
+            if left <= _SETTLED:
                 break
-        return moved if left <= sweeps.usable else None
+        return moved if left <= _USABLE else None
 
     def missed(self, start: Flow, end: Flow, inputs: Inputs) -> np.ndarray:
         """The part of the change between two solved flows that the equations do not account for.

@@ -59,6 +59,7 @@ def forward_model(study: LoadedStudy, baseline: Baseline, pool: SolverPool) -> I
             unknowns=problem.unknowns,
             operator=problem.probes.operator,
             frozen=pool.frozen,
+            start_rule=wanted.plan.solver.start_rule,
         )
         held = tuple(wanted.equations.held)
         mismatch = None
@@ -69,7 +70,7 @@ def forward_model(study: LoadedStudy, baseline: Baseline, pool: SolverPool) -> I
                 f"Holding {', '.join(held)} at the baseline's effect, the linearisation "
                 f"mispredicts a test solve by {mismatch:.0%}."
             )
-        forward = _foam_model(study, pool, tuning, linear, wanted.plan.solver.start_cost)
+        forward = _foam_model(study, pool, tuning, linear)
         yield Model(
             baseline=baseline, forward=forward, results=results, held=held, held_mismatch=mismatch
         )
@@ -91,7 +92,6 @@ def _foam_model(
     pool: SolverPool,
     tuning: Tuning,
     linear: LinearSetup | None = None,
-    start_cost: float = 0.0,
 ) -> FoamModel:
     wanted = study.settings.inversion
     return FoamModel(
@@ -101,5 +101,4 @@ def _foam_model(
         min_good_share=wanted.min_good_share,
         max_iterations=wanted.max_iterations if study.problem.is_measured else 0,
         linear=linear,
-        start_cost=start_cost,
     )
