@@ -61,18 +61,23 @@ def example(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("name", "error_left"),
+    ("name", "corrected"),
     [
-        pytest.param("pipeCyclic", 1.0, marks=PIPE),
-        ("mixerVessel2D", 0.6),
-        pytest.param("wedgePipe", 0.6, marks=pytest.mark.slow),
+        pytest.param("pipeCyclic", ["Uy", "Uz", "p"], marks=PIPE),
+        ("mixerVessel2D", ["Ux", "Uy", "p"]),
+        pytest.param("wedgePipe", ["Ux"], marks=pytest.mark.slow),
     ],
 )
-def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, error_left, example):
-    """The pipe's truth is only 0.2% from its baseline in Ux, so there is little to gain."""
+def test_an_example_goes_from_init_to_a_fit_in_a_dozen_solves(name, corrected, example):
+    """The cyclic pipe's error is in its swirl: its Ux is only 0.2% off, with little to gain.
+
+    The misfit cannot fall far below the noise, and the wedge's starts at only 1.5 sigmas.
+    """
     result = summary(example(name))
     assert result["misfit"]["posterior"] < min(result["misfit"]["baseline"] / 2, 1)
-    assert result["errors"]["Ux"]["posterior"] < error_left * result["errors"]["Ux"]["baseline"]
+    left = {key: each["posterior"] / each["baseline"] for key, each in result["errors"].items()}
+    assert max(left[key] for key in corrected) < 0.6
+    assert left["Ux"] < 1
     assert result["solves"] <= 12
 
 

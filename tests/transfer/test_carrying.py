@@ -49,7 +49,7 @@ def test_with_no_measurement_it_predicts_with_bands(predicted, measured, foam):
     found = summary(folder)
     assert "The study is ready" in output and "Predicted with no measurement" in output
     assert (found["observations"], found["misfit"], found["warnings"]) == (0, {}, [])
-    assert found["solves"] <= 8
+    assert found["solves"] <= 7
     assert found["held_out"]["posterior"] < 0.6 * found["held_out"]["baseline"]
     assert found["held_out"]["within_90_percent_band"] == 1
     assert [each["name"] for each in found["transfer"]["sources"]] == [measured.name]
@@ -119,7 +119,8 @@ def test_probes_are_suggested_before_a_prediction_and_after(predicted, tmp_path)
     shutil.copy(predicted[0] / "study.toml", tmp_path / "before")
     outputs = [cli("suggest", "--count", 2, cwd=tmp_path / name) for name in ("before", "after")]
     before, after = (float(each.split("measurement, is ")[1].split(".\n")[0]) for each in outputs)
-    assert before == pytest.approx(after, rel=0.4)  # each about its own flow
+    # They differ by a quarter, being linearised about the baseline and about the prediction.
+    assert before == pytest.approx(after, rel=0.3)
 
 
 @pytest.fixture(scope="module")

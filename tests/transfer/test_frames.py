@@ -25,7 +25,7 @@ case = "{case}"
 output = "run"
 prior = {{ kernel = "local", sigma = 0.3 }}
 stress = {{}}
-inversion = {{ method = "gauss-newton", members = 100 }}
+inversion = {{ method = "gauss-newton", members = 100, max_iterations = 1 }}
 {more}
 """
 
@@ -85,11 +85,10 @@ def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turn
         probes = write(tmp_path / f"{speed}.csv", "x,y,Ux,Uy,sigma", *columns)
         runs.append(run(tmp_path / f"fit{speed}", case, f'observations.file = "{probes}"'))
     ours, theirs = (Pooled.of(read_sources(each / "correction.npz")) for each in runs)
-    # Each fit stops within a quarter of a standard deviation, and may stop a step apart.
-    gap = ours.mean - theirs.mean
-    assert gap @ np.linalg.solve(ours.covariance, gap) < 0.25**2
+    # Both fits take one step. Left to converge, they may stop a step apart.
+    assert np.linalg.norm(ours.mean - theirs.mean) < 0.02 * np.linalg.norm(ours.mean)
     assert np.linalg.norm(ours.mean) > 1
-    np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=0.01)
+    np.testing.assert_allclose(ours.covariance, theirs.covariance, atol=0.003)
 
     source = f'transfer.runs = "{runs[0]}"'
     plain, other = (
