@@ -17,12 +17,10 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.common import edit
 from benchmarks.examples import EXAMPLES, unpacked
+from benchmarks.tunnels import slab
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.foam.io.dictionaries import header, write_dictionary
-from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
@@ -164,135 +162,3 @@ def _write_truth(folder: Path, twin: Twin, start: int) -> None:
     stations = Measurements.at(np.repeat(points, 3, axis=0), kinds)
     noisy = synthetic(prober, stations, 0, twin.sigma, np.random.default_rng(0))
     write_measurements(folder / "probes.csv", noisy)
-
-
-_SLAB_PLANES = ((-0.5, -0.025, 0.025, 1.2), (0, 0.1, 0.9), (0, 0.2, 0.9))
-_SLAB_CELLS = ((17, 4, 34), (8, 14), (16, 11))
-_SLAB_GRADING = ((0.24, 1, 5.5), (1, 11), (1, 12))
-
-
-def slab(case: Path, inflow: Path, refinement: int = 1) -> Path:
-    """Half the tunnel of the slab experiment, with k-epsilon, meshed and ready to solve."""
-    for name in ("system", "constant", "0"):
-        (case / name).mkdir(parents=True)
-    (case / "system/blockMeshDict").write_bytes(
-        header("dictionary", "blockMeshDict") + _slab_blocks(refinement).encode()
-    )
-    for name, entries in _SLAB_SETTINGS.items():
-        write_dictionary(case / name, entries)
-    find_openfoam().run(["blockMesh"], case, "the slab")
-
-    mesh = read_mesh(case / "constant/polyMesh")
-    heights, speeds, energies = np.loadtxt(inflow, delimiter=",", skiprows=1).T
-    shear = np.gradient(speeds, heights)
-
-    def profiles(points: np.ndarray) -> dict[str, np.ndarray]:
-        speed, k, slope = (np.interp(points[:, 2], heights, v) for v in (speeds, energies, shear))
-        # In equilibrium, dissipation equals production: epsilon = sqrt(Cmu) k dU/dz.
-        return {"U": np.outer(speed, [1, 0, 0]), "k": k, "epsilon": 0.3 * k * slope}
-
-    inlet = next(patch for patch in mesh.patches if patch.name == "inlet")
-    given, initial = profiles(mesh.face_centres[inlet.faces]), profiles(mesh.centres)
-    for name, (dimensions, on_walls) in _SLAB_FIELDS.items():
-        values = initial.get(name, np.zeros(mesh.cell_count))
-        ends = {"inlet": {"type": "zeroGradient"}, "outlet": {"type": "zeroGradient"}}
-        if name in given:
-            ends["inlet"] = {"type": "fixedValue", "value": given[name]}
-        elif name == "p":
-            ends["outlet"] = {"type": "fixedValue", "value": "uniform 0"}
-        else:
-            ends = dict.fromkeys(ends, {"type": "calculated", "value": "uniform 0"})
-        wall = {"type": on_walls} | ({} if name in ("U", "p") else {"value": "uniform 0.1"})
-        rough = {"type": "nutkAtmRoughWallFunction", "z0": "uniform 9.6e-5"}
-        conditions = ends | {"slab": wall, "ground": wall | rough if name == "nut" else wall}
-        conditions |= dict.fromkeys(("middle", "side", "top"), {"type": "symmetryPlane"})
-        Field.build(name, dimensions, values, conditions).write(case / "0" / name)
-    return case
-
-
-def _slab_blocks(refinement: int) -> str:
-    """Twelve blocks, less the one that is the slab."""
-    shape = [len(planes) for planes in _SLAB_PLANES]
-    numbers = np.arange(np.prod(shape)).reshape(shape)
-    outer = (("inlet", "outlet"), ("middle", "side"), ("ground", "top"))
-    kinds = {"inlet": "patch", "outlet": "patch", "ground": "wall", "slab": "wall"}
-    solid, blocks, faces = (1, 0, 0), [], {name: [] for name in [*np.ravel(outer), "slab"]}
-
-    def words(values) -> str:
-        return f"({' '.join(map(str, values))})"
-
-    for block in product(*(range(count - 1) for count in shape)):
-        if block == solid:
-            continue
-        corners = numbers[tuple(slice(index, index + 2) for index in block)]
-        order = corners.transpose(2, 1, 0).ravel()[[0, 1, 3, 2, 4, 5, 7, 6]]
-        cells = [refinement * _SLAB_CELLS[axis][index] for axis, index in enumerate(block)]
-        grading = [_SLAB_GRADING[axis][index] for axis, index in enumerate(block)]
-        blocks.append(f"hex {words(order)} {words(cells)} simpleGrading {words(grading)}")
-        for axis, end in product(range(3), range(2)):
-            face = words(corners.take(end, axis).ravel()[[0, 1, 3, 2]])
-            across = list(block)
-            across[axis] += 2 * end - 1
-            if tuple(across) == solid:
-                faces["slab"].append(face)
-            elif not 0 <= across[axis] < shape[axis] - 1:
-                faces[outer[axis][end]].append(face)
-    patches = [
-        f"{name} {{ type {kinds.get(name, 'symmetryPlane')}; faces {words(own)}; }}"
-        for name, own in faces.items()
-    ]
-    vertices = words(map(words, product(*_SLAB_PLANES)))
-    return f"vertices {vertices};\nblocks {words(blocks)};\nboundary {words(patches)};\n"
-
-
-_SLAB_FIELDS = {
-    "U": ("[0 1 -1 0 0 0 0]", "noSlip"),
-    "p": ("[0 2 -2 0 0 0 0]", "zeroGradient"),
-    "k": ("[0 2 -2 0 0 0 0]", "kqRWallFunction"),
-    "epsilon": ("[0 2 -3 0 0 0 0]", "epsilonWallFunction"),
-    "nut": ("[0 2 -1 0 0 0 0]", "nutkWallFunction"),
-}
-_CARRIED = '"(U|k|epsilon)"'
-_SLAB_SETTINGS = {
-    "constant/transportProperties": {"transportModel": "Newtonian", "nu": 1.5e-5},
-    "constant/turbulenceProperties": {
-        "simulationType": "RAS",
-        "RAS": {"RASModel": "kEpsilon", "turbulence": "on"},
-    },
-    "system/controlDict": {
-        "application": "simpleFoam",
-        "startFrom": "latestTime",
-        "stopAt": "endTime",
-        "endTime": 1000,
-        "deltaT": 1,
-        "writeControl": "timeStep",
-        "writeInterval": 1000,
-        "writeFormat": "binary",
-    },
-    "system/fvSchemes": {
-        "ddtSchemes": {"default": "steadyState"},
-        "gradSchemes": {"default": "Gauss linear"},
-        "divSchemes": {
-            "div(phi,U)": "bounded Gauss linearUpwind grad(U)",
-            "div(phi,k)": "bounded Gauss upwind",
-            "div(phi,epsilon)": "bounded Gauss upwind",
-            "div((nuEff*dev2(T(grad(U)))))": "Gauss linear",
-        },
-        "laplacianSchemes": {"default": "Gauss linear corrected"},
-        "interpolationSchemes": {"default": "linear"},
-        "snGradSchemes": {"default": "corrected"},
-    },
-    "system/fvSolution": {
-        "solvers": {
-            "p": {"solver": "GAMG", "smoother": "GaussSeidel", "tolerance": 1e-8, "relTol": 0.1},
-            _CARRIED: {
-                "solver": "smoothSolver",
-                "smoother": "symGaussSeidel",
-                "tolerance": 1e-8,
-                "relTol": 0.1,
-            },
-        },
-        "SIMPLE": {"consistent": "yes", "residualControl": {"p": 1e-4, _CARRIED: 1e-5}},
-        "relaxationFactors": {"equations": {_CARRIED: 0.9}},
-    },
-}

@@ -78,7 +78,9 @@ def run(folder: Path, case: Path, probes: Path, **tables) -> dict:
     return json.loads((folder / "summary.json").read_text())
 
 
-def measured(arguments: list[str], folder: Path, log: Path) -> dict[str, float]:
+def measured(
+    arguments: list[str], folder: Path, log: Path, environment: dict[str, str] | None = None
+) -> dict[str, float]:
     """Run Python in `folder`, and add its output to the `log`.
 
     Returns:
@@ -88,7 +90,9 @@ def measured(arguments: list[str], folder: Path, log: Path) -> dict[str, float]:
     began = time.perf_counter()
     with log.open("a") as stream:
         command = [sys.executable, *arguments]
-        process = subprocess.Popen(command, cwd=folder, stdout=stream, stderr=stream)
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=stream, stderr=stream
+        )
     together = 0
     sampled = began
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:

@@ -1,19 +1,20 @@
-"""Whether the error bars hold, on flows whose truth is known, with what `init` proposes."""
+"""Whether the error bars hold beyond the scorecard: on twins, a dense plane, and mixed files."""
 
 import json
-import re
-import shutil
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import accuracy, bodies, examples
+from benchmarks import accuracy, examples
 from benchmarks.common import run_parts, table
 from benchmarks.prior_truths import PriorTruths
 from benchmarks.references import (
-    HILLS,
+    STEP_HEIGHT,
+    STEP_REATTACHMENT,
+    STEP_SPEED,
     Hills,
+    Number,
     against,
     bare_run,
     in_words,
@@ -28,38 +29,10 @@ from dafoam_bc.commands.demo import set_up_demo
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.store.predictions import HELD_OUT, read_predictions
 
 ROOT = Path("runs/error-bars").absolute()
 PLANE = ((1.0, 6.0), (0.1, 1.6))
 """The camera's window on the hills, in x and y: the bubble and the shear layer above it."""
-HEIGHT, SPEED = 0.0127, 44.2
-"""The step's, in m and m/s."""
-STEP_REATTACHMENT = 6.26, 0.10
-NOZZLE_TAP = [0.032, 0.006, 0]
-"""Where its pressures are taken from."""
-NOZZLE_INFLOW = 0.5984, 0.006
-"""Metered, in m/s. Its error is not published with the data, and is taken as 1%."""
-
-
-class Number(NamedTuple):
-    """An engineering number, as a run found it and as it is."""
-
-    baseline: float
-    posterior: float
-    std: float
-    truth: float
-    truth_sigma: float
-
-    @property
-    def miss(self) -> float:
-        """In standard deviations, with the truth's own."""
-        return (self.posterior - self.truth) / np.hypot(self.std, self.truth_sigma)
-
-    @property
-    def bar(self) -> float:
-        """The standard deviation, over the baseline's error."""
-        return self.std / abs(self.baseline - self.truth)
 
 
 def keep(name: str, found: dict, truth: float, truth_sigma: float = 0.0) -> None:
@@ -68,40 +41,6 @@ def keep(name: str, found: dict, truth: float, truth_sigma: float = 0.0) -> None
     kept = json.loads(path.read_text()) if path.exists() else {}
     kept[name] = [found["baseline"], found["posterior"], found["std"], truth, truth_sigma]
     path.write_text(json.dumps(kept))
-
-
-def unseen(name: str, run: Path) -> None:
-    """Print, for each kind of held-out value and for all, its error and its share in the band."""
-    found = read_predictions(run / "predictions.csv")
-    is_unseen, rows = found["use"] == HELD_OUT, []
-    sigma = found.get("band_sigma", found["sigma"])
-    for kind in [*np.unique(found["quantity"][is_unseen]), "all"]:
-        own = is_unseen & ((found["quantity"] == kind) | (kind == "all"))
-        before, after = (
-            found[key][own] - found["measured"][own] for key in ("baseline", "posterior")
-        )
-        misses = np.abs(after) / np.hypot(found["std"][own], sigma[own])
-        ratio = float(np.linalg.norm(after) / np.linalg.norm(before))
-        rows.append([kind, own.sum(), ratio, f"{np.mean(misses <= BAND):.0%}", np.sum(misses > 3)])
-    table([name, "values", "error over the baseline's", "in the band", "beyond 3"], rows)
-    print(f"\n{summary_of(run)['solves']} solves. Warnings: {warnings_of(run) or 'none'}.")
-
-
-def hills(data: Path) -> None:
-    """Twenty probes on a grid, which is stretched with the hill."""
-    rows, places = [], np.loadtxt(data / "hills_dns_probes.csv", delimiter=",", skiprows=1)[:, :2]
-    for width in HILLS:
-        flow = Hills(ROOT, data, width)
-        points = np.column_stack([flow.stretched(places[:, 0]), places[:, 1]])
-        columns = *points.T, *flow.truth(points).T[:2], 0.01
-        probes = write(ROOT / f"hills-{width}.csv", "x,y,Ux,Uy,sigma", *columns)
-        run = proposed_run(ROOT / f"hills-{width}", flow.case, [probes])
-        *ends, spacing = flow.bubble()
-        for name, end in zip(("separation", "reattachment"), ends, strict=True):
-            keep(f"hills {width}: {name}", summary_of(run)["quantities"][name], end, spacing / 2)
-        figures = against(run, flow.truth, {"Ux": [0], "Uy": [1]}).values()
-        rows.append([width, *map(in_words, figures), summary_of(run)["solves"], warnings_of(run)])
-    table(["hills' width", "Ux", "Uy", "solves", "warnings"], rows)
 
 
 def plane(data: Path, seeds: int = 10) -> None:
@@ -126,77 +65,15 @@ def plane(data: Path, seeds: int = 10) -> None:
     table(["plane", "Ux"], rows)
 
 
-def _step_case() -> Path:
-    return solved(
-        ROOT / "step-case", lambda folder: examples.meshed("backwardFacingStep2D", folder)
-    )
-
-
-def step_profiles(data: Path) -> np.ndarray:
-    """The columns x, y, Ux and Uy of the step experiment's five stations, in SI."""
-    rows = []
-    text = (data / "step_experiment/profiles.exp.dat").read_text()
-    for station, zone in re.findall(r'x/H=(-?\d+)"([^z]*)', text):
-        lines = zone.strip().split("\n")
-        rows += [[float(station), *map(float, line.split()[1:4])] for line in lines]
-    return np.transpose(np.multiply(rows, [HEIGHT, HEIGHT, SPEED, SPEED]))
-
-
-def step(data: Path) -> None:
-    """u and v at three stations are fitted, with a sigma of 1% of Uref. All else is unseen."""
-    files = (data / "step_experiment").absolute()
-    columns = step_profiles(data)
-    is_unseen, header = np.isin(np.round(columns[0] / HEIGHT), (4, 10)), "x,y,Ux,Uy,sigma"
-    fitted = write(ROOT / "step.csv", header, *columns[:, ~is_unseen], 0.01 * SPEED)
-    others = write(ROOT / "step-unseen.csv", header, *columns[:, is_unseen], 0.01 * SPEED)
-    more = _held_out(others, files / "cf.exp.dat", files / "cp.expnew.dat")
-    flags = "--length", HEIGHT, "--speed", SPEED
-    level = f"pressure_reference = [{40 * HEIGHT}, 0, 0]"
-    run = proposed_run(ROOT / "step", _step_case(), [fitted], flags, more, level)
-    found = summary_of(run)["quantities"]["reattachment"]
-    keep("step, three stations: reattachment", found, *STEP_REATTACHMENT)
-    unseen("step", run)
-
-
 def archive(data: Path) -> None:
     """The step from its files of velocity, pressure and friction, as published."""
     files = sorted((data / "step_experiment").glob("*.dat"), reverse=True)
-    run = proposed_run(
-        ROOT / "archive", _step_case(), files, ("--length", HEIGHT, "--speed", SPEED)
-    )
+    case = solved(ROOT / "step-case", partial(examples.meshed, "backwardFacingStep2D"))
+    flags = "--length", STEP_HEIGHT, "--speed", STEP_SPEED
+    run = proposed_run(ROOT / "archive", case, files, flags)
     found = summary_of(run)["quantities"]["reattachment"]
     keep("step, all files: reattachment", found, *STEP_REATTACHMENT)
     print(f"\nAll files: {summary_of(run)['solves']} solves. Warnings: {warnings_of(run)}.")
-
-
-def nozzle(data: Path) -> None:
-    """PIV at four stations is fitted. That at eight others, and the wall's pressure, is unseen."""
-
-    def meshed(folder: Path) -> Path:
-        shutil.copytree(Path(__file__).with_name("nozzle"), folder)
-        find_openfoam().run(["blockMesh"], folder, folder)
-        return folder
-
-    files, case = (data / "nozzle_experiment").absolute(), solved(ROOT / "nozzle-case", meshed)
-    more = _held_out(files / "unseen.csv", files / "pressure.csv")
-    x, y, difference, sigma = np.loadtxt(files / "pressure.csv", delimiter=",", skiprows=1)[0]
-    more += f"""
-[[quantities]]
-name = "taps"
-kind = "pressure-drop"
-points = [[{x}, {y}, 0], {NOZZLE_TAP}]
-"""
-    level = f"pressure_reference = {NOZZLE_TAP}"
-    run = proposed_run(ROOT / "nozzle", case, [files / "fitted.csv"], (), more, level)
-    keep("nozzle: pressure difference", summary_of(run)["quantities"]["taps"], difference, sigma)
-    keep("nozzle: inflow", summary_of(run)["inflow"]["speed"], *NOZZLE_INFLOW)
-    unseen("nozzle", run)
-
-
-def slab(data: Path) -> None:
-    files, case = (data / "slab_experiment").absolute(), bodies.solved("slab", ROOT, data) / "case"
-    more = _held_out(files / "unseen.csv")
-    unseen("slab", proposed_run(ROOT / "slab-study", case, [files / "fitted.csv"], more=more))
 
 
 def twins(data: Path) -> None:
@@ -240,10 +117,6 @@ def truths(data: Path, count: int = 30) -> None:
     table([f"{count} truths", "in the band"], rows)
 
 
-def _held_out(*files: Path) -> str:
-    return "".join(f"\n[[validation.files]]\nfile = {json.dumps(str(each))}\n" for each in files)
-
-
 def numbers(data: Path) -> None:
     """The table of those that the other parts have found."""
     kept = json.loads((ROOT / "numbers.json").read_text())
@@ -268,7 +141,7 @@ def numbers(data: Path) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    parts = [hills, plane, step, archive, nozzle, slab, twins, numbers, truths]
+    parts = [plane, archive, twins, numbers, truths]
     run_parts(__doc__, ROOT, parts, arguments)
 
 

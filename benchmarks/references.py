@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import griddata
@@ -30,6 +31,30 @@ HILLS = {
 """For each factor on the hill's width: the DNS, and its volume mean of Ux."""
 DNS_COLUMNS = 99
 """Its files go down the domain in rows of so many points."""
+STEP_HEIGHT, STEP_SPEED = 0.0127, 44.2
+"""Of the Driver-Seegmiller experiment, in m and m/s."""
+STEP_REATTACHMENT = 6.26, 0.10
+"""As measured, with its error, in step heights."""
+
+
+class Number(NamedTuple):
+    """An engineering number, as a run found it and as it is."""
+
+    baseline: float
+    posterior: float
+    std: float
+    truth: float
+    truth_sigma: float
+
+    @property
+    def miss(self) -> float:
+        """In standard deviations, with the truth's own."""
+        return (self.posterior - self.truth) / np.hypot(self.std, self.truth_sigma)
+
+    @property
+    def bar(self) -> float:
+        """The standard deviation, over the baseline's error."""
+        return self.std / abs(self.baseline - self.truth)
 
 
 def command(folder: Path, *arguments) -> None:
@@ -112,6 +137,16 @@ def against(run: Path, truth: Callable, groups: dict[str, list[int]]) -> dict[st
 def in_words(figures: np.ndarray) -> str:
     """One of `against`'s."""
     return "{:.2%} → {:.2%}; {:.0%} covered".format(*figures)
+
+
+def step_profiles(data: Path) -> np.ndarray:
+    """The columns x, y, Ux and Uy of the step experiment's five stations, in SI."""
+    rows = []
+    text = (data / "step_experiment/profiles.exp.dat").read_text()
+    for station, zone in re.findall(r'x/H=(-?\d+)"([^z]*)', text):
+        lines = zone.strip().split("\n")
+        rows += [[float(station), *map(float, line.split()[1:4])] for line in lines]
+    return np.transpose(np.multiply(rows, [STEP_HEIGHT, STEP_HEIGHT, STEP_SPEED, STEP_SPEED]))
 
 
 class Hills:

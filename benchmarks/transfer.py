@@ -9,13 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import bodies, error_bars, examples
+from benchmarks import bodies, examples
 from benchmarks.common import edit, run_parts, table
 from benchmarks.references import (
     HILLS,
+    STEP_HEIGHT,
+    STEP_REATTACHMENT,
+    STEP_SPEED,
     Hills,
+    Number,
     against,
     solved,
+    step_profiles,
     summary_of,
     warnings_of,
     write,
@@ -75,9 +80,7 @@ def _error(run: Path, truth: Callable) -> tuple[float, float]:
 
 def _reattachment(run: Path, truth: float, truth_sigma: float) -> list[str]:
     found = summary_of(run)["quantities"]["reattachment"]
-    number = error_bars.Number(
-        found["baseline"], found["posterior"], found["std"], truth, truth_sigma
-    )
+    number = Number(found["baseline"], found["posterior"], found["std"], truth, truth_sigma)
     result = f"{number.baseline:.2f} → {number.posterior:.2f} ± {number.std:.2f} ({truth:.2f})"
     return [result, f"{number.miss:+.1f}"]
 
@@ -199,17 +202,17 @@ def _held_out(*files: Path) -> str:
 def step(data: Path) -> None:
     """From the standard hill to the Driver-Seegmiller experiment's five stations."""
     case = solved(ROOT / "step-case", lambda path: examples.meshed("backwardFacingStep2D", path))
-    columns = *error_bars.step_profiles(data), 0.01 * error_bars.SPEED
+    columns = *step_profiles(data), 0.01 * STEP_SPEED
     profiles = write(ROOT / "step.csv", "x,y,Ux,Uy,sigma", *columns)
     run = study_run(
         "step",
         case,
         sources=[measured_hill(data, STANDARD)],
-        reference={"length": error_bars.HEIGHT, "speed": error_bars.SPEED},
+        reference={"length": STEP_HEIGHT, "speed": STEP_SPEED},
         more=_held_out(profiles),
     )
     _unlike("step", run)
-    table(["reattachment (measured)", "miss"], [_reattachment(run, *error_bars.STEP_REATTACHMENT)])
+    table(["reattachment (measured)", "miss"], [_reattachment(run, *STEP_REATTACHMENT)])
 
 
 def slab(data: Path) -> None:

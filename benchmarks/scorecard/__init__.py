@@ -1,0 +1,1 @@
+"""What `init` proposes, scored on every real flow beside a rival with no physics."""
