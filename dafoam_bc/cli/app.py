@@ -79,6 +79,9 @@ def init(
     bashrc: Bashrc = None,
     length: Annotated[float | None, typer.Option(help="The H of x/H in those files.")] = None,
     speed: Annotated[float | None, typer.Option(help="The Uref of u/Uref, Cp and Cf.")] = None,
+    density: Annotated[
+        float | None, typer.Option(help="In kg/m3, for pressures and stresses in Pa.")
+    ] = None,
 ) -> None:
     """Write study.toml here, with settings proposed from the case."""
     from dafoam_bc.commands.init import write_study
@@ -86,7 +89,7 @@ def init(
     given = {
         key: value for key, value in (("length", length), ("speed", speed)) if value is not None
     }
-    write_study(Path("study.toml"), case, observations or [], bashrc, given, sources or [])
+    write_study(Path("study.toml"), case, observations or [], bashrc, given, sources or [], density)
     if observations or sources:
         print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
     else:

@@ -4,7 +4,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,15 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.measured.reader import Reader
+from dafoam_bc.measured.reader import Reader, first_reading
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.problem import own_sources, staged_case
 from dafoam_bc.problem.workspace import Workspace, open_workspace
 from dafoam_bc.proposal.text import Draft, study_text
 from dafoam_bc.reading.compass import USUAL_NORTH
 from dafoam_bc.reading.tables.limits import matching
+from dafoam_bc.reading.tables.source import UNIT
+from dafoam_bc.reading.tables.units import KINEMATIC
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import RunFolder
 from dafoam_bc.transfer.carrying import Carrying
@@ -39,6 +41,7 @@ def write_study(
     bashrc: Path | None = None,
     reference: Mapping[str, float] | None = None,
     sources: Sequence[Path] = (),
+    density: float | None = None,
 ) -> None:
     """Write the study file `path`.
 
@@ -47,12 +50,15 @@ def write_study(
     Args:
         reference: the keys of that table.
         sources: finished runs, or their corrections, to carry over.
+        density: in kg/m3.
     """
     here = path.parent.resolve()
     _check_place(path, case, sources)
     table = _given_keys(here, case, observations, sources)
     if reference:
         table["reference"] = dict(reference)
+    if density is not None:
+        table["observations"]["density"] = density
     if bashrc:
         table["openfoam"] = {"bashrc": str(bashrc.absolute())}
     settings = settings_from(table, here, path, needs_measurements=False)
@@ -62,12 +68,15 @@ def write_study(
         in_scratch = settings.model_copy(update={"output": Path(scratch)})
         with open_workspace(in_scratch) as workspace:
             staged = staged_case(workspace)
+            prober = Prober(staged)
+            _write_down_columns(table["observations"]["files"], settings, prober)
+            settings = settings_from(table, here, path, needs_measurements=False)
             draft = Draft(
                 name=path.name,
                 table=table,
                 settings=settings,
                 case=staged,
-                probes=_probes(settings, staged, faults) if observations else None,
+                probes=_probes(settings, prober, faults) if observations else None,
                 carried=_carried(workspace, staged) if sources else None,
             )
             text = study_text(draft)
@@ -101,7 +110,10 @@ def _given_keys(
     """Those that name files, for a study in the folder `here`."""
 
     def named(path: Path) -> str:
-        return str(path) if path.is_absolute() else os.path.relpath(path.resolve(), here)
+        name = str(path) if path.is_absolute() else os.path.relpath(path.resolve(), here)
+        if name != name.encode(errors="replace").decode():
+            raise InputError(f"The name {name!r} is not in UTF-8, as a study must be. Rename it.")
+        return name
 
     files: list[dict[str, Any]] = [
         {"file": named(each), "north": list(USUAL_NORTH)} for each in observations
@@ -150,10 +162,23 @@ def _stoppable() -> Iterator[None]:
         raise Stopped("Stopped. Nothing was written.") from None
 
 
-def _probes(settings: Settings, case: Case, faults: Faults) -> Probes | None:
+def _write_down_columns(files: list[dict[str, Any]], settings: Settings, prober: Prober) -> None:
+    """Add `read` to the keys of each file that can be read. The others' faults come later."""
+    for keys, file in zip(files, settings.observations.all_files, strict=True):
+        with suppress(InputError):
+            read = first_reading(Reader(settings).source(file), prober.defaults, Faults()).read
+            keys["read"] = {
+                name: e._asdict() | {"assumed": [*e.assumed]} for name, e in read.items()
+            }
+            for line in keys["read"].values() if settings.observations.density else ():
+                if line["unit"] == KINEMATIC and UNIT in line["assumed"]:
+                    line["unit"] = "Pa"  # why else would a density be given?
+
+
+def _probes(settings: Settings, prober: Prober, faults: Faults) -> Probes | None:
     """The measurements, or None if they have faults."""
     with faults.gather():
-        probes = Reader(settings).probes(Prober(case))
+        probes = Reader(settings).probes(prober)
         if probes.assumed_sigmas:
             log.warning(
                 f"Some values have no sigma, so {OWN_SCALE_ERRORS['full_scale_error']:.0%} of the "

@@ -51,9 +51,18 @@ def _point_or_unknown(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
     return value if value == UNKNOWN else check(value)
 
 
+class ReadColumn(Table):
+    """A line of `read`: which column holds a quantity, in what unit, and what is a guess."""
+
+    column: str | int
+    unit: str | None = None
+    assumed: Annotated[list[Literal["name", "unit"]], BeforeValidator(as_list)] = []
+
+
 class Reading(Table):
     """How to read a file of measurements."""
 
+    read: dict[str, ReadColumn] | None = None
     columns: dict[str, str | int] = {}
     constants: dict[str, float] = {}
     scale: dict[str, float] = {}

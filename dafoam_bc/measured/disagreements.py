@@ -13,6 +13,7 @@ from dafoam_bc.measured.loaded import LoadedFile, joined
 from dafoam_bc.measured.spots import in_two_files, point_numbers, spot_numbers
 from dafoam_bc.observations.kinds import PRESSURES
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.stations import at_stations
 from dafoam_bc.reading.rows import conditions
 from dafoam_bc.reading.rows.groups import MOST_GROUPS, grouping, how_to_choose, listed
 from dafoam_bc.reading.rows.one_flow import NEXT_STATION
@@ -31,14 +32,19 @@ _OVERLAP = 0.1
 _SIDES = re.compile(r"(?i)upper|lower|top|bottom|suction|pressure|left|right")
 
 
-def check_one_flow(files: list[LoadedFile], is_floating: np.ndarray, faults: Faults) -> None:
+def check_one_flow(
+    files: list[LoadedFile], is_floating: np.ndarray, mesh_size: float, faults: Faults
+) -> None:
     """Add a fault for each file, or pair of files, that holds several operating conditions.
 
     Args:
         is_floating: (files,), whether the level of each one's pressures is unknown.
+        mesh_size: its largest extent, in m.
     """
     for file in files:
-        if len(file.measured) and (fault := _at_repeated_points(file) or _between_points(file)):
+        if len(file.measured) and (
+            fault := _at_repeated_points(file, mesh_size) or _between_points(file)
+        ):
             faults.append(fault)
     for first, second in combinations(files, 2):
         faults.extend(_in_settings(first, second))
@@ -75,9 +81,11 @@ def _is_chosen(file: LoadedFile, groups: Grouping) -> bool:
     return conditions.is_in(groups.title, file.source.where)
 
 
-def _at_repeated_points(file: LoadedFile) -> str | None:
+def _at_repeated_points(file: LoadedFile, mesh_size: float) -> str | None:
     measured = file.measured
-    spots = spot_numbers(measured, point_numbers(measured))
+    visits = np.flatnonzero(measured.kinds == measured.kinds[0])
+    steady = replace(measured, points=at_stations(measured.points, visits, mesh_size))
+    spots = spot_numbers(measured, point_numbers(steady))
     counts = np.bincount(spots)
     if counts.max() == 1:
         return None

@@ -50,7 +50,7 @@ def load_file(
                 part = replace(part, valid=part.valid & ~zero)
             yield part[part.valid] if source.snapshots else part
 
-    measured = _averaged(source, parts(), account) if source.snapshots else next(parts())
+    measured = _averaged(source, parts(), prober, account) if source.snapshots else next(parts())
     account.is_relative = bool((measured.kinds == "Cp").any())
     lost = Faults() if drop_outside else faults
     measured = on_walls(measured, source, prober, lost, account)
@@ -92,12 +92,14 @@ def _are_off_walls(points: np.ndarray, prober: Prober) -> np.ndarray:
     return (distance > _ON_THE_WALL * depth) | (prober.locator.cells(points) < 0)
 
 
-def _averaged(source: DataFile, parts: Iterator[Measurements], account: Account) -> Measurements:
-    mean, counts = over_snapshots(parts)
+def _averaged(
+    source: DataFile, parts: Iterator[Measurements], prober: Prober, account: Account
+) -> Measurements:
+    mean, counts = over_snapshots(parts, prober.mesh_size)
     if counts.max(initial=0) < LEAST_SNAPSHOTS:
         raise InputError(
-            f"{source.path}: no point has {LEAST_SNAPSHOTS} valid snapshots, at exactly the same "
-            "position. Give more, with a pattern such as B*.txt, or remove `snapshots`."
+            f"{source.path}: no point has {LEAST_SNAPSHOTS} valid snapshots. "
+            "Give more, with a pattern such as B*.txt, or remove `snapshots`."
         )
     enough = counts >= LEAST_SNAPSHOTS
     account.leave_out(f"valid in under {LEAST_SNAPSHOTS} snapshots", mean.rows[~enough])

@@ -31,9 +31,10 @@ from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.quantity import Quantity
+from dafoam_bc.reading.declared import warn_of_assumptions
 from dafoam_bc.reading.extraction import read_measurements
 from dafoam_bc.reading.tables.limits import matching
-from dafoam_bc.reading.tables.source import Account, DataFile
+from dafoam_bc.reading.tables.source import Account, DataFile, Declared
 from dafoam_bc.reading.tables.units import Reference
 
 
@@ -45,6 +46,7 @@ class Reader:
 
     def source(self, file: FileSettings) -> DataFile:
         keys = {key: getattr(file, key) for key in Reading.model_fields}
+        keys["read"] = {name: Declared(**dict(each)) for name, each in (file.read or {}).items()}
         return DataFile(
             file.file,
             density=self.settings.observations.density,
@@ -56,8 +58,7 @@ class Reader:
         """Add what faults can be found in the measurements when the case has its own."""
         for source in map(self.source, self.settings.observations.all_files):
             with faults.gather():
-                first = replace(source, path=matching(source.path)[0])
-                read_measurements(first, np.zeros(3), faults, Account(source.path))
+                first_reading(source, np.zeros(3), faults)
 
     def probes(self, prober: Prober, held_out: Files | None = None) -> Probes:
         """Read, place and weigh the files to be fitted, or those `held_out`."""
@@ -120,15 +121,16 @@ class Reader:
         faults.raise_any()
         if covariance is None:  # which would say itself what values have in common
             files = without_copies(files, prober.locator)
-        check_one_flow(files, floating_levels(files, settings), faults)
+        check_one_flow(files, floating_levels(files, settings), prober.mesh_size, faults)
         faults.raise_any()
         return Checked(files, covariance, assumed_sigmas, reference)
 
     def _of_files(self, checked: Checked, fitted: list[Quantity], prober: Prober) -> Probes:
         files, operator = _with_operator(checked.files, prober, checked.reference)
         accounts = [file.account for file in files]
-        for account in accounts:
-            account.tell()
+        for file in files:
+            warn_of_assumptions(file.source, file.account)
+            file.account.tell()
         measured, origins = joined(files)
         sources = [
             (file.errors, np.flatnonzero(origins == number))
@@ -205,6 +207,13 @@ class Reader:
             at_probes = np.zeros(len(measured or ()))
         in_quantities = [each.jump(jumps, each.wanted.measured or 0.0) for each in fitted]
         return self._mesh_error * np.append(at_probes, in_quantities)
+
+
+def first_reading(source: DataFile, defaults: np.ndarray, faults: Faults) -> Account:
+    """What is made of a file, or of the first of a pattern, before it is placed in a mesh."""
+    account = Account(source.path)
+    read_measurements(replace(source, path=matching(source.path)[0]), defaults, faults, account)
+    return account
 
 
 def _with_operator(

@@ -43,6 +43,7 @@ def stored_measurements(path: Path, sources: Sequence[tuple[DataFile, Errors]]) 
             valid=np.ones(len(zones), bool),
         )
         account = Account(source.path, **arrays[f"{number}.account.json"])
+        account.read = {name: each for name, each in source.read.items() if name in account.titles}
         files.append(LoadedFile(source, errors, account, measured))
     assumed_sigmas = bool(arrays["assumed_sigmas"])
     return Checked(files, arrays.get("covariance"), assumed_sigmas, arrays.get("reference"))

@@ -9,6 +9,7 @@ from dafoam_bc.inversion.correlation import correlation
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.profiles import in_order
+from dafoam_bc.observations.stations import at_stations
 
 LEAST_SNAPSHOTS = 3
 """Fewer give no idea of their scatter."""
@@ -21,7 +22,9 @@ _POOLED = 4
 of them, some points would seem exact by chance."""
 
 
-def over_snapshots(parts: Iterable[Measurements]) -> tuple[Measurements, np.ndarray]:
+def over_snapshots(
+    parts: Iterable[Measurements], mesh_size: float = 0.0
+) -> tuple[Measurements, np.ndarray]:
     """Each point's mean, and how many values each mean has.
 
     Its sigma is the standard error together with the snapshots' own sigma, if they state one. That
@@ -29,8 +32,10 @@ def over_snapshots(parts: Iterable[Measurements]) -> tuple[Measurements, np.ndar
 
     The values must be in the order of time. If successive ones have a correlation r, then n of them
     are worth n (1 - r) / (1 + r).
+
+    Positions that only jitter are one point. `mesh_size` is as for `at_stations`.
     """
-    places, index, series, stated_variance = _series(parts)
+    places, index, series, stated_variance = _series(parts, mesh_size)
     counts = np.bincount(index)
     mean = np.bincount(index, series) / counts
     squares = np.bincount(index, (series - mean[index]) ** 2)
@@ -46,7 +51,7 @@ def over_snapshots(parts: Iterable[Measurements]) -> tuple[Measurements, np.ndar
 
 
 def _series(
-    parts: Iterable[Measurements],
+    parts: Iterable[Measurements], mesh_size: float
 ) -> tuple[Measurements, np.ndarray, np.ndarray, np.ndarray]:
     """Gather the snapshots, of each of which only the values are kept.
 
@@ -73,6 +78,13 @@ def _series(
         sums[1] += np.bincount(own[is_stated], part.sigma[is_stated] ** 2, len(places))
     assert places is not None
     index = np.concatenate(indices)
+    if len(index):
+        visits = index[(places.kinds == places.kinds[0])[index]]
+        places = replace(places, points=at_stations(places.points, visits, mesh_size))
+        numbers = in_order(_keys(places))
+        places = places[np.unique(numbers, return_index=True)[1]]
+        index = numbers.astype(np.int32)[index]
+        sums = np.array([np.bincount(numbers, each) for each in sums])
     order = np.argsort(index, kind="stable")
     stated_variance = sums[1] / np.where(sums[0] > 0, sums[0], np.nan)
     return places, index[order], np.concatenate(values)[order], stated_variance

@@ -38,6 +38,7 @@ class Prober:
         self.locator = Locator(self.mesh)
         self.defaults = np.where(thin_axes(self.mesh), self.mesh.centres[0], np.nan)
         """The coordinates that a file may leave out, and NaN for the others."""
+        self.mesh_size = float(np.ptp(self.mesh.points, axis=0).max())
         self.walls = self.mesh.faces_of([patch for patch in self.mesh.patches if patch.is_wall])
 
     def misplaced(self, probes: Measurements, faults: Faults | None) -> np.ndarray:

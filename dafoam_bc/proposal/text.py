@@ -1,6 +1,5 @@
 """The text of the study that `init` proposes, with a comment on each key."""
 
-import json
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.proposal import rules
 from dafoam_bc.quantities.proposals import proposed_quantities
 from dafoam_bc.quantities.quantity import ENDS
+from dafoam_bc.reading.tables.source import Declared, quoted
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.unknowns.case_prior import LOCAL
 from dafoam_bc.unknowns.priors.boundaries import patch_constraints
@@ -51,6 +51,7 @@ seed = 0
 max_iterations = {inversion.max_iterations}
 {openfoam}"""
 _NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
+_READ = "# What is read from it. Check any line with `assumed`, and then strike that out.\n"
 _QUANTITIES = "\n# Each of these is reported with an error bar.\n"
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
@@ -86,6 +87,8 @@ _COMMENTS = {
     "observations.full_scale_error": "a value with no sigma gets this share of the largest like it",
     "observations.relative_error": "plus this share of itself",
     "observations.absolute_error": "plus this",
+    "observations.density": "in kg/m3, for pressures and stresses in Pa",
+    "inflow.patches": "those whose velocity is inferred",
     "observations.north": "for its compass directions",
     "observations.snapshots": "the files are averaged",
     "observations.average_to_mesh": "there are several vectors to a cell",
@@ -154,11 +157,6 @@ def study_text(draft: Draft) -> str:
     )
 
 
-def quoted(text: object) -> str:
-    """Write text, a number or a list as TOML."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
 def _boundaries(case: Case) -> str:
     return "".join(
         f"# {quoted(patch.name)} = {quoted(choice.constraint)}  # {choice.source}\n"
@@ -171,6 +169,7 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     """The keys of each file, and those for all of them."""
     files = [dict(each) for each in draft.table["observations"]["files"]]
     errors = Keys(OWN_SCALE_ERRORS, mesh_error=rules.MESH_ERROR)
+    errors["density"] = draft.settings.observations.density
     if draft.predicted_from:
         errors["mesh_error"] = rules.predicted_mesh_error(draft.predicted_from)
     if (probes := draft.probes) is None:
@@ -216,6 +215,9 @@ def _lines(table: str, keys: dict[str, Any]) -> str:
     """Write those of a table's keys that have a value, each with its comment."""
     lines = ""
     for key, value in keys.items():
+        if key == "read":
+            lines += _READ + "".join(f"{Declared(**value[name]).line(name)}\n" for name in value)
+            continue
         text = quoted(value)
         comment = _COMMENTS.get(f"{table}.{key}")
         if isinstance(value, dict):

@@ -3,17 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 from dafoam_bc.reading.rivals import without_rivals
 from dafoam_bc.reading.rows.one_flow import choosing_columns
-from dafoam_bc.reading.tables.headings import canonical
-from dafoam_bc.reading.tables.source import Account, Column, DataFile, RawTable
+from dafoam_bc.reading.tables.headings import MEASURED, canonical
+from dafoam_bc.reading.tables.source import VTK, Account, Column, DataFile, Declared, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR, split_unit
 
 _DIMENSIONAL = {"Cp": PRESSURES, "Cf": (SHEAR[3], SHEAR[0], FOAM_SHEAR[0])}
 """The columns that say what a coefficient says."""
+_NO_VELOCITY = re.compile("normal|vort|curl|grad|rms|std|fluct|prime|displ|force|stress|uncert|err")
 
 
 def offered(titles: list[str]) -> str:
@@ -50,6 +52,63 @@ def find_columns(
         constants: the names that the study gives a value.
     """
     found = {name: _chosen(source, table, key) for name, key in source.columns.items()}
+    if source.read:
+        found = _as_declared(source, table, wanted, constants, found, account)
+    else:
+        found = _guessed(source, table, wanted, constants, found, account)
+    if not found:
+        raise InputError(
+            f"{source.path} has no column that is known by its heading. {offered(table.titles)} "
+            "Say which is which, as in columns = { y = 1, Ux = 2 }."
+        )
+    return dict(sorted(found.items(), key=lambda item: item[1].index))
+
+
+def _as_declared(
+    source: DataFile,
+    table: RawTable,
+    wanted: Collection[str],
+    constants: Collection[str],
+    chosen: dict[str, Column],
+    account: Account,
+) -> dict[str, Column]:
+    """Add those of `read` to the `chosen` ones. `columns`, `ignore` and `constants` overrule it."""
+    found = dict(chosen)
+    free = [each for each in candidates(source, table) if each not in chosen.values()]
+    for name, line in source.read.items():
+        if (
+            name not in (*chosen, *constants)
+            and (own := _chosen(source, table, line.column)) in free
+        ):
+            found[name] = own
+    notes = Account(source.path)
+    with suppress(InputError):  # what could not be guessed has been declared
+        guessed = _guessed(source, table, wanted, constants, chosen, notes)
+        if found.keys() & {*wanted} <= guessed.keys():  # so its doubts still stand
+            account.warnings += notes.warnings
+            account.remarks += notes.remarks
+        for name in [n for n in guessed if n not in found and guessed[n] not in found.values()]:
+            line = Declared(table.key_of(guessed[name]))
+            if name in COORDINATES:
+                found[name] = guessed[name]
+            else:
+                account.warnings.append(
+                    f"'{line.column}' is not used, as `read` does not name it. Add "
+                    f"{line.line(name)}, or `ignore` it."
+                )
+    return found
+
+
+def _guessed(
+    source: DataFile,
+    table: RawTable,
+    wanted: Collection[str],
+    constants: Collection[str],
+    chosen: dict[str, Column],
+    account: Account,
+) -> dict[str, Column]:
+    """Add to the `chosen` columns those that are known by their headings."""
+    found = dict(chosen)
     others = [column for column in candidates(source, table) if column not in found.values()]
     choosing = choosing_columns(source, table).values()
     named = [
@@ -78,12 +137,17 @@ def find_columns(
 
     for column in others:
         _check_coordinate(source, column, {*found, *constants})
-    if not found:
-        raise InputError(
-            f"{source.path} has no column that is known by its heading. {offered(table.titles)} "
-            "Say which is which, as in columns = { y = 1, Ux = 2 }."
-        )
-    return dict(sorted(found.items(), key=lambda item: item[1].index))
+    if table.format == VTK and VELOCITY[0] in wanted and not found.keys() & set(MEASURED):
+        found |= _only_vectors(others)
+    return found
+
+
+def _only_vectors(columns: list[Column]) -> dict[str, Column]:
+    """The components of a VTK file's one vector field, which is then likely the velocity."""
+    unknown = [e for e in columns if not (e.heading.meaning or _NO_VELOCITY.search(e.stem))]
+    parts = [each for each in unknown if re.search("_[xyz]$", split_unit(each.title)[0])]
+    is_one = len({each.stem[:-1] for each in parts}) == 1
+    return {f"U{each.stem[-1]}": each for each in parts} if is_one else {}
 
 
 def _chosen(source: DataFile, table: RawTable, key: str | int) -> Column:
@@ -91,7 +155,9 @@ def _chosen(source: DataFile, table: RawTable, key: str | int) -> Column:
     matches = [column for column in matches if column.title == key] or matches
     if len(matches) != 1:
         raise InputError(
-            f"{source.path} has {len(matches)} columns '{key}'. {nearest(str(key), table.titles)}"
+            f"{source.path} has {len(matches)} columns '{key}', which the study names. "
+            + nearest(str(key), table.titles)
+            + (" To have the columns found anew, delete the `read` lines." if source.read else "")
         )
     return matches[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.turning import Values
-from dafoam_bc.reading.tables.headings import MEASURED, bare
+from dafoam_bc.reading.tables.headings import MEASURED
 from dafoam_bc.reading.tables.numbers import is_value, loose_numbers
 from dafoam_bc.reading.tables.source import Account, Column, DataFile
 from dafoam_bc.reading.tables.units import split_unit
@@ -44,7 +44,7 @@ def direction_column(
     if not is_speed_alone:
         return _with_unnamed_speed(columns, spare, bearings[0], account) if bearings else {}
     is_wind = columns["Umag"].heading.is_remote and "Umag" not in source.columns
-    if len(bearings) == 1 and (source.north or is_wind):
+    if len(bearings) == 1 and not source.read and (source.north or is_wind):
         return {BEARING: bearings[0]}
     angles = [each for each in spare if _ANGLES.fullmatch(_stem(each))]
     for column in (*bearings, *angles):
@@ -78,7 +78,7 @@ def is_bearing(column: Column) -> bool:
 
 
 def _stem(column: Column) -> str:
-    return re.sub(r"(?:deg|degrees|rad|°)$", "", bare(split_unit(column.title)[0]))
+    return re.sub(r"(?:deg|degrees|rad|°)$", "", column.stem)
 
 
 def radians(source: DataFile, column: Column, cells: np.ndarray | list[str]) -> np.ndarray:

@@ -53,6 +53,8 @@ def read_measurements(
     if not source.keep_invalid:
         _mark_blank_vectors(table, account)
     columns = _in_case_axes(source, table, names, faults, account)
+    if not source.keep_invalid:
+        columns = _without_idle(columns, defaults, account)
     kinds = np.array([each.kind for each in columns])
     values = np.column_stack([each.values for each in columns])
     sigma = np.column_stack([each.sigma for each in columns])
@@ -77,7 +79,7 @@ def _without_padding(
 ) -> list[str]:
     """VTK's vectors have three components, so a plane's third is written as zero if unmeasured.
 
-    Where the mesh is one cell thick, the coordinate is not `needed`, and the zeros are true.
+    Along an axis that is not `needed`, `_without_idle` deals with it.
     """
     padding = [
         component
@@ -91,6 +93,23 @@ def _without_padding(
         return names
     account.remarks.append(f"{' and '.join(padding)} is zero throughout, so it is left out.")
     return [name for name in names if name not in padding]
+
+
+def _without_idle(
+    columns: list[turning.Values], defaults: np.ndarray, account: Account
+) -> list[turning.Values]:
+    """Rule out zeros along an axis that the mesh is one cell thick in. They dilute the misfit."""
+    idle = [
+        each.kind
+        for each in columns
+        if each.kind in np.array([VELOCITY[:3], SHEAR[:3]])[:, ~np.isnan(defaults)]
+        and not np.nan_to_num(each.values[each.valid]).any()
+    ]
+    if not idle or len(idle) == len(columns):
+        return columns
+    account.remarks.append(f"{' and '.join(idle)} is zero throughout, so it is left out.")
+    account.read |= {n: e._replace(assumed=()) for n, e in account.read.items() if n in idle}
+    return [e._replace(valid=e.valid & (e.kind not in idle)) for e in columns]
 
 
 def _in_case_axes(

@@ -9,7 +9,7 @@ from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.reading.legend import declared_units
 from dafoam_bc.reading.tables import units
 from dafoam_bc.reading.tables.headings import heading
-from dafoam_bc.reading.tables.source import Account, DataFile, RawTable
+from dafoam_bc.reading.tables.source import UNIT, Account, DataFile, Declared, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, PERCENT, Reference
 
 _RATIOS = (*COORDINATES, *VELOCITY)
@@ -47,23 +47,32 @@ def factors_of(
     """
     factors: dict[str, float] = {}
     faults = Faults()
-    shares = {n for n, title in titles.items() if "sigma" in n and heading(title).unit == PERCENT}
+    given = {name: heading(title).unit for name, title in titles.items()}
+    given |= {name: each.unit for name, each in account.read.items() if name in titles}
+    shares = {name for name, unit in given.items() if "sigma" in name and unit == PERCENT}
 
     def factor(name: str, quantity: str) -> float:
         title = titles.get(name, name)
-        unit = heading(title).unit
+        unit = given.get(name)
         if name in shares:
             return source.scale.get(name, 1) / 100
         if name in source.scale:
             return source.scale[name]
+        # `init` writes the case's unit for a column with none, which may yet prove to be a ratio.
+        is_bare = unit == units.usual_unit(name) and not heading(title).unit
+        is_open = is_bare or units.says_nothing(unit)
         try:
-            is_open = units.says_nothing(unit) and not (source.normalised and quantity in _RATIOS)
-            if is_open and name == quantity and quantity in _RATIOS:
-                unit = _declared_symbol(source, title, quantity, table.comments, account)
-            if is_open and unit is None and name in titles and name not in from_study:
-                unit = _legend_unit(source, table.legend, name, title, quantity, account)
+            if is_open and source.normalised and quantity in _RATIOS:
+                unit = None
+            elif is_open:
+                if name == quantity and quantity in _RATIOS:
+                    unit = _declared_symbol(source, title, name, table.comments, account) or unit
+                if unit is None and name in titles and name not in from_study:
+                    unit = _legend_unit(source, table.legend, name, title, quantity, account)
             if name != quantity and units.says_nothing(unit):
                 return abs(factors.get(quantity, 1.0))
+            if name == quantity and name in account.read:
+                account.read[name] = _with_unit(source, table, name, unit, account.read[name])
             return _converted(source, title, quantity, unit, account)
         except ValueError as error:
             faults.append(f"{source.path}, column '{title}': {error}.")
@@ -85,6 +94,19 @@ def factors_of(
     measured = {name: title for name, title in titles.items() if name in quantities}
     _warn_of_unscaled(source, measured, factors, account)
     return Factors(factors, of_sigma, shares)
+
+
+def _with_unit(
+    source: DataFile, table: RawTable, name: str, unit: str | None, declared: Declared
+) -> Declared:
+    """With no unit it is in the case's. That is a guess for a pressure, which is usually in Pa."""
+    usual = units.usual_unit(name)
+    if not units.says_nothing(unit) or not usual or (source.normalised and name in _RATIOS):
+        return declared._replace(unit=unit or "-")
+    is_foams = "OpenFOAM" in table.format or name in units.FOAM_SHEAR
+    if unit or (usual == units.KINEMATIC and not is_foams):
+        declared = declared._replace(assumed=sorted({*declared.assumed, UNIT}))
+    return declared._replace(unit=usual)
 
 
 def _converted(
@@ -146,7 +168,7 @@ def _warn_of_unscaled(
     plain = [
         title
         for name, title in titles.items()
-        if name not in source.scale and factors[name] == 1 and heading(title).unit is None
+        if name not in source.scale and factors[name] == 1 and not heading(title).unit
     ]
     if scaled and plain:
         account.warnings.append(

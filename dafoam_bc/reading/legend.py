@@ -14,13 +14,6 @@ _UNIT = re.compile(
 )
 _OF_ANOTHER = re.compile(r"(?i)normali|divided|scaled|dimension|ratio|[/=]|\s\d")
 """After these, a unit is that of a reference or of a station."""
-_SPELLED = {
-    r"millimet(er|re)s?": "mm",
-    r"centimet(er|re)s?": "cm",
-    r"inches": "in",
-    r"feet": "ft",
-    r"pascals?": "Pa",
-}
 _ALL_OF_A_KIND = {
     units.COORDINATES: "(?:coordinates|positions|lengths|distances)",
     VELOCITY: "(?:velocities|speeds)",
@@ -42,7 +35,7 @@ def declared_units(legend: str, names: list[str], quantity: str) -> list[str]:
         if found:
             return _distinct(found)
     listed = " ".join(re.findall(r"(?im)^\W*units?\s*[:=](.*)", legend))
-    words = map(_abbreviated, re.split(r"[\s,;]+", listed))
+    words = [each.rstrip(".") for each in re.split(r"[\s,;]+", listed)]
     return _distinct([each for each in words if each != "in" and _suits(each, quantity)])
 
 
@@ -53,17 +46,10 @@ def _units_after(subject: str, legend: str) -> Iterator[str]:
         for mention in _UNIT.finditer(rest):
             if _OF_ANOTHER.search(rest[: mention.start()]):
                 break
-            unit = _abbreviated(mention[1] or mention[2] or mention[3])
+            unit = (mention[1] or mention[2] or mention[3]).rstrip(".")
             if units.is_unit(unit):
                 yield unit
                 break
-
-
-def _abbreviated(unit: str) -> str:
-    unit = unit.rstrip(".")
-    for words, short in _SPELLED.items():
-        unit = re.sub(f"(?i){words}", short, unit)
-    return unit
 
 
 def _suits(unit: str, quantity: str) -> bool:

@@ -1,18 +1,22 @@
 """Columns that are named like a measurement, and give way to another column or are none at all."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
 
 from dafoam_bc.observations.kinds import ON_WALLS, VELOCITY
 from dafoam_bc.reading.tables import units
-from dafoam_bc.reading.tables.headings import MEASURED, bare, heading
+from dafoam_bc.reading.tables.headings import MEASURED, heading
 from dafoam_bc.reading.tables.source import Account, Column, DataFile, RawTable, some
 
 _LEAST_RUN = 3
 """So many rows in turn with exactly one speed were not measured one by one."""
 _SAME = 0.01
 """Of a column's largest value: how far rounding may part it from itself in another unit."""
+_OF_A_RIG = re.compile(
+    r"(?:mean|avg)?(?:c[dlqt]|tsr|lambda|λ)(?:mean|avg)?|.*(?:power|torque|thrust).*"
+)
 _SEEN_ON_WALLS = (*ON_WALLS, *units.FOAM_SHEAR, *units.COEFFICIENTS)
 
 
@@ -22,19 +26,16 @@ def without_rivals(
     """Those of the `columns` that no other displaces."""
     columns = [each for each in columns if not _is_magnitude(each, columns)]
     columns = [each for each in columns if not _is_setting(each, columns, table)]
+    columns = _without_power_coefficients(table, columns, account)
     if not source.snapshots:
         columns = _without_instants(source, columns, account)
     return [each for each in columns if not _has_better_twin(each, columns, source, table)]
 
 
-def _stem(column: Column) -> str:
-    return bare(units.split_unit(column.title)[0])
-
-
 def _is_magnitude(column: Column, columns: list[Column]) -> bool:
     """Whether it is the `V` beside `Vx` and `Vy`, which is then no component."""
-    letter = _stem(column)
-    components = [each for each in columns if _stem(each) in (letter + axis for axis in "xyz")]
+    letter = column.stem
+    components = [each for each in columns if each.stem in (letter + axis for axis in "xyz")]
     return letter in ("u", "v") and len(components) > 1
 
 
@@ -54,7 +55,7 @@ def _is_setting(column: Column, columns: list[Column], table: RawTable) -> bool:
     if own.is_mean:
         is_lone = not any(e.heading.is_mean and e.heading.meaning in VELOCITY for e in others)
     else:
-        is_lone = own.meaning == "Umag" or (beside_taps and len(_stem(column)) == 1)
+        is_lone = own.meaning == "Umag" or (beside_taps and len(column.stem) == 1)
     if not is_lone or not (np.abs(speeds) > 0).all():
         return False
     is_held = np.diff(speeds) == 0
@@ -62,6 +63,22 @@ def _is_setting(column: Column, columns: list[Column], table: RawTable) -> bool:
     changes = [np.abs(np.diff(table.sample(each.index))) > 0 for each in others]
     varying = [each for each in changes if each.any()]
     return runs.min() >= _LEAST_RUN and bool(varying) and all(e[is_held].any() for e in varying)
+
+
+def _without_power_coefficients(
+    table: RawTable, columns: list[Column], account: Account
+) -> list[Column]:
+    """Beside velocities and a rig's loads, Cp is likelier a rotor's power than a pressure."""
+    loads = [each.title for each in table.columns if _OF_A_RIG.fullmatch(each.stem)]
+    if not (loads and any(each.heading.meaning in VELOCITY for each in columns)):
+        return columns
+    powers = [each for each in columns if each.heading.meaning == "Cp"]
+    for each in powers:
+        account.warnings.append(
+            f"Beside {some(loads)}, '{each.title}' may be a power coefficient, and is not fitted. "
+            "If it is a pressure, name it as Cp in `read`; if not, `ignore` it."
+        )
+    return [each for each in columns if each not in powers]
 
 
 def _without_instants(source: DataFile, columns: list[Column], account: Account) -> list[Column]:

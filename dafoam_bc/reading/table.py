@@ -10,6 +10,7 @@ from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.reading import compass, validity
 from dafoam_bc.reading.columns import candidates, find_columns
+from dafoam_bc.reading.declared import declare, for_formats
 from dafoam_bc.reading.factors import factors_of
 from dafoam_bc.reading.formats.recognising import raw_table
 from dafoam_bc.reading.rows.one_flow import (
@@ -19,6 +20,7 @@ from dafoam_bc.reading.rows.one_flow import (
 )
 from dafoam_bc.reading.rows.statistics import ends_with_its_mean, summary_rows
 from dafoam_bc.reading.rows.zones import chosen_rows, constant_columns
+from dafoam_bc.reading.spare import warn_of_unused
 from dafoam_bc.reading.tables.numbers import LARGEST, decimal_mark, is_number, number_in
 from dafoam_bc.reading.tables.source import ALONG_PROFILE, Account, Column, DataFile, RawTable
 from dafoam_bc.reading.tables.units import COORDINATES
@@ -75,7 +77,7 @@ def read_table(
     """
     wanted = {*COORDINATES, *quantities, "sigma", *(f"sigma_{name}" for name in quantities)}
     _check_keys(source, wanted)
-    raw = raw_table(source)
+    raw = raw_table(for_formats(source))
     rows, zones = chosen_rows(source, raw, account)
     places = raw.numbers[rows]
 
@@ -89,6 +91,7 @@ def read_table(
     columns = {name: column for name, column in found.items() if name not in _NOT_NUMBERS}
     titles = {name: title for name, (title, _) in constants.items()}
     titles |= {name: column.title for name, column in columns.items()}
+    of_units = declare(source, raw, rows, found, _spare(source, raw, found), account)
     factors = factors_of(source, raw, titles, quantities, of_study, account)
 
     numbers, complaints = _numbers(source, raw, rows, columns)
@@ -115,7 +118,11 @@ def read_table(
     for name in found.keys() & {compass.BEARING, compass.ANGLE}:
         direction = name, compass.radians(source, found[name], raw.column(found[name].index, rows))
         account.titles[name] = found[name].title
-    used = {*found.values(), *flags}
+    used = {*found.values(), *flags, *of_units}
+    if measured:
+        heeded = {*used, *choosing_columns(source, raw).values()}
+        unused = [each for each in candidates(source, raw) if each not in heeded]
+        warn_of_unused(source, raw, rows[~is_marked], unused, account)
     account.format = raw.format
     account.comments = raw.comments
     account.unused = [each.title for each in raw.columns if each.title and each not in used]
@@ -136,7 +143,8 @@ def read_table(
 
 
 def _check_keys(source: DataFile, wanted: set[str]) -> None:
-    for setting, names in (("columns", {*wanted, *_NOT_NUMBERS}), ("scale", wanted)):
+    any_name = {*wanted, *_NOT_NUMBERS}
+    for setting, names in (("columns", any_name), ("read", any_name), ("scale", wanted)):
         for key in getattr(source, setting).keys() - names:
             raise InputError(
                 f"{source.path}: `{setting}` has no key '{key}'. {nearest(key, sorted(names))}"
@@ -180,7 +188,7 @@ def _marked(
     values = np.column_stack(list(measured.values()))
     points = np.column_stack(positions or [places])
     flags = []
-    for column, is_bad in validity.flagged(source, raw, rows, found, values, points):
+    for column, is_bad in validity.flagged(source, raw, rows, found, values, points, account):
         account.leave_out(f"marked by '{column.title}'", places[is_bad & ~is_marked])
         is_marked |= is_bad
         flags.append(column)

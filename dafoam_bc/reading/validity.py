@@ -10,8 +10,7 @@ from dafoam_bc.reading.columns import candidates
 from dafoam_bc.reading.formats import dantec
 from dafoam_bc.reading.masks import bad_side
 from dafoam_bc.reading.tables.numbers import loose_numbers
-from dafoam_bc.reading.tables.source import Column, DataFile, RawTable
-from dafoam_bc.reading.tables.units import split_unit
+from dafoam_bc.reading.tables.source import NAME, Account, Column, DataFile, Declared, RawTable
 
 MARKS = ("valid", "invalid")
 """Our names for a column whose numbers, where they are not zero, say so of the row."""
@@ -40,6 +39,7 @@ def flagged(
     found: dict[str, Column],
     values: np.ndarray,
     points: np.ndarray,
+    account: Account,
 ) -> Iterator[tuple[Column, np.ndarray]]:
     """For each column of flags: which of the `rows` it rules out, as booleans.
 
@@ -50,7 +50,7 @@ def flagged(
     names = {column: name for name, column in found.items() if name in MARKS}
     for column in candidates(source, table):
         if column not in found.values():
-            names[column] = re.sub(r"[\s_]", "", split_unit(column.title)[0].lower())
+            names[column] = column.stem
     titles = [title.lower() for title in table.titles]
     is_openpiv = titles[:4] == list("xyuv") and "flags" in titles
     for column, name in names.items():
@@ -70,6 +70,9 @@ def flagged(
             is_bad = bad_side(marked, clear, values, points, not is_openpiv)
             if is_bad is None:
                 raise _which_way(source, column, marked, clear)
+            if not is_openpiv:
+                side = "invalid" if is_bad is marked else "valid"
+                account.read.setdefault(side, Declared(table.key_of(column), assumed=[NAME]))
             yield column, is_bad | says_bad
 
 

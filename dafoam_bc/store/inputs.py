@@ -39,7 +39,8 @@ def described(table: Table, faults: Faults, leave_out: tuple[str, ...] = ()) -> 
                 return _hashed(value, key)
             return None
         if isinstance(value, dict):
-            return {name: plain(each, name) for name, each in value.items()}
+            # Striking out an `assumed` of `read` changes no value.
+            return {name: plain(each, name) for name, each in value.items() if name != "assumed"}
         return [plain(each, key) for each in value] if isinstance(value, list) else value
 
     return {key: plain(v, key) for key, v in table.model_dump().items() if key not in leave_out}

@@ -16,7 +16,7 @@ from tests.reading.test_extraction import read
         ("wind_speed,wind_direction_deg", "180°", {}, {"Ux": [0], "Uy": [2]}),
         ("wind speed,direction [rad]", str(np.pi), {}, {"Ux": [0], "Uy": [2]}),
         ("speed,direction", "270", {"north": [-1, 0, 0]}, {"Ux": [0], "Uy": [2]}),
-        ("speed,direction", "270", {"north": [0, 0, -1]}, {"Ux": [2], "Uz": [0]}),
+        ("speed,direction", "270", {"north": [0, 0, -1]}, {"Ux": [2]}),
         ("speed,phi", "30", {"columns": {"angle": "phi"}}, {"Ux": [3**0.5], "Uy": [1]}),
         ("wind speed,wind direction", "-999", {}, {"Umag": [2]}),
         ("wind speed,wind direction", "", {}, {"Umag": [2]}),

@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
+from os.path import commonprefix
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from dafoam_bc.reading.tables.source import DataFile, RawTable
 from dafoam_bc.reading.tables.units import COORDINATES
 
 _VECTORS = re.compile(
-    r"(?i)(mean_?)?(u|velocity|wallshearstress)(_?(mean|avg|ave|average))?|points"
+    r"(?i)(mean_?)?(u|velocity|wallshearstress)(_?(mean|avg|ave|average|vectors?|field))?|points"
 )
 _PIVLAB = {"u_original": "u", "v_original": "v", "typevector_original": "typevector"}
 _MOST_COLUMNS = 200
@@ -21,25 +23,27 @@ _MOST_COLUMNS = 200
 
 
 def table(source: DataFile, format_name: str, stored: Arrays) -> RawTable:
-    """Each group that holds a measured quantity is a zone. It may use the other groups' arrays."""
+    """Each group that holds a measured quantity is a zone. It may use its neighbours' arrays."""
     groups: dict[str, Arrays] = defaultdict(dict)
     for key, each in stored.items():
         if each.values.size > limits.MAX_ARRAY_ROWS:
             raise limits.too_many_values(source.path)
         group, _, name = key.rpartition("/")
         groups[group][name] = _squeezed(each)
-    groups = {group: _with_components(_as_pivlab(own)) for group, own in groups.items()}
+    anywhere = {size for own in groups.values() for size in _coordinate_sizes(own)}
+    groups = {group: _with_components(_as_pivlab(own), anywhere) for group, own in groups.items()}
     if not source.snapshots:
         groups = {group: _without_stacks(source, own) for group, own in groups.items()}
     leaders = {group: main for group, own in groups.items() if (main := _leader(source, own))}
     if not leaders:
         return _matrix(source, format_name, stored)
-    shared = {k: v for group, own in groups.items() if group not in leaders for k, v in own.items()}
     parts = []
     zones = []
     names: list[str] = []
     for group, leader in leaders.items():
-        columns, snapshots = _columns(source, shared | groups[group], leader)
+        columns, snapshots = _columns(
+            source, _near(source, group, groups, leaders) | groups[group], leader
+        )
         parts.append(columns)
         zones.append(len(names) + snapshots)
         count = snapshots.max() + 1
@@ -59,6 +63,29 @@ def table(source: DataFile, format_name: str, stored: Arrays) -> RawTable:
     )
 
 
+def _near(
+    source: DataFile, group: str, groups: dict[str, Arrays], measured: Collection[str]
+) -> Arrays:
+    """The arrays of the groups that are not `measured`: of each name, that nearest to `group`."""
+
+    def nearness(other: str) -> tuple[int, bool]:
+        return len(commonprefix([group.split("/"), other.split("/")])), group.startswith(other)
+
+    found: Arrays = {}
+    origins: dict[str, str] = {}
+    for other in sorted((each for each in groups if each not in measured), key=nearness)[::-1]:
+        for name, each in groups[other].items():
+            first = origins.setdefault(name, other)
+            is_rival = nearness(first) == nearness(other) and name not in groups[group]
+            is_equal = np.array_equal(found.setdefault(name, each).values, each.values, True)
+            if is_rival and not is_equal and _role(source, name):
+                raise InputError(
+                    f"{source.path}: both {other}/{name} and {first}/{name} could go with "
+                    f"{group or 'its values'}. Save each group with its own {name}."
+                )
+    return found
+
+
 def _squeezed(stored: Stored) -> Stored:
     axes = tuple(name for name, n in zip(stored.axes, stored.values.shape, strict=False) if n > 1)
     return Stored(stored.values.squeeze(), stored.unit, axes)
@@ -73,11 +100,15 @@ def _as_pivlab(own: Arrays) -> Arrays:
     return renamed | ({"typevector": verdicts} if verdicts else {})
 
 
-def _with_components(own: Arrays) -> Arrays:
+def _coordinate_sizes(own: Arrays) -> set[int]:
+    return {each.values.size for name, each in own.items() if heading(name).meaning in COORDINATES}
+
+
+def _with_components(own: Arrays, sizes_anywhere: set[int]) -> Arrays:
     """Split arrays of vectors, such as U of shape (points, 3), into `U:0` and so on."""
     found = {}
     has_v = any(heading(name).meaning == "Uy" for name in own)
-    sizes = {each.values.size for name, each in own.items() if heading(name).meaning in COORDINATES}
+    sizes = _coordinate_sizes(own) or sizes_anywhere
     for name, (values, unit, axes) in own.items():
         short = [
             axis for axis in {0, values.ndim - 1} if values.ndim > 1 and values.shape[axis] <= 3
@@ -108,7 +139,8 @@ def _without_stacks(source: DataFile, own: Arrays) -> Arrays:
 
 
 def _role(source: DataFile, name: str) -> str | None:
-    given = (ours for ours, key in source.columns.items() if str(key).lower() == name.lower())
+    keys = {ours: str(key).lower() for ours, key in source.columns.items()}
+    given = (ours for ours, key in keys.items() if name.lower() in (key, key.split(" [")[0]))
     return next(given, None) or heading(name).meaning
 
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.reading.tables import limits
+from dafoam_bc.reading.tables.headings import heading
+from dafoam_bc.reading.tables.units import COORDINATES
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MATLAB_PREAMBLE = 512
@@ -119,6 +121,7 @@ def _hdf5(path: Path, stream: io.BytesIO) -> Iterator[tuple[str, Stored]]:
     with h5py.File(stream) as file:
         items: dict[str, Any] = {}
         file.visititems(lambda name, item: items.update({name: item}))
+        items |= dict(_linked_positions(file, items))
         sets = {
             name: each
             for name, each in items.items()
@@ -151,6 +154,22 @@ def _hdf5(path: Path, stream: io.BytesIO) -> Iterator[tuple[str, Stored]]:
                 yield name, _described(each[()], each.attrs, names)
             elif each.dtype.names:
                 yield from _unpacked(name, each[()])
+
+
+def _linked_positions(file: Any, items: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Coordinates that a group has by a link within the file: alone, or in a group of theirs."""
+    import h5py
+
+    groups = [("", file), *((f"{n}/", e) for n, e in items.items() if isinstance(e, h5py.Group))]
+    for prefix, group in groups:  # which grows, by the groups that are linked to
+        for name in (name for name in group if prefix + name not in items):
+            if isinstance(group.get(name, getlink=True), h5py.ExternalLink):
+                continue
+            target = group.get(name)
+            if isinstance(target, h5py.Group) and prefix[:-1] in ("", *items):
+                groups.append((f"{prefix}{name}/", target))
+            elif heading(name).meaning in COORDINATES and target in items.values():
+                yield prefix + name, target
 
 
 def _described(raw: np.ndarray, attributes: Mapping[str, Any], axes: tuple[str, ...]) -> Stored:

@@ -20,7 +20,7 @@ from dafoam_bc.reading.formats.blocks import (
     without_counts,
 )
 from dafoam_bc.reading.formats.text import uncommented, words
-from dafoam_bc.reading.tables.headings import heading
+from dafoam_bc.reading.tables.headings import bare, heading
 from dafoam_bc.reading.tables.numbers import Row, is_number
 from dafoam_bc.reading.tables.source import PLAIN, DataFile, RawTable
 from dafoam_bc.reading.tables.units import COORDINATES, is_unit, split_unit, unit_key
@@ -58,6 +58,8 @@ def plain_table(
     is_numbered = bool(source.columns) and all(type(k) is int for k in source.columns.values())
     readings = list(_readings(source, rows, lines, is_spaced))
     best = _best_reading(source, readings, rows, is_numbered)
+    if is_numbered and not readings:
+        best = _of_unknown_names(rows, lines, is_spaced)
     if not source.columns and (best is None or best.score < 2):
         headless.check_no_grid(source, rows[:_ROWS_SEARCHED])
     remarks = []
@@ -78,7 +80,9 @@ def plain_table(
     elif not best:
         titles = headless.titles_of_profiles(source, body) or []
         if not titles:
-            raise InputError(_no_header(source, readings, rows, body))
+            raise InputError(
+                _no_header(source, readings, rows, body, _of_unknown_names(rows, lines, is_spaced))
+            )
     if not body.rows:
         raise InputError(f"{source.path} has no rows of numbers under its header. Add some.")
     if body.titled_in_prose:
@@ -149,6 +153,25 @@ def _readings(
             yield _Reading(index, titles, score, is_comment, most, fits or not most)
 
 
+def _of_unknown_names(rows: list[Row], lines: Sequence[str], is_spaced: bool) -> _Reading | None:
+    """A line just above the numbers with a heading for each column, though we know none of them."""
+    start = next((i for i, (_, cells) in enumerate(rows[:_ROWS_SEARCHED]) if is_data(cells)), 0)
+    found = None
+    for index in reversed(range(max(start - 2, 0), start)):
+        number, cells = rows[index]
+        line = lines[number - 1][:_LONGEST_HEADER] if lines else ""
+        width = _widths_below(rows, index)[0]
+        splits = _splits([cell.lstrip("#").strip() for cell in cells], line, is_spaced)
+        titles = next((each for each, _ in splits if len(each) == width), [])
+        is_prose = is_spaced and _PROSE.intersection(" ".join(titles).lower().split()) - {"in"}
+        if is_prose or any(not e or heading(e).meaning or is_number(e) for e in titles):
+            break
+        found = _Reading(index, titles, 0, False, width, True) if titles else found
+        if not any(is_unit(each.strip("[]()")) for each in titles):  # else the names are above
+            break
+    return found
+
+
 def _widths_below(rows: list[Row], index: int) -> tuple[int, int]:
     """The most cells that the next rows of data have, and the most up to their last filled one."""
     below = (rows[i][1] for i in range(index + 1, len(rows)))
@@ -178,6 +201,8 @@ def _splits(cells: list[str], line: str, is_spaced: bool) -> Iterator[tuple[list
     if remark and all(split_unit(word)[1] for word in spaced[:remark]):
         options.append(spaced[:remark])  # as in `y (mm)  u (m/s)  2 points`
     options += [re.split(gap, text) for gap in (r"\s{2,}|\t", ";", ",", r"\|", r"\s-\s")]
+    if not _PROSE.intersection(text.lower().split()):  # headings of several words end at units
+        options.append(re.split(r"(?<=[\])])\s+(?![\[(])", text))
     for number, option in enumerate(options):
         titles = [_NUMBERING.sub("", each.strip().strip('",;')) for each in option if each.strip()]
         is_prose = any(each.lower() in _PROSE or is_number(each) or "=" in each for each in titles)
@@ -186,10 +211,10 @@ def _splits(cells: list[str], line: str, is_spaced: bool) -> Iterator[tuple[list
 
 
 def _units_joined(titles: list[str]) -> list[str]:
-    """Put `y mm` and `y in mm` together."""
+    """Put `y mm`, `y in mm` and PIVlab's `Vector type` together."""
     joined: list[str] = []
     for word in titles:
-        if joined and is_unit(word):
+        if joined and (is_unit(word) or bare(joined[-1] + word).startswith("vectortype")):
             joined[-1] = f"{joined[-1].removesuffix(' in')} {word}"
         else:
             joined.append(word)
@@ -249,7 +274,13 @@ def _with_units(
     return joined, start + 1
 
 
-def _no_header(source: DataFile, readings: list[_Reading], rows: list[Row], body: Body) -> str:
+def _no_header(
+    source: DataFile,
+    readings: list[_Reading],
+    rows: list[Row],
+    body: Body,
+    unknown: _Reading | None,
+) -> str:
     cure = "say which is which, as in columns = { y = 1, Ux = 2 }."
     if any(body.zone_names):
         cure += f" Its blocks are the zones {headless.zones_offered(body)}."
@@ -259,6 +290,11 @@ def _no_header(source: DataFile, readings: list[_Reading], rows: list[Row], body
             f"{source.path}, row {rows[near.index][0]}: there are {near.width} cells under "
             f"{len(near.titles)} headings, {near.titles}, so it is unclear which is missing. "
             f"Mend the header, or {cure}"
+        )
+    if unknown:
+        return (
+            f"{source.path}, row {rows[unknown.index][0]}: none of the headings {unknown.titles} "
+            f"is known. By heading or by number, {cure}"
         )
     first = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), 0)
     above = f" Above its numbers it has {rows[first - 1][1][:30]}." if first else ""

@@ -1,13 +1,12 @@
 """Ways in which a table's rows fall into groups: by a column, or by the lines between blocks."""
 
-import json
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dafoam_bc.reading.tables.numbers import is_number, loose_numbers
-from dafoam_bc.reading.tables.source import PLAIN, Column, Grouping, RawTable, some
+from dafoam_bc.reading.tables.source import PLAIN, Column, Grouping, RawTable, quoted, some
 
 MOST_GROUPS = 30
 """A column with more distinct values is no label."""
@@ -72,9 +71,9 @@ def how_to_choose(groups: Grouping) -> str:
     """The line of a study that would take the first group."""
     label = groups.labels[0]
     if not groups.title:
-        return f"zones = {json.dumps(label, ensure_ascii=False)}"
+        return f"zones = {quoted(label)}"
     key = groups.title
     if not (key.isascii() and key.isidentifier()):
-        key = json.dumps(key, ensure_ascii=False)
-    value = label if is_number(label) else json.dumps(label, ensure_ascii=False)
+        key = quoted(key)
+    value = label if is_number(label) else quoted(label)
     return f"where = {{ {key} = {value} }}"

@@ -19,6 +19,8 @@ DIRECTION = ("nx", "ny", "nz")
 _ERROR = "sigma|uncertainty|uncert|unc|standarderror|stderror|stderr|sem|error|err|±|\\+/"
 _MEAN = "timeaveraged|averaged|average|mean|avg|ave"
 _FURTHER_MEAN = f"(?:time|temporal|ensemble|trn|t(?=av))?(?:{_MEAN})(?:of|value)?|av$|moy$|[<>,]"
+_FILLER = "(?:vectors?|field|map)"
+"""Words that say nothing of what a column holds."""
 _STATISTIC = rf"(?:time[ -]?)?(?:{_MEAN})\.?|rms|std|sd|inst\w*\.?|min|max"
 _AXES = dict(zip("ijkxyz", "xyzxyz", strict=True))
 _NUMBER = r"([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)"
@@ -157,6 +159,9 @@ def _respelled(text: str) -> str:
 
 def _by_further_names(text: str) -> Heading:
     name, unit = split_unit(text)
+    name = re.sub(f"(?i)(?<=.){_FILLER}", "", name)
+    if re.fullmatch(_ERROR, bare(name)):
+        return Heading("sigma", unit, loose=True, is_remote=True)
     error_of = _subject_of_error(name)
     plain = bare(error_of or name)
     rest = re.sub(_FURTHER_MEAN, "", plain)

@@ -1,5 +1,6 @@
 """A file and how to read it; the table that a format makes of it; an account of the reading."""
 
+import json
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dafoam_bc.reading.tables.headings import Heading, heading
+from dafoam_bc.reading.tables.headings import Heading, bare, heading
 from dafoam_bc.reading.tables.numbers import Row, loose_numbers
 from dafoam_bc.reading.tables.units import Reference, split_unit
 
@@ -18,8 +19,23 @@ PLAIN = "a table"
 VTK = "VTK"
 ALONG_PROFILE = "position"
 """The title of a column that has the one coordinate which its zones' names leave open."""
+NAME, UNIT = "name", "unit"
+"""What may have been assumed of a column."""
 _ROWS_SAMPLED = 2000
 log = logging.getLogger(__name__)
+
+
+class Declared(NamedTuple):
+    """A column by its heading or its number from 1, its unit, and which of the two is `assumed`."""
+
+    column: str | int
+    unit: str | None = None
+    assumed: Sequence[str] = ()
+
+    def line(self, name: str) -> str:
+        """As a study has it, for the quantity `name`."""
+        keys = [f"{key} = {quoted(value)}" for key, value in self._asdict().items() if value]
+        return f"read.{name} = {{ {', '.join(keys)} }}"
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,7 @@ class DataFile:
     """The keys that docs/measurements.md explains."""
 
     path: Path
+    read: Mapping[str, Declared] = field(default_factory=dict)
     columns: Mapping[str, str | int] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
@@ -60,6 +77,11 @@ class Column:
     @property
     def heading(self) -> Heading:
         return heading(self.title)
+
+    @property
+    def stem(self) -> str:
+        """Its heading without the unit, gaps and capitals."""
+        return bare(split_unit(self.title)[0])
 
     def is_called(self, key: str | int) -> bool:
         """Whether a study's `key` names it: by number, or by heading with or without its unit."""
@@ -105,6 +127,11 @@ class RawTable:
             return 1 + np.arange(len(self.arrays[0]))
         return np.array([number for number, _ in self.rows], int)
 
+    def key_of(self, column: Column) -> str | int:
+        """What a study calls it: its heading, or its number if it has none of its own."""
+        is_own = column.title[:1] not in ("", "#") and self.titles.count(column.title) == 1
+        return column.title if is_own else column.index + 1
+
     def column(self, index: int, rows: np.ndarray) -> np.ndarray | list[str]:
         """Some rows of one column."""
         if self.arrays:
@@ -145,6 +172,7 @@ class Account:
 
     Attributes:
         titles: the heading that each of our names was read from.
+        read: the same for its columns, as a study would declare them.
         left_out: the numbers of rows, by the reason.
         symbols: those that `Reference.of` has stood in for.
         is_relative: whether its pressures are coefficients, whose level the file does not give.
@@ -156,6 +184,7 @@ class Account:
     path: Path
     format: str = PLAIN
     titles: dict[str, str] = field(default_factory=dict)
+    read: dict[str, Declared] = field(default_factory=dict)
     unused: list[str] = field(default_factory=list)
     left_out: dict[str, list[int]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
@@ -191,6 +220,11 @@ class Account:
             f"{len(rows):,} {'row' if len(rows) == 1 else 'rows'} {why} ({some(rows)})"
             for why, rows in self.left_out.items()
         ]
+
+
+def quoted(text: object) -> str:
+    """Write text, a number or a list as TOML."""
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def some(items: Sequence[object], most: int = 6) -> str:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
 
@@ -29,7 +30,7 @@ _SPEED = {f"{name}/s": size for name, size in _LENGTH.items()} | {
     "mph": 0.44704,
     "kn": 1852 / 3600,
 }
-_KINEMATIC = {"m2/s2": 1.0}
+KINEMATIC = "m2/s2"
 _PRESSURE = {
     "pa": 1,
     "n/m2": 1,
@@ -42,12 +43,25 @@ _PRESSURE = {
 _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(COORDINATES, _LENGTH),
     **dict.fromkeys((*VELOCITY, *NUT_SLOPES), _SPEED),
-    **dict.fromkeys((*PRESSURES, *SHEAR, *FOAM_SHEAR), _KINEMATIC | _PRESSURE),
+    **dict.fromkeys((*PRESSURES, *SHEAR, *FOAM_SHEAR), {KINEMATIC: 1.0} | _PRESSURE),
     "nut": {f"{name}2/s": size**2 for name, size in _LENGTH.items()},
 }
 _PIXELS = {px + per for px in ("px", "pix", "pixel", "pixels") for per in ("", "/s", "/frame")}
 _ANY_UNIT = {unit for units in _UNITS.values() for unit in units} | _PIXELS | {PERCENT}
 _NO_UNIT = ("-", "1")
+_SPELLED = {
+    "millimet(?:er|re)s?": "mm",
+    "centimet(?:er|re)s?": "cm",
+    "kilomet(?:er|re)s?": "km",
+    "met(?:er|re)s?": "m",
+    "inches": "in",
+    "f(?:ee|oo)t": "ft",
+    "knots?|kts?": "kn",
+    "kph|kmh": "km/h",
+    "fps": "ft/s",
+    "pascals?": "pa",
+    "sec(?:ond)?s?": "s",
+}
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,11 @@ def measures(quantity: str, unit: str) -> bool:
     return unit_key(unit) in _UNITS.get(quantity, {})
 
 
+def usual_unit(quantity: str) -> str | None:
+    """The case's own, which a column with none is taken to be in."""
+    return next((unit for unit, size in _UNITS.get(quantity, {}).items() if size == 1), None)
+
+
 def is_pixels(unit: str | None) -> bool:
     return unit is not None and unit_key(unit) in _PIXELS
 
@@ -129,11 +148,14 @@ def is_symbol(quantity: str, unit: str, reference: Reference) -> bool:
     return quantity in VELOCITY and name[0] in "uvw" and not re.search("tau|τ", name)
 
 
+@lru_cache(4096)
 def unit_key(unit: str) -> str:
     """Spell a unit as the tables do: `m s^-1`, `mps` and `m/sec` all give `m/s`."""
     key = unicodedata.normalize("NFKC", unit).lower().replace("\u2212", "-")
-    key = re.sub(r"[\^*]|^\(|\)$", "", key).replace("sec", "s")
-    key = re.sub(r"^met(er|re)s?\b", "m", key).replace("sond", "s").replace(" per ", "/")
+    key = re.sub(r"[\^*]|^\(|\)$", "", key).replace(" per ", "/")
+    for words, short in _SPELLED.items():
+        key = re.sub(f"(?<![a-z])(?:{words})(?![a-z])", short, key)
+    key = key.replace("sec", "s")
     key = re.sub(r"[\s·.]*(s|h)-([12])$", r"/\1\2", key)
     key = re.sub(r"(_per_|[_p])(s2?|h)$", r"/\2", key) if key != "mph" else key
     return re.sub(r"\s", "", key).replace("/s1", "/s").replace("/h1", "/h")
