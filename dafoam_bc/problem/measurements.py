@@ -70,7 +70,10 @@ def adopt_measurements(
         write_measurements(folder / MEASUREMENTS, fitted.newly_read)
     if (folder / "state.npz").exists() or not (before := Checkpoint.read(folder, START)):
         return None
-    return _without_predictions(before.state, workspace.settings.inversion.method)
+    log.warning(
+        f"{_began(folder)} It goes on from its last estimate, with the values as they read today."
+    )
+    return without_predictions(before.state, workspace.settings.inversion.method)
 
 
 def _reads_as_before(folder: RunFolder, probes: Probes, cells: int) -> bool:
@@ -119,23 +122,27 @@ def _are_same(before: np.ndarray, now: np.ndarray, probes: Probes) -> bool:
     )
 
 
+def _began(folder: RunFolder) -> str:
+    return f"The run in {folder.path} began with a version that read its measurements otherwise."
+
+
 def _set_aside(folder: RunFolder, reopens: bool) -> None:
     """Make the checkpoint a start, and delete the solves. The results stay until there are new."""
-    began = f"The run in {folder.path} began with a version that read its measurements otherwise."
     carryover = Carryover.read(folder)
     if carryover.delivery and not reopens:
         raise InputError(
-            f"{began} It is finished, and is left as it is. To see how they are read today, choose "
-            "another `output`."
+            f"{_began(folder)} It is finished, and is left as it is. To see how they are read "
+            "today, choose another `output`."
         )
-    log.warning(f"{began} It goes on from its last estimate, with the values as they read today.")
     Carryover(seconds=carryover.seconds).write(folder)
     if (folder / "state.npz").exists():
         (folder / "state.npz").replace(folder / START)
+    elif not (folder / START).exists():
+        log.warning(f"{_began(folder)} It has no estimate yet, and so starts anew.")
     folder.clear("work/solves", "left_out.npz")
 
 
-def _without_predictions(state: State, method: str) -> State:
+def without_predictions(state: State, method: str) -> State:
     """Keep of the method's memory only what holds for any data."""
     memory = {key: each for key, each in state.memory.items() if key == "memory_anchors"}
     if method == "esmda":
