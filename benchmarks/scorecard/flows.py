@@ -185,13 +185,19 @@ def _coarse_hills(width: float, data: Path, folder: Path) -> Trial:
 
 
 def _hills(archive: str, data: Path, folder: Path) -> Trial:
-    """The bubble is that of the DNS's velocity in the cells on the floor."""
+    """The bubble is that of the DNS's velocity in the cells on the floor.
+
+    It starts where that first reverses, whatever eddy lies in it at the foot of a steep hill.
+    """
     case, U = _unpacked(data, archive, folder)
     floor = next(patch for patch in case.mesh.patches if patch.name == "bottomWall")
     cells = case.mesh.owner[floor.faces]
     cells = cells[np.argsort(case.mesh.centres[cells, 0])]
     x = case.mesh.centres[cells, 0]
-    ends = [bubble_end(U[cells, 0], x, end).position for end in (SEPARATION, REATTACHMENT)]
+    along = U[cells, 0]
+    first = slice(np.argmax(along < 0) + 1)
+    separation = bubble_end(along[first], x[first], SEPARATION)
+    ends = [separation.position, bubble_end(along, x, REATTACHMENT).position]
     dns = Field(case.mesh, U, {"Ux": 0.01, "Uy": 0.01})
     return _of_dns(folder, folder / archive / "case", dns, _bubble(ends, np.median(np.diff(x))))
 
