@@ -18,6 +18,7 @@ from dafoam_bc.inversion.design import Design, greedy_design
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
@@ -31,7 +32,7 @@ from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
 from dafoam_bc.sensor_design import candidates, spread
-from dafoam_bc.sensor_design.directions import Readings, Rows
+from dafoam_bc.sensor_design.directions import Readings, Spread
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.views.cuts import cuts
@@ -138,12 +139,6 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     places = prober.operator(planned)
     aim = next((each for each in quantities if each.wanted.name == request.quantity), None)
     conditions = unknowns.conditions(estimate.coefficients)
-    about = unknowns.at_baseline if estimate.coefficients is None else estimate.coefficients
-
-    def rows(operator: Operator) -> Rows:
-        direct = unknowns.direct_jacobian(operator, estimate.flow, about)
-        return Rows(operator.under(conditions).jacobian(estimate.flow), direct)
-
     if aim and np.isnan(aim(estimate.flow, conditions)):
         raise InputError(
             f"The flow has no {aim.wanted.kind} for '{aim.wanted.name}', so no probe can be aimed "
@@ -151,13 +146,13 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
         )
     whole = _of_flow(prober, record, solved)
     readings = Readings(
-        places=rows(places),
-        target=rows(aim.operator) if aim else Rows.of_flow(whole, len(about)),
-        measured=rows(probes.operator) if probes else Rows.of_flow(whole[:0], len(about)),
+        places=places,
+        target=aim.operator if aim else _reading(whole),
+        measured=probes.operator if probes else None,
         sigma=probes.measured.sigma if probes else np.empty(0),
     )
-    root, left_out = _root(
-        workspace, workers, prober, unknowns, estimate, readings, probes, places, sigma
+    root, left_out = _spread(
+        workspace, workers, prober, unknowns, estimate, readings, probes, sigma
     )
     if share := settings.observations.mesh_error:
         jumps = Jumps(prober, estimate.flow)
@@ -242,7 +237,13 @@ def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.
     return sparse.csr_array(entries, (len(columns), 4 * mesh.cell_count))
 
 
-def _root(
+def _reading(rows: sparse.csr_array) -> Operator:
+    """The operator whose values are these `rows` times `Flow.in_cells`."""
+    count = rows.shape[0]
+    return Operator(Channels.of(rows), np.arange(count), np.zeros(count, bool))
+
+
+def _spread(
     workspace: Workspace,
     workers: Placement,
     prober: Prober,
@@ -250,12 +251,11 @@ def _root(
     estimate: spread.Estimate,
     readings: Readings,
     probes: Probes | None,
-    places: Operator,
     sigma: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """From a linearisation if the case has one; else from the run's ensemble, or a new one.
+) -> Spread:
+    """That of the places and the target, given what has been measured.
 
-    Returns the root for the places and the target, and the variance that it leaves out of each.
+    It is from a linearisation if the case has one; else from the run's ensemble, or a new one.
     """
     try:
         equations = (
@@ -263,16 +263,17 @@ def _root(
         )
     except InputError:
         equations = None
-    if (
-        not equations
-        and (root := spread.stored_root(workspace.folder, readings.planned.by_flow)) is not None
-    ):
-        return root, np.zeros(len(root))
+    if not equations:
+        by_flow = estimate.by_flow(readings.planned, unknowns)
+        if (root := spread.stored_root(workspace.folder, by_flow)) is not None:
+            return Spread.of(root)
     if equations:
         plan = linear_plan(workspace.settings, prober.mesh, workers.cores)
         with linear_algebra(workspace, workers, plan, equations, estimate.flow) as algebra:
             seed = workspace.settings.seed
-            root, left_out = spread.linear_root(algebra, unknowns, estimate, readings, seed)
+            root, left_out = spread.linear_spread(
+                algebra, plan.solver, unknowns, estimate, readings, seed
+            )
     else:
         settings = workspace.settings
         log.info(f"The case cannot be linearised: solving {settings.inversion.members} members.")
@@ -283,9 +284,10 @@ def _root(
             ) as own,
         ):
             (own.folder / "prior.npz").symlink_to((workspace.folder / "prior.npz").absolute())
+            by_flow = estimate.by_flow(readings.all, unknowns)
             root = spread.solved_root(
-                own, workers, prober.case, unknowns, places, sigma, readings.all.by_flow
+                own, workers, prober.case, unknowns, readings.places, sigma, by_flow
             )
         left_out = np.zeros(len(root))
     root = spread.conditioned(root, probes, estimate.widening.noise) if probes else root
-    return root, left_out[: len(root)]
+    return Spread(root, left_out[: len(root)])

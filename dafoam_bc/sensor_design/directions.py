@@ -4,44 +4,14 @@ Readings G w of the flow depend on w only through the rows of G. Random blends o
 one adjoint solve each, span most of what matters (Halko, Martinsson and Tropp, 2011).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-
-@dataclass(frozen=True)
-class Rows:
-    """The derivatives of some values.
-
-    Attributes:
-        by_flow: (rows, 4 cells), by `Flow.in_cells`.
-        direct: (rows, M), by the coefficients with the flow held, as of friction by the wall's.
-    """
-
-    by_flow: sparse.csr_array
-    direct: sparse.csr_array
-
-    @classmethod
-    def of_flow(cls, by_flow: sparse.csr_array, coefficients: int) -> "Rows":
-        """Those of values that depend on the flow alone."""
-        return cls(by_flow, sparse.csr_array((by_flow.shape[0], coefficients)))
-
-    def __len__(self) -> int:
-        return int(self.direct.shape[0])
-
-    def then(self, other: "Rows") -> "Rows":
-        return Rows(
-            sparse.vstack([self.by_flow, other.by_flow], format="csr"),
-            sparse.vstack([self.direct, other.direct], format="csr"),
-        )
-
-    def blended(self, most: int, rng: np.random.Generator, sigma: float | np.ndarray = 1) -> "Rows":
-        """These rows, or `most` random blends of them over their `sigma` if that is fewer."""
-        if len(self) <= most:
-            return self
-        weights = sparse.csr_array(rng.standard_normal((most, len(self))) / sigma)
-        return Rows(weights @ self.by_flow, weights @ self.direct)
+from dafoam_bc.observations.operator import Operator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,44 +20,95 @@ class Readings:
 
     Attributes:
         places: what a probe would read in each place.
-        target: whose summed variance is to be lowered.
-        measured: what the study has measured, which may be nothing.
-        sigma: (measured rows,), the errors of that.
+        target: the values whose summed variance is to be lowered.
+        measured: what the study has measured, if anything.
+        sigma: (measured values,), the errors of that.
     """
 
-    places: Rows
-    target: Rows
-    measured: Rows
+    places: Operator
+    target: Operator
+    measured: Operator | None
     sigma: np.ndarray
 
     @property
-    def planned(self) -> Rows:
-        return self.places.then(self.target)
+    def planned(self) -> Operator:
+        return Operator.joined([self.places, self.target])
 
     @property
-    def all(self) -> Rows:
-        return self.planned.then(self.measured)
+    def all(self) -> Operator:
+        return Operator.joined([self.planned, self.measured]) if self.measured else self.planned
 
-    def blends(self, count: int, rng: np.random.Generator) -> Rows:
-        """`count` rows: up to half for what is measured, and up to half the rest for the target."""
-        rows = self.measured.blended(count // 2, rng, self.sigma)
-        rows = rows.then(self.target.blended((count - len(rows)) // 2, rng))
-        return rows.then(self.places.blended(count - len(rows), rng))
+    def blends(self, count: int, rng: np.random.Generator) -> sparse.csr_array:
+        """At most `count` rows of weights on `all` the values.
+
+        Up to half are for what is measured, and up to half of the rest for the target.
+        """
+        measured = _blended(self.sigma, count // 2, rng)
+        count -= measured.shape[0]
+        target = _blended(np.ones(len(self.target.channel)), count // 2, rng)
+        places = _blended(np.ones(len(self.places.channel)), count - target.shape[0], rng)
+        return sparse.csr_array(sparse.block_diag([places, target, measured]))
 
 
-def directions_and_rest(
-    gradients: np.ndarray, draws: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Split the coefficients' space into what some readings depend on, and the rest.
+def _blended(sigma: np.ndarray, most: int, rng: np.random.Generator) -> sparse.csr_array:
+    """Weights that pick each value, or `most` random ones over their `sigma` if that is fewer."""
+    if len(sigma) <= most:
+        return sparse.csr_array(sparse.diags_array(1 / sigma, shape=(len(sigma),) * 2))
+    return sparse.csr_array(rng.standard_normal((most, len(sigma))) / sigma)
 
-    Args:
-        gradients: (n, M), of those readings.
-        draws: how many to make of the rest.
 
-    Returns:
-        Orthonormal directions V (n, M) that span them, and draws D (`draws`, M) of the rest, such
-        that D'D is I - V'V on average.
+class Response(NamedTuple):
+    """Products with G (values, M).
+
+    Attributes:
+        tangent: from steps (k, M) to the changes (k, values).
+        adjoint: from weights (k, values) to the gradients (k, M).
     """
-    directions = np.linalg.qr(gradients.T)[0].T
-    rest = rng.standard_normal((draws, gradients.shape[1])) / np.sqrt(draws)
-    return directions, rest - (rest @ directions.T) @ directions
+
+    tangent: Callable[[np.ndarray], np.ndarray]
+    adjoint: Callable[[sparse.csr_array], np.ndarray]
+
+
+class Spread(NamedTuple):
+    """Values with the covariance R R' + diag(left_out), for the `root` R (values, n)."""
+
+    root: np.ndarray
+    left_out: np.ndarray
+
+    @classmethod
+    def of(cls, root: np.ndarray) -> "Spread":
+        """One that leaves nothing out."""
+        return cls(root, np.zeros(len(root)))
+
+    def plus(self, other: "Spread") -> "Spread":
+        """That of the sum of two independent parts."""
+        return Spread(np.hstack([self.root, other.root]), self.left_out + other.left_out)
+
+    def times(self, factor: float) -> "Spread":
+        return Spread(factor * self.root, factor**2 * self.left_out)
+
+
+def exact_spread(response: Response, acts: np.ndarray) -> Spread:
+    """What the coefficients that are marked in `acts` (M,) cause, at one tangent for each."""
+    steps = np.equal.outer(np.flatnonzero(acts), np.arange(len(acts)))
+    return Spread.of(response.tangent(steps.astype(float)).T)
+
+
+def sketched_spread(
+    response: Response,
+    acts: np.ndarray,
+    blends: sparse.csr_array,
+    draws: int,
+    rng: np.random.Generator,
+) -> Spread:
+    """The same, in the directions that the `blends` (n, values) depend on.
+
+    The variance of the rest is found from so many `draws` of it.
+    """
+    if acts.sum() <= 2 * blends.shape[0] + draws:
+        return exact_spread(response, acts)
+    directions = np.linalg.qr((acts * response.adjoint(blends)).T)[0].T
+    rest = rng.standard_normal((draws, len(acts))) / np.sqrt(draws)
+    rest -= (rest @ directions.T) @ directions
+    left_out = np.sum(response.tangent(acts * rest) ** 2, axis=0)
+    return Spread(response.tangent(acts * directions).T, left_out)

@@ -14,6 +14,7 @@ from dafoam_bc.files import read_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.forward.model import FoamModel
+from dafoam_bc.forward.plans import SolverKind
 from dafoam_bc.forward.records import labels_of
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
 from dafoam_bc.inversion.jacobian import Jacobian
@@ -26,15 +27,18 @@ from dafoam_bc.observations.operator import Operator
 from dafoam_bc.prior.root import Modes
 from dafoam_bc.problem.truth import read_truth
 from dafoam_bc.problem.workspace import Workspace, solver_pool
-from dafoam_bc.sensor_design.directions import Readings, directions_and_rest
+from dafoam_bc.sensor_design.directions import (
+    Readings,
+    Response,
+    Spread,
+    exact_spread,
+    sketched_spread,
+)
 from dafoam_bc.store.checkpoint import Checkpoint
 from dafoam_bc.store.folder import RunFolder
 from dafoam_bc.store.summary import Summary
 from dafoam_bc.unknowns.joint import Unknowns
 
-_DIRECT_DIRECTIONS = 384
-_ITERATIVE_DIRECTIONS = 128
-"""Each takes an adjoint solve and a tangent one, which cost more with the iterative solver."""
 _DRAWS = 16
 """Of what the directions leave out. It is a small part of the variance, so a few will do."""
 
@@ -60,43 +64,54 @@ class Estimate:
             Widening(wider.prior, wider.noise) if wider else Widening(),
         )
 
+    def by_flow(self, operator: Operator, unknowns: Unknowns) -> sparse.csr_array:
+        """The derivatives (values, 4 cells) of an operator's values by `Flow.in_cells`."""
+        return operator.under(unknowns.conditions(self.coefficients)).jacobian(self.flow)
 
-def linear_root(
-    algebra: Algebra, unknowns: Unknowns, estimate: Estimate, readings: Readings, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """R for the prior, by linearising.
+
+def linear_spread(
+    algebra: Algebra,
+    solver: SolverKind,
+    unknowns: Unknowns,
+    estimate: Estimate,
+    readings: Readings,
+    seed: int,
+) -> Spread:
+    """That of all the `readings` under the prior, by linearising about the `estimate`.
 
     Args:
-        estimate: the flow to linearise about.
-        readings: all of which are R's rows.
         seed: for the directions, if there are many coefficients.
-
-    Returns:
-        R (readings, n), and the variance (readings,) that it then leaves out.
     """
     flow = estimate.flow
-    modes = len(unknowns.variances)
-    rows = readings.all
     linear = algebra.linearised(flow, unknowns.linear_inputs(estimate.coefficients))
     about = unknowns.at_baseline if estimate.coefficients is None else estimate.coefficients
+    by_flow = estimate.by_flow(readings.all, unknowns)
+    inputs = unknowns.input_derivatives(about)
+    direct = unknowns.direct_derivative(readings.all, flow, about)
 
-    def responses(steps: np.ndarray) -> np.ndarray:
-        blocks = linear.blocks(len(steps), "Tangent solves")
-        changes = (linear.tangent(unknowns.tangent(about, steps[block])) for block in blocks)
-        root = np.hstack([rows.by_flow @ each[:, : len(flow.in_cells)].T for each in changes])
-        return estimate.widening.prior * (root + rows.direct @ steps.T)
+    def tangent(steps: np.ndarray) -> np.ndarray:
+        changes = np.empty((len(steps), by_flow.shape[0]))
+        for block in linear.blocks(len(steps), "Tangent solves"):
+            in_cells = linear.tangent(inputs.tangent(steps[block]))[:, : len(flow.in_cells)]
+            changes[block] = in_cells @ by_flow.T + direct.tangent(steps[block])
+        return changes
 
-    count = _ITERATIVE_DIRECTIONS if algebra.is_iterative else _DIRECT_DIRECTIONS
-    is_cheap = isinstance(unknowns.nut.root, Modes) and not algebra.is_iterative
-    if is_cheap or modes <= 2 * count + _DRAWS:
-        return responses(np.eye(modes)), np.zeros(len(rows))
-    rng = np.random.default_rng(seed)
-    blends = readings.blends(count, rng)
-    blocks = linear.blocks(len(blends), "Adjoint solves")
-    parts = (linear.adjoint(blends.by_flow[block]) for block in blocks)
-    gradients = np.vstack([unknowns.adjoint(about, each) for each in parts]) + blends.direct
-    directions, rest = directions_and_rest(gradients, _DRAWS, rng)
-    return responses(directions), np.sum(responses(rest) ** 2, axis=1)
+    def adjoint(weights: sparse.csr_array) -> np.ndarray:
+        gradients = np.empty((weights.shape[0], len(about)))
+        for block in linear.blocks(len(gradients), "Adjoint solves"):
+            gradients[block] = inputs.adjoint(linear.adjoint(weights[block] @ by_flow))
+            gradients[block] += direct.adjoint(weights[block].toarray())
+        return gradients
+
+    response = Response(tangent, adjoint)
+    acts = np.ones(len(about), bool)
+    if isinstance(unknowns.nut.root, Modes) and len(about) <= solver.jacobians.budget.dense_up_to:
+        found = exact_spread(response, acts)
+    else:
+        rng = np.random.default_rng(seed)
+        blends = readings.blends(solver.design_directions, rng)
+        found = sketched_spread(response, acts, blends, _DRAWS, rng)
+    return found.times(estimate.widening.prior)
 
 
 def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | None:

@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from dafoam_bc.commands.suggest import Request, suggest
 from dafoam_bc.config.loading import load_settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.forward import plans
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from tests.helpers import cli, linearising, summary
@@ -67,7 +69,7 @@ def test_a_few_directions_give_what_all_the_coefficients_give(step_case, tmp_pat
     settings = load_settings(tmp_path / "study.toml", needs_measurements=False)
     request, found = Request(count=4, quantity="pressure drop", region=(0, 0, 0, 9, 1, 0)), []
     for count in (100_000, 64):
-        monkeypatch.setattr("dafoam_bc.sensor_design.spread._DIRECT_DIRECTIONS", count)
+        monkeypatch.setattr(plans, "DIRECT", replace(plans.DIRECT, design_directions=count))
         found.append(suggest(settings, request, tmp_path / "places.csv").spreads)
     assert found[1] == pytest.approx(found[0], rel=0.05)
     assert found[0][-1] < 0.8 * found[0][0]
