@@ -16,6 +16,7 @@ from benchmarks import (
     transfer,
 )
 from benchmarks.scorecard import __main__ as scorecard
+from benchmarks.scorecard.choosing import best_without_each
 from benchmarks.scorecard.flows import FLOWS, INFLOW, KINDS, Field, RealFlow, Trial, Truth
 from benchmarks.scorecard.scores import Values, scored
 from benchmarks.scorecard.terms import Terms
@@ -129,3 +130,8 @@ def test_a_score_has_the_closed_forms_whatever_the_unit():
         found = scored(unseen, mean, np.full(2, unit), measured / 4, KINDS)
         density = np.log(2 / np.sqrt(2 * np.pi)) - 1.25
         assert found == {"velocity": pytest.approx((2, 2 * unit, 2.5**0.5 / 2, 0.75, 0.5, density))}
+
+
+def test_a_family_has_no_say_in_the_choice_that_it_is_scored_by():
+    densities = np.array([[9.0, 0.0, 0.0], [0.0, 1.0, 1.0]])
+    assert best_without_each(densities).tolist() == [1, 0, 0]

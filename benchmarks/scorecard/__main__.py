@@ -2,7 +2,8 @@
 
 The parts: `runs` makes and scores real runs. `suggest` compares ways of placing probes. `terms`
 linearises each flow, and stores the covariance of each term of the error. `offline` scores those,
-with any --scale, and solves nothing.
+and solves nothing: a --scale multiplies a term, and zero switches it off. Given several factors,
+it tries every combination, and scores each family with the one that the other families like best.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import numpy as np
 from benchmarks.common import parser, start, table
 from benchmarks.references import summary_of, warnings_of
 from benchmarks.scorecard import placing
+from benchmarks.scorecard.choosing import combinations, left_out
 from benchmarks.scorecard.flows import DENSITIES, FLOWS, Trial, prepared
 from benchmarks.scorecard.linearising import terms_of
 from benchmarks.scorecard.scores import of_run
@@ -86,7 +88,13 @@ class Scorecard:
         names = sorted({name for terms in stored.values() for name in terms.names})
         if unused := [key for key in scales if not any(fnmatchcase(name, key) for name in names)]:
             raise SystemExit(f"No term is named '{unused[0]}'. Choose from: {', '.join(names)}.")
-        print_outcomes({key: terms.outcome(scales) for key, terms in stored.items()})
+        choices = combinations(scales)
+        if len(choices) == 1:
+            print_outcomes({key: terms.outcome(choices[0]) for key, terms in stored.items()})
+        elif len({FLOWS[name].family for name in self._flows}) > 1:
+            print_outcomes(left_out(stored, choices))
+        else:
+            raise SystemExit("A family is scored by the choice that suits others. Add to --flows.")
 
     @property
     def _flows(self) -> list[str]:
@@ -117,9 +125,9 @@ def _flows(text: str) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _scale(text: str) -> tuple[str, float]:
-    name, _, factor = text.rpartition("=")
-    return name, float(factor)
+def _scale(text: str) -> tuple[str, list[float]]:
+    name, _, factors = text.rpartition("=")
+    return name, [float(each) for each in factors.split(",")]
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -132,7 +140,7 @@ def main(arguments: list[str] | None = None) -> None:
     add("--runs", type=Path, default=ROOT, help="the folder for the solved cases and the runs")
     add("--label", default="latest", help="the name of this call's folder in that one")
     add("--code", type=Path, help="another checkout, whose commands are to make the real runs")
-    add("--scale", type=_scale, action="append", default=[], help="as in mesh=0 or '*gain=2'")
+    add("--scale", type=_scale, action="append", default=[], help="as in mesh=0, or '*gain=1,2'")
     given = options.parse_intermixed_args(arguments)
     if unknown := set(given.parts) - {"runs", "suggest", "terms", "offline"}:
         options.error(f"there is no part {min(unknown)}")

@@ -1,7 +1,8 @@
 """The scorecard's tables."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,27 +15,39 @@ Outcomes = Mapping[tuple[str, str], Outcome]
 _FIGURES = ["error over the baseline's", "kriging's", "in the band", "log density"]
 
 
-def by_family(outcomes: Outcomes) -> dict[str, np.ndarray]:
-    """The error, kriging's, the share covered and the density, as means over fits and kinds.
+class Figures(NamedTuple):
+    """Those of a `Score` that may be averaged over kinds and flows."""
 
-    The two errors are ratios, so their means are geometric.
-    """
-    rows = defaultdict(list)
+    error: float
+    kriged: float
+    covered: float
+    density: float
+
+    @classmethod
+    def mean(cls, scores: Iterable["Score | Figures"]) -> "Figures":
+        """The two errors are ratios, so their means are geometric."""
+        rows = [[getattr(each, name) for name in cls._fields] for each in scores]
+        errors, others = np.hsplit(np.array(rows), 2)
+        return cls(*np.exp(np.log(errors).mean(axis=0)), *others.mean(axis=0))
+
+
+def by_family(outcomes: Outcomes) -> dict[str, Figures]:
+    scores = defaultdict(list)
     for (name, _), outcome in outcomes.items():
-        rows[FLOWS[name].family] += [_figures(score) for score in outcome.scores.values()]
-    return {family: _mean(own) for family, own in rows.items()}
+        scores[FLOWS[name].family] += outcome.scores.values()
+    return {family: Figures.mean(own) for family, own in scores.items()}
 
 
 def print_outcomes(outcomes: Outcomes) -> None:
     scores = [
-        [*key, kind, score.count, score.baseline, *_words(_figures(score))]
+        [*key, kind, score.count, score.baseline, *_words(score)]
         for key, outcome in outcomes.items()
         for kind, score in outcome.scores.items()
     ]
     table(["flow", "probes", "unseen", "values", "baseline's error", *_FIGURES], scores)
 
     families = by_family(outcomes)
-    families["all, each family alike"] = _mean(list(families.values()))
+    families["all, each family alike"] = Figures.mean(families.values())
     table(["family", *_FIGURES], [[name, *_words(each)] for name, each in families.items()])
 
     numbers = {(*key, name): n for key, own in outcomes.items() for name, n in own.numbers.items()}
@@ -56,14 +69,5 @@ def print_outcomes(outcomes: Outcomes) -> None:
     )
 
 
-def _figures(score: Score) -> np.ndarray:
-    return np.array([score.error, score.kriged, score.covered, score.density])
-
-
-def _mean(rows: list[np.ndarray]) -> np.ndarray:
-    errors, others = np.hsplit(np.array(rows), 2)
-    return np.append(np.exp(np.log(errors).mean(axis=0)), others.mean(axis=0))
-
-
-def _words(figures: np.ndarray) -> list[str]:
-    return "{:.2f} {:.2f} {:.0%} {:.2f}".format(*figures).split()
+def _words(each: Score | Figures) -> list[str]:
+    return [f"{each.error:.2f}", f"{each.kriged:.2f}", f"{each.covered:.0%}", f"{each.density:.2f}"]
