@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from dafoam_bc.execution import cgroups
 from dafoam_bc.execution.signals import stop_on_signals, stopping
 
 _WATCH_SECONDS = 0.2
@@ -20,22 +20,14 @@ _TIDY_SECONDS = 1
 
 
 def available_cores() -> int:
-    """The cores that this process may use, within any container's quota."""
+    """The cores that this process may use, within any container's or job's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):  # no cgroup, or "max"
-        return cores or 1
-    return max(1, min(cores or 1, round(quota / period)))
+    return max(1, round(min(cores or 1, cgroups.core_limit())))
 
 
 def available_memory() -> float:
-    """The bytes that this machine has, within any container's limit."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    try:
-        return min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):  # no cgroup, or "max"
-        return memory
+    """The bytes that this machine has, within any container's or job's limit."""
+    return min(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), cgroups.memory_limit())
 
 
 @contextmanager
