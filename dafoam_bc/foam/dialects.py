@@ -27,6 +27,9 @@ class Dialect:
     PIMPLE from an fvSolution that has SIMPLE too, and relaxes by `UFinal`."""
     heeds_active: bool
     """Whether `active no` turns a source off."""
+    has_implicit_drag: bool
+    """Whether a semi-implicit source is on the matrix's diagonal where Sp is negative, or else
+    where it is positive."""
 
 
 _OPTION_FILES = ("constant/fvOptions", "system/fvOptions")
@@ -44,6 +47,7 @@ COM = Dialect(
     force_by_cloud=False,
     is_modular=False,
     heeds_active=True,
+    has_implicit_drag=False,
 )
 ORG = Dialect(
     name="openfoam.org",
@@ -59,6 +63,7 @@ ORG = Dialect(
     force_by_cloud=True,
     is_modular=True,
     heeds_active=False,
+    has_implicit_drag=True,
 )
 ORG_10 = replace(
     ORG,

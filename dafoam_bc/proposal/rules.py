@@ -1,9 +1,10 @@
 """What `init` adds to a prior's defaults: the stress, the inflow, and errors that are shared.
 
 The rules use only counts and ratios, so they depend on neither the units nor the shape of a case.
-docs/prior.md lists them.
+docs/prior.md says what they write; their thresholds stand here.
 """
 
+import logging
 import math
 from typing import Any
 
@@ -14,9 +15,10 @@ from scipy.special import ndtri
 from dafoam_bc.config.measurements import UNKNOWN
 from dafoam_bc.config.running import InversionSettings
 from dafoam_bc.config.unknowns import PriorSettings
-from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import is_solid
+from dafoam_bc.foam.equations import inlets
+from dafoam_bc.foam.sources.entries import driven_velocities
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.directions import vector_axes
@@ -28,7 +30,7 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
 from dafoam_bc.store.carried import Carried
-from dafoam_bc.unknowns.inflow import Inflow, inflow_patches, turning_axes
+from dafoam_bc.unknowns.inflow import Inflow, turning_axes
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 from dafoam_bc.verdict.transfer import LEAST_LIKENESS, about_suitability
 
@@ -63,6 +65,7 @@ _LARGE_FILE = 20_000
 """Values. Averaging them costs some accuracy, so a smaller file is fitted as it is."""
 _EVEN = 0.05
 """How far, in spacings, a point may lie from the middle of its two neighbours."""
+log = logging.getLogger(__name__)
 
 
 def modal_prior(case: Case) -> dict[str, Any]:
@@ -105,13 +108,24 @@ def stress_components(case: Case) -> int:
     return len(tensors.trace_free_basis(vector_axes(case.mesh)))
 
 
-def inflow_keys(case: Case) -> dict[str, float]:
+def inflow_notes(case: Case) -> list[str]:
+    """A sentence for each inflow that is not inferred, or only with its profile fixed."""
+    notes = [*inlets.obstacles(case).values(), *inlets.caveats(case)]
+    if not (notes or inlets.inferable(case) or any(driven_velocities(case))):
+        return [f"No inflow is inferred. {inlets.why_none(case)}"]
+    return notes
+
+
+def inflow_keys(case: Case) -> dict[str, Any]:
     """The keys of [inflow]: none if the case has no inflow that could be inferred."""
-    try:
-        given = inflow_patches(case)
-    except InputError:
+    for note in inflow_notes(case):
+        log.info(note)
+    given = inlets.inferable(case)
+    if not given and not any(driven_velocities(case)):
         return {}
-    keys = {"speed_sigma": Inflow.Options().speed_sigma if given else _METERED}
+    keys: dict[str, Any] = {"speed_sigma": Inflow.Options().speed_sigma if given else _METERED}
+    if given.keys() != inlets.given_velocities(case).keys():
+        keys["patches"] = [patch.name for patch in given]
     if len(axes := turning_axes(case, given)):
         mean = np.vstack([velocities for _, velocities in given.values()]).mean(axis=0)
         if not _is_guided(case, list(given), np.cross(axes, mean / np.linalg.norm(mean))):
@@ -119,15 +133,15 @@ def inflow_keys(case: Case) -> dict[str, float]:
     return keys
 
 
-def _is_guided(case: Case, inlets: list[Patch], sideways: np.ndarray) -> bool:
+def _is_guided(case: Case, entries: list[Patch], sideways: np.ndarray) -> bool:
     """Whether a symmetry plane, or a wall that meets an inlet, stops a turn `sideways` (n, 3)."""
     mesh = case.mesh
 
     def corners(patch: Patch) -> np.ndarray:
         return mesh.corners[mesh.offsets[patch.start] : mesh.offsets[patch.start + patch.size]]
 
-    on_inlets = np.concatenate([corners(patch) for patch in inlets])
-    for patch in (patch for patch in mesh.patches if patch.size and patch not in inlets):
+    on_inlets = np.concatenate([corners(patch) for patch in entries])
+    for patch in (patch for patch in mesh.patches if patch.size and patch not in entries):
         faces = mesh.faces_of([patch])
         if not patch.is_symmetry:
             if not is_solid(case, patch):

@@ -1,7 +1,7 @@
 """The inflow as an unknown: each given velocity U becomes exp(speed_sigma w) R U.
 
 R turns it by angle_sigma w about each axis that the mesh leaves room for: one in 2-D, two in 3-D.
-Given velocities are those of the patches that are no walls, and the `Ubar` of a driving force.
+Given velocities are those of `foam/equations/inlets.py`, and the `Ubar` of a driving force.
 
 The turbulence keeps its intensity and its lengths: nut goes with the speed, and k with its square.
 """
@@ -18,14 +18,16 @@ from scipy.spatial.transform import Rotation
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import is_rough
-from dafoam_bc.foam.equations.patch_rules import given_velocities, where_given
+from dafoam_bc.foam.equations import inlets
+from dafoam_bc.foam.equations.inlets import Given, given_velocities
+from dafoam_bc.foam.equations.patch_rules import where_given
 from dafoam_bc.foam.io.fields import CellField
 from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
 from dafoam_bc.foam.sources.entries import driven_velocities
 from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import WEDGE, Patch
+from dafoam_bc.mesh.polymesh import WEDGE
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.unknowns.unknown import NutPrior
@@ -44,14 +46,15 @@ _STEP = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Inflow:
-    """A `Linearisable` unknown.
+    """An `Entering` unknown. `terms.inflow_terms` gives its maps.
 
     Attributes:
         rates: (m, 4). Row i is what coefficient i adds to log speed, and to the rotation vector.
         speed: (1,), the baseline's mean, in m/s.
         velocities: (faces, 3), the baseline's on the patches, one after another.
-        entries: "patches" has each one's name, key, first face and size; and "drives"
-            each `Ubar`'s file, keys and value.
+        entries: "patches" has each one's name, key, first face and size; "totals" the
+            flow rate or mean of those that find their own profile; and "drives" each `Ubar`'s
+            file, keys and value.
         powers: (3,), of the speed, for each of `SCALED`. Without them the turbulence stays.
         faces: (boundary faces,), the mesh's numbers for those of `linear_flow`'s boundary.
         face_powers: (boundary faces,), each one's factor on the power for "boundary_nut".
@@ -64,7 +67,6 @@ class Inflow:
     powers: np.ndarray = field(default_factory=lambda: np.zeros(len(SCALED)))
     faces: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     face_powers: np.ndarray = field(default_factory=lambda: np.empty(0))
-    input_name = "inflow"
 
     @dataclass(frozen=True)
     class Options:
@@ -88,8 +90,8 @@ class Inflow:
         if options.angle_sigma and not len(axes):
             raise InputError(
                 f"{case.original}: the inflow has no angle that could change. It needs one main "
-                "direction, an outlet, and no wedge, rotated pair or driving force. Remove "
-                "inflow.angle_sigma."
+                "direction, an outlet, and no wedge, rotated pair, driving force or inlet that "
+                "finds its own direction. Remove inflow.angle_sigma."
             )
         rates = [[options.speed_sigma, 0, 0, 0]] if options.speed_sigma else []
         rates += [[0, *np.radians(options.angle_sigma or 0) * axis] for axis in axes]
@@ -101,6 +103,11 @@ class Inflow:
         )
         entries = {
             "patches": [[p.name, key, p.start, p.size] for p, (key, _) in given.items()],
+            "totals": {
+                patch.name: inlets.total(case, patch, *each).tolist()
+                for patch, each in given.items()
+                if each[0] in inlets.TOTALS
+            },
             "drives": [[file, keys, value.tolist()] for file, keys, value in drives],
         }
         share = _share_of_energy(case, given) if options.speed_sigma else 0.0
@@ -147,11 +154,14 @@ class Inflow:
 
     def enter(self, coefficients: np.ndarray, member: MemberInputs) -> None:
         matrix = np.eye(3) + self.input(coefficients)
+        speed, _ = self.speed_and_turn(coefficients)
+        totals = self.entries.get("totals", {})  # which earlier releases did not store
         first = 0
         for name, key, start, size in self.entries["patches"]:
             values = self.velocities[first : first + size] @ matrix.T
             first += size
-            member.inflow[name] = PatchVelocity(key, start, np.asarray(values))
+            total = speed * np.array(totals[name]) if name in totals else None
+            member.inflow[name] = PatchVelocity(key, start, np.asarray(values), total)
         for file, keys, value in self.entries["drives"]:
             text: Any = "({} {} {})".format(*matrix @ value)
             member.amend(file, reduce(lambda inner, key: {key: inner}, keys[::-1], text))
@@ -163,9 +173,6 @@ class Inflow:
     def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> np.ndarray:
         return (steps @ self._slopes(coefficients)).reshape(-1, 3, 3)
 
-    def adjoint(self, coefficients: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        return gradients @ self._slopes(coefficients).T
-
     def _slopes(self, w: np.ndarray) -> np.ndarray:
         """Those of the flattened input, (m, 9)."""
         nudges = _STEP * np.eye(len(w))
@@ -173,26 +180,30 @@ class Inflow:
         return np.reshape(changes, (-1, 9)) / (2 * _STEP)
 
 
-_Given = dict[Patch, tuple[str, np.ndarray]]
-
-
-def inflow_patches(case: Case, names: list[str] | None = None) -> _Given:
-    """Those of `given_velocities` that have these names, or all. Refuses a case with no inflow."""
-    given = given_velocities(case)
-    known = [patch.name for patch in given]
+def inflow_patches(case: Case, names: list[str] | None = None) -> Given:
+    """The inlets of these names, or else the usual ones. Refuses a case with no inflow."""
+    possible = inlets.inferable(case)
+    known = [patch.name for patch in possible]
     if unknown := [name for name in names or [] if name not in known]:
         cure = nearest(unknown[0], known) if known else "Remove the key."
-        raise InputError(f"inflow.patches: {case.original} gives no U on '{unknown[0]}'. {cure}")
-    given = {patch: each for patch, each in given.items() if not names or patch.name in names}
+        cause = inlets.obstacles(case).get(unknown[0])
+        raise InputError(
+            f"inflow.patches: {cause} Take it out of the list."
+            if cause
+            else f"inflow.patches: {case.original} gives no U on '{unknown[0]}'. {cure}"
+        )
+    if names:
+        return {patch: each for patch, each in possible.items() if patch.name in names}
+    given = given_velocities(case)
     if not given and not any(driven_velocities(case)):
         raise InputError(
-            f"{case.original} has no inflow to infer: no patch but a wall gives U, and no source "
-            "has a Ubar. Remove [inflow] from the study."
+            f"{case.original} has no inflow to infer. {inlets.why_none(case)} Remove [inflow] from "
+            "the study."
         )
     return given
 
 
-def turning_axes(case: Case, given: _Given) -> np.ndarray:
+def turning_axes(case: Case, given: Given) -> np.ndarray:
     """The axes (0 to 2, 3) that the inflow can turn about. For a flow along x: z, then y."""
     mesh = case.mesh
     velocities, areas = _on_faces(case, given)
@@ -200,9 +211,10 @@ def turning_axes(case: Case, given: _Given) -> np.ndarray:
     dropped = dropped_directions(mesh)
     is_wedge = any(patch.kind == WEDGE for patch in mesh.patches)
     is_round = is_wedge or any(each.turn.any() for each in couplings(mesh))
-    is_held = any(driven_velocities(case)) or not Prober(case).fixes_level_of_pressure()
+    is_bound = any(driven_velocities(case)) or not Prober(case).fixes_level_of_pressure()
+    is_bound |= any(key in inlets.WITHOUT_ANGLE for key, _ in given.values())
     is_scattered = np.linalg.norm(mean) <= _ONE_WAY * areas @ np.linalg.norm(velocities, axis=1)
-    if is_round or is_held or is_scattered or len(dropped) > 1:
+    if is_round or is_bound or is_scattered or len(dropped) > 1:
         return np.empty((0, 3))
     if len(dropped):
         return _forwards(dropped)
@@ -216,7 +228,7 @@ def conditions_of(other: Case, case: Case, names: Collection[str]) -> Conditions
     """How another case's inflow through the patches of these `names` differs from this case's."""
     means = []
     for each in (other, case):
-        given = {p: entry for p, entry in given_velocities(each).items() if p.name in names}
+        given = {p: entry for p, entry in inlets.inferable(each).items() if p.name in names}
         velocities, areas = _on_faces(each, given)
         means.append(areas @ velocities)
     speeds = np.linalg.norm(means, axis=1)
@@ -240,14 +252,14 @@ def _face_powers(case: Case) -> np.ndarray:
     return np.concatenate([np.empty(0), *powers])
 
 
-def _share_of_energy(case: Case, given: _Given) -> float:
+def _share_of_energy(case: Case, given: Given) -> float:
     """That of these patches, in the kinetic energy that all given velocities carry."""
 
-    def energy(patches: _Given) -> float:
+    def energy(patches: Given) -> float:
         areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(patches))], axis=1)
         return float(areas @ np.linalg.norm(_on_faces(case, patches)[0], axis=1) ** 3)
 
-    return energy(given) / energy(given_velocities(case)) if given else 1.0
+    return energy(given) / energy(given_velocities(case) | given) if given else 1.0
 
 
 def _forwards(axes: np.ndarray) -> np.ndarray:
@@ -255,7 +267,7 @@ def _forwards(axes: np.ndarray) -> np.ndarray:
     return axes * np.sign(np.take_along_axis(axes, np.abs(axes).argmax(1, keepdims=True), 1))
 
 
-def _on_faces(case: Case, given: _Given) -> tuple[np.ndarray, np.ndarray]:
+def _on_faces(case: Case, given: Given) -> tuple[np.ndarray, np.ndarray]:
     """The velocities (faces, 3), and each face's share of the area on which they hold."""
     areas = np.linalg.norm(case.mesh.face_areas[case.mesh.faces_of(list(given))], axis=1)
     holds = [where_given(case, patch, key) for patch, (key, _) in given.items()]

@@ -121,7 +121,7 @@ def written(case, files=(), inlet="patch", roof="wall", baffle=None, **condition
     """The duct, still to be meshed. `conditions` are by field and patch."""
     mesh = {"system/blockMeshDict": _MESH % {"inlet": inlet, "roof": roof}}
     for name, text in (FILES | mesh | dict(files)).items():
-        put(case, name, text)
+        put(case, name, text, "volScalarField" if name.startswith("0/") else "dictionary")
     for name, (dimensions, first, at_inlet, at_outlet, on_walls) in _FIELDS.items():
         types = {"inlet": at_inlet, "outlet": at_outlet, "floor": on_walls, "roof": on_walls}
         types |= {"sides": "empty"} | ({"front": "cyclic", "back": "cyclic"} if baffle else {})
@@ -151,11 +151,11 @@ def solved(case, foam, solver="simpleFoam", **changes):
     return Case(case, case, foam)
 
 
-def proposed_study(folder, foam, **changes):
+def proposed_study(folder, foam, *options, **changes):
     """What `init` writes for a solved duct, and probes that are a few percent off its flow."""
     case = solved(folder / "case", foam, **changes)
     speeds = Prober(case).operator(Measurements.at(_PROBES, ["Ux"] * 3))(case.flow)
     rows = zip(_PROBES, speeds * [1.02, 1.04, 1.01], strict=True)
     text = "".join(f"{x},{y},{speed:.4f},0.02\n" for (x, y, _), speed in rows)
     (folder / "probes.csv").write_text("x,y,Ux,sigma\n" + text)
-    cli("init", "case", "--observations", "probes.csv", cwd=folder)
+    cli("init", "case", "--observations", "probes.csv", *options, cwd=folder)

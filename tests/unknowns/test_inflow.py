@@ -7,6 +7,7 @@ from benchmarks.common import edit
 from benchmarks.differences import Reference
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
+from tests.foam import ducts
 from tests.helpers import append, cli, linearising, summary
 from tests.linear_flow import cases
 
@@ -85,3 +86,24 @@ def test_ubar_and_a_files_offset_are_told_apart(study, channel):
 def test_what_cannot_be_inferred_is_refused_with_the_cure(study, table, message):
     append(study / "study.toml", table)
     assert message in cli("check", cwd=study, code=2)
+
+
+def test_an_inlet_that_gives_the_normal_velocity_is_found_faster(foam, tmp_path):
+    """The probes are from the same duct at 2.12 m/s, whose pressure drop is 0.140."""
+    inlet = (
+        "fixedNormalInletOutletVelocity; fixTangentialInflow yes; "
+        "normalVelocity { type fixedValue; value uniform (2 0 0); }"
+    )
+    ducts.solved(tmp_path / "case", foam, U={"inlet": inlet})
+    speeds = {1.1: (2.145, 2.142, 2.145), 2.2: (2.171, 2.168, 2.171)}
+    rows = (
+        f"{x},{y},{u},0.02\n"
+        for x in speeds
+        for y, u in zip((0.12, 0.25, 0.38), speeds[x], strict=True)
+    )
+    (tmp_path / "probes.csv").write_text("x,y,Ux,sigma\n" + "".join(rows))
+    cli("init", "case", "--observations", "probes.csv", cwd=tmp_path)
+    cli("run", cwd=tmp_path, draws=False)
+    result = summary(tmp_path)
+    assert result["inflow"]["speed"]["posterior"] == pytest.approx(2.12, abs=0.01)
+    assert result["quantities"]["pressure drop"]["posterior"] == pytest.approx(0.140, abs=0.005)

@@ -1,6 +1,7 @@
 """A solved case: our own copy of the user's, checked, with its mesh and fields at hand."""
 
 import json
+import logging
 import shutil
 import time
 from collections.abc import Callable
@@ -13,19 +14,19 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case import meshing, physics, staging
-from dafoam_bc.foam.case.controls import output_controls
+from dafoam_bc.foam.case.controls import field_reader, output_controls
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.io.dictionaries import (
+    amend,
     bare,
     expand,
-    header,
+    is_on,
     read_dictionary,
-    render,
     word,
     write_dictionary,
 )
 from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.foam.io.lists import existing, read_bytes, without_header
+from dafoam_bc.foam.io.lists import existing, without_header
 from dafoam_bc.foam.io.polymesh import read_mesh
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
@@ -36,6 +37,9 @@ _FIRST_WORD_SECONDS = 2
 """The progress of a long solve is told after so long, and then ever less often."""
 _LONGEST_SILENCE = 30
 """In seconds."""
+_SUPPLIED = "suppliedFields"
+"""In our copy: a line for each of `Case.supplied_fields`."""
+log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -60,6 +64,7 @@ class Case:
         staging.input_files(original)
         physics.check_files(original, foam.dialect)
         staging.copy_case(original, folder)
+        (folder / _SUPPLIED).write_text("\n".join(staging.supplied_fields(original)))
         case = cls(folder, original, foam)
         names = [
             "system/controlDict",
@@ -80,13 +85,15 @@ class Case:
         case._complete_mesh(say)
         case._check_fields()
         notes = {"solves": 0, "format": control.get("writeFormat", "ascii")}
-        if case._unsolved():
+        if case._unsolved(control):
             before_solving(case.mesh)
             say(f"{original} is unsolved: solving a copy of it.")
             if steps := [f"`{step}`" for _, step in meshing.further_steps(original)]:
                 say(f"It is taken as it is, so you must have run {', '.join(steps)}.")
             case._solve(control, say)
             notes["solves"] = 1
+        if case.frozen_turbulence:
+            log.warning(case.frozen_turbulence)
         (folder / "staged.json").write_text(json.dumps(notes))
         return case
 
@@ -121,6 +128,31 @@ class Case:
     def model(self) -> str:
         """The name of the RAS model."""
         return physics.model_of(self.dictionary(f"constant/{self.foam.dialect.turbulence_file}"))
+
+    @property
+    def frozen_turbulence(self) -> str | None:
+        """A warning, if the case's own solver leaves nut as it finds it."""
+        name = f"constant/{self.foam.dialect.turbulence_file}"
+        if is_on(self.dictionary(name).get("RAS", {}).get("turbulence", True)):
+            return None
+        return (
+            f"{self.original / name} has `turbulence off`, so nut was never solved for: it is "
+            "what the initial fields gave, and every correction is made to that. Unless you mean "
+            "that, set `turbulence on` and solve the case again."
+        )
+
+    @property
+    def supplied_fields(self) -> list[str]:
+        """The fields that sources or conditions get from the user's function objects."""
+        path = self.folder / _SUPPLIED  # which earlier releases did not write
+        return path.read_text().split() if path.exists() else []
+
+    def controls(self, interval: int) -> dict[str, Any]:
+        """The entries of a controlDict for our own solves, which write every `interval` steps."""
+        entries = self.dictionary("system/controlDict") | output_controls(interval)
+        if self.supplied_fields:
+            entries["functions"] = {_SUPPLIED: field_reader(self.supplied_fields)}
+        return entries
 
     @property
     def viscosity(self) -> float:
@@ -222,9 +254,7 @@ class Case:
             if isinstance(zone, dict)
         }
         file, entries = self.as_options(sources)
-        path = self.folder / file
-        text = read_bytes(path) if existing(path) else header("dictionary", path.name)
-        path.write_bytes(text + b"\n" + render(entries).encode())
+        amend(self.folder / file, entries)
         self._read.pop(file, None)
 
     def _check_fields(self) -> None:
@@ -244,19 +274,27 @@ class Case:
                     self.field(name).on(patch)
         faults.raise_any()
 
-    def _unsolved(self) -> bool:
-        """Results copied into 0/ count as solved; a guess such as potentialFoam's does not."""
-        flat = any(np.ptp(self.values(name), axis=0).max() == 0 for name in ("U", "nut"))
-        return flat and staging.time_of(self.time) == 0
+    def _unsolved(self, control: dict[str, Any]) -> bool:
+        """Results copied into 0/ count as solved; a guess such as potentialFoam's does not.
+
+        A guess may lie in a later time too, where a mesher that was run without -overwrite left it.
+        """
+        is_U_flat, is_nut_flat = (not np.ptp(self.values(n), axis=0).any() for n in ("U", "nut"))
+        if staging.time_of(self.time) == 0:
+            return is_U_flat or is_nut_flat
+        is_guess = is_U_flat or (is_nut_flat and not self.frozen_turbulence)
+        return is_guess and self._steps_left(control) > 0
+
+    def _steps_left(self, control: dict[str, Any]) -> int:
+        span = float(control.get("endTime", _DEFAULT_STEPS)) - self.final_time
+        return round(span / float(control.get("deltaT", 1)))
 
     def _solve(self, control: dict[str, Any], say: Callable[[str], None]) -> None:
         """Solve the copy with its own settings, keeping only the last time."""
         start = self.time
-        steps = round(
-            float(control.get("endTime", _DEFAULT_STEPS)) / float(control.get("deltaT", 1))
-        )
-        entries = control | output_controls(max(steps, 1))
-        write_dictionary(self.folder / "system/controlDict", entries)
+        steps = self._steps_left(control)
+        (start / "uniform/time").unlink(missing_ok=True)  # so that steps are counted from here
+        write_dictionary(self.folder / "system/controlDict", self.controls(max(steps, 1)))
         began = time.monotonic()
         due = float(_FIRST_WORD_SECONDS)
 
@@ -273,5 +311,8 @@ class Case:
                 f"{self.original / 'system/controlDict'}: the solver wrote no result. Raise "
                 "endTime."
             )
+        for name in self.supplied_fields:  # which the solver reads, and does not write
+            if (path := existing(start / name)) and not self.has(name):
+                path.rename(self.time / path.name)
         shutil.rmtree(start)
         self._check_fields()

@@ -11,7 +11,12 @@ from pathlib import Path
 from dafoam_bc.errors import InputError
 from dafoam_bc.files import digest
 from dafoam_bc.foam.case.physics import check_application
-from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, header, without_comments
+from dafoam_bc.foam.io.dictionaries import (
+    MAX_DICTIONARY_BYTES,
+    header,
+    split_functions,
+    without_comments,
+)
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.includes import inline_includes
 from dafoam_bc.foam.io.lists import ListReader, existing, read_bytes, without_header
@@ -23,6 +28,9 @@ _HAND_WRITTEN_BYTES = 2**20
 _REFINEMENT = "cellLevel"
 """The file by which a mesh from snappyHexMesh is known."""
 _FILE_ENTRY = re.compile(rb'file(?:Name)?\s+"(?:(?:\$\{?FOAM_CASE\}?|<case>)/)?([\w./ +-]+)"')
+_SOURCE_FILES = re.compile(r"fv(Options|Models|Constraints)(\.gz)?")
+_READ_FIELDS = re.compile(rb"readFields\s*\(.*|\{[^{}]*\breadFields\b[^{}]*\}")
+"""That function object, as `#includeFunc` calls it or written out."""
 _MESHING_FOLDERS = ("polyMesh", "extendedFeatureEdgeMesh")
 _SOLVER_FILES = re.compile(r"controlDict|fv[A-Z]\w+|\w+Properties|momentumTransport|blockMeshDict")
 
@@ -104,12 +112,11 @@ def input_files(case: Path) -> dict[str, Path]:
             files[str(prefix / "constant/polyMesh" / key) + suffix] = path
         results = latest_results(part)
         if results and (part != case or not are_fields_split):
-            time = results.name if math.isfinite(time_of(results)) else "0"
             for path in _files(results):
                 name = path.relative_to(results)
                 if name.suffix == ".orig" and not existing(path.with_suffix("")):
                     name = name.with_suffix("")  # as openfoam.org reads it
-                files[str(prefix / time / name)] = path
+                files[str(prefix / _name_in_copy(results) / name)] = path
     if not are_fields_split and not latest_results(case):
         check_application(case)
         raise InputError(f"{case} has no time folder with a U in it. Add the fields in 0/.")
@@ -117,8 +124,69 @@ def input_files(case: Path) -> dict[str, Path]:
 
 
 def copied_files(case: Path) -> dict[str, Path]:
-    """Those and the `named_files`, which cost a reading of the fields to find."""
-    return input_files(case) | {name: case / name for name in named_files(case)}
+    """Those, the `named_files` and the `supplied_fields`, which cost some reading to find."""
+    files = input_files(case) | {name: case / name for name in named_files(case)}
+    for field in supplied_fields(case):
+        parts = processors(case)
+        for part in parts if parts and latest_results(parts[0]) else [case]:
+            results = latest_results(part)
+            if results and (path := _latest_file(part, field)) and path.parent != results:
+                files[str(part.relative_to(case) / _name_in_copy(results) / path.name)] = path
+    return files
+
+
+def supplied_fields(case: Path) -> list[str]:
+    """The fields on disk that a source or a condition may get from a function object.
+
+    Those are the ones that both name; and, if there are sources, all that `readFields` loads.
+    """
+    functions = b""
+    if existing(path := case / "system/controlDict"):
+        text = inline_includes(read_bytes(path, MAX_DICTIONARY_BYTES), path, case)
+        functions = split_functions(without_comments(text))[1]
+    if existing(path := case / "system/functions") and path.is_file():
+        functions += without_comments(inline_includes(read_bytes(path), path, case))
+    parts = [case, *processors(case)[:1]]
+    stored = {path.name.removesuffix(".gz") for part in parts for path in _field_files(part)}
+    names = (_words(functions) & stored) - set(_FIELDS)
+    if not names:
+        return []
+    sources = [standalone_text(f"system/{p.name}", p, case) or b"" for p in _source_files(case)]
+    wanted = _words(b" ".join(sources))
+    if sources:
+        wanted |= _words(b" ".join(_READ_FIELDS.findall(functions)))
+    if results := latest_results(parts[-1]) or latest_results(case):
+        for path in filter(existing, (results / "U", results / "p")):
+            wanted |= _words(Field.read(path).text)
+    return sorted(names & wanted)
+
+
+def _words(text: bytes) -> set[str]:
+    return {each.decode() for each in re.findall(rb"[A-Za-z_]\w*", text)}
+
+
+def _source_files(case: Path) -> list[Path]:
+    return [
+        path
+        for path in (*case.glob("constant/fv*"), *case.glob("system/fv*"))
+        if _SOURCE_FILES.fullmatch(path.name)
+    ]
+
+
+def _field_files(case: Path) -> list[Path]:
+    """The files of all the time folders, earliest first."""
+    folders = [*(case / name for name in _KEPT_ASIDE), *times(case)]
+    return [path for folder in folders for path in folder.glob("*") if path.is_file()]
+
+
+def _latest_file(case: Path, field: str) -> Path | None:
+    """The solver does not write a field that it only reads, so that may lie in an early time."""
+    found = (each for each in _field_files(case)[::-1] if each.name.removesuffix(".gz") == field)
+    return next(found, None)
+
+
+def _name_in_copy(results: Path) -> str:
+    return results.name if math.isfinite(time_of(results)) else "0"
 
 
 def named_files(case: Path) -> list[str]:

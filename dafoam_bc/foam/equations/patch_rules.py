@@ -43,6 +43,7 @@ _KNOWN: dict[str, Mapping[str, tuple[Rule, str | None]]] = {
         **dict.fromkeys((*_FIXED_U, *_GIVEN_U), (Rule.GIVEN, "value")),
         **dict.fromkeys(_MIRRORS, (Rule.SYMMETRY, None)),
         _ATMOSPHERE: (Rule.GIVEN_IN, "inletValue"),
+        "uniformInletOutlet": (Rule.GIVEN_IN, "inletValue"),
         "slip": (Rule.SLIP, None),
         "wedge": (Rule.WEDGE, None),
         "freestreamVelocity": (Rule.FREESTREAM, "freestreamValue"),
@@ -138,6 +139,8 @@ def _known_rule(case: Case, name: str, patch: Patch) -> PatchRule:
         return PatchRule(rule)
     if kind == _ATMOSPHERE:
         return PatchRule(rule, _atmospheric_profile(case, patch), key)
+    if kind == "uniformInletOutlet":
+        return PatchRule(rule, _uniform_inflow(case, patch), key)
     if kind == "surfaceNormalFixedValue" and key not in entry:
         return PatchRule(rule, _normal_velocity(case, patch), key)
     return PatchRule(rule, field.numbers(entry[key], patch.size, f"patch {patch.name}"), key)
@@ -153,6 +156,15 @@ def _normal_velocity(case: Case, patch: Patch) -> np.ndarray:
     elif "ramp" in entry:
         speeds = speeds * value_at(entry, "ramp", case.final_time)
     return speeds[:, None] * case.mesh.normals(patch.faces)
+
+
+def _uniform_inflow(case: Case, patch: Patch) -> np.ndarray:
+    """Only faces where the flow enters show the function's value."""
+    values = case.field("U").on(patch)
+    enters = outward_speeds(case, patch) < 0
+    if values is None or not values[enters].any():
+        raise UnknownForm("it gives no inflow")
+    return np.tile(np.median(values[enters], axis=0), (patch.size, 1))
 
 
 def _atmospheric_profile(case: Case, patch: Patch) -> np.ndarray:

@@ -17,6 +17,8 @@ _BLENDS = {
     **dict.fromkeys(("linear", "midPoint", "cubic", "filteredLinear"), (1.0, 0.0)),
 }
 """`central` and `extrapolated`. Any other scheme is taken for a limited linear one."""
+_WRAPPERS = ("bounded", "Gauss", "fusedGauss", "deferredCorrection", "skewCorrected")
+"""Words before a scheme's name that leave its converged flow as it is, or nearly."""
 _USUAL_RELAXATION = 0.7
 """Stands in for a factor that cannot be evaluated. It enters only Rhie and Chow's small term."""
 
@@ -35,7 +37,7 @@ def read_schemes(case: Case) -> Schemes:
         return _last_number(gradient) if "Limited" in str(gradient[0]) else 0.0
 
     convection = words("divSchemes", "div(phi,U)")
-    convection = [each for each in convection if each not in ("bounded", "Gauss")] or ["linear"]
+    convection = [each for each in convection if each not in _WRAPPERS] or ["linear"]
     name = str(convection[0]).removesuffix("V")
     central, extrapolated = _BLENDS.get(name, (1.0, 0.0))
     # Of this family, k = 1 is the nearest to van Leer's and the other limiters.

@@ -11,7 +11,7 @@ from foamlib import DimensionSet, FoamFile
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.installation import Installation
-from dafoam_bc.foam.io.lists import COMMENT, read_bytes, without_header
+from dafoam_bc.foam.io.lists import COMMENT, existing, read_bytes, without_header
 from dafoam_bc.foam.io.units import in_si
 
 MAX_DICTIONARY_BYTES = 64 * 2**20
@@ -66,15 +66,16 @@ def read_dictionary(name: str, foam: Installation, case: Path, original: Path) -
     """The entries of the file `name` in `case`, which is our copy of `original`."""
     text = without_comments(read_bytes(case / name, MAX_DICTIONARY_BYTES))
     if name == "system/controlDict":
-        text = _without_functions(text)
+        text, _ = split_functions(text)
     entries = parse(expand(text, foam, case, original / name), original / name)
     found = dict(entries) if isinstance(entries, Mapping) else {}
     found.pop("functions", None)  # in its old form, a list
     return found
 
 
-def _without_functions(text: bytes) -> bytes:
-    """Cut out the function objects, which may need files or libraries that are not here."""
+def split_functions(text: bytes) -> tuple[bytes, bytes]:
+    """A controlDict without its function objects, which may need what is not here; and those."""
+    functions = b""
     while match := re.search(rb"(?<![\w$])functions\s*\{", text):
         depth = 1
         end = len(text)
@@ -83,8 +84,9 @@ def _without_functions(text: bytes) -> bytes:
             if depth == 0:
                 end = match.end() + brace.end()
                 break
+        functions += text[match.end() : end]
         text = text[: match.start()] + text[end:]
-    return text
+    return text, functions
 
 
 def header(kind: str, name: str, binary: bool = False) -> bytes:
@@ -94,11 +96,16 @@ def header(kind: str, name: str, binary: bool = False) -> bytes:
 
 
 def render(entries: Mapping[str, Any], indent: str = "") -> str:
-    """Write entries as dictionary text, one to a line. Strings go in as they are."""
+    """Write entries as dictionary text, one to a line.
+
+    Strings go in as they are. None removes an entry of that key that came before.
+    """
     lines = []
     for key, value in entries.items():
         if isinstance(value, Mapping):
             lines.append(f"{indent}{key}\n{indent}{{\n{render(value, indent + '    ')}{indent}}}\n")
+        elif value is None:
+            lines.append(f"{indent}#remove {key}\n")
         elif isinstance(value, str):
             lines.append(f"{indent}{key} {value};\n")
         else:
@@ -108,6 +115,22 @@ def render(entries: Mapping[str, Any], indent: str = "") -> str:
 
 def write_dictionary(path: Path, entries: Mapping[str, Any]) -> None:
     path.write_bytes(header("dictionary", path.name) + render(entries).encode())
+
+
+def amend(path: Path, *changes: Mapping[str, Any]) -> None:
+    """Lay entries over those of a dictionary file, which may be new. Never writes through a link.
+
+    OpenFOAM merges a repeated sub-dictionary, so only the entries that change are needed.
+    """
+    text = read_bytes(path) if existing(path) else header("dictionary", path.name)
+    if path.parent.is_symlink():
+        shared = path.parent.resolve()
+        path.parent.unlink()
+        path.parent.mkdir()
+        for each in shared.iterdir():
+            (path.parent / each.name).symlink_to(each)
+    path.unlink(missing_ok=True)
+    path.write_bytes(text + b"\n" + "".join(map(render, changes)).encode())
 
 
 def lookup(entries: Mapping[str, Any], name: str, groups: Sequence[str] = ()) -> Any:

@@ -26,6 +26,7 @@ _CONSTRAINT_TYPES = (
     "nonConformalProcessorCyclic",
     "internal",
 )
+_PLAIN_TYPES = {"value": "fixedValue", "inletValue": "inletOutlet"}
 _WIDTHS = {"scalar": 1, "vector": 3, "symmTensor": 6, "tensor": 9}
 _LIST = re.compile(COMMENT + rb"|List<(scalar|vector|symmTensor|tensor)>(\s*0\s*(?=;))?", re.S)
 _PLACEHOLDER = re.compile(rb"\blistNumber(\d+)\b")
@@ -74,20 +75,10 @@ class Field:
     ) -> "Field":
         """Make a volume field from cell values. Arrays in the patches' entries become lists."""
         lists = [values]
-
-        def placeholder(value: Any) -> Any:
-            if not isinstance(value, np.ndarray):
-                return value
-            lists.append(value)
-            return f"nonuniform listNumber{len(lists) - 1}"
-
         entries = {
             "dimensions": dimensions,
             "internalField": "nonuniform listNumber0",
-            "boundaryField": {
-                patch: {key: placeholder(value) for key, value in entry.items()}
-                for patch, entry in patches.items()
-            },
+            "boundaryField": _with_placeholders(patches, lists),
         }
         return cls(Path(name), _class_of(values), render(entries).encode(), tuple(lists))
 
@@ -139,29 +130,44 @@ class Field:
         """The same field, with the lists of these numbers replaced."""
         return replace(self, lists=tuple(values.get(i, old) for i, old in enumerate(self.lists)))
 
-    def with_patch_values(self, patch: str, key: str, values: np.ndarray) -> "Field":
-        """Give a patch other values under `key`, in a file that is laid out as the solver's are.
+    def with_condition(
+        self, patch: str, changes: Mapping[str, Any], keeps_others: bool = True
+    ) -> "Field":
+        """Change a patch's entry, in a file that is laid out as the solver's are.
 
-        For the keys "value" and "inletValue" it becomes a plain `fixedValue` or `inletOutlet`, as
-        a condition that derives from those would work its values out again.
+        Args:
+            changes: by key, a text, an array for the faces, a dictionary of those, or None to
+                remove it. Any `...Coeffs` of such a key goes with it.
+            keeps_others: whether the keys that are not among those stay.
         """
-        line = b"\n        %s nonuniform listNumber%d;" % (key.encode(), len(self.lists))
+        lists = list(self.lists)
+        added = {key: value for key, value in changes.items() if value is not None}
+        lines = render(_with_placeholders(added, lists), 8 * " ").rstrip().encode()
 
         def changed(match: re.Match[bytes]) -> bytes:
-            if key == "value":
-                return match[1] + b"\n        type fixedValue;" + line
-            others = re.sub(rb"\n +%s\s[^;]*;" % key.encode(), b"", match[2])
-            if key == "inletValue":
-                others = re.sub(
-                    rb"\n +type\s[^;]*;", b"\n        type inletOutlet;", others, count=1
-                )
-            return match[1] + others + line
+            entries = re.split(rb"(?=\n {8}\w)", match[2])
+            keys = (b"".join(each.split()[:1]).decode("latin-1") for each in entries)
+            pairs = zip(keys, entries, strict=True)
+            kept = [entry for key, entry in pairs if key.removesuffix("Coeffs") not in changes]
+            return b"".join([match[1], *(kept if keeps_others else ()), b"\n", lines])
 
         entry = rb"(\n    %s\n    \{)(.*?)(?=\n    \})" % re.escape(patch.encode())
         text, count = re.subn(entry, changed, self.text, flags=re.S)
         if count != 1:
             raise InputError(f"{self.path}: the entry of the patch {patch} cannot be found.")
-        return replace(self, text=text, lists=(*self.lists, values))
+        return replace(self, text=text, lists=tuple(lists))
+
+    def with_patch_values(self, patch: str, key: str, values: np.ndarray) -> "Field":
+        """Give a patch other values under `key`.
+
+        For the keys "value" and "inletValue" it becomes a plain `fixedValue` or `inletOutlet`, as
+        a condition that derives from those would work its values out again.
+        """
+        if key == "normalVelocity":
+            inner = {"type": "fixedValue", "value": values}
+            return self.with_condition(patch, {key: inner, "value": values})
+        plain = {"type": _PLAIN_TYPES[key]} if key in _PLAIN_TYPES else {}
+        return self.with_condition(patch, plain | {key: values}, keeps_others=key != "value")
 
     def with_internal_list(self, size: int) -> "Field":
         """The same field, with its internal values as a list even if they are all alike."""
@@ -192,6 +198,18 @@ class Field:
                 "The field belongs to another mesh: solve the case again, or use mapFields."
             )
         return values
+
+
+def _with_placeholders(entries: Mapping[str, Any], lists: list[np.ndarray]) -> dict[str, Any]:
+    """The entries, with each array in them moved to the end of `lists`."""
+    changed = dict(entries)
+    for key, value in entries.items():
+        if isinstance(value, Mapping):
+            changed[key] = _with_placeholders(value, lists)
+        elif isinstance(value, np.ndarray):
+            changed[key] = f"nonuniform listNumber{len(lists)}"
+            lists.append(value)
+    return changed
 
 
 def _cut_lists(

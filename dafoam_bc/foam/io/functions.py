@@ -41,6 +41,12 @@ def value_at(entries: Mapping[str, Any], key: str, x: np.ndarray | float) -> np.
     raise UnknownForm(f"its {key} is a function that cannot be evaluated here ({kind})")
 
 
+def is_plain(entries: Mapping[str, Any], key: str) -> bool:
+    """Whether `entries[key]`, of any type, is of a kind that depends on its argument alone."""
+    kind, _ = _kind_and_settings(entries, key)
+    return kind in (*_NAMED_CONSTANTS, "constant", "uniform", "table", "polynomial")
+
+
 def _kind_and_settings(entries: Mapping[str, Any], key: str) -> tuple[str, Mapping[str, Any]]:
     """Bring the forms to one: that with a `type` and its settings in a dictionary."""
     entry = entries[key]

@@ -27,7 +27,7 @@ _CHECKS_BEFORE_VERDICT = 4
 """The third check gives the first extrapolation, and the fourth shows how it moves."""
 _CHECKS_PER_DOUBLING = 24
 """After so many checks they are spaced twice as widely, so that long solves cost few."""
-_LONGEST_LAG = 10
+_LONGEST_DECAY = 10
 """In checks. A mode that decays more slowly changes too little between them to be seen."""
 _AT_REST = 1e-12
 """A relative change in U for each step that is rounding alone."""
@@ -95,7 +95,7 @@ class Convergence:
     expected: Expectation = "settling"
     _flows: dict[int, Flow] = field(default_factory=dict)
     _limits: list[tuple[Flow, np.ndarray]] = field(default_factory=list)
-    _lags: list[float] = field(default_factory=list)
+    _decays: list[float] = field(default_factory=list)
     _rates: dict[int, float] = field(default_factory=dict)
 
     def wants(self, step: int) -> bool:
@@ -110,9 +110,9 @@ class Convergence:
         limit = extrapolate(list(self._flows.values()))
         self._limits = [*self._limits[1 - _CHECKS_BEFORE_VERDICT :], (limit, self.measure(limit))]
 
-        # For a mode that decays as exp(-step / lag), lag = distance left / rate of change.
+        # For a mode that decays as exp(-step / n), n = distance left / rate of change.
         moving = self._rates.get(step, 0) > _AT_REST * np.linalg.norm(flow.U)
-        self._lags.append(_distance(limit, flow) / self._rates[step] if moving else 0.0)
+        self._decays.append(_distance(limit, flow) / self._rates[step] if moving else 0.0)
         late = step >= _CHECKS_PER_DOUBLING * self.check_every
         if (late or self._too_slow_to_see) and step % (2 * self.check_every) == 0:
             self._limits = self._limits[-2:] if self._too_slow_to_see else self._limits
@@ -122,12 +122,12 @@ class Convergence:
 
     @property
     def _too_slow_to_see(self) -> bool:
-        return self._lags[-1] > _LONGEST_LAG * self.check_every
+        return self._decays[-1] > _LONGEST_DECAY * self.check_every
 
     @property
-    def lag(self) -> float:
+    def decay_steps(self) -> float:
         """The steps that the slowest mode takes to fall by a factor e."""
-        return float(np.median(self._lags[-3:]))
+        return float(np.median(self._decays[-3:]))
 
     @property
     def limit(self) -> Limit:

@@ -2,15 +2,13 @@
 
 import shutil
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.controls import output_controls
-from dafoam_bc.foam.io.dictionaries import write_dictionary
+from dafoam_bc.foam.io.dictionaries import amend, write_dictionary
 from dafoam_bc.foam.io.fields import CellField, Field, plain_conditions
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs
@@ -54,14 +52,13 @@ def write_solved_case(
         Field.build_internal(name, dimensions, values).write(time / name)
     read_by_solver = ("nut", *inputs.fields)
     _finish(case, time, {name: each for name, each in fields.items() if name not in read_by_solver})
-    if _CONTROL_DICT in inputs.amendments:
-        inputs = replace(inputs, amendments=dict(inputs.amendments))
-        if inputs.fields:
-            # The solver would not write the fields that it only reads, and could not go on again.
-            writer = {"type": "writeObjects", "libs": '("libutilityFunctionObjects.so")'}
-            writer |= {"objects": f"({' '.join(inputs.fields)})", "writeControl": "writeTime"}
-            inputs.amend(_CONTROL_DICT, {"functions": {"keepFields": writer}})
-        inputs.write_amended(folder, _CONTROL_DICT)
+    changes = list(inputs.amendments.get(_CONTROL_DICT, ()))
+    if only_read := [*case.supplied_fields, *(inputs.fields if changes else ())]:
+        # The solver would not write the fields that it only reads, and could not go on again.
+        writer = {"type": "writeObjects", "libs": '("libutilityFunctionObjects.so")'}
+        writer |= {"objects": f"({' '.join(only_read)})", "writeControl": "writeTime"}
+        changes.append({"functions": {"keepFields": writer}})
+    amend(folder / _CONTROL_DICT, *changes)
 
 
 def write_field_case(case: Case, folder: Path, fields: Mapping[str, CellField]) -> None:
@@ -96,7 +93,7 @@ def _finish(case: Case, time: Path, fields: Mapping[str, CellField]) -> None:
     for name, (dimensions, values) in fields.items():
         conditions = plain | _on_walls(case, time, name)
         Field.build(name, dimensions, values, conditions).write(time / name)
-    control = case.dictionary(_CONTROL_DICT) | output_controls(_FURTHER_STEPS)
+    control = case.controls(_FURTHER_STEPS)
     control |= {"deltaT": 1, "endTime": int(time.name) + _FURTHER_STEPS, "writeFormat": case.format}
     write_dictionary(folder / _CONTROL_DICT, control)
     # In binary too, as other programs' readers rely on the solver's own layout of a file.

@@ -8,12 +8,13 @@ with no particles keeps the momentum that it reads, and hands it to the fluid in
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.controls import field_reader
 from dafoam_bc.foam.io.dictionaries import algorithm_key, word, words, write_dictionary
 from dafoam_bc.foam.io.fields import VELOCITY, CellField, Field
 from dafoam_bc.foam.solve.freezing import take_one_step
@@ -21,6 +22,9 @@ from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.inputs import MemberInputs
 from dafoam_bc.foam.solve.relaxation import OWN
 from dafoam_bc.mesh.directions import solved_directions
+from dafoam_bc.mesh.gradient import gauss_gradient
+from dafoam_bc.mesh.nodes import Nodes
+from dafoam_bc.mesh.polymesh import Mesh
 
 _NAME = "bodyForce"
 _DAMPED_TO = "bodyForceOverRate"
@@ -32,6 +36,10 @@ _PROOF_SIZE = 1e8
 """Of the flow's own accelerations across its smallest cell, which then count for nothing."""
 _PROOF_ERROR = 0.02
 """A sound solver is exact. This leaves room for a pressure gradient on poor cells."""
+_EXACT = 1e-3
+_LEAST_EXACT = 0.1
+"""A gradient with so small an error counts as exact. So does that in this share of the cells, the
+best, on each side."""
 _CLOUD = {
     "type": "cloud",
     "solution": {
@@ -94,8 +102,7 @@ class BodyForce:
             source |= {"centre": centre, "radius1": repr(width), "radius2": repr(2 * width)}
             source |= {"w": "1", "frequency": repr(rate)}
             file, added = case.as_options({_NAME: source})
-            reader = {"type": "readFields", "libs": '("libfieldFunctionObjects.so")'}
-            reader |= {"fields": f"({_DAMPED_TO})", "readOnStart": "true"}
+            reader = field_reader([_DAMPED_TO])
             entries |= {file: added, "system/controlDict": {"functions": {_NAME: reader}}}
         return cls(factors, entries)
 
@@ -120,16 +127,14 @@ def prove_force(case: Case, frozen_folder: Path, folder: Path) -> int:
     """
     frozen = FrozenCase(frozen_folder, whole=True)
     mesh = case.mesh
-    axes = solved_directions(mesh)
-    spans = [len(np.unique(np.round(x / np.ptp(mesh.points), 9))) for x in axes @ mesh.centres.T]
-    sloped, pushed = axes[np.argsort(spans)[::-1][:2]]
+    sloped, pushed, along, is_exact = _ridge(mesh)
     start = frozen.read_flow()
-    signs = np.random.default_rng(0).choice([-1, 1], mesh.cell_count)
+    signs = np.ones(mesh.cell_count)
+    signs[np.lexsort((along, is_exact))[::2]] = -1  # so that each side's exact cells have both
     depth = np.min(mesh.volumes / (abs(mesh.cell_faces) @ np.linalg.norm(mesh.face_areas, axis=1)))
     size = _PROOF_SIZE * (np.abs(start.U).max() or 1) ** 2 / depth
     inputs = MemberInputs(frozen.baseline_nut)
     BodyForce.of(case).enter(size * np.outer(signs, pushed), inputs)
-    along = mesh.centres @ sloped - np.median(mesh.centres @ sloped)
     start.p[:] -= size * np.abs(along)
 
     folder = folder / "step"
@@ -144,7 +149,8 @@ def prove_force(case: Case, frozen_folder: Path, folder: Path) -> int:
         raise RunError(f"The solver cannot take a body force. {error} {cure}") from None
     U = Field.read(frozen.time_folders(folder, 1)[0] / "U").internal(mesh.cell_count)
     shutil.rmtree(folder)
-    share = _share_applied((U - start.U) @ pushed, (U - start.U) @ sloped, signs, np.sign(along))
+    moves = (U - start.U)[is_exact]
+    share = _share_applied(moves @ pushed, moves @ sloped, signs[is_exact], along[is_exact])
     if not abs(share - 1) < _PROOF_ERROR:
         raise RunError(
             f"{case.original}: the solver applied {np.nan_to_num(share):.0%} of a body force that "
@@ -153,12 +159,51 @@ def prove_force(case: Case, frozen_folder: Path, folder: Path) -> int:
     return launches
 
 
+class _Ridge(NamedTuple):
+    """A pressure that falls to both sides of a plane.
+
+    Attributes:
+        sloped, pushed: (3,), the plane's normal, and a solved direction at right angles to that.
+        along: (cells,), the signed distance from the plane.
+        is_exact: (cells,), where the discrete gradient is the true one, or the nearest to it.
+    """
+
+    sloped: np.ndarray
+    pushed: np.ndarray
+    along: np.ndarray
+    is_exact: np.ndarray
+
+
+def _ridge(mesh: Mesh) -> _Ridge:
+    """The one whose gradient is exact in the most cells, along an axis or the mesh's own axes.
+
+    It is not in cells at the plane, beside a boundary that the slope crosses, or of a poor shape.
+    """
+    axes = solved_directions(mesh)
+    offsets = (mesh.centres - mesh.centres.mean(axis=0)) @ axes.T
+    principal = np.linalg.eigh(offsets.T @ offsets)[1].T @ axes
+    gradient = gauss_gradient(Nodes(mesh))
+    found = []
+    for frame in (axes, principal):
+        for sloped, pushed in zip(frame, np.roll(frame, 1, axis=0), strict=True):
+            along = mesh.centres @ sloped - np.median(mesh.centres @ sloped)
+            true = np.outer(np.where(along < 0, -1, 1), sloped)
+            errors = np.linalg.norm(gradient(np.abs(along)) - true, axis=1)
+            sides = [errors[side] for side in (along < 0, along > 0)]
+            if all(map(len, sides)):
+                limit = max(_EXACT, *(np.quantile(each, _LEAST_EXACT) for each in sides))
+                is_exact = errors <= limit
+                found.append((limit, -is_exact.sum(), _Ridge(sloped, pushed, along, is_exact)))
+    return min(found, key=lambda each: each[:2])[2]
+
+
 def _share_applied(
     pushed: np.ndarray, slid: np.ndarray, signs: np.ndarray, sides: np.ndarray
 ) -> float:
     """Solve pushed / slid = (share sign + a) / (side + b), in which a and b are any driving force.
 
-    All four are (cells,). Medians pass over the cells on the boundary, where grad p differs.
+    All four are (cells,), and only the signs of `sides` count. Medians pass over the odd cell in
+    which the solver's grad p is another.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = pushed / slid

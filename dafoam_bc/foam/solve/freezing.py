@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from dafoam_bc.errors import InputError, RunError
+from dafoam_bc.errors import InputError, RunError, Stopped
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import frozen_nut
-from dafoam_bc.foam.case.controls import output_controls
-from dafoam_bc.foam.io.dictionaries import render, write_dictionary
+from dafoam_bc.foam.io.dictionaries import amend, render, write_dictionary
 from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.foam.solve.relaxation import OWN, RELAXATIONS, Relaxation
-from dafoam_bc.foam.sources.entries import active_sources
+from dafoam_bc.foam.sources.entries import Source, active_sources
 
 FLOW_FIELDS = ("U", "p", "phi")
 MEMBER_CONTROLS = "recipes/controlDict"
@@ -86,20 +85,31 @@ def _write_settings(case: Case, folder: Path, end_time: int) -> None:
     )
     for source in active_sources(case):
         # One for the turbulence may change nut, or ask for the fields of the case's own model.
-        if not source.acts_on_flow and len(source.keys) == 1:
-            with (folder / source.file).open("a") as stream:
-                stream.write(f"\n#remove {source.keys[0]}\n")
+        if not source.acts_on_flow:
+            amend(folder / source.file, *_removal(source))
     for relaxation in RELAXATIONS.values():
         path = solution_file(folder, relaxation)
         path.parent.mkdir(parents=True)
         write_dictionary(path, relaxation.applied(case.dictionary("system/fvSolution")))
     shutil.copyfile(solution_file(folder, OWN), folder / "system/fvSolution")
 
-    control = case.dictionary("system/controlDict") | output_controls(1) | {"deltaT": 1}
+    control = case.controls(1) | {"deltaT": 1}
     (folder / MEMBER_CONTROLS).write_text(render(control))
     write_dictionary(folder / "system/controlDict", control | {"endTime": end_time})
     # A binary mesh loads faster.
     case.foam.run(["foamFormatConvert", "-constant"], folder, case.original)
+
+
+def _removal(source: Source) -> list[dict[str, Any]]:
+    """No directive of every version reaches into a sub-dictionary, so that is copied instead."""
+    *wrappers, name = source.keys
+    if not wrappers:
+        return [{name: None}]
+    (wrapper,) = wrappers
+    return [
+        {"otherSources": {f"${wrapper}": "", name: None}, wrapper: None},
+        {wrapper: {"$otherSources": ""}, "otherSources": None},
+    ]
 
 
 def _copy_files(names: list[str], source: Path, target: Path) -> None:
@@ -111,7 +121,7 @@ def _copy_files(names: list[str], source: Path, target: Path) -> None:
 def _write_fields(case: Case, time: Path) -> list[str]:
     """Write the baseline to a new time folder. Returns the fields that no solve changes."""
     time.mkdir()
-    inputs = _inputs_of_sources(case)
+    inputs = list(dict.fromkeys([*_inputs_of_sources(case), *case.supplied_fields]))
     for name in (*filter(case.has, FLOW_FIELDS), *inputs):
         (time / name).write_bytes(read_bytes(case.time / name))
     for path in case.time.glob("uniform/*Properties"):
@@ -147,6 +157,8 @@ def take_one_step(case: Case, folder: Path) -> int:
         try:
             case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)
             return launches
+        except Stopped:
+            raise
         except (InputError, RunError):
             continue
     case.foam.run(case.foam.dialect.solver, folder, case.original, seconds)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.foam.case import staging
-from dafoam_bc.foam.io.dictionaries import header
+from dafoam_bc.foam.io.dictionaries import amend, header
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.foam.solve.freezing import MEMBER_CONTROLS, NAMED_FILES, solution_file
@@ -81,8 +81,8 @@ class FrozenCase:
         for name in listing.read_text().splitlines() if listing.exists() else ():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).symlink_to(self.folder / name)
-        for name in inputs.amendments:
-            inputs.write_amended(folder, name)
+        for name, changes in inputs.amendments.items():
+            amend(folder / name, *changes)
 
     def time_folders(self, member: Path, step: int) -> list[Path]:
         """Where each rank writes a member's fields after `step` steps."""

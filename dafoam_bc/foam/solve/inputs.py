@@ -2,22 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dafoam_bc.foam.io.dictionaries import header, render
 from dafoam_bc.foam.io.fields import CellField
-from dafoam_bc.foam.io.lists import existing, read_bytes
 
 
 class PatchVelocity(NamedTuple):
-    """U (faces, 3) for the `key` of a patch's condition. `start` numbers its first face."""
+    """U (faces, 3) for the `key` of a patch's condition. `start` numbers its first face.
+
+    A condition that finds its own profile takes only a `total`: a flow rate, or a mean velocity.
+    """
 
     key: str
     start: int
     values: np.ndarray
+    total: np.ndarray | None = None
 
 
 class FaceFactors(NamedTuple):
@@ -41,7 +42,7 @@ class MemberInputs:
         fields: more fields for the start time, by name, such as one that a source reads.
         internal_fields: likewise, of the kind that has no boundary.
         inflow: other given velocities, by patch.
-        amendments: text for the end of each dictionary file. Use `amend`.
+        amendments: entries for the end of each dictionary file. Use `amend`.
         boundary_nut: on the values that patches give nut.
     """
 
@@ -49,25 +50,9 @@ class MemberInputs:
     fields: dict[str, CellField] = field(default_factory=dict)
     internal_fields: dict[str, CellField] = field(default_factory=dict)
     inflow: dict[str, PatchVelocity] = field(default_factory=dict)
-    amendments: dict[str, str] = field(default_factory=dict)
+    amendments: dict[str, list[Mapping[str, Any]]] = field(default_factory=dict)
     boundary_nut: FaceFactors | None = None
 
     def amend(self, name: str, entries: Mapping[str, Any]) -> None:
-        """Lay `entries` over those of a file such as "constant/fvOptions", which may be new.
-
-        OpenFOAM merges a repeated sub-dictionary, so only the entries that change are needed.
-        """
-        self.amendments[name] = self.amendments.get(name, "") + render(entries)
-
-    def write_amended(self, case: Path, name: str) -> None:
-        """Replace the file `name` of `case` by an amended one, never writing through a link."""
-        path = case / name
-        text = read_bytes(path) if existing(path) else header("dictionary", path.name)
-        if path.parent.is_symlink():
-            shared = path.parent.resolve()
-            path.parent.unlink()
-            path.parent.mkdir()
-            for each in shared.iterdir():
-                (path.parent / each.name).symlink_to(each)
-        path.unlink(missing_ok=True)
-        path.write_bytes(text + b"\n" + self.amendments[name].encode())
+        """Lay `entries` over those of a file such as "constant/fvOptions", which may be new."""
+        self.amendments.setdefault(name, []).append(entries)

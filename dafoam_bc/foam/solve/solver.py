@@ -26,6 +26,7 @@ from dafoam_bc.foam.solve.relaxation import Relaxation
 from dafoam_bc.mesh.flow import Flow
 
 UNSETTLED = "it did not converge"
+_STALLED = "it stalled, and finished no more steps"
 _NOT_FINITE = "it wrote nan or inf"
 _DIVERGED = 30
 """Times the start's top speed. No nut does that, and a diverging solver may still exit with 0."""
@@ -49,7 +50,7 @@ class SolveOptions:
         check_every: steps between the first checks of convergence.
         least_steps: before which no flow is good enough.
         timeout: seconds after which the solve has failed.
-        hang_seconds: likewise, without a line of output.
+        hang_seconds: likewise, without a step being finished.
         unsteady_allowance: how many times the tolerances a flow may wander by, once it will
             settle no further.
         expected: as in `Convergence`.
@@ -74,7 +75,7 @@ class SolveOptions:
 
 @dataclass(frozen=True)
 class Solution:
-    """A converged flow. Its errors and `lag` are those that `Convergence` describes.
+    """A converged flow. Its errors and `decay_steps` are those that `Convergence` describes.
 
     If it is `cut_off`, it was taken at the step limit, still moving and short of its tolerance.
     Its `opening` is the flow at the first check.
@@ -84,7 +85,7 @@ class Solution:
     probe_error: np.ndarray
     field_error: float
     steps: int
-    lag: float
+    decay_steps: float
     opening: Flow
     cut_off: bool = False
 
@@ -187,12 +188,16 @@ class Solver:
                 is_due = step >= options.least_steps
                 if is_due and np.isfinite(excess) and excess <= (allowance if last else 1):
                     cut_off = bool(excess > 1 and not convergence.stalled)
-                    return Solution(limit, probes, whole, step, convergence.lag, opening, cut_off)
+                    decay = convergence.decay_steps
+                    return Solution(limit, probes, whole, step, decay, opening, cut_off)
                 if is_due and last and options.unsteady_allowance < np.inf:
                     raise SolveFailed(UNSETTLED)
             for written in self.frozen.time_folders(folder, step):
                 shutil.rmtree(written, ignore_errors=True)
-        code = process.wait()
+        try:
+            code = process.wait(options.hang_seconds)
+        except subprocess.TimeoutExpired:
+            raise SolveFailed(_STALLED) from None
         time.sleep(_WAKE_SECONDS)  # a signal to the whole job may reach the solver before us
         self.check_cancelled()
         raise SolveFailed(
@@ -211,27 +216,27 @@ class Solver:
         finished = -1 if self.frozen.ranks > 1 else 0
         due = options.check_every
         tail = b""
-        began = heard = checked = time.monotonic()
+        began = stepped = checked = time.monotonic()
         is_queued = any(STARTED in word for word in self.launcher)
         while True:
             ready = watch.poll(1000 * _WAKE_SECONDS)
             now = time.monotonic()
             is_queued = is_queued and STARTED.encode() not in self.log
             if is_queued:
-                began = heard = now
+                began = stepped = now
             if now - checked > _WAKE_SECONDS:
                 self.check_cancelled()
                 checked = now
             if options.timeout and now - began > options.timeout:
                 raise SolveFailed(f"it took more than {options.timeout:g} s")
-            if not ready:
-                if now - heard > options.hang_seconds:
-                    raise SolveFailed("it stalled and printed nothing more")
-                continue
-            if not (text := os.read(pipe, _PIPE_BYTES)):
+            text = os.read(pipe, _PIPE_BYTES) if ready else b""
+            if ready and not text:
                 return
-            heard = now
-            finished += (tail + text).count(STEP_END)
+            if steps := (tail + text).count(STEP_END):
+                stepped = now
+            elif now - stepped > options.hang_seconds:
+                raise SolveFailed(_STALLED)
+            finished += steps
             tail = (tail + text)[1 - len(STEP_END) :]
             self.log = self.log[-_PIPE_BYTES:] + text
             while due <= finished:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dafoam_bc.foam.equations.inlets import total_entries
 from dafoam_bc.foam.io.fields import VISCOSITY, Field, plain_conditions
 from dafoam_bc.foam.io.lists import ListReader
 from dafoam_bc.foam.io.polymesh import read_patches
@@ -137,10 +138,18 @@ class Subdomain:
         return self._whole_faces(_Block(0, patch, np.empty(patch.size)))[0]
 
     def _with_inflow(self, U: Field, inputs: MemberInputs) -> Field:
+        """A rank with none of an inlet's faces gets the new condition too.
+
+        The old one may sum over all ranks, and would wait for ever for those that no longer do.
+        """
         for patch in self._patches:
-            if patch.size and (given := inputs.inflow.get(patch.name)):
+            if (given := inputs.inflow.get(patch.name)) is None:
+                continue
+            if given.total is None:
                 faces = self._patch_faces(patch)
                 U = U.with_patch_values(patch.name, given.key, given.values[faces - given.start])
+            else:
+                U = U.with_condition(patch.name, total_entries(given.key, given.total))
         return U
 
     def read(self, time: Path, flow: Flow) -> None:

@@ -77,7 +77,7 @@ def _rotated_axes(system: Mapping[str, Any]) -> np.ndarray:
         order = word(settings.get("order", "zxz" if kind == "euler" else "zxy")).upper()
         angles = bare(settings["angles" if "angles" in settings else "rotation"])
         return Rotation.from_euler(order, angles, degrees).as_matrix().T
-    for first, second, number in _PAIRS:
+    for first, second, number in _PAIRS if kind == "axes" else ():
         if first in settings and second in settings:
             main = unit(settings[first])
             normal = unit(np.cross(main, bare(settings[second])))

@@ -14,8 +14,11 @@ from dafoam_bc.foam.io.lists import existing
 ROTOR = "MRF"
 DRIVES = ("meanVelocityForce", "patchMeanVelocityForce")
 _ROTOR_FILE = "constant/MRFProperties"
-_ON_TURBULENCE = re.compile(r"Turb|Nut")
-"""In a source's type, as in `atmAmbientTurbSource` and `limitTurbulenceViscosity`."""
+POROUS = ("explicitPorositySource", "porosityForce")
+_ON_TURBULENCE = re.compile(r"(Turb|Nut)Source$|Turbulence(Viscosity)?$")
+"""A source's type, such as `atmAmbientTurbSource` or `limitTurbulenceViscosity`."""
+_ON_VELOCITY = re.compile(r"(?i)^vector|velocity|porosity|force|disk|momentum|USource$|^MRF$")
+"""Likewise. Most of these act on U whatever fields their entry lists."""
 _LISTS_OF_FIELDS = ("fields", "fieldNames", "field")
 _TABLES_BY_FIELD = ("injectionRateSuSp", "sources", "fieldValues")
 
@@ -55,9 +58,11 @@ class Source:
         ]
         for key in _TABLES_BY_FIELD:
             names += list(settings[key]) if isinstance(settings.get(key), Mapping) else []
-        if not names:
-            return not _ON_TURBULENCE.search(self.kind)
-        return any(lookup(dict.fromkeys(names, True), field) for field in ("U", "p"))
+        if any(lookup(dict.fromkeys(names, True), field) for field in ("U", "p")):
+            return True
+        if _ON_TURBULENCE.search(self.kind):
+            return False
+        return not names or bool(_ON_VELOCITY.search(self.kind))
 
 
 def active_sources(case: Case) -> Iterator[Source]:

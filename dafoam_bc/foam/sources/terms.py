@@ -1,10 +1,11 @@
 """A case's sources as terms of `linear_flow`.
 
-One that is not known here needs no term to be held at its baseline effect, since the linearised
-equations keep whatever residual the solved flow leaves in them.
+Only what is recognised becomes a term. A source of another type or form, or with a key that is not
+listed here, is named as *held*, and so is tested by real solves. It needs no term to keep its
+baseline effect, since the linearised equations keep whatever residual the solved flow leaves.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,10 +14,10 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import bare, lookup, word
-from dafoam_bc.foam.io.functions import UnknownForm, value_at
+from dafoam_bc.foam.io.functions import UnknownForm, is_plain, value_at
 from dafoam_bc.foam.sources.axes import local_axes, unit
-from dafoam_bc.foam.sources.cells import selected_cells
-from dafoam_bc.foam.sources.entries import DRIVES, ROTOR, Source, active_sources
+from dafoam_bc.foam.sources.cells import require_lasting, selected_cells
+from dafoam_bc.foam.sources.entries import DRIVES, POROUS, ROTOR, Source, active_sources
 from dafoam_bc.foam.sources.frames import Frame
 from dafoam_bc.linear_flow.grid import Grid, boundary_patches
 from dafoam_bc.linear_flow.sources import Drive, Porosity, Rotor
@@ -25,6 +26,15 @@ UNREADABLE = (UnknownForm, InputError, LookupError, TypeError, ValueError, Attri
 """What reading an entry raises if it has a form that was not foreseen."""
 _NEVER_HELD = (ROTOR, *DRIVES)
 """These change the fluxes, or fix the flow rate. Without them the equations are another flow's."""
+_COMMON_KEYS = (
+    "type active log libs selectionMode select cellSet cellZone cellZones timeStart duration "
+    "fields fieldNames U UName UNames"
+).split()
+_ROTOR_KEYS = "origin axis omega rpm nonRotatingPatches".split()
+_DRIVE_KEYS = "Ubar relaxation patch".split()
+_POROUS_KEYS = "coordinateSystem d f alpha beta rhoRef C0 C1".split()
+_RATE_KEYS = {"injectionRateSuSp": ("Su", "Sp"), "sources": ("explicit", "implicit")}
+"""The tables that a semi-implicit source may have, and the names of its two parts in each."""
 _Settings = Mapping[str, Any]
 
 
@@ -52,28 +62,35 @@ class SourceTerms:
         self.is_held = np.zeros(grid.cell_count, bool)
         for source in active_sources(case):
             try:
-                if source.acts_on_flow:
-                    self._read(source)
+                if source.acts_on_flow and not self._read(source):
+                    self._hold(source)
             except UNREADABLE as error:
                 if source.kind in _NEVER_HELD:
                     where = case.original / source.file
                     faults.append(f"{where}: {source.name} cannot be linearised: {_why(error)}.")
                 else:
-                    self.held.append(f"the source {source.name} ({source.kind})")
-                    with suppress(*UNREADABLE):
-                        self.is_held |= selected_cells(case, source.settings)
+                    self._hold(source)
 
-    def _read(self, source: Source) -> None:
+    def _hold(self, source: Source) -> None:
+        self.held.append(f"the source {source.name} ({source.kind})")
+        with suppress(*UNREADABLE):
+            self.is_held |= selected_cells(self._case, source.settings)
+
+    def _read(self, source: Source) -> bool:
+        """Add the terms that are understood of it. Returns whether they are all of it."""
+        settings = source.settings
         if source.kind == ROTOR:
-            self.rotors.append(self._rotor(Frame.read(self._case, source.settings)))
-        elif source.kind in DRIVES:
+            self.rotors.append(self._rotor(Frame.read(self._case, settings)))
+            return _has_only(settings, _ROTOR_KEYS)
+        if source.kind in DRIVES:
             self.drives.append(self._drive(source))
-        elif source.kind in ("explicitPorositySource", "porosityForce"):
-            self.porous.append(self._porosity(source.settings))
-        elif source.kind in ("vectorSemiImplicitSource", "semiImplicitSource"):
-            self.porous += self._implicit_part(source.settings)
-        else:
-            raise UnknownForm(f"its type is {source.kind}")
+            return _has_only(settings, _DRIVE_KEYS)
+        if source.kind in POROUS:
+            self.porous.append(self._porosity(settings))
+            return _has_only(settings, _POROUS_KEYS)
+        if source.kind in ("vectorSemiImplicitSource", "semiImplicitSource"):
+            return self._read_semi_implicit(settings)
+        return False
 
     def _share(self, settings: _Settings) -> np.ndarray:
         return selected_cells(self._case, settings).astype(float)
@@ -139,21 +156,41 @@ class SourceTerms:
             implicit=(linear.sum(), nonlinear.sum()),
         )
 
-    def _implicit_part(self, settings: _Settings) -> list[Porosity]:
-        """Of a source Su + Sp U, as a resistance -Sp. Su is constant, and so needs no term."""
-        rates = lookup(settings.get("sources", settings.get("injectionRateSuSp", settings)), "U")
-        rates = (
-            rates if isinstance(rates, Mapping) else {"explicit": rates[0], "implicit": rates[1]}
+    def _read_semi_implicit(self, settings: _Settings) -> bool:
+        """Su + Sp U is a resistance -Sp, and a force that needs no term if it is a constant."""
+        require_lasting(self._case, settings)
+        table = next((key for key in _RATE_KEYS if key in settings), None)
+        by_field = settings[table] if table else settings
+        force, factor = _RATE_KEYS[table or "sources"]
+        rates = lookup(by_field, "U")
+        if not isinstance(rates, Mapping):
+            rates = dict(zip((force, factor), rates, strict=True))
+        if drag := -float(value_at({factor: 0, **rates}, factor, self._case.final_time)):
+            self.porous.append(self._linear_drag(drag, settings))
+        return (
+            is_plain({force: 0, **rates}, force)
+            and set(rates) <= {force, factor, f"{force}Coeffs", f"{factor}Coeffs"}
+            and lookup(by_field, "p") is None
+            and _has_only(settings, ["volumeMode", table or "U"])
         )
-        drag = -float(value_at({"implicit": 0, **rates}, "implicit", self._case.final_time))
-        if not drag:
-            return []
+
+    def _linear_drag(self, drag: float, settings: _Settings) -> Porosity:
         share = self._share(settings)
         if word(settings["volumeMode"]) == "absolute":
             drag /= share @ self._case.mesh.volumes
-        nothing = self._in_plane(np.zeros((3, 3)))
-        linear = self._in_plane(drag * np.eye(3))
-        return [Porosity(share=share, linear=linear, nonlinear=nothing, implicit=(drag, 0.0))]
+        is_implicit = (drag > 0) == self._case.foam.dialect.has_implicit_drag
+        return Porosity(
+            share=share,
+            linear=self._in_plane(drag * np.eye(3)),
+            nonlinear=self._in_plane(np.zeros((3, 3))),
+            implicit=(drag if is_implicit else 0.0, 0.0),
+        )
+
+
+def _has_only(settings: _Settings, own: Sequence[str]) -> bool:
+    """Whether each key is one of a type's `own`, their `...Coeffs`, or common to all sources."""
+    known = {*_COMMON_KEYS, *own, *(f"{key}Coeffs" for key in own)}
+    return all(key in known or value is None for key, value in settings.items())
 
 
 def _why(error: Exception) -> str:

@@ -104,6 +104,7 @@ def test_a_ramped_inlet_has_the_speed_that_it_ended_with(foam, tmp_path):
     [
         ("Gauss linearUpwindV soft", "limited 0.5", (0, 1, 0, 0.5, True)),
         ("bounded Gauss limitedLinearV 0.2", "uncorrected", (1, 0, 0.2, 0, False)),
+        ("bounded fusedGauss linearUpwind soft", "corrected", (0, 1, 0, 0.5, True)),
         ("Gauss vanLeerV", "limited corrected 0", (1, 0, 1, 0, False)),
     ],
 )

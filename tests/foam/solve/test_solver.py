@@ -77,6 +77,8 @@ def test_a_bad_solve_is_never_taken_for_a_result(channel, tmp_path, factor, chan
     ("script", "cause"),
     [
         ("sleep 60", "stalled"),
+        ("while echo waiting; do sleep 0.05; done", "stalled"),
+        ("exec >&- 2>&-; sleep 60", "stalled"),
         ("cp -rL 5001 5011; rm 5011/p; yes ExecutionTime = 1 | head -n 11; sleep 60", "unreadable"),
         ("sed -i 's/gradient .*/gradient 1e300;/' 5001/uniform/*; exec simpleFoam", "diverged"),
     ],

@@ -11,7 +11,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.equations.patch_rules import fixed_velocity, given_velocities
 from dafoam_bc.foam.equations.schemes import own_relaxation
-from dafoam_bc.foam.io.dictionaries import parse
+from dafoam_bc.foam.io.dictionaries import parse, render
 from dafoam_bc.foam.io.functions import UnknownForm, value_at
 from dafoam_bc.foam.solve.force import BodyForce
 from dafoam_bc.foam.solve.inputs import MemberInputs
@@ -41,11 +41,11 @@ SOURCES = {name: POROUS % (ducts.ZONE, text) for name, text in RESISTANCES.items
 }
 
 
-def imbalance(case, equations):
-    """The norm of the momentum residual in the zone."""
+def imbalance(case, equations, part=0):
+    """The norm of the residual in the zone: that of momentum, or for part 1 of continuity."""
     state = equations.state(case.values("U") @ equations.grid.axes.T, case.values("p"))
-    momentum = equations.parts(equations.residual(state, {"nut": case.values("nut")}))[0]
-    return np.linalg.norm(momentum[selected_cells(case, {"cellZone": "middle"})])
+    residual = equations.parts(equations.residual(state, {"nut": case.values("nut")}))[part]
+    return np.linalg.norm(residual[selected_cells(case, {"cellZone": "middle"})])
 
 
 @pytest.mark.parametrize("name", SOURCES)
@@ -54,6 +54,14 @@ def test_a_resistance_balances_the_solved_flow(foam, tmp_path, name):
     equations = read_equations(case)
     assert not equations.held
     assert imbalance(case, equations) < 0.02 * imbalance(case, replace(equations, porous=()))
+
+
+def test_a_strong_drag_is_off_the_diagonal_and_so_leaves_the_fluxes_balanced(foam, tmp_path):
+    text = SEMI_IMPLICIT % (ducts.ZONE, "specific", "((0 0 0) -15)")
+    case = ducts.solved(tmp_path, foam, **ducts.source(text))
+    equations = read_equations(case)
+    implicit = replace(equations, porous=(replace(equations.porous[0], implicit=(15.0, 0.0)),))
+    assert imbalance(case, equations, part=1) < 0.1 * imbalance(case, implicit, part=1)
 
 
 @pytest.fixture(scope="module")
@@ -173,13 +181,59 @@ def test_on_the_foundations_line_a_force_joins_the_sources_in_their_old_file(duc
         case = duct_with(files, as_foundation(foam))
         member = MemberInputs(case.values("nut"))
         BodyForce.of(case).enter(np.zeros((600, 3)), member)
-        return member.amendments
+        return {name: "".join(map(render, each)) for name, each in member.amendments.items()}
 
     assert "clouds" in amended({})["constant/fvModels"]
     control = {"system/controlDict": 'libs ("libmine.so");'}
     old = amended({"system/fvOptions": f"s {{ {SOURCES['fixed']} }}", **control})
     assert "clouds" in old["system/fvOptions"] and "constant/fvModels" not in old
     assert '("libmine.so" "liblagrangianParcel.so")' in old["system/controlDict"]
+
+
+@pytest.mark.parametrize(
+    ("rates", "drag", "is_held"),
+    [
+        ("injectionRateSuSp { U { Su (1 0 0); Sp -4; } }", 4, False),
+        ("sources { U { explicit table ((0 (0 0 0)) (9 (1 0 0))); implicit -4; } }", 4, False),
+        ("sources { U ((1 0 0) 0); }", 0, False),
+        ("U { explicit (1 0 0); implicit -4; }", 4, False),
+        ('sources { U { explicit { type exprField; expression "-4*U"; } implicit -1; } }', 1, True),
+        ('injectionRateSuSp { U { Sp { type exprField; expression "-mag(U)"; } } }', 0, True),
+        ("sources { U { explicit (1 0 0); Sp -4; } }", 0, True),
+        ("sources { U ((0 0 0) -4); } growth 2;", 4, True),
+        ("sources { U ((1 0 0) 0); } timeStart 0; duration 210;", 0, True),
+    ],
+)
+def test_what_is_not_recognised_of_a_source_is_held(duct_with, rates, drag, is_held):
+    text = f"type vectorSemiImplicitSource; {ducts.ZONE} volumeMode specific; {rates}"
+    equations = read_equations(duct_with(ducts.source(text)["files"]))
+    assert sum(each.linear[0, 0] for each in equations.porous) == drag
+    assert bool(equations.held) == is_held
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "type axialTurbineSource;",
+        "type limitVelocity; fields (k);",
+        POROUS % (ducts.ZONE, RESISTANCES["fixed"] + " clogging 2;"),
+        "type meanVelocityForce; selectionMode all; Ubar (2 0 0); swirl 1;",
+    ],
+)
+def test_no_source_that_may_act_on_the_flow_is_dropped(duct_with, text):
+    (held,) = read_equations(duct_with(ducts.source(text)["files"])).held
+    assert held.startswith("the source s (")
+
+
+def test_a_zone_may_be_one_that_the_solver_generates(duct_with):
+    zones = """left { type box; zoneType cell; box (0 0 -1) (1.5 1 1); }
+        b { type sphere; name middle; centre (1.5 0.25 0.05); radius 0.04; }
+        odd { type surface; }"""
+    case = duct_with({"constant/zonesGenerator": zones})
+    counts = [selected_cells(case, {"cellZone": z}).sum() for z in ("left", "middle", '"l.*"')]
+    assert counts == [300, 2, 300]
+    with pytest.raises(UnknownForm, match="made by surface"):
+        selected_cells(case, {"cellZone": "odd"})
 
 
 def test_a_flow_rate_with_a_profile_is_an_inflow_and_one_that_follows_the_flow_is_held(duct_with):
