@@ -1,4 +1,4 @@
-# Every target installs what it needs first. DATA is the folder of reference data (docs/results.md).
+# Every target installs what it needs first. DATA is the folder of reference data (docs/validation.md).
 # Benchmarks start afresh; RESUME=1 goes on from the runs that an earlier call left.
 PYTHON ?= python3
 DATA ?= ../shared/data
@@ -6,7 +6,7 @@ AGAIN := $(if $(filter 1,$(RESUME)),--resume)
 BIN := .venv/bin
 INSTALL := PYTHON="$(PYTHON)" sh docker/install.sh
 
-.PHONY: demo demo-3d install install-mpi dev test test-slow lint wheel examples benchmark paper pictures image
+.PHONY: demo demo-3d install install-mpi dev openfoam-2412 test test-slow lint wheel examples benchmark scorecard paper pictures image
 
 demo: install
 	$(BIN)/dafoam-bc demo step
@@ -23,10 +23,13 @@ install-mpi:
 dev:
 	@$(INSTALL) --dev
 
-test: dev
+openfoam-2412:
+	@sh .ci/openfoam.sh
+
+test: dev openfoam-2412
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
-test-slow: dev
+test-slow: dev openfoam-2412
 	$(BIN)/pytest -m slow
 
 lint: dev
@@ -48,13 +51,15 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.accuracy "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.sensitivities $(AGAIN)
 	$(BIN)/python -m benchmarks.gauss_newton "$(DATA)" $(AGAIN)
-	$(BIN)/python -m benchmarks.real_flows "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.error_bars "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.transfer "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.adjoints "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.readers
+
+scorecard: dev
+	$(BIN)/python -m benchmarks.scorecard "$(DATA)" $(AGAIN)
 
 paper: install
 	$(BIN)/python -m benchmarks.paper $(AGAIN)

@@ -2,11 +2,13 @@
 
 import os
 import queue
+import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,10 +21,16 @@ SMALL_JOB = 32
 """Up to this many ranks, the coordinator's rank solves members too. In a larger job it is busy."""
 _COORDINATOR_SECONDS = 5
 """Ample for rank 0 to reach the same error, print it and exit."""
-_MPICH_HINT = (
-    " With Debian's or Ubuntu's MPICH, link its libmpich.so.12 as libmpi.so.12 in a folder on "
-    "LD_LIBRARY_PATH, and set MPI4PY_MPIABI=mpich."
-)
+
+
+def mpich_cure(mpirun: str | None) -> str:
+    """How to make mpi4py load the MPICH that this launcher belongs to."""
+    if mpirun and (library := Path(mpirun).parents[1] / "lib/libmpi.so.12").exists():
+        return f"Set MPI4PY_LIBMPI={library}."
+    return (
+        "With Debian's or Ubuntu's MPICH, link its libmpich.so.12 as libmpi.so.12 in a folder on "
+        "LD_LIBRARY_PATH, and set MPI4PY_MPIABI=mpich."
+    )
 
 
 def _number(*names: str) -> int | None:
@@ -67,7 +75,9 @@ def wait_for_coordinator() -> None:
 def mpi_pool() -> Iterator[Executor | None]:
     """Give rank 0 an executor. The other ranks serve it, and get None once it is closed."""
     ranks = launched_ranks()
-    hint = _MPICH_HINT if "MPI_LOCALNRANKS" in os.environ else ""
+    hint = ""
+    if "MPI_LOCALNRANKS" in os.environ:
+        hint = f" {mpich_cure(shutil.which('mpirun'))}"
     try:
         from mpi4py import MPI
         from mpi4py.futures import MPICommExecutor

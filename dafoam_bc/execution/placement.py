@@ -75,7 +75,7 @@ def placement(
 
 def mpirun(ranks: int, foam: Installation) -> tuple[str, ...]:
     """Make the start of a command that runs one member on `ranks` ranks of this machine."""
-    if not foam.which("mpirun"):
+    if not foam.mpirun:
         raise InputError(
             "execution.ranks_per_member needs mpirun, which is not on PATH, nor on OpenFOAM's. "
             "Install the MPI that OpenFOAM was built with (on Debian: openmpi-bin), or remove the "
@@ -91,4 +91,5 @@ def mpirun(ranks: int, foam: Installation) -> tuple[str, ...]:
         "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe",
         "OMPI_MCA_odls_base_sigkill_timeout=0",
     )
+    # By its bare name: given a path, Open MPI would look for the solver in that folder first.
     return ("env", *open_mpi, "mpirun", "-n", str(ranks))

@@ -1,6 +1,8 @@
-"""`doctor --test`: trying an installation on a channel, whose discrete solution is known."""
+"""`doctor --test`: trying an installation on small flows whose solutions are known."""
 
 import shutil
+import tempfile
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,17 +11,21 @@ from dafoam_bc.errors import RunError
 from dafoam_bc.execution.placement import mpirun
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.controls import end_at
+from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.foam.installation import Installation
 from dafoam_bc.foam.solve.force import BodyForce, prove_force
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.foam.solve.frozen import FrozenCase
-from dafoam_bc.foam.solve.inputs import MemberInputs
+from dafoam_bc.foam.solve.inputs import MemberInputs, PatchVelocity
 from dafoam_bc.foam.solve.relaxation import FAST
 from dafoam_bc.foam.solve.solver import SolveFailed, SolveOptions, Solver
+from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 
 _LARGEST_ERROR = 1e-3
 """Of the bulk velocity. The new nut, and the force, each move the flow by fifty times that."""
+_FASTER = 1.1
+"""The duct's new inflow, in m/s. Its own is 1."""
 _OPTIONS = SolveOptions(
     relaxation=FAST[-1],
     probe_tolerance=np.ones(1),
@@ -27,7 +33,7 @@ _OPTIONS = SolveOptions(
     check_every=20,
     max_steps=5000,
     timeout=300,  # two ranks on a busy machine can be many times slower
-    hang_seconds=120,
+    hang_seconds=60,
 )
 
 
@@ -57,35 +63,82 @@ def channel_velocity(
 
 
 class SelfTest:
-    """Making it meshes and solves a copy of the case `channel`, in the empty folder `scratch`."""
+    """Solves members as a run would, in the empty folder `scratch`.
 
-    def __init__(self, channel: Path, foam: Installation, scratch: Path) -> None:
-        shutil.copytree(channel, scratch / "given", copy_function=shutil.copyfile)
-        end_at(scratch / "given", 500)  # any smooth nut will do
-        self._case = Case.stage(scratch / "given", scratch / "case", foam)
+    Each trial returns its error, as a share of the bulk velocity, or raises a RunError.
+
+    Args:
+        demo: the folder of the channel demo.
+    """
+
+    def __init__(self, demo: Path, foam: Installation, scratch: Path) -> None:
+        self._demo = demo
+        self._foam = foam
         self._scratch = scratch
 
-    def error(self, name: str, forced: bool, ranks: int = 1) -> float:
-        """Solve a member as a run would. Returns its error in Ux, or raises a RunError."""
-        case = self._case
-        folder = self._scratch / name
-        (folder / "member").mkdir(parents=True)
-        freeze(case, folder / "frozen", ranks)
+    def channel(self) -> float:
+        """With another nut."""
+        return self._in_channel(0.0, ranks=1)
+
+    def forced_channel(self, ranks: int = 1) -> float:
+        """With another nut and a body force."""
+        return self._in_channel(0.02, ranks)
+
+    def duct(self, ranks: int) -> float:
+        """With another inflow, through an inlet that sums over all ranks and lies on only one."""
+        case = self._staged("case", "duct", steps=20)
+        frozen = self._frozen(case, ranks)
+        inputs = MemberInputs(case.values("nut"))
+        ((inlet, (key, velocities)),) = given_velocities(case).items()
+        inputs.inflow[inlet.name] = PatchVelocity(key, inlet.start, _FASTER * velocities)
+        flow = self._solved(frozen, inputs)
+        return _judged(abs(np.average(flow.U[:, 0], weights=case.mesh.volumes) - _FASTER))
+
+    def _in_channel(self, strength: float, ranks: int) -> float:
+        case = self._channel
+        frozen = self._frozen(case, ranks)
         y = case.mesh.centres[:, 1]
-        frozen = FrozenCase(folder / "frozen")
         inputs = MemberInputs(case.values("nut") * (1 + 2 * y))
-        force = 0.02 * np.cos(5 * y) if forced else np.zeros_like(y)
-        if forced:
-            prove_force(case, frozen.folder, folder)
+        force = strength * np.cos(5 * y)
+        if strength:
+            if ranks == 1:
+                prove_force(case, frozen.folder, self._new_folder())
             BodyForce.of(case).enter(np.outer(force, [1, 0, 0]), inputs)
-        launcher = mpirun(ranks, case.foam) if ranks > 1 else ()
-        solver = Solver(frozen, case.foam, lambda flow: np.zeros(1), launcher)
+        flow = self._solved(frozen, inputs)
+        exact = channel_velocity(case.mesh, case.viscosity, inputs.nut, force)
+        return _judged(np.abs(flow.U[:, 0] - exact).max())
+
+    @cached_property
+    def _channel(self) -> Case:
+        return self._staged("case", steps=500)
+
+    def _staged(self, *layers: str, steps: int) -> Case:
+        """The demo's folders of these names, one over another. Any smooth nut will do."""
+        given = self._new_folder()
+        for name in layers:
+            shutil.copytree(
+                self._demo / name, given, copy_function=shutil.copyfile, dirs_exist_ok=True
+            )
+        end_at(given, steps)
+        return Case.stage(given, self._new_folder(), self._foam)
+
+    def _frozen(self, case: Case, ranks: int) -> FrozenCase:
+        freeze(case, folder := self._new_folder(), ranks)
+        return FrozenCase(folder)
+
+    def _solved(self, frozen: FrozenCase, inputs: MemberInputs) -> Flow:
+        launcher = mpirun(frozen.ranks, self._foam) if frozen.ranks > 1 else ()
+        solver = Solver(frozen, self._foam, lambda flow: np.zeros(1), launcher)
         try:
-            flow = solver.solve(folder / "member", inputs, frozen.read_flow(), _OPTIONS).flow
+            return solver.solve(self._new_folder(), inputs, frozen.read_flow(), _OPTIONS).flow
         except SolveFailed as failure:
             raise RunError(f"The solve failed, because {failure.cause}.") from None
-        exact = channel_velocity(case.mesh, case.viscosity, inputs.nut, force)
-        error = float(np.abs(flow.U[:, 0] - exact).max())
-        if not error < _LARGEST_ERROR:
-            raise RunError(f"The flow is {error:.2g} from the exact one, whose mean is 1.")
-        return error
+
+    def _new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self._scratch))
+
+
+def _judged(error: float) -> float:
+    if not error < _LARGEST_ERROR:
+        raise RunError(f"The flow is {error:.2g} from the exact one, whose mean is about 1.")
+    return float(error)

@@ -4,10 +4,11 @@ import shutil
 import numpy as np
 import pytest
 
-from dafoam_bc import InputError
+from dafoam_bc import InputError, RunError
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam import installation
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.environments import inherited
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.foam.io.dictionaries import bare, parse
 from dafoam_bc.foam.io.fields import plain_conditions
@@ -157,3 +158,27 @@ def test_an_apptainer_prefix_is_shown_the_member_and_all_that_it_links_to(study)
     arguments = (study / "arguments").read_text()
     assert f"--bind={study}/run/work/frozen\n" in arguments
     assert f'--mount=type=bind,"source={study}/scratch, too/dafoam-bc-' in arguments
+
+
+def test_a_prefix_into_an_image_loads_the_openfoam_that_its_entry_point_would(tmp_path, foam):
+    """OpenCFD's images have nothing of it on PATH but the command `openfoam`."""
+    (tmp_path / "openfoam").write_text(
+        f'#!/bin/sh\nPATH=/usr/bin WM_PROJECT_DIR={foam.environment["WM_PROJECT_DIR"]} exec "$@"\n'
+    )
+    (tmp_path / "openfoam").chmod(0o755)
+    found = installation.find_openfoam(prefix=("env", f"PATH={tmp_path}"))
+    assert (found.version, found.prefix[-1]) == (foam.version, "openfoam")
+
+
+def test_members_get_the_users_mpi_settings_and_not_the_launchers(monkeypatch):
+    for name in ("PMIX_MCA_gds", "OMPI_MCA_orte_tmpdir_base"):
+        monkeypatch.setenv(name, "mine")
+        assert inherited()[name] == "mine"
+    monkeypatch.setenv("PMIX_RANK", "1")
+    assert "PMIX_MCA_gds" in inherited() and "PMIX_RANK" not in inherited()
+
+
+@pytest.mark.parametrize("script", ["sleep 60", "exec >&- 2>&-; sleep 60"])
+def test_no_program_is_waited_for_without_end(foam, tmp_path, script):
+    with pytest.raises(RunError, match="sh hung on this case"):
+        foam.run(["sh", "-c", script], tmp_path, "case", patience=0.2)
