@@ -57,6 +57,8 @@ def inferable(case: Case) -> Given:
     Outlets that draw a given flow, and walls that blow, count only if nothing else sets the flow.
     """
     known = patch_rules.given_velocities(case)
+    if not case.has("p"):  # as a truth may not
+        return known
     others = {
         patch: found
         for patch in boundary_patches(case.mesh)
