@@ -13,21 +13,27 @@ from benchmarks.calibration import Twin
 from benchmarks.common import table
 from benchmarks.quadrature import Channel
 from dafoam_bc.config.measurements import Errors
+from dafoam_bc.config.running import InversionSettings
 from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.inversion import invert
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.gap import Explained, Gap
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import MethodOptions, method_named
 from dafoam_bc.inversion.model import FunctionModel
+from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
+from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import noise_decorrelator, shared_errors, shared_matrix
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.prior import RandomField, SquaredExponential
+from dafoam_bc.problem.error_model import error_model
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.history import history_row
-from dafoam_bc.results.unseen import left_out_errors, left_out_predictions
+from dafoam_bc.results.unseen import leave_out, left_out_errors
 from dafoam_bc.store.summary import Misfit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
@@ -47,7 +53,14 @@ class Judged(Twin):
 
     def fit(self, values: np.ndarray, name: str, widen: bool = False, seed: int = 0) -> Fit:
         field, method, data = self.field, method_named(name), Data(values, self.sigma)
-        options = MethodOptions(members=100, max_iterations=10, seed=seed, widen=widen)
+        stations = Measurements.at(np.outer(self.heights, [0, 1, 0]), "Ux")
+        measured = replace(stations, values=values, sigma=self.sigma, files=np.full(40, "probes"))
+        probes = Probes(measured, data, None, False, [])
+        unknowns = Unknowns(Nut(self.baseline, field.mean, field.modes, field.variances), {})
+        if widen:
+            errors = error_model(InversionSettings(widen=True), probes, unknowns)
+            method = GaussNewton(FreshJacobian(), errors).method
+        options = MethodOptions(members=100, max_iterations=10, seed=seed)
         model = FunctionModel(self.forward, field.variances, self.sigma, jacobian=self.jacobian)
         history = []
 
@@ -57,20 +70,17 @@ class Judged(Twin):
 
         state = iterate(method, model, data, options, on_iteration=record)
         posterior = method.posterior(model, data, state, options)
-        stations = Measurements.at(np.outer(self.heights, [0, 1, 0]), "Ux")
-        measured = replace(stations, values=values, sigma=self.sigma, files=np.full(40, "probes"))
-        probes, baseline = (
-            Probes(measured, data, None, False, []),
-            self.forward(0 * field.variances),
-        )
+        baseline = self.forward(0 * field.variances)
         problem = Problem(
             quantities=[],
             case=self.channel.case,
             probes=probes,
-            unknowns=Unknowns(Nut(self.baseline, field.mean, field.modes, field.variances), {}),
+            unknowns=unknowns,
             **dict.fromkeys(("prober", "held_out", "truth", "prior_record", "inflow_patches")),
         )
         linear = method.linear_fit(model, data, state)
+        scales = posterior.error_scales or Scales()
+        explained = Explained(Gap.of(linear, data, scales), scales)
         misfit = Misfit(
             posterior=data.misfit(self.forward(posterior.estimate)),
             ensemble_mean=history[-1].misfit_of_mean,
@@ -84,10 +94,8 @@ class Judged(Twin):
             history=history,
             comparison=Comparison(misfit, None, None, None, []),
             left_out=left_out_errors(
-                probes, left_out_predictions(probes, linear, posterior.widening), baseline
-            )
-            if linear
-            else {},
+                probes, leave_out(probes, linear.predictions, explained), baseline
+            ),
         )
 
     def trials(self, count: int, method: str, prior=1.0, noise=1.0, widen=False):

@@ -30,6 +30,7 @@ class InversionSettings(Table):
     solved_samples: Annotated[int, Field(ge=0)] = 0
     widen: bool = False
     robust: bool = False
+    learn_scales: bool = False
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> "InversionSettings":

@@ -10,7 +10,7 @@ from dafoam_bc.errors import RunError
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.linearised import Inputs, LinearisedFlow
 from dafoam_bc.linear_flow.solvers.solver import NotConverged, Singular
-from dafoam_bc.linear_flow.systems import Assembler, Direct, Iterative
+from dafoam_bc.linear_flow.systems import Assembler, Direct
 from dafoam_bc.mesh.flow import Flow
 
 _USE_ENSEMBLE = 'inversion.method = "enrml", and run with --restart'
@@ -23,10 +23,6 @@ class Algebra:
     equations: Equations
     groups: np.ndarray
     assembler: Assembler = field(default_factory=Direct)
-
-    @property
-    def is_iterative(self) -> bool:
-        return isinstance(self.assembler, Iterative)
 
     @property
     def cells(self) -> int:

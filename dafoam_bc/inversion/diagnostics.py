@@ -13,6 +13,7 @@ from scipy.special import chdtri, ndtri
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.terms import Scales
 
 _FALSE_ALARM = 1e-3
 """The chance that a sound run fails a test of single values."""
@@ -30,7 +31,7 @@ _COLLAPSE_PER_MODE = 0.05
 
 @dataclass(frozen=True)
 class Balance:
-    """Those three sums, after any widening.
+    """Those three sums, under the scales that were learnt.
 
     Attributes:
         informed: the summed variance of the predictions, in sigmas.
@@ -49,8 +50,10 @@ class Balance:
 
     @classmethod
     def of(cls, posterior: Posterior, data: Data) -> "Balance":
-        w = posterior.coefficients / posterior.widening.prior
-        r = data.residuals(posterior.predictions) / posterior.widening.noise
+        """For the `data` with their errors as they were fitted."""
+        scales = posterior.error_scales or Scales()
+        w = posterior.coefficients / scales.on_prior(len(posterior.estimate))
+        r = data.residuals(posterior.predictions)
         return cls(
             informed=float(r.var(axis=0, ddof=1).sum()),
             pull=float(np.sum(w.mean(axis=0) ** 2)),

@@ -1,9 +1,12 @@
 """A Jacobian (K, M), held in the few directions that it acts on."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import cholesky, qr, solve_triangular
+from scipy.sparse.linalg import LinearOperator
 
 _NEW = 1e-9
 """Of a vector's length. A smaller part outside a subspace is rounding."""
@@ -11,9 +14,12 @@ _NEW = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
-    """The span of r orthonormal rows, which come in `blocks` (rows, M). With none, all of space."""
+    """The span of r orthonormal rows, which come in `blocks` (rows, M). With none, all of space.
 
-    blocks: tuple[np.ndarray, ...] = ()
+    A block is an array, or an operator that stands for one.
+    """
+
+    blocks: tuple[Any, ...] = ()
 
     def coordinates(self, vectors: np.ndarray) -> np.ndarray:
         """Project `vectors` (..., M), which gives (..., r)."""
@@ -25,7 +31,7 @@ class Subspace:
         """The vectors (..., M) that have these `coordinates` (..., r)."""
         if not self.blocks:
             return coordinates
-        ends = np.cumsum([len(block) for block in self.blocks])
+        ends = np.cumsum([block.shape[0] for block in self.blocks])
         first, *others = np.split(coordinates, ends[:-1], axis=-1)
         vectors = first @ self.blocks[0]
         for part, block in zip(others, self.blocks[1:], strict=True):
@@ -69,3 +75,43 @@ class Jacobian:
     def apply(self, steps: np.ndarray) -> np.ndarray:
         """The changes in the predictions (..., K) for `steps` (..., M)."""
         return self.subspace.coordinates(steps) @ self.reduced.T
+
+    def plus(self, left: np.ndarray, right: np.ndarray) -> "Jacobian":
+        """J + `left` (K, n) @ `right` (n, M)."""
+        if not len(right):
+            return self
+        subspace = self.subspace.including(right)
+        reduced = left @ subspace.coordinates(right)
+        reduced[:, : self.reduced.shape[1]] += self.reduced
+        return Jacobian(reduced, subspace)
+
+    def gram(self, columns: slice) -> np.ndarray:
+        """G (r, r), such that these `columns` of J make the covariance reduced G reduced'."""
+        if not self.subspace.blocks:
+            is_among = np.zeros(self.reduced.shape[1])
+            is_among[columns] = 1
+            return np.diag(is_among)
+        parts = [block[:, columns] for block in self.subspace.blocks]
+        return np.block([[first @ second.T for second in parts] for first in parts])
+
+    def scaled(self, factors: np.ndarray) -> "Jacobian":
+        """J diag(`factors`), for factors (M,) that change in few places. No basis is copied."""
+        subspace = self.subspace
+        edges = [0, *(np.flatnonzero(np.diff(factors)) + 1), len(factors)]
+        if len(edges) == 2:
+            return self if factors[0] == 1 else Jacobian(factors[0] * self.reduced, subspace)
+        if not subspace.blocks:
+            return Jacobian(self.reduced * factors)
+        # With Q the basis, and L L' = Q diag(factors)^2 Q', the new basis is L^-1 Q diag(factors).
+        gram = sum(factors[low] ** 2 * self.gram(slice(low, high)) for low, high in pairwise(edges))
+        L = cholesky(gram, lower=True)
+
+        def onto(vectors: np.ndarray) -> np.ndarray:
+            return solve_triangular(L, subspace.coordinates(vectors.T * factors).T, lower=True)
+
+        def back(coordinates: np.ndarray) -> np.ndarray:
+            unmixed = solve_triangular(L, coordinates, lower=True, trans="T")
+            return (subspace.vectors(unmixed.T) * factors).T
+
+        basis = LinearOperator((len(L), len(factors)), onto, back, onto, float, back)
+        return Jacobian(self.reduced @ L, Subspace((basis,)))

@@ -25,37 +25,17 @@ QUICKEST_METHOD = "gauss-newton"
 """For a model that can be linearised."""
 
 
-class ErrorSources(NamedTuple):
-    """Which errors a robust fit widens together.
-
-    Attributes:
-        files: (K,), the number of each value's file. With -1, its error stays as stated.
-        gains: (errors,), for each shared error the number of its kind of gain, or else -1.
-        sigmas: (errors,), their stated sizes.
-        guessed: (K,), the share of each noise's variance that is only a guess, and may be lowered.
-    """
-
-    files: np.ndarray
-    gains: np.ndarray
-    sigmas: np.ndarray
-    guessed: np.ndarray = np.zeros(1)
-
-
 @dataclass(frozen=True, kw_only=True)
 class MethodOptions:
     """The user's choices. `members` is how many samples the posterior is to have.
 
-    With `widen`, a method that linearises may widen the prior or the noise. With `robust`, it
-    weighs outliers down, may widen gains, and widens the noise of each file by itself. A `start`
-    is a state that was reached on other data: the first iteration solves its coefficients in place
-    of the prior's.
+    A `start` is a state that was reached on other data. The first iteration then solves its
+    coefficients in place of the prior's.
     """
 
     members: int
     max_iterations: int
     seed: int
-    widen: bool = False
-    robust: ErrorSources | None = None
     start: "State | None" = None
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.terms import Scales
 
 Sample = TypeVar("Sample")
 BAND = 1.645
@@ -26,42 +26,10 @@ class Moments(NamedTuple):
 
 
 class Widening(NamedTuple):
-    """The factors on the standard deviations of the prior, and of the measurements' errors."""
+    """Factors on the standard deviations of the whole prior, and of all the values' errors."""
 
     prior: float = 1.0
     noise: float = 1.0
-
-    @property
-    def for_fitting(self) -> "Widening":
-        """The factors that the estimate is found with: it never follows the data more closely.
-
-        Real data mostly ask for a wider prior because of errors that no unknown describes. A fit
-        that chased those would be worse between the probes. The error bars take the whole factor.
-        """
-        return Widening(min(self), self.noise)
-
-
-class ErrorScales(NamedTuple):
-    """The factors that a robust fit puts on the stated errors.
-
-    Attributes:
-        noise: (K,), on each value's noise, as its file calls for.
-        outliers: (K,), on that again. It is 1 for a value that is no outlier.
-        shared: (errors,), on each error that values share.
-        guess: (1,), on the part of the noise that was only a guess. It is at most 1.
-        lowered: (K,), what that comes to on each value's whole noise.
-    """
-
-    noise: np.ndarray
-    outliers: np.ndarray
-    shared: np.ndarray
-    guess: np.ndarray = np.ones(1)
-    lowered: np.ndarray = np.ones(1)
-
-    def applied(self, data: Data, common: float = 1.0) -> Data:
-        """Scale the errors of `data`, but for a factor that is `common` to them all."""
-        scaled = data.scaled(self.noise * self.lowered / common, self.shared / common)
-        return scaled.with_outliers(self.outliers)
 
 
 @dataclass(frozen=True)
@@ -76,8 +44,8 @@ class Posterior:
         iterations: the updates that were made.
         converged: whether the method reached its answer.
         stalled: whether it stopped short of that, as its steps no longer helped.
-        widening: what the method made of the stated prior and errors.
-        error_scales: likewise in more detail, for a robust fit. They include `widening.noise`.
+        widening: ones, as `invert` takes the prior and the errors as they are stated.
+        error_scales: what a study's run has made of them, term by term.
         estimate: the method's best coefficients, (M,). By default, the samples' mean.
         solutions: the model's whole solution for each sample, as a vector: in a run, its flow.
             They may be read, or made, only when asked for.
@@ -90,7 +58,7 @@ class Posterior:
     _: KW_ONLY
     stalled: bool = False
     widening: Widening = Widening()
-    error_scales: ErrorScales | None = None
+    error_scales: Scales | None = None
     estimate: np.ndarray = None  # type: ignore[assignment]
     solutions: Sequence[np.ndarray] = field(default=(), repr=False, compare=False)
 

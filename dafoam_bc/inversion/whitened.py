@@ -3,7 +3,8 @@
 With 100,000 values it takes most of a gigabyte, and J'J several seconds. Both are made once.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,7 @@ _ENTRIES_AT_ONCE = 2**22
 
 @dataclass(frozen=True, eq=False)
 class WhitenedJacobian:
-    """J = scale (`base` + `left` (K, n) @ `right` (n, M)).
+    """J = `base` + `left` (K, n) @ `right` (n, M).
 
     Attributes:
         gram: (r, r), the product of `base.reduced` with itself, or None.
@@ -30,7 +31,6 @@ class WhitenedJacobian:
     gram: np.ndarray | None
     left: np.ndarray | None = None
     right: np.ndarray | None = None
-    scale: float = 1.0
 
     @classmethod
     def of(cls, jacobian: Jacobian, data: Data) -> "WhitenedJacobian":
@@ -53,31 +53,30 @@ class WhitenedJacobian:
         change = self.base.apply(step)
         if self.left is not None and self.right is not None:
             change += self.left @ (self.right @ step)
-        return self.scale * change
+        return change
 
     def transposed(self, r: np.ndarray) -> np.ndarray:
         """J'r, (M,), for `r` (K,)."""
         gradient = self.base.subspace.vectors(r @ self.base.reduced)
         if self.left is not None and self.right is not None:
             gradient += r @ self.left @ self.right
-        return self.scale * gradient
+        return gradient
 
     def plus(self, left: np.ndarray, right: np.ndarray) -> "WhitenedJacobian":
         """J + `left` (K, n) @ `right` (n, M)."""
         if not len(right):
             return self
-        left = left / self.scale
         if self.left is not None and self.right is not None:
             left = np.hstack([self.left, left])
             right = np.vstack([self.right, right])
         return replace(self, left=left, right=right)
 
     def times(self, factor: float) -> "WhitenedJacobian":
-        return self if factor == 1 else replace(self, scale=self.scale * factor)
+        return WhitenedJacobian(Jacobian(factor * self.base.reduced, self.base.subspace), None)
 
     @cached_property
     def hessian(self) -> Hessian:
-        """I + J'J, with J = scale (A + L R) in the subspace."""
+        """I + J'J, with J = A + L R in the subspace."""
         A = self.base.reduced
         subspace = self.base.subspace
         L = A[:, :0]
@@ -88,10 +87,10 @@ class WhitenedJacobian:
             R = subspace.coordinates(self.right)
         added = (0, R.shape[1] - A.shape[1])
         if self.gram is None:
-            return Hessian.of(self.scale * (np.pad(A, [(0, 0), added]) + L @ R), subspace)
+            return Hessian.of(np.pad(A, [(0, 0), added]) + L @ R, subspace)
         cross = np.pad(L.T @ A, [(0, 0), added]).T @ R
         gram = np.pad(self.gram, added) + cross + cross.T + R.T @ (L.T @ L) @ R
-        return Hessian.of_gram(self.scale**2 * gram, subspace)
+        return Hessian.of_gram(gram, subspace)
 
 
 @dataclass(eq=False)
@@ -100,9 +99,10 @@ class JacobianCache:
 
     Attributes:
         jacobian: that of the predictions, once it has been found.
-        whitened: the same in sigmas, for the data that it was last `whitened_by`.
+        whitened: the same in standard deviations of the prior and of the errors, as they were
+            when it was last `whitened_by` some scales.
     """
 
     jacobian: Jacobian | None = None
     whitened: WhitenedJacobian | None = None
-    whitened_by: Data | None = None
+    whitened_by: Mapping[str, np.ndarray] = field(default_factory=dict)

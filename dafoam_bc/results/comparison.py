@@ -37,6 +37,7 @@ class Comparison:
     shared_errors: list[SharedErrorRow]
     quantities: dict[str, Answer] = field(default_factory=dict)
     wall: Inferred | None = None
+    predictions: Mapping[str, Predictions] = field(default_factory=dict)
 
 
 def compare(
@@ -76,6 +77,7 @@ def compare(
         shared_errors=_shared_errors(problem.probes, posterior),
         quantities=dict(zip(names, answers, strict=True)),
         wall=_wall(unknowns, posterior, estimate),
+        predictions=predictions,
     )
 
 
@@ -123,9 +125,9 @@ def _wall(unknowns: Unknowns, posterior: Posterior, estimate: np.ndarray) -> Inf
 def _shared_errors(probes: Probes, posterior: Posterior) -> list[SharedErrorRow]:
     if not probes.shared:
         return []
-    fitted = as_fitted(probes, posterior)
+    fitted = as_fitted(probes, posterior.error_scales)
     samples, variances = fitted.data.shared_errors(posterior.predictions)
-    stds = np.sqrt(samples.var(axis=0, ddof=1) + posterior.widening.noise**2 * variances)
+    stds = np.sqrt(samples.var(axis=0, ddof=1) + variances)
     return [
         SharedErrorRow(
             name=each.name,

@@ -35,6 +35,8 @@ class FlowMoments:
     surfaces: Moments
     quantities: np.ndarray
     """(samples, quantities), with NaN where a sample has none."""
+    held_out: np.ndarray | None = None
+    """(samples, values), what each sample reads at the probes that are held out."""
 
 
 class Member(NamedTuple):
@@ -73,11 +75,14 @@ class Readings:
         """Take all that the results need from the posterior's flows, in one pass over them."""
         problem = self._problem
         samples = self._samples(problem.quantities)
+        held_out = []
 
         def members() -> Iterator[Member]:
             for vector, w in zip(posterior.solutions, posterior.coefficients, strict=False):
                 member = Member(Flow(vector, self._cell_count), problem.unknowns.conditions(w))
                 samples.add(*member)
+                if problem.held_out:
+                    held_out.append(problem.held_out.operator.under(member.conditions)(member.flow))
                 yield member
 
         found = streamed_moments(members(), *self._readers)
@@ -86,7 +91,7 @@ class Readings:
         if fitted := problem.fitted_quantities:
             own = posterior.predictions[: len(values), -len(fitted) :]
             values[:, fitted] = np.where(np.isnan(values[:, fitted]), np.nan, own)
-        return self._named(found, values)
+        return replace(self._named(found, values), held_out=np.array(held_out))
 
     def of_estimate(self, posterior: Posterior, flow: Flow) -> FlowMoments:
         """From the estimate's solved `flow` alone. Only the fitted values have a spread."""
@@ -97,9 +102,9 @@ class Readings:
         moments.probes[FITTED] = Moments.of(posterior.predictions)
         return moments
 
-    def with_mesh_error(self, moments: FlowMoments, jumps: Jumps) -> FlowMoments:
-        """Widen the bands of fields, lines and walls. A probe has that error in its sigma."""
-        if not (share := self._problem.probes.mesh_error):
+    def with_mesh_error(self, moments: FlowMoments, jumps: Jumps, share: float) -> FlowMoments:
+        """Add a `share` of the jumps to fields, lines and walls. A probe has it in its sigma."""
+        if not share:
             return moments
 
         def widened(own: Moments, view: Lines | Walls | Surfaces) -> Moments:

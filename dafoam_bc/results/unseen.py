@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dafoam_bc.inversion.data import rms
-from dafoam_bc.inversion.leaving_out import LeavingOut
-from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.posterior import Widening
+from dafoam_bc.inversion.gap import Explained
 from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.shared_errors import LEVEL
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import in_order, profile_numbers
 from dafoam_bc.store.summary import LeftOut
@@ -22,22 +21,29 @@ _LARGEST_GROUP = 1000
 
 
 class Unseen(NamedTuple):
-    """Each value's prediction (K,) with its group left out, or NaN; and the count of groups."""
+    """Each value's error (K,) in sigmas with its group left out, or NaN; and the groups' count."""
 
-    predictions: np.ndarray
+    errors: np.ndarray
     groups: int
 
 
-def left_out_predictions(probes: Probes, fit: LinearFit, wider: Widening) -> dict[str, Unseen]:
-    """By "point" and by "profile", where there are two or more."""
+def leave_out(probes: Probes, predictions: np.ndarray, explained: Explained) -> dict[str, Unseen]:
+    """By "point" and by "profile", where there are two or more.
+
+    Only the change is linear. It is added to the fit's real `predictions` (K,), so a fit that
+    stopped short is not credited with the rest of the way. Any unknown level of the pressure is
+    the one that the other values give, as it trades off against the flow's own.
+    """
     measured = probes.measured
-    leaving = LeavingOut(fit, probes.data, wider)
+    levels = np.flatnonzero([each.name == LEVEL for each in probes.shared])
+    gaps = predictions + explained.shared_part(levels) - measured.values
+    sigma = measured.sigma
     kinds = {
         "point": _groups(in_order(measured.points), _MOST_POINTS),
         "profile": _groups(_profiles_or_strips(measured), _MOST_PROFILES),
     }
     return {
-        name: Unseen(leaving.predictions(groups), len(groups))
+        name: Unseen((gaps + explained.changes_without(groups, levels)) / sigma, len(groups))
         for name, groups in kinds.items()
         if len(groups) > 1
     }
@@ -48,12 +54,10 @@ def left_out_errors(
 ) -> dict[str, LeftOut]:
     """Compare those with the measurements, beside the `baseline`'s predictions (K,)."""
     found = {}
-    for name, (predicted, groups) in unseen.items():
-        tried = np.isfinite(predicted)
-        before, after = (
-            rms(in_sigmas(probes, each)[tried])
-            for each in (np.where(tried, baseline, np.nan), predicted)
-        )
+    for name, (errors, groups) in unseen.items():
+        tried = np.isfinite(errors)
+        before = rms(in_sigmas(probes, np.where(tried, baseline, np.nan))[tried])
+        after = rms(errors[tried])
         found[name] = LeftOut(baseline=before, posterior=after, groups=groups)
     return found
 

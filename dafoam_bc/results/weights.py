@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dafoam_bc.inversion.method import ErrorSources
-from dafoam_bc.inversion.newton.robust import GUESS_FACTORS, lowered_noise
-from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.data import rms
+from dafoam_bc.inversion.gap import Explained
+from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.measured.shared_errors import SharedError
-from dafoam_bc.store.summary import Widened
+from dafoam_bc.measured.shared_errors import LEVEL, SharedError
+from dafoam_bc.problem.error_model import LEAST_FACTOR, MESH, NOISE, PRIOR, noise_scale
+from dafoam_bc.store.summary import ErrorTerm, Widened
 
 
 def with_wandering(probes: Probes, wandering: np.ndarray) -> Probes:
@@ -19,77 +20,109 @@ def with_wandering(probes: Probes, wandering: np.ndarray) -> Probes:
     return replace(probes, data=data, measured=replace(probes.measured, sigma=data.sigma))
 
 
-def error_sources(probes: Probes) -> ErrorSources:
-    """What a robust fit needs to know of the fitted `probes`."""
-    kinds = sorted({each.name for each in probes.shared if each.is_gain})
-    return ErrorSources(
-        files=np.full(len(probes.measured), -1) if probes.origins is None else probes.origins,
-        gains=np.array([kinds.index(e.name) if e.is_gain else -1 for e in probes.shared], int),
-        sigmas=np.array([each.sigma for each in probes.shared]),
-        guessed=_guessed(probes),
+def finest_sigma(probes: Probes) -> np.ndarray:
+    """What a solver's error at each probe is measured against, (K,).
+
+    In a file whose sigmas are mostly the mesh's error, the data may take most of that away.
+    """
+    data = probes.data
+    shares = np.broadcast_to(probes.mesh_sigma / data.sigma, len(probes.measured)) ** 2
+    left = np.ones(len(shares))
+    for _, rows in probes.by_file():
+        if len(rows) and np.median(shares[rows]) > 0.5:
+            left[rows] = 1 - shares[rows] * (1 - LEAST_FACTOR**2)
+    return data.resolution * data.sigma * np.sqrt(left)
+
+
+def as_fitted(probes: Probes, scales: Scales | None) -> Probes:
+    """The fitted `probes`, with the errors that the data gave them."""
+    if not (scales and scales.model.learns):
+        return probes
+    stated = probes.data
+    sigma = probes.measured.sigma * scales.on_noise(stated) * scales.outliers
+    return replace(
+        probes,
+        measured=replace(probes.measured, sigma=sigma),
+        data=scales.applied(stated),
+        shared=_scaled(probes.shared, scales.on_shared(stated)),
     )
 
 
-def _guessed(probes: Probes) -> np.ndarray:
-    """The mesh's share of each variance (K,), in the files where it mostly outweighs the noise.
+def mesh_factor(scales: Scales | None) -> float:
+    """That on the mesh's error in every band.
 
-    There a rule of thumb would overrule the instrument, so it has to stand up to the data.
+    One that has no prior may have fallen far on the word of a few probes, which seldom lie where
+    the mesh is worst. So the bands follow it only upwards.
     """
-    shares = np.broadcast_to(probes.mesh_sigma / probes.data.sigma, len(probes.measured)) ** 2
-    guessed = np.zeros(len(shares))
-    for _, rows in probes.by_file():
-        if len(rows) and np.median(shares[rows]) > 0.5:
-            guessed[rows] = shares[rows]
-    return guessed
+    if scales is None:
+        return 1.0
+    factor = scales.factors.get(MESH, scales.factors.get(NOISE, 1.0))
+    has_prior = any(np.isfinite(each.spread) for each in scales.model.free_scales)
+    return factor if has_prior else max(factor, 1.0)
 
 
-def finest_sigma(probes: Probes) -> np.ndarray:
-    """What a solver's error at each probe is measured against, (K,): the finest that is fitted."""
-    data = probes.data
-    return data.resolution * data.sigma * lowered_noise(_guessed(probes), GUESS_FACTORS[-1])
+def as_learnt(held_out: Probes, fitted: Probes, scales: Scales | None) -> Probes:
+    """Give the `held_out` values the errors that were learnt of the `fitted` ones' instruments.
 
-
-def as_fitted(probes: Probes, posterior: Posterior) -> Probes:
-    """The fitted `probes` with the errors that a robust fit gave them, less `widening.noise`."""
-    if (scales := posterior.error_scales) is None:
-        return probes
-    common = posterior.widening.noise
-    shared = _scaled(probes.shared, scales.shared / common)
-    measured = replace(probes.measured, sigma=probes.measured.sigma * scales.outliers)
-    data = scales.applied(probes.data, common)
-    return replace(probes, measured=measured, data=data, shared=shared)
-
-
-def held_out_sigma(held_out: Probes, fitted: Probes, posterior: Posterior) -> np.ndarray:
-    """The whole error of each value that was held out, less any unknown level.
-
-    After a robust fit their noise is as stated, and their gains stray as the fitted ones do.
+    A value's instrument is taken to be that of the fitted values of its kind.
     """
-    if posterior.error_scales is None:
-        return posterior.widening.noise * held_out.band_sigma
-    gains = _gain_factors(fitted, posterior.error_scales.shared)
-    factors = np.array([gains.get(each.name, 1.0) for each in held_out.shared])
-    return replace(held_out, shared=_scaled(held_out.shared, factors)).band_sigma
+    if not (scales and scales.model.learns):
+        return held_out
+    common = scales.factors.get(NOISE, 1.0)
+    theirs = np.full(len(fitted.measured), common)
+    for number, (_, rows) in enumerate(fitted.by_file()):
+        theirs[rows] = scales.factors.get(noise_scale(number), common)
+    kinds = held_out.measured.kinds
+    noise = np.full(len(kinds), common)
+    for kind in np.intersect1d(kinds, fitted.measured.kinds):
+        noise[kinds == kind] = rms(theirs[fitted.measured.kinds == kind])
+    sigma = np.hypot(noise * held_out.stated.sigma, mesh_factor(scales) * held_out.mesh_sigma)
+    shared = np.array([scales.factors.get(each.name, common) for each in held_out.shared])
+    return replace(
+        held_out,
+        data=held_out.data.scaled(sigma / held_out.data.sigma, shared),
+        shared=_scaled(held_out.shared, shared),
+    )
 
 
-def widened(probes: Probes, posterior: Posterior) -> Widened:
-    """The summary's account of it."""
-    if (scales := posterior.error_scales) is None:
-        return Widened(**posterior.widening._asdict())
+def error_terms(probes: Probes, scales: Scales, explained: Explained) -> list[ErrorTerm]:
+    """Each term's scale, and its share of the misfit of the prior's mean, the largest first.
+
+    That misfit is a sum of parts, and a part's share is its projection on the sum, in sigmas. An
+    unknown level of the pressure is no misfit.
+    """
+    parts = explained.parts()
+    rows = [(term.title, scales.of(term), part) for term, part in parts.items()]
+    if np.any(np.greater(scales.outliers, 1)):
+        rows.append(("outliers", 1.0, explained.d - sum(parts.values())))
+    rows = [(name, factor, part / probes.data.sigma) for name, factor, part in rows]
+    rows = [row for row in rows if row[0] != f"the {LEVEL}"]
+    whole = np.sum([part for *_, part in rows], axis=0)
+    found = [
+        ErrorTerm(name=name, factor=factor, share=part @ whole / (whole @ whole or 1))
+        for name, factor, part in rows
+    ]
+    return sorted(found, key=lambda each: -each.share)
+
+
+def widened(probes: Probes, scales: Scales) -> Widened:
+    """The summary's account of what `widen` and `robust` did."""
+    factors = scales.factors
+    prior = factors.get(PRIOR, 1.0)
+    if not scales.model.has_outliers:
+        return Widened(prior=prior, noise=factors.get(NOISE, 1.0))
     files = {
-        Path(account.path).name: float(scales.noise[rows[0]])
-        for account, rows in probes.by_file()
-        if len(rows) and scales.noise[rows[0]] > 1
+        Path(account.path).name: factors.get(noise_scale(number), 1.0)
+        for number, account in enumerate(probes.accounts)
     }
-    gains = _gain_factors(probes, scales.shared)
-    mesh = float(scales.guess[0]) if scales.guess[0] < 1 else None
-    return Widened(**posterior.widening._asdict(), files=files, gains=gains or None, mesh=mesh)
-
-
-def _gain_factors(probes: Probes, factors: np.ndarray) -> dict[str, float]:
-    """Those above 1, by the kind of gain."""
-    pairs = zip(probes.shared, factors.tolist(), strict=True)
-    return {each.name: factor for each, factor in pairs if factor > 1}
+    gains = {each.name: factors.get(each.name, 1.0) for each in probes.shared}
+    return Widened(
+        prior=prior,
+        noise=min(files.values(), default=1.0),
+        files={name: factor for name, factor in files.items() if factor > 1},
+        gains={name: factor for name, factor in gains.items() if factor > 1} or None,
+        mesh=None if factors.get(MESH, 1) == 1 else factors[MESH],
+    )
 
 
 def _scaled(errors: list[SharedError], factors: np.ndarray) -> list[SharedError]:

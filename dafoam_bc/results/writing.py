@@ -19,7 +19,7 @@ from dafoam_bc.results.comparison import Comparison, compare
 from dafoam_bc.results.drawn import Drawing
 from dafoam_bc.results.moments import FlowMoments, Member, Readings
 from dafoam_bc.results.unseen import Unseen, in_sigmas
-from dafoam_bc.results.weights import as_fitted, held_out_sigma
+from dafoam_bc.results.weights import as_fitted, as_learnt, mesh_factor
 from dafoam_bc.store.folder import RunFolder
 from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
 from dafoam_bc.store.summary import (
@@ -53,14 +53,20 @@ class Results:
             return [np.nan] * len(problem.quantities)
         return true_values(problem.truth, problem.quantities, problem.prober)
 
-    def _answers(self, member: Member, moments: FlowMoments, jumps: Jumps) -> list[Answer]:
+    def _mesh_error(self, posterior: Posterior) -> float:
+        """The share of each jump between cells that the bands count."""
+        return self._problem.probes.mesh_error * mesh_factor(posterior.error_scales)
+
+    def _answers(
+        self, member: Member, moments: FlowMoments, jumps: Jumps, share: float
+    ) -> list[Answer]:
         problem = self._problem
         found = []
         for each, samples, truth in zip(
             problem.quantities, moments.quantities.T, self._true_values, strict=True
         ):
             numbers = {"baseline": each(self._baseline), "posterior": each(*member), "truth": truth}
-            found.append(answer(each, numbers, samples, jumps, problem.probes.mesh_error))
+            found.append(answer(each, numbers, samples, jumps, share))
         return found
 
     def _predictions(
@@ -76,11 +82,13 @@ class Results:
                     mean[row] = np.nanmean(moments.quantities[:, number])
                     std[row] = own
             if use == FITTED:
-                shared = as_fitted(probes, posterior).shared_part(mean)
+                shared = as_fitted(probes, posterior.error_scales).shared_part(mean)
                 band_sigma = probes.measured.sigma
             else:  # values that were not fitted have no say in their own offsets and gains
                 shared = probes.levels(mean)
-                band_sigma = held_out_sigma(probes, self._problem.probes, posterior)
+                band_sigma = as_learnt(
+                    probes, self._problem.probes, posterior.error_scales
+                ).band_sigma
             found[use] = Predictions(
                 measured=probes.measured,
                 baseline=probes.operator(self._baseline),
@@ -106,19 +114,19 @@ class Results:
         nuts = {"baseline": unknowns.nut.baseline, "posterior": unknowns.nut_values(coefficients)}
         samples = {"coefficients": posterior.coefficients, "predictions": posterior.predictions}
         write_arrays(self._folder / "ensemble.npz", samples | {"estimate": coefficients})
-        answers = self._answers(member, moments, jumps)
+        mesh_error = self._mesh_error(posterior)
+        answers = self._answers(member, moments, jumps, mesh_error)
         predictions = self._predictions(posterior, member, moments, answers)
         write_predictions(self._folder / "predictions.csv", predictions)
-        bands = self.readings.with_mesh_error(moments, jumps)
+        bands = self.readings.with_mesh_error(moments, jumps, mesh_error)
         self._drawing.write_fields(posterior, bands, flows, nuts, coefficients)
         return compare(problem, posterior, coefficients, flows, predictions, answers)
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:
         """Write `left_out.npz`: errors in sigmas, with each point or profile left out."""
         probes = self._problem.probes
-        predicted = {name: each.predictions for name, each in unseen.items()}
-        predicted["baseline"] = probes.operator(self._baseline)
-        errors = {name: in_sigmas(probes, each) for name, each in predicted.items()}
+        errors = {name: each.errors for name, each in unseen.items()}
+        errors["baseline"] = in_sigmas(probes, probes.operator(self._baseline))
         write_arrays(self._folder / "left_out.npz", errors)
 
     def write_case(
@@ -133,7 +141,8 @@ class Results:
         case = self._problem.case
         unknowns = self._problem.unknowns
         fields = unknowns.fields(estimate.coefficients) | moment_fields(unknowns, posterior)
-        moments = self.readings.with_mesh_error(moments, Jumps(self._problem.prober, estimate.flow))
+        jumps = Jumps(self._problem.prober, estimate.flow)
+        moments = self.readings.with_mesh_error(moments, jumps, self._mesh_error(posterior))
         fields["UMean"] = CellField(VELOCITY, moments.mean.U)
         fields["UStd"] = CellField(VELOCITY, moments.std.U)
         if unknowns.transfer:

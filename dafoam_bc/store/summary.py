@@ -22,6 +22,8 @@ _EXACT = 1e-9
 """Of a value. A smaller error is rounding."""
 _BETTER = 0.95
 """Of the baseline's error. A smaller gain is none that anyone could use."""
+_WORTH_NAMING = 0.1
+"""A share of the misfit."""
 
 
 class Misfit(BaseModel):
@@ -33,12 +35,23 @@ class Misfit(BaseModel):
 
 
 class HeldOut(BaseModel):
-    """Likewise for the measurements that were not fitted, with the share inside their band."""
+    """Likewise for the measurements that were not fitted, with the share inside their band.
+
+    Attributes:
+        chance: how often sound bands would hold no larger a share.
+        over_kriging: the posterior's error, over that of the baseline plus kriged residuals.
+    """
 
     baseline: float
     posterior: float
     ensemble_mean: float
     within_90_percent_band: float
+    chance: float | None = None
+    over_kriging: float | None = None
+
+    @property
+    def loses_to_kriging(self) -> bool:
+        return _BETTER * (self.over_kriging or 0) > 1
 
 
 class FieldError(BaseModel):
@@ -202,13 +215,21 @@ class LeftOut(BaseModel):
         return self.posterior < _BETTER * self.baseline
 
 
+class ErrorTerm(BaseModel):
+    """A cause of the baseline's misfit: its `share` of that, and the `factor` on its sigma."""
+
+    name: str
+    factor: float
+    share: float
+
+
 class Widened(BaseModel):
     """The factors on the standard deviations of the prior, and of the measurements' errors.
 
     Attributes:
         files: those on each file's noise that are above 1, if each file has its own.
         gains: likewise on the sigma of each kind of gain.
-        mesh: that on the mesh's error in the fit, if it is below 1.
+        mesh: that on the mesh's error in the fit, unless it is 1.
     """
 
     prior: float
@@ -224,9 +245,10 @@ class Widened(BaseModel):
             factors["the measurements' errors"] = self.noise
         factors |= {f"the noise of {name}": each for name, each in (self.files or {}).items()}
         factors |= {f"each {name}'s sigma": each for name, each in (self.gains or {}).items()}
+        factors["the mesh's error"] = self.mesh or 1
         parts = [f"{name} by a factor of {each:.2g}" for name, each in factors.items() if each > 1]
         sentences = [f"The data widened {' and '.join(parts)}."] if parts else []
-        if self.mesh:
+        if self.mesh and self.mesh < 1:
             sentences.append(
                 f"The values agree more closely than the mesh's error allows for, so the fit "
                 f"counted only {self.mesh:.0%} of it. The bands count it all."
@@ -264,6 +286,7 @@ class Summary(BaseModel, validate_assignment=True):
     converged: bool = False
     stop_reason: Literal["converged", "stalled", "max_iterations"] | None = None
     misfit: Misfit = Misfit()
+    misfit_as_stated: Misfit | None = None
     held_out: HeldOut | None = None
     errors: dict[str, FieldError] | None = None
     quantities: dict[str, Answer] | None = None
@@ -272,6 +295,7 @@ class Summary(BaseModel, validate_assignment=True):
     shared_errors: list[SharedErrorRow] | None = None
     leave_one_out: dict[str, LeftOut] | None = None
     widening: Widened | None = None
+    error_terms: list[ErrorTerm] | None = None
     transfer: Carried | None = None
     history: list[Iteration] = []
     warnings: list[RunWarning] = []
@@ -296,6 +320,14 @@ class Summary(BaseModel, validate_assignment=True):
     def remarks(self) -> list[str]:
         """What a reader should know of a finished run, beside its warnings."""
         found = [self.widening and self.widening.sentence]
+        if (own := self.misfit_as_stated) is not None:
+            found.append(
+                "In your own sigmas, with nothing added for the mesh, the misfit went from "
+                f"{own.baseline:.3g} to {own.posterior:.3g}."
+            )
+        if causes := [each for each in self.error_terms or [] if each.share >= _WORTH_NAMING]:
+            shares = "; ".join(f"{each.share:.0%} to {each.name}" for each in causes)
+            found.append(f"The fit puts the baseline's misfit down: {shares}.")
         found += self.transfer.sentences if self.transfer else []
         if worse := [key for key, each in (self.leave_one_out or {}).items() if not each.is_better]:
             found.append(

@@ -41,5 +41,5 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
             delivery = deliver(study, model, inversion)
             record.add_delivery(delivery)
             findings = judge(study, model, inversion, delivery)
-            leave_correction(study, model, inversion, delivery, findings)
+            leave_correction(study, model, inversion, findings)
         record.finish(inversion, delivery, findings)

@@ -18,12 +18,12 @@ from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.predicting import ENSEMBLE_PREDICTION, LINEAR_PREDICTION
 from dafoam_bc.linear_flow.equations import Equations
+from dafoam_bc.problem.error_model import error_model
 from dafoam_bc.problem.linearising import study_equations
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.problem.workspace import linear_plan
 from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples
 from dafoam_bc.results.moments import FlowMoments, Readings
-from dafoam_bc.results.weights import error_sources
 from dafoam_bc.store.summary import Iteration
 from dafoam_bc.verdict.warnings import Expectations
 
@@ -86,8 +86,9 @@ def _by_ensemble(
     wanted = settings.inversion
     if wanted.robust:
         log.info(f"{wanted.method} cannot weigh outliers down, so all values count as stated.")
-    if wanted.widen:
-        log.info(f"{wanted.method} cannot widen the prior or the noise, so both are as stated.")
+    if wanted.widen or wanted.learn_scales:
+        change = "learn the scales of" if wanted.learn_scales else "widen"
+        log.info(f"{wanted.method} cannot {change} the prior or the noise, so both are as stated.")
     modes = len(problem.unknowns.variances)
     return RunPlan(
         method=method if problem.is_measured else ENSEMBLE_PREDICTION,
@@ -115,22 +116,24 @@ def _by_linearising(
     options = replace(
         options,
         members=int(min(wanted.members, max(solver.most_samples, wanted.solved_samples))),
-        widen=wanted.widen,
-        robust=error_sources(problem.probes) if wanted.robust else None,
     )
 
     def tune(tuning: Tuning, pool: SolverPool, baseline: SolveResult) -> Tuning:
         return with_one_trial(tuning, pool, baseline, *own_relaxation(problem.case))
 
+    method = LINEAR_PREDICTION
+    if problem.is_measured:
+        errors = error_model(wanted, problem.probes, problem.unknowns)
+        method = GaussNewton(solver.jacobians, errors).method
     return RunPlan(
-        method=GaussNewton(solver.jacobians).method if problem.is_measured else LINEAR_PREDICTION,
+        method=method,
         options=options,
         linearising=Linearising(equations, linear),
         tune=tune,
         quantity_samples=LinearQuantitySamples,
         moments_so_far=_of_all_flows if solver is DIRECT else _of_the_estimate,
         about_iteration=_about_step,
-        expected=Expectations.of_linearised(wanted.widen),
+        expected=Expectations.of_linearised(wanted.widen or wanted.learn_scales),
     )
 
 

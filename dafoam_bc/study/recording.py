@@ -135,6 +135,8 @@ class Record:
         summary.solved_samples = delivery.samples
         summary.variance_share = delivery.estimate.variance_share
         summary.leave_one_out = delivery.left_out or None
+        summary.misfit_as_stated = delivery.misfit_as_stated
+        summary.error_terms = delivery.error_terms or None
         summary.widening = delivery.widening
         summary.transfer = delivery.carried
         self.add_comparison(delivery.comparison)

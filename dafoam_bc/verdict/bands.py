@@ -11,7 +11,8 @@ import numpy as np
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.posterior import BAND, Posterior, Widening
+from dafoam_bc.inversion.posterior import BAND, Posterior
+from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.problem.problem import Problem
@@ -40,9 +41,10 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
     rows = [row for row, result in enumerate(results) if result.solved]
     if not rows:
         return SolvedSamples(asked=len(results), solved=0)
-    data = as_fitted(problem.probes, posterior).data
+    data = as_fitted(problem.probes, posterior.error_scales).data
+    prior = (posterior.error_scales or Scales()).on_prior(len(posterior.estimate))
     predictions = np.array([model.shifts.predictions(results[row]) for row in rows])
-    moves = _refits(bands.fit, data, posterior.widening, predictions - posterior.predictions[rows])
+    moves = _refits(bands.fit, data, prior, predictions - posterior.predictions[rows])
 
     shares = []
     values = []
@@ -56,23 +58,23 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
         asked=len(results),
         solved=len(rows),
         within_90_percent_band=float(np.mean(shares)),
-        misfit=data.misfit(predictions) / posterior.widening.noise or None,
-        linear_misfit=data.misfit(posterior.predictions[rows]) / posterior.widening.noise or None,
+        misfit=data.misfit(predictions) or None,
+        linear_misfit=data.misfit(posterior.predictions[rows]) or None,
         quantities=_scatters(np.array(values), bands.answers) or None,
     )
 
 
-def _refits(fit: LinearFit, data: Data, wider: Widening, remainders: np.ndarray) -> np.ndarray:
+def _refits(fit: LinearFit, data: Data, prior: np.ndarray, remainders: np.ndarray) -> np.ndarray:
     """The steps (n, M) by which the fit would answer other predictions.
 
     Args:
+        prior: (M,), the standard deviation of each coefficient before the data.
         remainders: (n, K), the solved predictions less the linear ones, in their own units.
     """
     if not remainders.size:
         return np.zeros((len(remainders), len(fit.coefficients)))
-    ratio = wider.for_fitting.prior / wider.noise
-    J = WhitenedJacobian.of(fit.jacobian, data).times(ratio)
-    return ratio * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(remainders)])
+    J = WhitenedJacobian.of(fit.jacobian.scaled(prior), data)
+    return prior * np.array([J.hessian.step(J.transposed(r)) for r in data.whitened(remainders)])
 
 
 def _inside(flow: Flow, solver_error: float, moments: FlowMoments, volumes: np.ndarray) -> float:

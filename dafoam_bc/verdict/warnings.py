@@ -9,13 +9,14 @@ import numpy as np
 
 from dafoam_bc.inversion.diagnostics import Balance, outliers
 from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
-from dafoam_bc.inversion.newton.evidence import LARGEST_WIDENING
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.weights import as_fitted
 from dafoam_bc.store.summary import Answer, Iteration, LeftOut
+from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS
 from dafoam_bc.verdict.advice import (
     LENGTHEN_SCALES,
     LOWER_PRIOR,
@@ -45,8 +46,8 @@ _FAR_INFLOW = 0.05
 """Of the case's speed. No flow meter is out by more."""
 _CLEARLY = 2
 """Standard deviations."""
-_STALLED = 1.0
-"""In standard deviations of the posterior, from the minimum."""
+_TOO_RARE = 0.01
+"""A chance."""
 _FAR = 3
 """Standard deviations: chance exceeds so many once in 370 times."""
 USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
@@ -60,14 +61,12 @@ class Expectations:
         has_collapsed: whether the samples' spread is no error bar.
         against_collapse: what to do then.
         beyond_reach: how many values lie far outside what the prior can make.
-        widens: whether the data have had their say in the sigmas.
-        to_widen: the cures that would give them one.
+        to_widen: the cures that would give the data a say in the sigmas.
     """
 
     has_collapsed: Callable[[Balance], bool] = lambda balance: False
     against_collapse: Cure = USE_ENSEMBLE
     beyond_reach: Callable[[Iteration], int] = lambda prior: 0
-    widens: bool = False
     to_widen: tuple[Cure, ...] = ()
 
     @classmethod
@@ -81,9 +80,9 @@ class Expectations:
         )
 
     @classmethod
-    def of_linearised(cls, widens: bool) -> "Expectations":
+    def of_linearised(cls, learns: bool) -> "Expectations":
         """A linearised prior lacks the real one's long tails, so it says little of its reach."""
-        return cls(widens=widens, to_widen=() if widens else (Cure("set inversion.widen = true"),))
+        return cls(to_widen=() if learns else (Cure("set inversion.learn_scales = true"),))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +109,11 @@ class Fit:
 
     @cached_property
     def _probes(self) -> Probes:
-        return as_fitted(self.problem.probes, self.posterior)
+        return as_fitted(self.problem.probes, self._scales)
+
+    @property
+    def _scales(self) -> Scales:
+        return self.posterior.error_scales or Scales()
 
     @cached_property
     def _balance(self) -> Balance:
@@ -134,7 +137,10 @@ class Fit:
     @property
     def _more_freedom(self) -> list[Cure]:
         """The unknowns that the study could add."""
-        return [] if "stress" in self.problem.unknowns.shares else [Cure("add [stress]")]
+        tables = (name for name in ("stress", "discrepancy") if name in OPTIONAL_UNKNOWNS)
+        return [
+            Cure(f"add [{name}]") for name in tables if name not in self.problem.unknowns.shares
+        ]
 
     def _of_scales(self, cure: Cure) -> list[Cure]:
         """That cure, unless the prior is the local one, which has no scales to set."""
@@ -155,17 +161,14 @@ class Fit:
             )
 
     def _about_outliers(self) -> Iterator[Finding]:
-        scales = self.posterior.error_scales
-        if not scales:
-            return
         # The fit judges a value beside its neighbours, so it may weigh down one that looks sound.
         is_far = np.abs(self._gaps) > _FAR * self.problem.probes.measured.sigma
-        factors = np.where(is_far, scales.outliers, 1)
+        factors = np.where(is_far, self._scales.outliers, 1)
         if count := np.count_nonzero(factors > 1):
             worst = np.argsort(-factors, kind="stable")[:count]
             yield Finding(
                 "outliers",
-                f"{count} of {len(scales.outliers)} values disagree with all the others, and got "
+                f"{count} of {len(factors)} values disagree with all the others, and got "
                 f"less weight: {self._named(worst)}.",
                 [Cure("check them"), Cure("refine the mesh there, if they are right")],
             )
@@ -173,7 +176,7 @@ class Fit:
     def _about_inflow(self) -> Iterator[Finding]:
         """Only a robust fit says so."""
         speed = (self.comparison.inflow or {}).get("speed")
-        if not (speed and self.posterior.error_scales):
+        if not (speed and self._scales.model.has_outliers):
             return
         shift = speed.posterior - speed.baseline
         if abs(shift) > max(_FAR_INFLOW * speed.baseline, _CLEARLY * speed.std):
@@ -194,9 +197,11 @@ class Fit:
         keys = "prior.sigma and stress.sigma" if "stress" in shares else "prior.sigma"
         cures = [Cure(f"raise {keys}", "prior", 1), *self.expected.to_widen, *self._more_freedom]
         cures.append(Cure("check the measurements' units"))
-        of_inflow = self.posterior.estimate[shares.get("inflow", slice(0))]
+        estimate = self.posterior.estimate
+        inflow = shares.get("inflow", slice(0))
+        of_inflow = estimate[inflow]
         beyond = self.expected.beyond_reach(self.history[0])
-        if len(outliers(of_inflow / self.posterior.widening.prior)):
+        if len(outliers(of_inflow / self._scales.on_prior(len(estimate))[inflow])):
             evidence = f"the inflow is {np.abs(of_inflow).max():.1f} sigmas from the case's"
             cures = [
                 Cure("correct the case's inflow"),
@@ -242,6 +247,20 @@ class Fit:
                 "The held-out values are fitted worse than by the baseline.",
                 [*self._more_freedom, *self._of_scales(LENGTHEN_SCALES), RAISE_SIGMAS],
             )
+        if held_out and held_out.chance is not None and held_out.chance < _TOO_RARE:
+            yield Finding(
+                "outside-bands",
+                f"The 90% bands hold only {held_out.within_90_percent_band:.0%} of the held-out "
+                "values, which chance does not explain. The error bars are too small.",
+                [*self.expected.to_widen, *self._more_freedom, RAISE_SIGMAS],
+            )
+        if held_out and held_out.loses_to_kriging:
+            yield Finding(
+                "kriging-better",
+                f"The held-out values are missed by {held_out.over_kriging:.2f} times as much as "
+                "if the baseline's errors at the probes were only interpolated, with no physics.",
+                [*self._more_freedom, Cure("refine the mesh"), Cure("check the case's inflow")],
+            )
         points = self.left_out.get("point")
         worse = [(name, each) for name, each in self.left_out.items() if not each.is_better]
         if worse and points and points.groups >= _ENOUGH_POINTS:
@@ -264,13 +283,9 @@ class Fit:
 
     def _about_residuals(self) -> Iterator[Finding]:
         probes = self._probes
-        wider = self.posterior.widening.noise
-        scales = self.posterior.error_scales
-        # Short of its limit, widening has already made the errors as large as the residuals ask.
-        is_at_limit = (scales.noise.max() if scales else wider) >= LARGEST_WIDENING
-        excess = self._balance.noise_excess
-        if excess and (not self.expected.widens or is_at_limit):
-            widened = ", even as widened" if wider > 1 else ""
+        if excess := self._balance.noise_excess:
+            is_widened = self._scales.on_noise(self.problem.probes.data).max() > 1
+            widened = ", even as widened" if is_widened else ""
             yield Finding(
                 "poor-fit",
                 f"The residuals are {excess:.1f} times as large as the measurements' errors would "
@@ -282,8 +297,7 @@ class Fit:
                     *self._of_scales(SHORTEN_SCALES),
                 ],
             )
-        sigma = probes.measured.sigma * (scales.noise if scales else wider)
-        missed = outliers(self._gaps / sigma)
+        missed = outliers(self._gaps / probes.measured.sigma)
         if len(missed):
             yield Finding(
                 "unfitted",
@@ -295,7 +309,7 @@ class Fit:
         scores = [
             row.estimate / each.sigma for row, each in zip(shared, probes.shared, strict=True)
         ]
-        if len(large := outliers(np.array(scores) / wider)):
+        if len(large := outliers(np.array(scores))):
             each = shared[large[0]]
             yield Finding(
                 "shared-error",
@@ -305,23 +319,20 @@ class Fit:
             )
 
     def _about_iterations(self) -> Iterator[Finding]:
-        last = self.history[-1]
-        posterior = self.posterior
-        if last.remaining is None:
-            is_short = last.misfit > _POOR_FIT
-            gap = "before the members fitted the data"
-        else:
-            is_short = last.remaining > _STALLED
-            gap = f"{last.remaining:.2g} standard deviations short of the most probable answer"
-        if is_short and not posterior.converged:
-            why = "The run reached max_iterations"
-            cures = [MORE_ITERATIONS]
-            if posterior.stalled:
-                is_ensemble = last.remaining is None
-                other = Cure("raise inversion.members") if is_ensemble else USE_ENSEMBLE
-                why = "The steps stopped helping"
-                cures = [*cures, RAISE_SIGMAS, other]
-            yield Finding("unconverged", f"{why} {gap}.", cures)
+        if self.posterior.converged:
+            return
+        remaining = self.history[-1].remaining
+        gap = "before the members had settled"
+        other = Cure("raise inversion.members")
+        if remaining is not None:
+            gap = f"{remaining:.2g} standard deviations short of the most probable answer"
+            other = USE_ENSEMBLE
+        why = "The run reached max_iterations"
+        cures = [MORE_ITERATIONS]
+        if self.posterior.stalled:
+            why = "The steps stopped helping"
+            cures = [*cures, RAISE_SIGMAS, other]
+        yield Finding("unconverged", f"{why} {gap}.", cures)
 
 
 def missed(found: Mapping[str, Answer]) -> Iterator[Finding]:

@@ -1,4 +1,4 @@
-"""Shared and correlated errors, and leaving values out, against dense matrices."""
+"""Shared and correlated errors, against dense matrices."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,6 @@ from scipy import sparse
 from benchmarks.verdicts import shared_cost
 from dafoam_bc.inversion.correlation import correlation, decorrelator
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.jacobian import Jacobian
-from dafoam_bc.inversion.leaving_out import LeavingOut
-from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.posterior import ErrorScales, Widening
 
 
 def dense_correlation(points):
@@ -47,39 +43,6 @@ def test_whitening_and_the_shared_errors_are_those_of_the_whole_covariance(seed,
     estimates, variances = data.shared_errors(np.zeros(len(R)))
     assert estimates == pytest.approx(B.T @ inverse @ data.values)
     assert variances == pytest.approx(1 - np.diag(B.T @ inverse @ B))
-
-
-@NOISES
-def test_a_robust_fits_factors_give_the_covariance_that_they_describe(noise):
-    data, B, R = random_data(0, noise)
-    scales = ErrorScales(np.repeat([1.0, 2.0], 9), np.ones(18), np.array([1.0, 5.0, 1.0]))
-    scales.outliers[[2, 11]] = 10, 30
-    extra = (scales.outliers**2 - 1) * (scales.noise * data.sigma) ** 2
-    wide = B * scales.shared
-    R = (R - B @ B.T) * np.outer(scales.noise, scales.noise) + np.diag(extra) + wide @ wide.T
-    data.whitened(data.values)  # what that caches must not carry over
-    fitted = scales.applied(data)
-    W = fitted.whitened(np.eye(18))
-    assert pytest.approx(np.linalg.inv(R), abs=1e-8) == W @ W.T
-    assert fitted.shared_errors(np.zeros(18))[0] == pytest.approx(wide.T @ W @ W.T @ data.values)
-
-
-@NOISES
-@pytest.mark.parametrize("wider", [Widening(), Widening(1.3, 2)])
-@pytest.mark.parametrize("modes", [7, 400])
-def test_leaving_out_equals_fitting_again_without_the_group(modes, noise, wider):
-    data, _, R = random_data(0, noise)
-    rng = np.random.default_rng(1)
-    J, w = rng.normal(size=(len(R), modes)), rng.normal(size=modes)
-    groups = [np.array([3]), np.array([0, 5, 6]), np.arange(10, 18)]
-    found = LeavingOut(LinearFit(w, J @ w, Jacobian.of(J)), data, wider).predictions(groups)
-    for rows in groups:
-        rest = np.setdiff1d(np.arange(len(R)), rows)
-        signal = wider.prior**2 * J @ J.T
-        total = (signal + wider.noise**2 * R)[np.ix_(rest, rest)]
-        expected = signal[np.ix_(rows, rest)] @ np.linalg.solve(total, data.values[rest])
-        assert found[rows] == pytest.approx(expected, abs=1e-5)
-    assert np.isnan(found[[1, 2, 4]]).all()
 
 
 @pytest.mark.parametrize("spacing", [0.2, 1])

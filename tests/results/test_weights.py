@@ -46,14 +46,15 @@ def test_a_bad_value_is_named_and_does_not_bend_the_fit(robust, true):
     assert found["posterior"] == pytest.approx(true, abs=SIGMA)
 
 
-def test_a_noisy_file_widens_neither_a_sound_one_nor_one_that_is_held_out(robust, true):
+def test_each_file_learns_its_noise_and_held_out_values_get_that_of_their_kind(robust, true):
     for seed, (name, noise) in enumerate({"probes": 2.5, "sound": 1, "unseen": 1}.items()):
         measure(robust / f"{name}.csv", true, noise, seed)
     edit(robust / "study.toml", '"probes.csv"', '"probes.csv"\nfiles = [{ file = "sound.csv" }]')
     append(robust / "study.toml", '[validation]\nfile = "unseen.csv"')
     result, _, found = run(robust)
     assert result["widening"]["files"] == {"probes.csv": pytest.approx(2.5, rel=0.3)}
-    assert found.get("band_sigma", found["sigma"])[found["use"] == HELD_OUT] == pytest.approx(SIGMA)
+    pooled = np.sqrt((result["widening"]["files"]["probes.csv"] ** 2 + 1) / 2)
+    assert found["band_sigma"][found["use"] == HELD_OUT] == pytest.approx(pooled * SIGMA)
 
 
 @pytest.mark.parametrize(("speed", "codes"), [(1.02, []), (1.1, ["inflow-moved"])])

@@ -10,18 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dafoam_bc.inversion.data import Data, rms
-from dafoam_bc.inversion.hessian import Hessian
+from dafoam_bc.inversion.evidence import learnt
 from dafoam_bc.inversion.method import LinearFit, Method, MethodOptions, State
 from dafoam_bc.inversion.model import ForwardModel
-from dafoam_bc.inversion.newton.evidence import widening
 from dafoam_bc.inversion.newton.iterate import FIRST_RADIUS, Iterate
 from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, JacobianUpdates
-from dafoam_bc.inversion.newton.robust import robustly_weighted
 from dafoam_bc.inversion.newton.secants import SecantPairs
 from dafoam_bc.inversion.newton.trust_region import try_step
-from dafoam_bc.inversion.posterior import Posterior, Widening
+from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.sampling import standard_ensemble
-from dafoam_bc.inversion.whitened import WhitenedJacobian
+from dafoam_bc.inversion.terms import ErrorModel, Scales
 
 _SETTLED = 0.25
 """A step of fewer posterior standard deviations in each informed direction is not worth a solve."""
@@ -35,9 +33,13 @@ _MOST_DECLINED = 2
 
 @dataclass(frozen=True)
 class GaussNewton:
-    """The method, with the `updates` that suit the cost of its Jacobian."""
+    """The method, with the `updates` that suit the cost of its Jacobian.
+
+    After each step it learns the scales of the `errors` anew, as far as they are free.
+    """
 
     updates: JacobianUpdates
+    errors: ErrorModel = ErrorModel()
 
     @property
     def method(self) -> Method:
@@ -48,12 +50,12 @@ class GaussNewton:
     ) -> State:
         if state is None:
             return self._first_state(model, data, options)
-        current = Iterate.of(model, data, state, self.updates)
+        current = Iterate.of(model, data, state, self.updates, self.errors)
         if state.stalled_under:
             secants = current.secants.without_temporary()
             current = replace(current, radius=FIRST_RADIUS, secants=secants)
         trial = try_step(current)
-        current = _reweighted(self.updates.after_step(current, trial), options)
+        current = _rescaled(self.updates.after_step(current, trial))
 
         remaining, settled = _convergence(current, trial.reduction)
         is_stuck = remaining > STALLED and (settled or current.declined >= _MOST_DECLINED)
@@ -81,48 +83,46 @@ class GaussNewton:
             raise RuntimeError("the model failed at the prior's mean, so there can be no step")
         secants = SecantPairs.none(len(data.values), len(model.variances))
         current = Iterate(
-            model=model, stated=data, updates=self.updates, kept=first, secants=secants
+            model=model,
+            stated=data,
+            updates=self.updates,
+            kept=first,
+            secants=secants,
+            scales=Scales(self.errors),
         )
-        if options.robust:  # so that not even the first step follows an outlier
-            current = robustly_weighted(current, options.robust, widen=False)
-        return State(0, False, first, current.memory)
+        return State(0, False, first, _rescaled(current).memory)
 
     def posterior(
         self, model: ForwardModel, data: Data, state: State, options: MethodOptions
     ) -> Posterior:
         """Draw about the kept coefficients. Before the first step, that is the prior."""
-        current = Iterate.of(model, data, state, self.updates)
+        current = Iterate.of(model, data, state, self.updates, self.errors)
         kept = state.kept
         rng = np.random.default_rng([options.seed, 0])
         steps = standard_ensemble(rng, options.members, len(model.variances))
-        steps *= current.widening.prior
         if state.iteration:
-            steps = _error_precision(current.whitened, current.widening).inverse_sqrt(steps)
+            steps = current.whitened.hessian.inverse_sqrt(steps)
+        steps *= current.prior
         return Posterior(
             kept.coefficients + steps,
             kept.predictions + current.jacobian.apply(steps),
             state.iteration,
             state.converged,
             stalled=bool(state.stalled_under),
-            widening=current.widening,
-            error_scales=current.scales,
+            error_scales=current.scales if self.errors.terms else None,
             estimate=kept.coefficients[0],
             solutions=current.linearisation.solutions(steps),
         )
 
     def linear_fit(self, model: ForwardModel, data: Data, state: State) -> LinearFit:
-        jacobian = Iterate.of(model, data, state, self.updates).jacobian
+        jacobian = Iterate.of(model, data, state, self.updates, self.errors).jacobian
         return LinearFit(state.kept.coefficients[0], state.kept.predictions[0], jacobian)
 
 
-def _reweighted(current: Iterate, options: MethodOptions) -> Iterate:
-    """Let the data say how wide the prior and the errors are, as far as the user allows."""
-    if options.robust:
-        return robustly_weighted(current, options.robust, options.widen)
-    if not options.widen:
+def _rescaled(current: Iterate) -> Iterate:
+    if not current.scales.model.learns:
         return current
-    stated = current.subproblem(Widening())
-    return replace(current, widening=widening(stated.J, stated.w, stated.r, current.widening))
+    return replace(current, scales=learnt(current.corrected_fit, current.stated, current.scales))
 
 
 def _convergence(current: Iterate, last_reduction: float) -> tuple[float, bool]:
@@ -135,7 +135,7 @@ def _convergence(current: Iterate, last_reduction: float) -> tuple[float, bool]:
         current: the iterate after the last step.
         last_reduction: what that step took off the objective, or infinity.
     """
-    subproblem = current.subproblem(current.widening.for_fitting)
+    subproblem = current.subproblem()
     distances = []
     for radius in (np.inf, current.radius):
         step, _ = subproblem.damped_step(radius)
@@ -147,18 +147,6 @@ def _convergence(current: Iterate, last_reduction: float) -> tuple[float, bool]:
     remaining, next_step = distances
     fruitless = last_reduction < _SETTLED**2 * subproblem.informed and remaining <= STALLED
     return remaining, next_step < _SETTLED or fruitless
-
-
-def _error_precision(J: WhitenedJacobian, wider: Widening) -> Hessian:
-    """The inverse of the covariance of the estimate's error, over that of the `wider` prior."""
-    fitting = wider.for_fitting
-    own = J.times(fitting.prior / fitting.noise).hessian
-    if fitting == wider:
-        return own
-    # The estimate misses the share 1 / (1 + s^2) of the truth, and takes in s / (1 + s^2) of the
-    # noise. So a share (1 + (s noise / prior)^2) / (1 + s^2)^2 of the prior's variance is left.
-    left = (1 + (own.s * wider.noise / wider.prior) ** 2) / (1 + own.s**2) ** 2
-    return replace(own, s=np.sqrt(1 / left - 1))
 
 
 METHOD = GaussNewton(FreshJacobian()).method

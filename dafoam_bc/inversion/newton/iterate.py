@@ -1,5 +1,6 @@
 """Where Gauss-Newton stands between two steps, and the linear problem that it sees from there."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,12 +10,12 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
-from dafoam_bc.inversion.method import State
+from dafoam_bc.inversion.method import LinearFit, State
 from dafoam_bc.inversion.model import ForwardModel, Linearisation, Members
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
 from dafoam_bc.inversion.newton.secants import SecantPairs
 from dafoam_bc.inversion.newton.subproblem import Subproblem
-from dafoam_bc.inversion.posterior import ErrorScales, Widening
+from dafoam_bc.inversion.terms import ErrorModel, Scales
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 FIRST_RADIUS = 1.0
 """The longest first step, by `Subproblem.size`."""
-_SCALE_KEYS = [f"{name}_scales" for name in ErrorScales._fields]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +32,7 @@ class Iterate:
     Attributes:
         kept, anchor: as in `State`.
         radius: of the trust region.
-        scales: what a robust fit has made of the errors.
+        scales: what the data have made of the prior and the errors.
         declined: steps that the Jacobian has to answer for.
         is_inexact: whether a step has shown an error in the Jacobian, beside any curvature.
         is_corrected: whether the Jacobian's leading directions have been solved for.
@@ -45,22 +45,25 @@ class Iterate:
     secants: SecantPairs
     anchor: Members | None = None
     radius: float = FIRST_RADIUS
-    widening: Widening = Widening()
-    scales: ErrorScales | None = None
+    scales: Scales
     declined: int = 0
     is_inexact: bool = False
     is_corrected: bool = False
 
     @classmethod
     def of(
-        cls, model: ForwardModel, stated: Data, state: State, updates: "JacobianUpdates"
+        cls,
+        model: ForwardModel,
+        stated: Data,
+        state: State,
+        updates: "JacobianUpdates",
+        errors: ErrorModel,
     ) -> "Iterate":
         memory = state.memory
         remainders = memory.get("raw_surprises")
         if remainders is None:  # an earlier release stored them whitened
             remainders = _unwhitened(memory["surprises"], stated)
         duals = memory.get("duals", memory["steps"])
-        scales = [memory[key] for key in _SCALE_KEYS if key in memory]
         return cls(
             model=model,
             stated=stated,
@@ -69,8 +72,7 @@ class Iterate:
             secants=SecantPairs(memory["steps"], remainders, memory["passing"], duals),
             anchor=updates.resumed_anchor(state.anchor),
             radius=float(memory["radius"]),
-            widening=Widening(*np.ravel(memory.get("widening", ())).tolist()),
-            scales=ErrorScales(*scales) if scales else None,
+            scales=Scales.from_memory(errors, memory),
             declined=int(memory.get("declined", 0)),
             is_inexact=bool(memory.get("is_inexact", False)),
             is_corrected=bool(memory.get("is_corrected", False)),
@@ -81,7 +83,6 @@ class Iterate:
         """Under the names that run folders store."""
         return {
             "radius": np.array(self.radius),
-            "widening": np.array(self.widening),
             "steps": self.secants.steps,
             "raw_surprises": self.secants.remainders,
             "passing": self.secants.is_temporary,
@@ -89,13 +90,18 @@ class Iterate:
             "declined": np.array(self.declined),
             "is_inexact": np.array(self.is_inexact),
             "is_corrected": np.array(self.is_corrected),
-            **dict(zip(_SCALE_KEYS, self.scales or (), strict=False)),
+            **self.scales.memory,
         }
 
     @cached_property
     def data(self) -> Data:
-        """As they are fitted, but for `widening.noise`."""
-        return self.scales.applied(self.stated, self.widening.noise) if self.scales else self.stated
+        """With their errors as they are fitted."""
+        return self.scales.applied(self.stated)
+
+    @cached_property
+    def prior(self) -> np.ndarray:
+        """The standard deviation (M,) of each coefficient before the data."""
+        return self.scales.on_prior(len(self.model.variances))
 
     @property
     def linearisation(self) -> Linearisation:
@@ -113,37 +119,41 @@ class Iterate:
 
     @property
     def whitened(self) -> WhitenedJacobian:
-        """That of the residuals."""
+        """That of the residuals, by the coefficients over their `prior`."""
         cache = self.linearisation.cache
-        if cache.whitened is None or cache.whitened_by is not self.data:
-            cache.whitened = WhitenedJacobian.of(self.jacobian, self.data)
-            cache.whitened_by = self.data
+        key = self.scales.memory
+        if cache.whitened is None or not _are_same(key, cache.whitened_by):
+            cache.whitened = WhitenedJacobian.of(self.jacobian.scaled(self.prior), self.data)
+            cache.whitened_by = key
         return cache.whitened
+
+    @property
+    def corrected_fit(self) -> LinearFit:
+        """The model near here, with what the solves have shown its Jacobian to miss."""
+        remainders, right = self.secants.correction
+        jacobian = self.jacobian.plus(remainders.T, right)
+        return LinearFit(self.kept.coefficients[0], self.kept.predictions[0], jacobian)
 
     def change(self, step: np.ndarray) -> np.ndarray:
         """The linearisation's own guess at how a `step` (M,) changes the predictions, (K,)."""
         guess = self.updates.guess(self, step)
         return guess if np.isfinite(guess).all() else self.jacobian.apply(step)
 
-    def subproblem(self, wider: Widening) -> Subproblem:
-        """Linearise, and add what the solves so far have shown to be missing.
-
-        Args:
-            wider: the prior and the noise in whose units it has coefficients and residuals.
-        """
+    def subproblem(self) -> Subproblem:
+        """Linearise, in the coefficients over their `prior`, and add what the solves have shown."""
         data = self.data
+        prior = self.prior
         remainders, right = self.secants.correction
         left = data.whitened(remainders).T
 
-        def change(step: np.ndarray) -> np.ndarray:
-            step = wider.prior * step
-            guess = self.updates.guess(self, step)
-            return (data.whitened(guess) + left @ (right @ step)) / wider.noise
+        def change(scaled_step: np.ndarray) -> np.ndarray:
+            step = prior * scaled_step
+            return data.whitened(self.updates.guess(self, step)) + left @ (right @ step)
 
         return Subproblem(
-            w=self.kept.coefficients[0] / wider.prior,
-            r=data.residuals(self.kept.predictions[0]) / wider.noise,
-            J=self.whitened.plus(left, right).times(wider.prior / wider.noise),
+            w=self.kept.coefficients[0] / prior,
+            r=data.residuals(self.kept.predictions[0]),
+            J=self.whitened.plus(left, right * prior),
             change=change,
             variances=self.updates.step_weights(self.model),
         )
@@ -160,6 +170,10 @@ class Iterate:
         """
         dual = self.updates.dual(self, step)
         return replace(self, secants=self.secants.with_pair(step, dual, remainder, is_temporary))
+
+
+def _are_same(ours: Mapping[str, np.ndarray], theirs: Mapping[str, np.ndarray]) -> bool:
+    return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
 
 
 def _unwhitened(rows: np.ndarray, data: Data) -> np.ndarray:

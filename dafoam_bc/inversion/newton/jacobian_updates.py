@@ -148,7 +148,8 @@ class ReusedJacobian(JacobianUpdates):
 
         Measured by I + J'J, one step along it corrects all of that mode.
         """
-        return step + current.whitened.transposed(current.whitened @ step)
+        scaled = step / current.prior
+        return (scaled + current.whitened.transposed(current.whitened @ scaled)) / current.prior
 
     def resumed_anchor(self, stored: Members | None) -> Members | None:
         return stored
@@ -172,15 +173,15 @@ class ReusedJacobian(JacobianUpdates):
         """Whether a new Jacobian would do better than the anchor's."""
         assert current.anchor is not None
         informed = max(informed_directions(current.whitened.hessian.s), 1)
-        distance = np.linalg.norm(current.kept.coefficients - current.anchor.coefficients)
+        way = current.kept.coefficients - current.anchor.coefficients
+        distance = np.linalg.norm(way / current.prior)
         may_be_curvature = (trial.mismatch or 0) > self.stale_match and not current.is_inexact
         return bool(distance / np.sqrt(informed) > (self.near if may_be_curvature else self.far))
 
     def _with_leading_directions(self, current: Iterate) -> Iterate:
         """Solve, all at once, along the singular vectors that promise most, and add secants."""
-        widening = current.widening.for_fitting
         kept = current.kept
-        subproblem = current.subproblem(widening)
+        subproblem = current.subproblem()
         hessian = subproblem.J.hessian
         slopes = hessian.project(subproblem.gradient)
         chosen = np.argsort(-(slopes**2) / (1 + hessian.s**2), kind="stable")[: self.directions]
@@ -188,7 +189,7 @@ class ReusedJacobian(JacobianUpdates):
         in_sigmas = hessian.s / np.sqrt(len(subproblem.r))
         lengths = 1 / np.maximum(in_sigmas, 1 / self.longest_difference)
         components = np.diag(-np.copysign(lengths, slopes))[chosen]
-        steps = widening.prior * hessian.expand(components)
+        steps = current.prior * hessian.expand(components)
         solved = current.model.predict(kept.coefficients + steps, near=kept)
 
         remainders = solved.predictions - kept.predictions - current.jacobian.apply(steps)

@@ -41,16 +41,15 @@ class TrialStep:
 
 def try_step(current: Iterate) -> TrialStep:
     """Choose a step from the `current` iterate, and run the model once, at its end."""
-    widening = current.widening.for_fitting
     kept = current.kept
     data = current.data
-    subproblem = current.subproblem(widening)
+    subproblem = current.subproblem()
     scaled_step, expected = subproblem.solve(current.radius)
-    step = widening.prior * scaled_step
+    step = current.prior * scaled_step
     guess = current.change(step)
     solved = current.model.predict(kept.coefficients + step, near=kept)
 
-    residuals = data.residuals(solved.predictions[0]) / widening.noise
+    residuals = data.residuals(solved.predictions[0])
     reduction = subproblem.reduction(scaled_step, residuals - subproblem.r)
     is_taken = bool(solved.good[0] and reduction > 0)
     ratio = reduction / max(subproblem.reduction(scaled_step, expected), TINY) if is_taken else 0.0
@@ -65,7 +64,7 @@ def try_step(current: Iterate) -> TrialStep:
         is_taken=is_taken,
         reduction=reduction if is_taken else np.inf,
         radius=_next_radius(current.radius, subproblem.size(scaled_step), ratio),
-        expected=widening.noise * expected,
+        expected=expected,
         remainder=real - guess,
         mismatch=mismatch,
     )

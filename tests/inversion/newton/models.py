@@ -11,6 +11,7 @@ from dafoam_bc.inversion.method import MethodOptions
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
 from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, ReusedJacobian
+from dafoam_bc.inversion.terms import ErrorModel
 from dafoam_bc.inversion.whitened import JacobianCache
 
 REUSED = ReusedJacobian()
@@ -90,9 +91,9 @@ class Factored:
         return Data(truth + rng.normal(size=len(truth)), 1.0)
 
 
-def fitted(model, data, state=None, states=None, **options):
+def fitted(model, data, state=None, states=None, errors=None, **options):
     """The posterior. Each iteration's state is appended to `states`."""
     options = MethodOptions(**{"members": 40, "max_iterations": 15, "seed": 0} | options)
-    method = GaussNewton(getattr(model, "updates", FreshJacobian())).method
+    method = GaussNewton(getattr(model, "updates", FreshJacobian()), errors or ErrorModel()).method
     last = iterate(method, model, data, options, state, None if states is None else states.append)
     return method.posterior(model, data, last, options)

@@ -8,6 +8,7 @@ import pytest
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.newton.iterate import Iterate
 from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian, ReusedJacobian
+from dafoam_bc.inversion.terms import ErrorModel
 from tests.inversion.newton.models import REUSED, Factored, fitted
 
 SPECTRUM = np.geomspace(40, 1, 20)
@@ -79,7 +80,7 @@ def test_secants_that_a_release_stored_in_sigmas_are_read_as_such():
     raw = memory.pop("raw_surprises")
     old = replace(states[-1], memory=memory | {"surprises": data.whitened(raw)})
     assert len(raw) and Iterate.of(
-        model, data, old, model.updates
+        model, data, old, REUSED, ErrorModel()
     ).secants.remainders == pytest.approx(raw)
 
 
@@ -88,7 +89,7 @@ def test_one_step_takes_out_a_mode_that_responds_far_too_strongly():
     model.error = np.outer(rng.normal(size=60), rng.normal(size=20)) * 30
     data, states = model.measured(0), []
     fitted(model, data, states=states, max_iterations=1)
-    here = Iterate.of(model, data, states[0], REUSED)
+    here = Iterate.of(model, data, states[0], REUSED, ErrorModel())
     step, *others = rng.normal(size=(9, 20)) @ model.right
     secants = here.with_secant(step, model.forward(step) - here.jacobian.apply(step)).secants
     remainders, right = secants.correction

@@ -8,6 +8,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.newton.jacobian_updates import FreshJacobian
 from dafoam_bc.inversion.newton.low_rank import find_jacobian
+from dafoam_bc.inversion.terms import ErrorModel, Scale, Term
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from tests.inversion.newton.models import REUSED, Factored, fitted
 
@@ -21,8 +22,8 @@ def test_a_corrected_jacobian_gives_the_dense_step_and_covariance(values, modes,
     ours = WhitenedJacobian.of(Jacobian.of(J), Data(np.zeros(values), 2.0))
     if gram:
         ours = WhitenedJacobian(ours.base, ours.base.reduced.T @ ours.base.reduced)
-    hessian = ours.times(3).plus(left, right).hessian
-    dense, gradient = 1.5 * J + left @ right, rng.normal(size=modes)
+    hessian = ours.plus(left, right).hessian
+    dense, gradient = 0.5 * J + left @ right, rng.normal(size=modes)
     matrix = np.eye(modes) + dense.T @ dense
     expected = np.linalg.solve(matrix + 0.5 * np.eye(modes), -gradient)
     assert hessian.step(gradient, 0.5) == pytest.approx(expected)
@@ -64,7 +65,8 @@ def test_very_many_coefficients_reach_the_exact_posterior_in_little_memory(value
     model = Factored.random(0, values, modes, np.geomspace(50, 0.5, 12))
     data = model.measured(0)
     tracemalloc.start()
-    found = fitted(model, data, members=20, widen=True)
+    prior = Term(title="prior", scale=Scale("prior", 1, 3), coefficients=slice(None))
+    found = fitted(model, data, members=20, errors=ErrorModel((prior,)))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert found.converged and peak < 8 * 250 * (modes + values)

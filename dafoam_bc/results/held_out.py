@@ -1,0 +1,64 @@
+"""Two tests of the values that were held out: against their bands, and against kriging."""
+
+import numpy as np
+from scipy.special import betainc
+
+from dafoam_bc.inversion.data import TINY, rms
+from dafoam_bc.inversion.kriging import Kriging
+from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.shared_errors import LEVEL
+from dafoam_bc.store.predictions import Predictions
+
+_INSIDE = 0.9
+_MOST_INDEPENDENT = 100
+"""With more, bands that hold 85% would be found wanting, though they are of good use."""
+_FEWEST_KRIGED = 5
+"""Fitted values of a kind. Fewer give kriging nothing to go on."""
+
+
+def chance_of_so_few(share: float, probes: Probes, samples: np.ndarray) -> float:
+    """How often sound bands would hold no more than this `share` of the held-out `probes`.
+
+    Neighbouring values miss together. So each of the posterior's `samples` (members, K) is read
+    with errors, as if it were the truth, and their shares show how many values are independent.
+    """
+    rng = np.random.default_rng(0)
+    misses = samples - samples.mean(axis=0) + probes.data.sigma * rng.normal(size=samples.shape)
+    for each in (each for each in probes.shared if each.name != LEVEL):
+        misses[:, each.rows] += np.outer(rng.normal(0, each.sigma, len(samples)), each.pattern)
+    reach = BAND * np.hypot(samples.std(axis=0, ddof=1), probes.band_sigma)
+    scatter = np.mean(np.abs(misses) <= reach, axis=1).var(ddof=1)
+    count = min(_INSIDE * (1 - _INSIDE) / max(scatter, TINY), samples.shape[1], _MOST_INDEPENDENT)
+    if share == 1:
+        return 1.0
+    return float(betainc(count * (1 - share), count * share + 1, 1 - _INSIDE))  # the binomial's
+
+
+def error_over_kriging(
+    fitted: Probes, at_fitted: Predictions, held_out: Probes, at_held_out: Predictions
+) -> float | None:
+    """The fit's error in the held-out values, over that of the baseline plus kriged residuals.
+
+    It is the geometric mean over the kinds of value, by their counts. None if no kind has enough.
+    """
+    known = fitted.measured
+    unseen = held_out.measured
+    residuals = known.values - at_fitted.baseline - fitted.levels(at_fitted.baseline)
+    kinds, counts = np.unique(known.kinds, return_counts=True)
+    kinds = np.intersect1d(kinds[counts >= _FEWEST_KRIGED], unseen.kinds)
+    rival = at_held_out.baseline.copy()
+    for kind in kinds:
+        kriging = Kriging(known.points[known.kinds == kind], residuals[known.kinds == kind])
+        rival[unseen.kinds == kind] += kriging.at(unseen.points[unseen.kinds == kind]).mean
+    ours, theirs = (
+        each + held_out.levels(each) - unseen.values for each in (at_held_out.posterior, rival)
+    )
+    # No error can be told from one that is well within the noise.
+    floor = held_out.stated.sigma
+    logs = np.full(len(unseen), np.nan)
+    for kind in kinds:
+        rows = unseen.kinds == kind
+        errors = [max(rms(each[rows]), rms(floor[rows])) for each in (ours, theirs)]
+        logs[rows] = np.log(errors[0] / errors[1])
+    return float(np.exp(np.nanmean(logs))) if len(kinds) else None
