@@ -82,6 +82,12 @@ def init(
     density: Annotated[
         float | None, typer.Option(help="In kg/m3, for pressures and stresses in Pa.")
     ] = None,
+    speed_average: Annotated[
+        str | None,
+        typer.Option(
+            help="'scalar' if speeds are from cups, thermistors or hot films, or 'vector'."
+        ),
+    ] = None,
 ) -> None:
     """Write study.toml here, with settings proposed from the case."""
     from dafoam_bc.commands.init import write_study
@@ -89,7 +95,16 @@ def init(
     given = {
         key: value for key, value in (("length", length), ("speed", speed)) if value is not None
     }
-    write_study(Path("study.toml"), case, observations or [], bashrc, given, sources or [], density)
+    write_study(
+        Path("study.toml"),
+        case,
+        observations or [],
+        bashrc,
+        given,
+        sources or [],
+        density,
+        speed_average,
+    )
     if observations or sources:
         print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
     else:

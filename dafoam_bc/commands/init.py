@@ -42,6 +42,7 @@ def write_study(
     reference: Mapping[str, float] | None = None,
     sources: Sequence[Path] = (),
     density: float | None = None,
+    speed_average: str | None = None,
 ) -> None:
     """Write the study file `path`.
 
@@ -51,6 +52,7 @@ def write_study(
         reference: the keys of that table.
         sources: finished runs, or their corrections, to carry over.
         density: in kg/m3.
+        speed_average: that key of [observations].
     """
     here = path.parent.resolve()
     _check_place(path, case, sources)
@@ -59,6 +61,8 @@ def write_study(
         table["reference"] = dict(reference)
     if density is not None:
         table["observations"]["density"] = density
+    if speed_average is not None:
+        table["observations"]["speed_average"] = speed_average
     if bashrc:
         table["openfoam"] = {"bashrc": str(bashrc.absolute())}
     settings = settings_from(table, here, path, needs_measurements=False)

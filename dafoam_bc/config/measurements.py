@@ -85,12 +85,13 @@ class Reading(Table):
 
 
 class Errors(Table):
-    """The errors that a file's values share. Beside `files`, they hold for those that give none."""
+    """How an instrument errs and averages. Beside `files`, they hold for those that give none."""
 
     offset_sigma: Annotated[dict[KindName, Size] | None, BeforeValidator(_for_each_kind)] = None
     gain_sigma: Annotated[float, Field(ge=0, le=0.5)] | None = None
     shared_by: Literal["file", "profile"] | None = None
     correlation_length: Size | None = None
+    speed_average: Literal["vector", "scalar"] | None = None
 
     def offset_of(self, kind: str) -> float:
         return (self.offset_sigma or {}).get(kind, 0.0)

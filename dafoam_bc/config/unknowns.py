@@ -38,6 +38,7 @@ class Term(Table):
 class PriorSettings(Table):
     kernel: Annotated[str, one_of([*KERNELS, LOCAL])] = "squared-exponential"
     sigma: Sigma = 1.0
+    common_sigma: Annotated[float, Field(ge=0, le=10)] | None = None
     length_scales: Lengths | None = None
     add: list[Term] = []
     coverage: Annotated[float, Field(gt=0, lt=1)] = 0.99

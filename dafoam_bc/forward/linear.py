@@ -102,11 +102,18 @@ class FoamLinearisation:
         return changes
 
     def effects(self, other: Additive, steps: np.ndarray) -> np.ndarray:
-        """Like `apply`, for `steps` (k, n) of an `other` unknown that acts through the flow."""
-        tangent = self._setup.unknowns.tangent_of(other, self._anchor)
-        blocks = self._linear.blocks(len(steps), "Tangent solves")
-        changes = (self._linear.tangent(tangent(steps[rows])) for rows in blocks)
-        return np.vstack([self._at_probes(block) for block in changes])
+        """Like `apply`, for `steps` (k, n) of an `other` unknown, about zero."""
+        setup = self._setup
+        unknowns = setup.unknowns.extended(other)
+        about = np.pad(self._anchor, (0, len(other.variances)))
+        inputs = unknowns.input_derivatives(about)
+        direct = unknowns.direct_derivative(setup.operator, self._flow, about)
+        effects = []
+        for rows in self._linear.blocks(len(steps), "Tangent solves"):
+            whole = np.pad(steps[rows], ((0, 0), (len(self._anchor), 0)))
+            changes = self._linear.tangent(inputs.tangent(whole))
+            effects.append(self._at_probes(changes) + direct.tangent(whole))
+        return np.vstack(effects)
 
     def _at_probes(self, changes: np.ndarray) -> np.ndarray:
         """What `changes` (k, change) of the flow do to the predictions, (k, K)."""

@@ -30,7 +30,8 @@ class Data:
         shared: B, (K, errors).
 
     Attributes:
-        apart: further columns of B, each for one outlier in correlated noise.
+        apart: further columns of B, which are not reported: each is for one outlier in correlated
+            noise, or is from `with_errors`.
     """
 
     def __init__(
@@ -100,6 +101,12 @@ class Data:
         data.apart = sparse.csr_array(
             (sizes, (rows, np.arange(len(rows)))), (len(factors), len(rows))
         )
+        return data
+
+    def with_errors(self, columns: np.ndarray) -> "Data":
+        """Add errors whose covariance is columns columns', for `columns` (K, n)."""
+        data = self._copy()
+        data.apart = sparse.hstack([self.apart, sparse.csr_array(columns)], format="csr")
         return data
 
     def _copy(self) -> "Data":

@@ -220,12 +220,17 @@ def _with_operator(
     files: list[LoadedFile], prober: Prober, reference: np.ndarray | None
 ) -> tuple[list[LoadedFile], Operator]:
     """Average in the cells the files that ask for it, and build the operator of all the values."""
-    build = partial(prober.operator, reference=reference)
     files = list(files)
-    of_means: dict[int, Operator] = {}
+    parts = []
     for number, file in enumerate(files):
         dense = file.measured
-        if not (file.source.average_to_mesh and len(dense)):
+        if not len(dense):
+            continue
+        build = partial(
+            prober.operator, reference=reference, speed_average=file.errors.speed_average
+        )
+        if not file.source.average_to_mesh:
+            parts.append(build(dense))
             continue
         cells = prober.locator.cells(prober.locator.flattened(dense.points))
         cells[np.isin(dense.kinds, ON_WALLS)] = -1
@@ -233,14 +238,7 @@ def _with_operator(
         remark = f"Its {len(dense):,} values are averaged to {len(means):,} in the cells."
         account = replace(file.account, remarks=[*file.account.remarks, remark])
         files[number] = replace(file, account=account, measured=means)
-        of_means[number] = operator_over_cells(build, dense, cells)
-    if not of_means:
-        return files, build(joined(files)[0])
-    parts = [
-        of_means.get(number) or build(file.measured)
-        for number, file in enumerate(files)
-        if len(file.measured)
-    ]
+        parts.append(operator_over_cells(build, dense, cells))
     return files, Operator.joined(parts)
 
 

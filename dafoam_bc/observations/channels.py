@@ -10,7 +10,7 @@ from scipy import sparse
 from dafoam_bc.foam.solve.inputs import FaceFactors
 from dafoam_bc.mesh.flow import Flow
 
-_MATRICES = ("matrix", "eddy", "spread")
+_MATRICES = ("matrix", "turbulent_cells", "eddy", "spread")
 _PARTS = ("data", "indices", "indptr", "shape")
 
 
@@ -21,7 +21,8 @@ class Conditions:
     Attributes:
         speed: the factor on the inflow's.
         turn: (3, 3), the inflow's rotation.
-        energy: the factor on k.
+        energy: the factor on k that the inflow brings.
+        k: (cells,), further factors on k in the cells, if there are any.
         boundary_nut: the factors on nut on the boundary, if there are any.
         discrepancy: (4 cells,), added to the solved `Flow.in_cells`, if anything is.
     """
@@ -29,6 +30,7 @@ class Conditions:
     speed: float = 1.0
     turn: np.ndarray = field(default_factory=lambda: np.eye(3))
     energy: float = 1.0
+    k: np.ndarray | None = None
     boundary_nut: FaceFactors | None = None
     discrepancy: np.ndarray | None = None
 
@@ -38,6 +40,12 @@ class Conditions:
             return flow
         return Flow(flow.in_cells + self.discrepancy, flow.cell_count)
 
+    def solved(self, seen: Flow) -> Flow:
+        """The other way round."""
+        if self.discrepancy is None:
+            return seen
+        return Flow(seen.in_cells - self.discrepancy, seen.cell_count)
+
 
 UNCHANGED = Conditions()
 
@@ -46,12 +54,15 @@ UNCHANGED = Conditions()
 class Channels:
     """With x = flow.in_cells + discrepancy, and f the factors on nut at `faces`:
 
-        channels = matrix x + offset - energy turbulent + spread ((f - 1) (eddy x + eddy_offset))
+        channels = matrix x + offset + spread ((f - 1) (eddy x + eddy_offset))
+                   - energy (turbulent + turbulent_cells (k - 1))
 
     Attributes:
         matrix: (channels, 4 cells).
         offset: (channels,), from the values that patches are given.
-        turbulent: (channels,), the baseline's 2k/3 in a pressure, which no instrument reads.
+        turbulent: (channels,), the baseline's 2k/3 in a pressure, which no instrument reads. A
+            channel of k itself has -k.
+        turbulent_cells: (channels, cells), each cell's part of that. The rest is on patches.
         eddy, eddy_offset: (terms, 4 cells) and (terms,), the stress that nut carries on walls.
         faces: (terms,), the wall face of each.
         spread: (channels, terms), how much of each is in a channel.
@@ -60,6 +71,7 @@ class Channels:
     matrix: sparse.csr_array
     offset: np.ndarray
     turbulent: np.ndarray
+    turbulent_cells: sparse.csr_array
     eddy: sparse.csr_array
     eddy_offset: np.ndarray
     faces: np.ndarray
@@ -73,6 +85,7 @@ class Channels:
             matrix=sparse.csr_array(matrix),
             offset=np.zeros(count) + offset,
             turbulent=np.zeros(count) + turbulent,
+            turbulent_cells=sparse.csr_array((count, width // 4)),
             eddy=sparse.csr_array((0, width)),
             eddy_offset=np.empty(0),
             faces=np.empty(0, int),
@@ -93,17 +106,30 @@ class Channels:
             spread=sparse.diags_array(shares, format="csr")[:, carried],
         )
 
+    def less_turbulence(self, parts: sparse.csr_array) -> "Channels":
+        """These, less `parts` (channels, cells), each of which goes with its cell's k."""
+        return replace(
+            self,
+            turbulent=self.turbulent + parts.sum(axis=1),
+            turbulent_cells=sparse.csr_array(self.turbulent_cells + parts),
+        )
+
     def __len__(self) -> int:
         return len(self.offset)
 
     def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
         """Read them, (channels,)."""
         x = conditions.seen(flow).in_cells
-        values = self.matrix @ x + self.offset - conditions.energy * self.turbulent
+        values = self.matrix @ x + self.offset - conditions.energy * self._turbulent(conditions)
         if conditions.boundary_nut and len(self.faces):
             gains = conditions.boundary_nut.at(self.faces) - 1
             values += self.spread @ (gains * (self.eddy @ x + self.eddy_offset))
         return values
+
+    def _turbulent(self, conditions: Conditions) -> np.ndarray:
+        if conditions.k is None:
+            return self.turbulent
+        return np.asarray(self.turbulent + self.turbulent_cells @ (conditions.k - 1))
 
     def jacobian(self, conditions: Conditions = UNCHANGED) -> sparse.csr_array:
         """Their derivatives (channels, 4 cells) by `flow.in_cells`."""
@@ -118,7 +144,8 @@ class Channels:
         """Their derivatives (channels, n) by each of the conditions that they depend on."""
         found = {
             "discrepancy": self.jacobian(conditions),
-            "energy": sparse.csr_array(-self.turbulent[:, None]),
+            "energy": sparse.csr_array(-self._turbulent(conditions)[:, None]),
+            "k": -conditions.energy * self.turbulent_cells,
         }
         if factors := conditions.boundary_nut:
             stresses = self.eddy @ conditions.seen(flow).in_cells + self.eddy_offset
@@ -136,6 +163,7 @@ class Channels:
             matrix=weights @ self.matrix,
             offset=weights @ self.offset,
             turbulent=weights @ self.turbulent,
+            turbulent_cells=weights @ self.turbulent_cells,
             spread=weights @ self.spread,
         )
 
@@ -146,6 +174,7 @@ class Channels:
             matrix=sparse.csr_array(sparse.vstack([each.matrix for each in parts])),
             offset=np.concatenate([each.offset for each in parts]),
             turbulent=np.concatenate([each.turbulent for each in parts]),
+            turbulent_cells=sparse.csr_array(sparse.vstack([e.turbulent_cells for e in parts])),
             eddy=sparse.csr_array(sparse.vstack([each.eddy for each in parts])),
             eddy_offset=np.concatenate([each.eddy_offset for each in parts]),
             faces=np.concatenate([each.faces for each in parts]),
@@ -166,6 +195,8 @@ class Channels:
         def read(name: str) -> Any:
             if name not in _MATRICES:
                 return arrays[name]
+            if f"{name}.shape" not in arrays:  # an earlier release had no `turbulent_cells`
+                return cls.of(read("matrix")).turbulent_cells
             *parts, shape = (arrays[f"{name}.{part}"] for part in _PARTS)
             return sparse.csr_array(tuple(parts), tuple(shape))
 

@@ -4,6 +4,10 @@ VELOCITY = ("Ux", "Uy", "Uz", "Umag")
 SHEAR = ("tau_x", "tau_y", "tau_z", "tau")
 """The fluid's stress on a wall, over density. As for velocity: three components, then the size."""
 PRESSURES = ("p", "p_wall")
+TURBULENCE = ("k", "TI")
+"""The turbulent kinetic energy, and the intensity: sqrt(2k/3) over the speed at that point."""
 MAGNITUDES = (VELOCITY[3], SHEAR[3])
 ON_WALLS = ("p_wall", *SHEAR)
 KINDS = (*VELOCITY, *PRESSURES, *SHEAR)
+VECTOR, SCALAR = "vector", "scalar"
+"""What an instrument averages over time before it gives a speed: the velocity, or its size."""

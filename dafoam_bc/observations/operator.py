@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,19 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.bubbles import Crossing, bubble_end
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
 
-_ARRAYS = ("channel", "is_norm", "bubbles", "positions", "turning", "directions", "coefficients")
+_NUMBERS = ("turning", "coefficients", "scalar", "intensities")
+_ARRAYS = ("channel", "is_norm", "bubbles", "positions", "directions", *_NUMBERS)
+K_IN_SPEED = 1.5
+"""The mean speed is about sqrt(|U|^2 + 1.5 k). In isotropic Gaussian turbulence that factor runs
+from 1.70 at rest to 4/3 in a strong flow."""
+
+
+class _Norms(NamedTuple):
+    """The values (n,) that are made of norms, and their derivatives (n, 3) and (n,)."""
+
+    values: np.ndarray
+    by_vector: np.ndarray
+    by_k: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,8 @@ class Operator:
         positions: those of all the bubbles' channels, in that order.
         turning, directions: the numbers (n,) of the components, and their directions (n, 3).
         coefficients: the numbers of the values that are over the square of the inflow's speed.
+        scalar: those of the norms that are mean speeds. A fourth channel has their k.
+        intensities: those of the norms that sqrt(2k/3) is divided by. They have one too.
     """
 
     channels: Channels
@@ -39,6 +53,8 @@ class Operator:
     turning: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     directions: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
     coefficients: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    scalar: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    intensities: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     conditions: Conditions = UNCHANGED
 
     def under(self, conditions: Conditions) -> "Operator":
@@ -52,7 +68,7 @@ class Operator:
         """
         channels = self.channels(flow, self.conditions)
         values = channels[self.channel]
-        values[self.is_norm] = np.linalg.norm(channels[self._triples(self.is_norm)], axis=1)
+        values[self.is_norm] = self._norms(channels).values
         values[self.turning] = np.sum(channels[self._triples(self.turning)] * self._turned, axis=1)
         for row, _, found in self._crossings(channels):
             values[row] = found.position if found.exists or absent is None else absent
@@ -86,13 +102,16 @@ class Operator:
     def _by_channel(self, channels: np.ndarray) -> sparse.csr_array:
         """The values' derivatives (values, channels), where the channels read as given."""
         plain = np.setdiff1d(np.flatnonzero(~self.is_norm), [*self.bubbles[:, 0], *self.turning])
-        # A norm |c| has the gradient c / |c|.
-        triples = self._triples(self.is_norm)
-        norms = np.linalg.norm(channels[triples], axis=1, keepdims=True)
-        slopes = channels[triples] / np.where(norms > 0, norms, 1)
+        norms = self._norms(channels)
+        with_k = self._with_k
         parts = [
             (plain, self.channel[plain], np.ones(len(plain))),
-            (np.repeat(np.flatnonzero(self.is_norm), 3), triples.ravel(), slopes.ravel()),
+            (
+                np.repeat(np.flatnonzero(self.is_norm), 3),
+                self._triples(self.is_norm).ravel(),
+                norms.by_vector.ravel(),
+            ),
+            (with_k, self.channel[with_k] + 3, norms.by_k[np.cumsum(self.is_norm)[with_k] - 1]),
             (np.repeat(self.turning, 3), self._triples(self.turning).ravel(), self._turned.ravel()),
         ]
         for row, own, found in self._crossings(channels):
@@ -100,6 +119,31 @@ class Operator:
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
         weights[np.isin(rows, self.coefficients)] /= self.conditions.speed**2
         return sparse.csr_array((weights, (rows, columns)), (len(self.channel), len(channels)))
+
+    def _norms(self, channels: np.ndarray) -> _Norms:
+        rows = np.flatnonzero(self.is_norm)
+        vectors = channels[self._triples(rows)]
+        k = np.zeros(len(rows))
+        has_k = np.isin(rows, self._with_k)
+        k[has_k] = np.maximum(channels[self.channel[rows[has_k]] + 3], 0)
+        shares = K_IN_SPEED * np.isin(rows, self.scalar) * (k > 0)
+
+        # s = sqrt(|c|^2 + share k) has the gradients c / s and share / 2s.
+        speeds = np.sqrt(np.sum(vectors**2, axis=1) + shares * k)
+        inverse = np.divide(1, speeds, out=np.zeros(len(rows)), where=speeds > 0)
+        by_vector = vectors * inverse[:, None]
+        by_k = shares * inverse / 2
+
+        # I = sqrt(2k/3) / s has dI / I = dk / 2k - ds / s.
+        own = np.isin(rows, self.intensities)
+        values = np.where(own, np.sqrt(2 * k / 3) * inverse, speeds)
+        by_speed = np.where(own, -values * inverse, 1)
+        directly = np.divide(values, 2 * k, out=np.zeros(len(rows)), where=own & (k > 0))
+        return _Norms(values, by_speed[:, None] * by_vector, by_speed * by_k + directly)
+
+    @property
+    def _with_k(self) -> np.ndarray:
+        return np.union1d(self.scalar, self.intensities)
 
     def averaged(self, groups: np.ndarray, weights: np.ndarray) -> "Operator":
         """Give weighted sums of the probes' values. A norm becomes that of the summed vectors.
@@ -110,11 +154,18 @@ class Operator:
         """
         is_norm = np.bincount(groups, self.is_norm) > 0
         widths = np.where(is_norm, 3, 1)
+        widths[groups[self._with_k]] = 4
         first = np.cumsum(widths) - widths
-        value, part = np.nonzero(np.arange(3) < widths[groups, None])
+        value, part = np.nonzero(np.arange(4) < widths[groups, None])
         places = first[groups[value]] + part, self.channel[value] + part
         mixing = sparse.csr_array((weights[value], places), (widths.sum(), len(self.channels)))
-        return Operator(self.channels.mixed(mixing), first, is_norm)
+        return Operator(
+            self.channels.mixed(mixing),
+            first,
+            is_norm,
+            scalar=np.unique(groups[self.scalar]),
+            intensities=np.unique(groups[self.intensities]),
+        )
 
     @property
     def _turned(self) -> np.ndarray:
@@ -137,13 +188,13 @@ class Operator:
         channels = 0
         values = 0
         for part in parts:
+            numbers = {name: getattr(part, name) + values for name in _NUMBERS}
             shifted.append(
                 replace(
                     part,
                     channel=part.channel + channels,
                     bubbles=part.bubbles + (values, 0, 0),
-                    turning=part.turning + values,
-                    coefficients=part.coefficients + values,
+                    **numbers,
                 )
             )
             channels += len(part.channels)
@@ -159,5 +210,5 @@ class Operator:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Operator":
-        own: dict[str, Any] = {name: arrays[name] for name in _ARRAYS}
+        own: dict[str, Any] = {name: arrays[name] for name in _ARRAYS if name in arrays}
         return cls(Channels.from_arrays(arrays), **own)

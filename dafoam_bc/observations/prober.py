@@ -9,6 +9,7 @@ from scipy import sparse
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
+from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.foam.equations.patch_rules import fixed_velocity
 from dafoam_bc.foam.io.fields import is_constraint_type
 from dafoam_bc.mesh.directions import thin_axes
@@ -19,7 +20,15 @@ from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.channels import Channels
-from dafoam_bc.observations.kinds import MAGNITUDES, ON_WALLS, PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import (
+    MAGNITUDES,
+    ON_WALLS,
+    PRESSURES,
+    SCALAR,
+    SHEAR,
+    VECTOR,
+    VELOCITY,
+)
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.wall_stress import shear_matrix
@@ -86,44 +95,59 @@ class Prober:
             "drop_outside = true under [observations]."
         )
 
-    def operator(self, probes: Measurements, reference: np.ndarray | None = None) -> Operator:
+    def operator(
+        self,
+        probes: Measurements,
+        reference: np.ndarray | None = None,
+        speed_average: str | None = VECTOR,
+    ) -> Operator:
         """Build the operator from a flow to the values of `probes`, in their order.
 
         Args:
             probes: only their points, in m, and their kinds are used. None may be `misplaced`.
             reference: (3,), a point whose pressure is taken off every other.
+            speed_average: with SCALAR, a speed is the mean of |U|, and so has k in it.
         """
-        blocks = []
+        kinds = probes.kinds
+        is_intensity = kinds == "TI"
+        is_scalar = ((kinds == "Umag") | is_intensity) & (speed_average == SCALAR)
+        has_k = is_scalar | is_intensity
+        families = [
+            (np.isin(kinds, VELOCITY) & ~has_k, self._velocity),
+            (has_k, self._velocity_and_k),
+            (kinds == "k", self._k),
+            (kinds == "p", lambda points: self._less(self._pressure(points), reference)),
+            (kinds == "p_wall", lambda points: self._less(self._wall_pressure(points), reference)),
+            (np.isin(kinds, SHEAR), self._shear),
+        ]
         channel = np.zeros(len(probes), int)
-        start = 0
-        families = {
-            VELOCITY: self._velocity,
-            ("p",): self._pressure,
-            ("p_wall",): self._wall_pressure,
-            SHEAR: self._shear,
-        }
-        for kinds, build in families.items():
-            if not (chosen := np.isin(probes.kinds, kinds)).any():
+        for axis in (1, 2):
+            channel[np.isin(kinds, (VELOCITY[axis], SHEAR[axis]))] = axis
+        blocks: list[Channels] = []
+        for chosen, build in families:
+            if not chosen.any():
                 continue
             points, which = np.unique(
                 self.locator.flattened(probes.points[chosen]), axis=0, return_inverse=True
             )
             block = build(points)
-            if len(kinds) == 1:
-                if reference is not None:
-                    level = self.pressure_at(reference)
-                    block = Channels.of(
-                        block.matrix - level.matrix[np.zeros(len(points), int)],
-                        block.offset - level.offset,
-                        block.turbulent - level.turbulent,
-                    )
-                channel[chosen] = start + which
-            else:
-                component = np.array([kinds.index(kind) % 3 for kind in probes.kinds[chosen]])
-                channel[chosen] = start + 3 * which + component
+            channel[chosen] += sum(map(len, blocks)) + len(block) // len(points) * which
             blocks.append(block)
-            start += len(block)
-        return Operator(Channels.joined(blocks), channel, np.isin(probes.kinds, MAGNITUDES))
+        return Operator(
+            Channels.joined(blocks),
+            channel,
+            np.isin(kinds, MAGNITUDES) | is_intensity,
+            scalar=np.flatnonzero(is_scalar),
+            intensities=np.flatnonzero(is_intensity),
+        )
+
+    def _less(self, pressures: Channels, reference: np.ndarray | None) -> Channels:
+        """Take off each of them the pressure at any `reference` point."""
+        if reference is None:
+            return pressures
+        count = len(pressures)
+        differences = sparse.hstack([sparse.eye_array(count), -np.ones((count, 1))])
+        return Channels.joined([pressures, self.pressure_at(reference)]).mixed(differences)
 
     def has_pressure_at(self, point: np.ndarray) -> bool:
         """Whether a point (3,) is in the fluid or on a wall."""
@@ -137,11 +161,19 @@ class Prober:
 
     def turbulent_pressure(self, points: np.ndarray) -> np.ndarray:
         """The 2k/3 (points,) to take off the solver's p in the fluid. It falls to 0 on walls."""
-        if not (in_cells := turbulent_pressure(self.case)).any():
-            return np.zeros(len(points))
-        nodes = Nodes(self.mesh, self.walls, couplings(self.mesh))
-        weights = nodes.of_scalar(self._weights(nodes, points))
-        return np.maximum(weights[:, : len(in_cells)] @ in_cells, 0)
+        return np.maximum(self._parts_of(turbulent_pressure(self.case), points).sum(axis=1), 0)
+
+    @cached_property
+    def k(self) -> np.ndarray:
+        """The baseline's, (cells,). For a model that has none it is an estimate."""
+        return kinetic_energy(self.case)
+
+    def _parts_of(self, k: np.ndarray, points: np.ndarray) -> sparse.csr_array:
+        """Shape (points, cells): each cell's part of a field like `k`, which is 0 on walls."""
+        if not k.any():
+            return sparse.csr_array((len(points), len(k)))
+        weights = self._wall_nodes.of_scalar(self._weights(self._wall_nodes, points))
+        return sparse.csr_array(weights[:, : len(k)] @ sparse.diags_array(k))
 
     def along_walls(self, points: np.ndarray) -> sparse.coo_array:
         """Shape (points, faces): interpolation from the wall faces round points on a wall."""
@@ -184,6 +216,10 @@ class Prober:
         return Nodes(self.mesh, periodic=couplings(self.mesh))
 
     @cached_property
+    def _wall_nodes(self) -> Nodes:
+        return Nodes(self.mesh, self.walls, couplings(self.mesh))
+
+    @cached_property
     def _prescribed_velocity(self) -> dict[Patch, np.ndarray]:
         given = {patch: self._prescribed(patch) for patch in self.mesh.patches if patch.size}
         return {patch: values for patch, values in given.items() if values is not None}
@@ -211,9 +247,22 @@ class Prober:
         nodes = self._velocity_nodes
         return Channels.of(*self._split(nodes.of_vector(self._weights(nodes, points))))
 
+    def _k(self, points: np.ndarray) -> Channels:
+        nothing = Channels.of(sparse.csr_array((len(points), 4 * self.mesh.cell_count)))
+        return nothing.less_turbulence(-self._parts_of(self.k, points))
+
+    def _velocity_and_k(self, points: np.ndarray) -> Channels:
+        """Four channels for each point."""
+        count = len(points)
+        order = np.column_stack([np.arange(3 * count).reshape(-1, 3), 3 * count + np.arange(count)])
+        both = Channels.joined([self._velocity(points), self._k(points)])
+        return both.mixed(sparse.eye_array(4 * count, format="csr")[order.ravel()])
+
     def _pressure(self, points: np.ndarray) -> Channels:
-        matrix = on_pressure(self.scalar(points))
-        return Channels.of(matrix, turbulent=self.turbulent_pressure(points))
+        parts = self._parts_of(turbulent_pressure(self.case), points)
+        # Weights that extrapolate can make k negative.
+        parts = sparse.csr_array(sparse.diags_array(1.0 * (parts.sum(axis=1) > 0)) @ parts)
+        return Channels.of(on_pressure(self.scalar(points))).less_turbulence(parts)
 
     def _wall_pressure(self, points: np.ndarray) -> Channels:
         """A wall has its cell's p, with any Reynolds stress that is not already in that."""

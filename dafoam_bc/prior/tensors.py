@@ -32,12 +32,17 @@ def trace_free_basis(axes: np.ndarray) -> np.ndarray:
     return np.reshape(shears + stretches, (-1, 3, 3))
 
 
-def turning_with(rotation: Rotation, basis: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Turn the `basis` by the angle of each of the `points` about the axis, (points, a, 3, 3)."""
+def turns(rotation: Rotation, points: np.ndarray) -> np.ndarray:
+    """The matrices (points, 3, 3) that turn by the angle of each of the `points` about the axis."""
     axis, first, second = rotation.frame
     offsets = points - np.asarray(rotation.centre, float)
     angles = np.arctan2(offsets @ second, offsets @ first)
-    R = Turn.from_rotvec(np.outer(angles, axis)).as_matrix()[:, None]
+    return np.asarray(Turn.from_rotvec(np.outer(angles, axis)).as_matrix())
+
+
+def turning_with(rotation: Rotation, basis: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Turn the `basis` so, (points, a, 3, 3)."""
+    R = turns(rotation, points)[:, None]
     return R @ basis @ R.transpose(0, 1, 3, 2)
 
 

@@ -23,12 +23,13 @@ from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import SOURCES
 from dafoam_bc.transfer.carrying import Carrying, load_sources
 from dafoam_bc.transfer.learning import free_share, identity_of
+from dafoam_bc.unknowns.building import built_priors
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
 from dafoam_bc.unknowns.inflow import inflow_patches
-from dafoam_bc.unknowns.joint import NUT, TRANSFER, Unknowns, write_priors
+from dafoam_bc.unknowns.joint import TRANSFER, Unknowns, write_priors
 from dafoam_bc.unknowns.priors.boundaries import patch_constraints
 from dafoam_bc.unknowns.transfer.source import Source, read_sources, write_sources
-from dafoam_bc.unknowns.unknown import NutPrior, unknown_named
+from dafoam_bc.unknowns.unknown import NutPrior
 
 log = logging.getLogger(__name__)
 
@@ -186,10 +187,8 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
         options = settings.prior.options()
         built = build_prior(case, options)
         record = built.record
-        priors = {NUT: {"mean": built.mean, **built.root.arrays()}}
-        for name, table in settings.optional_unknowns.items():
-            kind = unknown_named(name)
-            priors[name] = kind.build(case, kind.Options(**dict(table)), NutPrior(options, built))
+        tables = {name: dict(table) for name, table in settings.optional_unknowns.items()}
+        priors = built_priors(case, NutPrior(options, built), tables)
         if sources := own_sources(workspace, case):
             log.debug("Carrying the correction over")
             carrying = Carrying(case, sources)

@@ -12,10 +12,11 @@ from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case import conditions
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.kinds import SCALAR, VECTOR, VELOCITY
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.proposal import rules
 from dafoam_bc.quantities.proposals import proposed_quantities
@@ -25,8 +26,8 @@ from dafoam_bc.store.carried import Carried
 from dafoam_bc.unknowns.case_prior import LOCAL
 from dafoam_bc.unknowns.priors.boundaries import patch_constraints
 from dafoam_bc.unknowns.priors.defaults import rounded
-from dafoam_bc.unknowns.stress import Stress
-from dafoam_bc.unknowns.wall import Wall, has_wall_functions
+from dafoam_bc.unknowns.scales import START
+from dafoam_bc.unknowns.wall import has_wall_functions
 
 Keys = dict[str, Any]
 log = logging.getLogger(__name__)
@@ -67,6 +68,7 @@ members = {inversion.members}"""
 _COMMENTS = {
     "prior.kernel": '"local" takes its scales from the flow; "squared-exponential" suits "enrml"',
     "prior.sigma": "standard deviation of log(nut / baseline)",
+    "prior.common_sigma": "likewise, of a further part that is common to the whole flow",
     "prior.length_scales": "along x, y and z; from how fast the baseline nut varies",
     "prior.region": "nut is free only in this box",
     "prior.wall_layer": "sigma fades to zero this near fixed patches",
@@ -75,6 +77,9 @@ _COMMENTS = {
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
     "wall.sigma": "of the friction that the wall functions give, as a share of it",
+    "turbulence.sigma": "of log k, beyond nut's own change; some of your values depend on k",
+    "discrepancy.sigma": "what no steady flow on this mesh can match, as a share of sqrt(k)",
+    "observations.speed_average": '"scalar" for cups, thermistors and hot films; else "vector"',
     "observations.mesh_error": "each sigma gains this share of the jump between cells there",
     "quantities.follow_inflow": "the direction, and any speed, change with the inferred inflow",
     "prior.max_memory_gb": "what the modes may take, on so large a mesh",
@@ -129,7 +134,7 @@ def study_text(draft: Draft) -> str:
     case = draft.case
     table = draft.table
     obstacles = _obstacles(case)
-    sigma = rules.NUT_SIGMA
+    sigma = START.nut
     if draft.predicted_from:
         sigma = rules.predicted_sigma(draft.predicted_from)
     prior = rules.modal_prior(case) if obstacles else {"kernel": LOCAL}
@@ -142,7 +147,10 @@ def study_text(draft: Draft) -> str:
         case=quoted(table["case"]),
         output=quoted(table["output"]),
         transfer=f"[transfer]\n{_lines('transfer', table['transfer'])}\n" if draft.carried else "",
-        prior=_lines("prior", prior | {"sigma": sigma}),
+        prior=_lines(
+            "prior",
+            prior | {"sigma": sigma, "common_sigma": rounded(START.common * sigma / START.nut)},
+        ),
         boundaries=_boundaries(case),
         unknowns="".join(
             f"\n[{title}]\n{_lines(title, keys)}" for title, keys in _tables(draft, sigma).items()
@@ -168,12 +176,15 @@ def _boundaries(case: Case) -> str:
 def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     """The keys of each file, and those for all of them."""
     files = [dict(each) for each in draft.table["observations"]["files"]]
-    errors = Keys(OWN_SCALE_ERRORS, mesh_error=rules.MESH_ERROR)
+    errors = Keys(OWN_SCALE_ERRORS, mesh_error=START.mesh_error)
     errors["density"] = draft.settings.observations.density
+    errors["speed_average"] = draft.settings.observations.speed_average
     if draft.predicted_from:
         errors["mesh_error"] = rules.predicted_mesh_error(draft.predicted_from)
     if (probes := draft.probes) is None:
         return [keys | {"north": None} for keys in files], errors
+    if "Umag" in probes.measured.kinds and not errors["speed_average"]:
+        errors["speed_average"] = VECTOR  # so that the study shows the choice
     is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
     for (account, rows), keys in zip(probes.by_file(), files, strict=False):
         if not account.uses_north:
@@ -191,15 +202,26 @@ def _tables(draft: Draft, sigma: float) -> dict[str, Keys]:
     case = draft.case
     tables = dict[str, Keys]()
     if rules.stress_components(case):
-        tables["stress"] = {"sigma": rounded(Stress.Options().sigma * sigma / rules.NUT_SIGMA)}
+        tables["stress"] = {"sigma": rounded(START.stress * sigma / START.nut)}
     # An experiment's inflow is uncertain. That of a case which is only predicted is as it says.
     if not draft.predicted_from and (inflow := rules.inflow_keys(case)):
         tables["inflow"] = inflow
     if has_wall_functions(case):
-        tables["wall"] = vars(Wall.Options())
+        tables["wall"] = {"sigma": START.wall}
+    if _reads_k(draft):
+        tables["turbulence"] = {"sigma": START.k}
+    if kinetic_energy(case).any():
+        tables["discrepancy"] = {"sigma": START.discrepancy(case.mesh)}
     if draft.settings.reference:
         tables["reference"] = dict(draft.settings.reference)
     return tables
+
+
+def _reads_k(draft: Draft) -> bool:
+    """Whether a measured value depends on k. If none has been read, whether speeds would."""
+    if draft.probes is None:
+        return draft.settings.observations.speed_average == SCALAR
+    return bool(draft.probes.operator.channels.turbulent.any())
 
 
 def _quantities(case: Case, reference: ReferenceSettings) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.conditions import fixes_pressure, slips
+from dafoam_bc.foam.case.conditions import ZERO_GRADIENT, fixes_pressure, implied_constraint, slips
 from dafoam_bc.foam.case.pressure import normal_stress, turbulent_pressure
 from dafoam_bc.mesh.flow import Flow, on_pressure
 from dafoam_bc.mesh.polymesh import Patch
@@ -21,12 +21,15 @@ def force(prober: Prober, patches: list[Patch]) -> Channels:
     case = prober.case
     mesh = prober.mesh
     outlets = [patch for patch in mesh.patches if patch.size and fixes_pressure(case, patch)]
-    level = mean_pressure(prober, outlets).turbulent[0] if outlets else 0.0
     faces = mesh.faces_of(patches)
     entries = np.ones(len(faces)), (np.arange(len(faces)), mesh.owner[faces])
     beside = on_pressure(sparse.csr_array(entries, (len(faces), mesh.cell_count)))
     pressing = np.concatenate([normal_stress(case, patch) for patch in patches])
-    pressure = Channels.of(beside, pressing, -level).mixed(mesh.face_areas[faces].T)
+    pressure = Channels.of(beside, pressing).mixed(mesh.face_areas[faces].T)
+    if outlets:
+        level = _mean_turbulent_pressure(case, outlets)
+        level = level.mixed(mesh.face_areas[faces].sum(axis=0)[:, None])
+        pressure = Channels.joined([pressure, level]).mixed(np.tile(np.eye(3), 2))
 
     gripping = [each for each in patches if not slips(case, each)]
     if not gripping:
@@ -43,7 +46,6 @@ def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
     mesh = prober.mesh
     row = _blank(case)
     offset = 0.0
-    turbulent = 0.0
     total = np.linalg.norm(mesh.face_areas[mesh.faces_of(patches)], axis=1).sum()
     for patch in patches:
         weights = np.linalg.norm(mesh.face_areas[patch.faces], axis=1) / total
@@ -54,8 +56,25 @@ def mean_pressure(prober: Prober, patches: list[Patch]) -> Channels:
         if not fixes_pressure(case, patch):
             np.add.at(row.p, cells, weights)
             offset -= 0.0 if given is None else weights @ case.values("p")[cells]
-        turbulent += weights @ turbulent_pressure(case, patch)
-    return Channels.of(sparse.csr_array(row.vector[None]), offset, turbulent)
+    solvers = Channels.of(sparse.csr_array(row.vector[None]), offset)
+    return Channels.joined([solvers, _mean_turbulent_pressure(case, patches)]).mixed([[1, -1]])
+
+
+def _mean_turbulent_pressure(case: Case, patches: list[Patch]) -> Channels:
+    """The mean of 2k/3 by area. Unless a patch gives k, that goes with the cells beside it."""
+    mesh = case.mesh
+    total = np.linalg.norm(mesh.face_areas[mesh.faces_of(patches)], axis=1).sum()
+    given = 0.0
+    in_cells = np.zeros(mesh.cell_count)
+    for patch in patches:
+        weights = np.linalg.norm(mesh.face_areas[patch.faces], axis=1) / total
+        parts = weights * turbulent_pressure(case, patch)
+        if implied_constraint(case, patch).constraint == ZERO_GRADIENT:
+            np.add.at(in_cells, mesh.owner[patch.faces], parts)
+        else:
+            given += parts.sum()
+    of_patches = Channels.of(sparse.csr_array(_blank(case).vector[None]), turbulent=-given)
+    return of_patches.less_turbulence(sparse.csr_array(-in_cells[None]))
 
 
 def flow_rate(case: Case, patches: list[Patch]) -> Channels:

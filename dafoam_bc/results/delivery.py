@@ -43,14 +43,15 @@ def delivered(
 
     estimate = Estimate(0, posterior.estimate, 0.0, pool.flow(tries[0].label))
     if len(kept.good) > 1:  # else the samples are linear, and their mean flow is the estimate's
+        conditions = problem.unknowns.conditions(posterior.estimate)
         estimate = reported_estimate(
             posterior,
             problem.unknowns,
             problem.probes.data,
             plain_flow=estimate.flow,
-            mean_velocity=moments.mean.U,
+            mean_velocity=conditions.solved(moments.mean).U,
             volumes=problem.case.mesh.volumes,
-            measure=problem.probes.operator.under(problem.unknowns.conditions(posterior.estimate)),
+            measure=problem.probes.operator.under(conditions),
             solve=solve,
             solver_error=SOLVER_ERROR,
         )

@@ -89,6 +89,7 @@ class Drawing:
             "surface_posterior": self.surfaces(flows["posterior"], conditions),
             "surface_std": moments.surfaces.std,
         }
+        flows = flows | {"posterior": conditions.seen(flows["posterior"])}
         if truth:
             flows = flows | {"truth": Flow.of(truth.U)}
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}

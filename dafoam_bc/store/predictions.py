@@ -23,6 +23,7 @@ class Predictions:
 
     `shared` is the part of each measured value that is put down to shared errors. `band_sigma` is
     the error that is left in it after that: for a held-out value, its offsets and gains are in it.
+    `solved` is `posterior` without the discrepancy, if there is one.
     """
 
     measured: Measurements
@@ -32,6 +33,7 @@ class Predictions:
     std: np.ndarray
     shared: np.ndarray
     band_sigma: np.ndarray
+    solved: np.ndarray | None = None
 
 
 def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
@@ -42,7 +44,8 @@ def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     has_band = not all(
         np.allclose(each.band_sigma, each.measured.sigma, atol=0) for each in by_use.values()
     )
-    is_needed = {"shared": has_shared, "band_sigma": has_band}
+    has_solved = any(each.solved is not None for each in by_use.values())
+    is_needed = {"shared": has_shared, "band_sigma": has_band, "solved": has_solved}
     optional = [name for name in is_needed if is_needed[name]]
     table.writerow(_COLUMNS + optional)
     for use, each in by_use.items():

@@ -19,7 +19,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
 from dafoam_bc.unknowns.transfer.source import Source, short_text
@@ -70,8 +70,8 @@ def learn(finished: FinishedFit) -> Source:
     J = WhitenedJacobian.of(fit.jacobian, data).base
 
     numbers = np.arange(len(fit.coefficients))
-    own, carried, stress = (
-        numbers[unknowns.shares.get(name, slice(0))] for name in (NUT, TRANSFER, STRESS)
+    own, common, carried, stress = (
+        numbers[unknowns.shares.get(name, slice(0))] for name in (NUT, COMMON, TRANSFER, STRESS)
     )
     d = J.apply(np.where(np.isin(numbers, carried), 0, fit.coefficients))
     d -= data.residuals(fit.predictions)
@@ -81,7 +81,7 @@ def learn(finished: FinishedFit) -> Source:
         J=J,
         B=B,
         d=d,
-        fixed=np.setdiff1d(numbers, [*own, *stress, *carried]),
+        fixed=np.setdiff1d(numbers, [*own, *common, *stress, *carried]),
         dropped=carried,
         expected_size=_PECULIAR_SIGMA / finished.sigma,
     )

@@ -7,8 +7,6 @@ from scipy import sparse
 
 from dafoam_bc.unknowns.maps import Derivatives, Map
 
-_COLUMNS_AT_ONCE = 16
-
 
 class DirectDerivative:
     """That of K values by M coefficients, at a fixed flow.
@@ -42,12 +40,3 @@ class DirectDerivative:
             return np.zeros((len(weights), self._shape[1]))
         gradients = {name: weights @ each for name, each in self._jacobians.items()}
         return self._conditions.adjoint(gradients)
-
-    def matrix(self, columns: np.ndarray) -> sparse.csr_array:
-        """As a matrix (K, M), of which only these `columns` are filled. Each costs a tangent."""
-        found = sparse.csr_array(self._shape)
-        for start in range(0, len(columns), _COLUMNS_AT_ONCE):
-            some = columns[start : start + _COLUMNS_AT_ONCE]
-            steps = np.equal.outer(some, np.arange(self._shape[1])).astype(float)
-            found += sparse.csr_array(self.tangent(steps).T) @ sparse.csr_array(steps)
-        return found

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from dafoam_bc.files import JSON, map_arrays, read_json_inside, write_arrays
 from dafoam_bc.foam.io import fields as units
@@ -15,8 +14,10 @@ from dafoam_bc.foam.solve.inputs import FaceFactors, MemberInputs
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.operator import Operator
+from dafoam_bc.prior.root import Modes
 from dafoam_bc.unknowns import terms
 from dafoam_bc.unknowns.carried import Transfer
+from dafoam_bc.unknowns.common import Common, CommonK
 from dafoam_bc.unknowns.direct import DirectDerivative
 from dafoam_bc.unknowns.inflow import Inflow
 from dafoam_bc.unknowns.maps import ALL_CELLS, Cells, Derivatives, Map, Part, Sum
@@ -30,6 +31,26 @@ STRESS = "stress"
 INFLOW = "inflow"
 WALL = "wall"
 TRANSFER = "transfer"
+COMMON = "common"
+TURBULENCE = "turbulence"
+COMMON_K = "common_k"
+DISCREPANCY = "discrepancy"
+_TITLES = {
+    NUT: "the eddy viscosity, place by place",
+    COMMON: "the eddy viscosity, over the whole flow",
+    STRESS: "the stress that no eddy viscosity describes",
+    INFLOW: "the inflow",
+    WALL: "the walls' friction",
+    TURBULENCE: "the turbulent energy, place by place",
+    COMMON_K: "the turbulent energy, over the whole flow",
+    DISCREPANCY: "what no steady flow on this mesh can match",
+    TRANSFER: "the correction carried from other cases",
+}
+_WITHOUT_OPTIONS: dict[str, Callable[..., Unknown]] = {
+    TRANSFER: Transfer,
+    COMMON: Common,
+    COMMON_K: CommonK,
+}
 _INPUT_SHAPES = {terms.FORCE: (-1, 3), terms.INFLOW: (3, 3)}
 _ONCE_TEXT = ("inflow.entries", "stress.force_entries")
 """The dictionaries that earlier releases stored as arrays of text."""
@@ -43,6 +64,7 @@ class Unknowns:
     Attributes:
         transfer: the correction that is carried from other cases, if there is one.
         shares: for each name, its slice of the M coefficients.
+        titles: for each name, what it is in plain words.
         variances: (M,). Ensemble methods rank the coefficients by these, so each unknown's are
             scaled to peak where nut's do. In their own units, one unknown could hide another.
     """
@@ -56,6 +78,7 @@ class Unknowns:
         self.variances = np.concatenate([each * (own[0].max() / each.max()) for each in own])
         ends = np.cumsum([len(each) for each in own]).tolist()
         self.shares = dict(zip(self._all, map(slice, [0, *ends], ends), strict=False))
+        self.titles = {name: _TITLES.get(name, f"[{name}]") for name in self._all}
         self._terms = {name: _terms_of(each) for name, each in self._all.items()}
         self._sums = self._summed()
         self._inputs = terms.input_maps(self._sums, nut.baseline)
@@ -68,6 +91,10 @@ class Unknowns:
             for name, term in own.items():
                 if STRESS in self._all or name not in (terms.STRESS, terms.FORCE):
                     parts[name].append(Part(term, self.shares[owner]))
+        if terms.LOG_K in parts:  # k follows nut, but has a factor of its own for the inflow
+            parts[terms.LOG_K] += [
+                part for part in parts[terms.LOG_NUT] if part.share != self.shares.get(INFLOW)
+            ]
         return {name: Sum(*each) for name, each in parts.items()}
 
     @classmethod
@@ -81,7 +108,7 @@ class Unknowns:
             stored[name or NUT][array_name] = array
         nut = Nut(baseline_nut, **stored.pop(NUT))
         others: dict[str, Unknown] = {
-            name: Transfer(**arrays) if name == TRANSFER else unknown_named(name)(**arrays)
+            name: (_WITHOUT_OPTIONS.get(name) or unknown_named(name))(**arrays)
             for name, arrays in stored.items()
         }
         return cls(nut, others)
@@ -106,6 +133,21 @@ class Unknowns:
         return [
             name for name, each in self._all.items() if isinstance(each, Entering | Stress | Wall)
         ]
+
+    @property
+    def after_solve(self) -> np.ndarray:
+        """Which coefficients only readings see, (M,) booleans."""
+        found = np.zeros(len(self.variances), bool)
+        for name, own in self._terms.items():
+            is_entered = isinstance(self._all[name], Entering)
+            found[self.shares[name]] = not is_entered and terms.AFTER_SOLVE.issuperset(own)
+        return found
+
+    @property
+    def is_modal(self) -> bool:
+        """Whether each coefficient is a mode's, and none is the white noise of a local field."""
+        has_local_fields = TURBULENCE in self._all or DISCREPANCY in self._all
+        return isinstance(self.nut.root, Modes) and not has_local_fields
 
     @property
     def speed_column(self) -> int | None:
@@ -164,22 +206,10 @@ class Unknowns:
         """The tangent and the adjoint of those inputs, flattened, about coefficients (M,)."""
         return Derivatives(self._inputs, coefficients)
 
-    def tangent(self, coefficients: np.ndarray, steps: np.ndarray) -> dict[str, np.ndarray]:
-        """One tangent of `input_derivatives`."""
-        return self.input_derivatives(coefficients).tangent(steps)
-
-    def adjoint(self, coefficients: np.ndarray, gradients: Mapping[str, np.ndarray]) -> np.ndarray:
-        """One adjoint of `input_derivatives`."""
-        return self.input_derivatives(coefficients).adjoint(gradients)
-
-    def tangent_of(
-        self, other: Additive, coefficients: np.ndarray
-    ) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
-        """The inputs' tangent about coefficients (M,), by those of an `other` unknown at zero."""
+    def extended(self, other: Additive) -> "Unknowns":
+        """These and an `other`, whose coefficients come last."""
         others = {name: each for name, each in self._all.items() if name != NUT}
-        extended = Unknowns(self.nut, others | {"other": other})
-        derivatives = extended.input_derivatives(np.pad(coefficients, (0, len(other.variances))))
-        return lambda steps: derivatives.tangent(np.pad(steps, ((0, 0), (len(coefficients), 0))))
+        return Unknowns(self.nut, others | {"other": other})
 
     def inputs(self, coefficients: np.ndarray) -> MemberInputs:
         """Make one member's inputs from its coefficients (M,)."""
@@ -228,15 +258,6 @@ class Unknowns:
         """That of an operator's values about coefficients (M,), while the `flow` stays as it is."""
         jacobians = operator.under(self.conditions(coefficients)).condition_jacobians(flow)
         return DirectDerivative(jacobians, self._conditions, coefficients)
-
-    def direct_jacobian(
-        self, operator: Operator, flow: Flow, coefficients: np.ndarray
-    ) -> sparse.csr_array:
-        """The same as a matrix (K, M), which suits unknowns that have few coefficients."""
-        acts = np.zeros(len(coefficients), bool)
-        for name, own in self._terms.items():
-            acts[self.shares[name]] = not terms.BEHIND_CONDITIONS.isdisjoint(own)
-        return self.direct_derivative(operator, flow, coefficients).matrix(np.flatnonzero(acts))
 
 
 def _terms_of(unknown: Unknown) -> Mapping[str, Map]:

@@ -15,17 +15,16 @@ from scipy.spatial import KDTree
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
+from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.foam.solve.force import BodyForce
 from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.mesh.directions import vector_axes
-from dafoam_bc.mesh.periodicity import couplings
-from dafoam_bc.mesh.polymesh import WEDGE, Mesh, Patch
-from dafoam_bc.prior import Rotation, tensors
+from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.prior import tensors
 from dafoam_bc.prior.root import Modes, square_root
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.maps import Cells, Linear, Map
-from dafoam_bc.unknowns.priors.boundaries import symmetry_of
-from dafoam_bc.unknowns.priors.turbulence import kinetic_energy
+from dafoam_bc.unknowns.priors.boundaries import flat_pieces, rotation_of
 from dafoam_bc.unknowns.tensor_fields import stress_terms
 from dafoam_bc.unknowns.unknown import NutPrior
 
@@ -128,14 +127,14 @@ def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
     plain = tensors.trace_free_basis(vector_axes(mesh))
     if not len(plain):
         raise InputError("[stress] needs a mesh that solves two directions or more. Remove it.")
-    rotation = symmetry_of(mesh, couplings(mesh)).rotation or _wedge_rotation(mesh)
+    rotation = rotation_of(mesh)
     if rotation:
         basis = tensors.turning_with(rotation, plain, mesh.centres)
     else:
         basis = np.tile(plain, (mesh.cell_count, 1, 1, 1))
 
     def parts() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for faces in (group for patch in mirrors for group in _flat_pieces(mesh, patch)):
+        for faces in (group for patch in mirrors for group in flat_pieces(mesh, [patch])):
             nearest = faces[KDTree(mesh.face_centres[faces]).query(mesh.centres)[1]]
             normals = mesh.normals(nearest)
             offsets = mesh.face_centres[nearest] - mesh.centres
@@ -152,28 +151,9 @@ def _basis(mesh: Mesh, mirrors: list[Patch], lengths: np.ndarray) -> np.ndarray:
     return tensors.faded(basis, parts())
 
 
-def _flat_pieces(mesh: Mesh, patch: Patch) -> list[np.ndarray]:
-    """Split a patch's faces by the axis that they face along, as one may hold a corner's sides."""
-    faces = mesh.faces_of([patch])
-    facing = np.abs(np.round(mesh.normals(faces), 3)).argmax(axis=1)
-    return [faces[facing == axis] for axis in np.unique(facing)]
-
-
 def _beyond(mesh: Mesh, faces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """How far points lie to the side of `faces`, past their corners. `offsets` lead to them."""
     unique, which = np.unique(faces, return_inverse=True)
     radii = np.linalg.norm(mesh.outlines(unique) - mesh.face_centres[unique, None], axis=2).max(1)
     aside = np.linalg.norm(np.cross(offsets, mesh.normals(faces)), axis=1)
     return np.maximum(aside - radii[which], 0)
-
-
-def _wedge_rotation(mesh: Mesh) -> Rotation | None:
-    """The rotation about the line where a wedge's two sides meet, if the mesh is one."""
-    sides = [patch.start for patch in mesh.patches if patch.kind == WEDGE and patch.size]
-    if not sides:
-        return None
-    normals = mesh.normals(np.array(sides))
-    levels = np.sum(normals * mesh.face_centres[sides], axis=1)
-    axis = np.linalg.svd(normals)[2][-1]
-    point = np.linalg.lstsq(np.vstack([normals, axis]), np.append(levels, 0))[0]
-    return Rotation(2 * np.pi, axis, point)

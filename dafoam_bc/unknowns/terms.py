@@ -18,6 +18,8 @@ STRESS, FORCE = "stress", "force"
 """(6 cells,) and (3 cells,): T and -div(T), at the baseline's k. They count only with [stress]."""
 LOG_ENERGY = "log_energy"
 """(1,), the logarithm of a factor on k, and so on T."""
+LOG_K = "log_k"
+"""(cells,), that of a further factor on k, which only readings see."""
 INFLOW = "inflow"
 """(9,), A - I, where each given velocity U becomes A U."""
 LOG_SPEED, TURN = "log_speed", "turn"
@@ -27,8 +29,8 @@ DISCREPANCY = "discrepancy"
 
 NUT, BOUNDARY_NUT = "nut", "boundary_nut"
 """With FORCE and INFLOW, the inputs of `linear_flow`."""
-BEHIND_CONDITIONS = frozenset({LOG_BOUNDARY_NUT, LOG_ENERGY, LOG_SPEED, TURN, DISCREPANCY})
-"""The sums that `condition_maps` reads."""
+AFTER_SOLVE = frozenset({LOG_K, DISCREPANCY})
+"""The sums on which no solve depends."""
 
 
 def input_maps(sums: Mapping[str, Map], baseline_nut: np.ndarray) -> dict[str, Map]:
@@ -45,7 +47,12 @@ def input_maps(sums: Mapping[str, Map], baseline_nut: np.ndarray) -> dict[str, M
 
 def condition_maps(sums: Mapping[str, Map]) -> dict[str, Map]:
     """The fields of `Conditions` that the `sums` set."""
-    logarithms = {"speed": LOG_SPEED, "energy": LOG_ENERGY, BOUNDARY_NUT: LOG_BOUNDARY_NUT}
+    logarithms = {
+        "speed": LOG_SPEED,
+        "energy": LOG_ENERGY,
+        "k": LOG_K,
+        BOUNDARY_NUT: LOG_BOUNDARY_NUT,
+    }
     factors = {name: Exp(sums[log]) for name, log in logarithms.items() if log in sums}
     return factors | {name: sums[name] for name in (TURN, DISCREPANCY) if name in sums}
 

@@ -16,6 +16,8 @@ OPTIONAL_UNKNOWNS: dict[str, str] = {
     "stress": "dafoam_bc.unknowns.stress:Stress",
     "inflow": "dafoam_bc.unknowns.inflow:Inflow",
     "wall": "dafoam_bc.unknowns.wall:Wall",
+    "turbulence": "dafoam_bc.unknowns.turbulence:Turbulence",
+    "discrepancy": "dafoam_bc.unknowns.discrepancy:Discrepancy",
 }
 """Where each `UnknownKind` is. A line here gives study files a table [name] that turns it on."""
 

@@ -41,7 +41,8 @@ def test_the_shared_fields_act_from_outside_as_they_do_among_the_unknowns(unknow
     w, step = np.random.default_rng(1).standard_normal((2, len(unknowns.variances)))
     transfer, own = unknowns.transfer, unknowns.shares[TRANSFER]
     step[: own.start] = 0
-    outside = unknowns.tangent_of(transfer.fields_of, w)(step[None, own] @ transfer.root.T)
+    extended = unknowns.extended(transfer.fields_of).input_derivatives(np.append(w, 0 * w[own]))
+    outside = extended.tangent(np.append(0 * w, transfer.root @ step[own])[None])
     for name, change in unknowns.input_derivatives(w).tangent(step[None]).items():
         np.testing.assert_allclose(outside[name], change, atol=1e-12)
 

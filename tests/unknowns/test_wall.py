@@ -99,8 +99,7 @@ def test_readings_have_their_derivatives_by_the_coefficients_and_by_the_flow(unk
     w = rng.normal(size=len(unknowns.variances))
     under = operator.under(unknowns.conditions(w))
     direct = unknowns.direct_derivative(operator, flow, w)
-    matrix = unknowns.direct_jacobian(operator, flow, w).toarray()
-    assert direct.adjoint(np.eye(len(matrix))) == pytest.approx(matrix)
+    matrix = direct.adjoint(np.eye(len(operator.channel)))
     for name in ("inflow", "offset"):
         assert matrix[:, unknowns.shares[name]].any(axis=1).all()
 

@@ -52,7 +52,14 @@ class LocalRoot:
     known: np.ndarray
 
     @classmethod
-    def on(cls, cells: Cells, lengths: np.ndarray, std: np.ndarray, dimensions: int) -> "LocalRoot":
+    def on(
+        cls,
+        cells: Cells,
+        lengths: np.ndarray,
+        std: np.ndarray,
+        dimensions: int,
+        most_nodes: int = MOST_NODES,
+    ) -> "LocalRoot":
         """Build it on a quarter of the cells in 2-D or an eighth in 3-D, within limits.
 
         Args:
@@ -60,8 +67,9 @@ class LocalRoot:
             lengths: (cells,), l in m.
             std: (cells,), the standard deviation that the field is to have.
             dimensions: d, the number of directions along which the mesh has several cells.
+            most_nodes: the upper one of those limits.
         """
-        wanted = int(np.clip(len(cells) / 2**dimensions, _FEWEST_NODES, MOST_NODES))
+        wanted = int(np.clip(len(cells) / 2**dimensions, _FEWEST_NODES, most_nodes))
         groups = paired_groups(cells, wanted)
         links = cells.conductances(groups)
         volumes = np.bincount(groups, cells.volumes)

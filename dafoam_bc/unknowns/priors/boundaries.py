@@ -12,7 +12,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import PatchConstraint, implied_constraint
 from dafoam_bc.mesh.directions import dropped_directions
 from dafoam_bc.mesh.periodicity import Coupling, couplings
-from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, Mesh, Patch
+from dafoam_bc.mesh.polymesh import COUPLED, DROPPED, WEDGE, Mesh, Patch
 from dafoam_bc.prior import Constraint, Rotation, Symmetry
 
 _ROUNDING = 1e-9
@@ -78,6 +78,35 @@ def constraints_on(mesh: Mesh, patch: Patch, kind: str) -> list[Constraint]:
     if kind in (conditions.ZERO_GRADIENT, conditions.BOTH):
         found.append(Constraint(points, derivative=0.0, direction=mesh.normals(patch.faces)))
     return found
+
+
+def inlets_of(case: Case) -> list[Patch]:
+    """The patches, other than walls, on which the case gives the turbulence."""
+    return [
+        patch
+        for patch, choice in patch_constraints(case, {}).items()
+        if choice.constraint in (conditions.FIXED, conditions.BOTH) and not patch.is_wall
+    ]
+
+
+def flat_pieces(mesh: Mesh, patches: list[Patch]) -> list[np.ndarray]:
+    """Split their faces by the axis that they face along, as they may hold a corner's sides."""
+    faces = mesh.faces_of(patches)
+    facing = np.abs(np.round(mesh.normals(faces), 3)).argmax(axis=1)
+    return [faces[facing == axis] for axis in np.unique(facing)]
+
+
+def rotation_of(mesh: Mesh) -> Rotation | None:
+    """That of a sector, or that about the line where a wedge's two sides meet."""
+    rotation = symmetry_of(mesh, couplings(mesh)).rotation
+    sides = [patch.start for patch in mesh.patches if patch.kind == WEDGE and patch.size]
+    if rotation or not sides:
+        return rotation
+    normals = mesh.normals(np.array(sides))
+    levels = np.sum(normals * mesh.face_centres[sides], axis=1)
+    axis = np.linalg.svd(normals)[2][-1]
+    point = np.linalg.lstsq(np.vstack([normals, axis]), np.append(levels, 0))[0]
+    return Rotation(2 * np.pi, axis, point)
 
 
 def symmetry_of(mesh: Mesh, periodic: list[Coupling]) -> Symmetry:

@@ -21,12 +21,14 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.prior import Constraint, Identity
 from dafoam_bc.prior.constraints import Known
 from dafoam_bc.prior.local.cells import Cells
-from dafoam_bc.prior.local.root import LocalRoot
+from dafoam_bc.prior.local.root import MOST_NODES, LocalRoot
 from dafoam_bc.unknowns.priors import amplitudes
 from dafoam_bc.unknowns.priors.defaults import production_of, productive_region, quantile
 from dafoam_bc.unknowns.priors.options import CasePrior, PatchRecord, PriorOptions, PriorRecord
 from dafoam_bc.unknowns.priors.turbulence import mixing_lengths
 
+NODES_AFTER_SOLVE = MOST_NODES // 2
+"""The most for a field that only readings see. Five such add under half to the coefficients."""
 _MIXING_LENGTHS = 2
 """In l. The correlation falls to a half over nearly three l: one side of a shear layer."""
 _STRETCH = 3
@@ -66,6 +68,42 @@ class _Scales:
         return self.lengths[cells] * np.sqrt(1 + (_STRETCH**2 - 1) * cosines**2)
 
 
+@dataclass(frozen=True)
+class LocalFields:
+    """What any field of the local prior is made from, on one case."""
+
+    mesh: Mesh
+    scales: _Scales
+    cells: Cells
+
+    @classmethod
+    def of(cls, case: Case, periodic: list[Coupling] | None = None) -> "LocalFields":
+        """Those that repeat across the `periodic` pairs, or else across all the mesh's."""
+        mesh = case.mesh
+        scales = _Scales.of(case)
+        periodic = couplings(mesh) if periodic is None else periodic
+        return cls(mesh, scales, _cells(mesh, scales, periodic))
+
+    def root(self, std: np.ndarray, most_nodes: int = MOST_NODES) -> LocalRoot:
+        """That of a field with this standard deviation, (cells,)."""
+        dimensions = _dimensions(self.mesh)
+        return LocalRoot.on(self.cells, self.scales.lengths, std, dimensions, most_nodes)
+
+    def fading(self, faces: np.ndarray) -> np.ndarray:
+        """A share (cells,) that is 0 on these boundary `faces`, and 1 far from them."""
+        mesh = self.mesh
+        if not len(faces):
+            return np.ones(mesh.cell_count)
+        return self.fading_from(mesh.owner[faces], mesh.face_centres[faces], mesh.normals(faces))
+
+    def fading_from(
+        self, starts: np.ndarray, places: np.ndarray, normals: np.ndarray
+    ) -> np.ndarray:
+        """Likewise from faces at `places` (n, 3), each of which bounds a cell of `starts` (n,)."""
+        depths = np.abs(np.sum((places - self.mesh.centres[starts]) * normals, axis=1))
+        return self.cells.fading(starts, depths, self.scales.along(starts, normals))
+
+
 def local_prior(
     case: Case,
     options: PriorOptions,
@@ -75,18 +113,22 @@ def local_prior(
     """Build it, with the constraint `chosen` for each patch and what is `known` inside."""
     _refuse_other_scales(options)
     mesh = case.mesh
-    scales = _Scales.of(case)
     periodic = [each for each in couplings(mesh) if chosen[each.patch].constraint == PERIODIC]
-    cells = _cells(mesh, scales, periodic)
-    std = options.sigma * _amplitude(mesh, cells, scales, options, chosen)
+    fields = LocalFields.of(case, periodic)
+    scales = fields.scales
+    common = _amplitude(fields, options, chosen)
+    std = options.sigma * common
     if not std.any():
         raise InputError("prior.sigma_field is zero in all of prior.region. Change one of them.")
-    root = LocalRoot.on(cells, scales.lengths, std, _dimensions(mesh))
+    root = fields.root(std)
     mean = np.zeros(len(std))
     left = std
     if known:
+        readings, targets, errors = _readings(Prober(case), known)
         try:
-            mean, root = root.conditioned(*_readings(Prober(case), known))
+            if options.common_sigma:  # the field takes back what that would do to the known values
+                common = common - root.conditioned(readings, readings @ common, errors)[0]
+            mean, root = root.conditioned(readings, targets, errors)
         except ValueError as error:
             raise InputError(f"{options.known}: {error}.") from None
         left = root.std()
@@ -115,7 +157,7 @@ def local_prior(
         focus=productive_region(mesh, production),
     )
     lengths = np.broadcast_to(scales.lengths[:, None], (len(std), 3))
-    return CasePrior(mean=mean, root=root, lengths=lengths, record=record)
+    return CasePrior(mean=mean, root=root, common=common, lengths=lengths, record=record)
 
 
 def _refuse_other_scales(options: PriorOptions) -> None:
@@ -164,28 +206,22 @@ def _cells(mesh: Mesh, scales: _Scales, periodic: list[Coupling]) -> Cells:
 
 
 def _amplitude(
-    mesh: Mesh,
-    cells: Cells,
-    scales: _Scales,
+    fields: LocalFields,
     options: PriorOptions,
     chosen: Mapping[Patch, PatchConstraint],
 ) -> np.ndarray:
     """The share of sigma (cells,) that the patches, a `region` and a `sigma_field` leave."""
-
-    def fading(starts: np.ndarray, places: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        depths = np.abs(np.sum((places - mesh.centres[starts]) * normals, axis=1))
-        return cells.fading(starts, depths, scales.along(starts, normals))
-
+    mesh = fields.mesh
+    cells = fields.cells
     amplitude = np.ones(len(cells))
     for constraint, power in ((FIXED, 1), (BOTH, 2)):  # a square has no slope at its zero
         faces = mesh.faces_of([p for p, each in chosen.items() if each.constraint == constraint])
-        if len(faces):
-            starts = mesh.owner[faces]
-            amplitude *= fading(starts, mesh.face_centres[faces], mesh.normals(faces)) ** power
+        amplitude *= fields.fading(faces) ** power
     if options.region is not None:
         inside = amplitudes.cells_within(np.array(options.region), mesh)
         edge = inside[cells.ends] & ~inside[cells.ends[::-1]]
-        amplitude *= inside * fading(cells.ends[edge], cells.places[edge], cells.normals[edge])
+        fading = fields.fading_from(cells.ends[edge], cells.places[edge], cells.normals[edge])
+        amplitude *= inside * fading
     if options.sigma_field is not None:
         amplitude *= amplitudes.read_amplitude(options.sigma_field, mesh)
     return amplitude

@@ -116,7 +116,12 @@ def modal_prior(
         warnings=warnings,
     )
     root = Modes(field.modes, field.variances)
-    return CasePrior(mean=field.mean, root=root, lengths=lengths[0], record=record, field=field)
+    # Any sum of the modes meets the constraints. This one is the nearest to their share of sigma.
+    overlaps = root.apply_transposed(mesh.volumes * root.std() / sigma)
+    common = root.apply(overlaps / (mesh.volumes.sum() * root.variances))
+    return CasePrior(
+        mean=field.mean, root=root, common=common, lengths=lengths[0], record=record, field=field
+    )
 
 
 def _along_each_axis(given: Sequence[float], mesh: Mesh) -> np.ndarray:

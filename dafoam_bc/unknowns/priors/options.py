@@ -30,6 +30,7 @@ class PriorOptions:
 
     kernel: str
     sigma: float
+    common_sigma: float | None
     length_scales: Sequence[float] | None
     add: Sequence[KernelTerm]
     coverage: float
@@ -87,12 +88,14 @@ class CasePrior:
 
     Attributes:
         mean: (cells,).
+        common: (cells,), a change in delta that is about 1 as far as the constraints allow.
         lengths: its length scales along x, y and z, in m: (3,), or (cells, 3).
         field: for the paper's kernels, the same field, which can be evaluated anywhere.
     """
 
     mean: np.ndarray
     root: SquareRoot
+    common: np.ndarray
     lengths: np.ndarray
     record: PriorRecord
     field: RandomField | None = None

@@ -5,8 +5,8 @@ About the fit, and in sigmas, the data are
     d = B c + s L w + F v + noise,
 
 for standard normal w and v. L is the Jacobian by the case's own nut and stress, and F that by its
-inflow and walls. The size s of what is peculiar to the case is not known: a case that the shared
-part explains needs little. It is averaged over, by the evidence.
+inflow, walls, k and discrepancy. The size s of what is peculiar to the case is not known: a case
+that the shared part explains needs little. It is averaged over, by the evidence.
 """
 
 from typing import NamedTuple

@@ -16,11 +16,11 @@ import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
+from dafoam_bc.foam.case.turbulence import SHEAR_OVER_K, kinetic_energy
 from dafoam_bc.linear_flow.grid import Grid
 from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.unknowns.priors.turbulence import SHEAR_OVER_K, kinetic_energy
 
 BINS = (6, 6, 6)
 """Of a `histogram` of the states."""
