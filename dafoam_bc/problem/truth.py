@@ -16,7 +16,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.physics import STRESS_MODELS
 from dafoam_bc.foam.case.pressure import is_frozen
 from dafoam_bc.foam.dialects import COM, ORG
-from dafoam_bc.foam.equations.patch_rules import given_velocities
+from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, read_bytes

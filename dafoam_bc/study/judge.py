@@ -39,6 +39,7 @@ def _about_numerics(model: Model, inversion: Inversion, delivery: Delivery) -> l
     last = inversion.history[-1]
     findings = [
         *numerics.about_solves(last, baseline.solve, delivery.solve, forward.tuning.error_scale),
+        *numerics.about_case(model.problem.case),
         *numerics.about_baseline(baseline.drift),
     ]
     if model.held:

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtri
 
+from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
@@ -36,6 +37,12 @@ _FAR_MISFIT = 3
 _WIDE_SCATTER, _FALSE_ALARM = 1.5, 0.005
 """Of a quantity, over its error bar: what is worth saying, if so few sound runs would show it."""
 _STEADY = (Cure("converge the case better"), Cure("use steadier schemes"), RAISE_SIGMAS)
+
+
+def about_case(case: Case) -> Iterator[Finding]:
+    if sentence := case.frozen_turbulence:
+        cure = Cure("set `turbulence on;` and solve the case again")
+        yield Finding("turbulence-off", sentence, [cure])
 
 
 def about_baseline(drift: float) -> Iterator[Finding]:

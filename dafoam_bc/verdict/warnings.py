@@ -16,7 +16,6 @@ from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.weights import as_fitted
 from dafoam_bc.store.summary import Answer, Iteration, LeftOut
-from dafoam_bc.unknowns.unknown import OPTIONAL_UNKNOWNS
 from dafoam_bc.verdict.advice import (
     LENGTHEN_SCALES,
     LOWER_PRIOR,
@@ -137,7 +136,7 @@ class Fit:
     @property
     def _more_freedom(self) -> list[Cure]:
         """The unknowns that the study could add."""
-        tables = (name for name in ("stress", "discrepancy") if name in OPTIONAL_UNKNOWNS)
+        tables = "stress", "discrepancy"
         return [
             Cure(f"add [{name}]") for name in tables if name not in self.problem.unknowns.shares
         ]
@@ -149,7 +148,7 @@ class Fit:
 
     def _runaway(self) -> Iterator[Finding]:
         unknowns = self.problem.unknowns
-        log_ratio = unknowns.nut.log_ratio(unknowns.of_nut(self.posterior.estimate))
+        log_ratio = unknowns.log_ratio(self.posterior.estimate, slice(None))
         cell = np.abs(log_ratio).argmax()
         if abs(log_ratio[cell]) > np.log(_RUNAWAY_FACTOR):
             factor = np.exp(min(log_ratio[cell], _LARGEST_EXPONENT))
