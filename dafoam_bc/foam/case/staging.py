@@ -126,11 +126,12 @@ def input_files(case: Path) -> dict[str, Path]:
 def copied_files(case: Path) -> dict[str, Path]:
     """Those, the `named_files` and the `supplied_fields`, which cost some reading to find."""
     files = input_files(case) | {name: case / name for name in named_files(case)}
+    parts = processors(case)
+    holders = parts if parts and latest_results(parts[0]) else [case]
+    results = latest_results(holders[0])
     for field in supplied_fields(case):
-        parts = processors(case)
-        for part in parts if parts and latest_results(parts[0]) else [case]:
-            results = latest_results(part)
-            if results and (path := _latest_file(part, field)) and path.parent != results:
+        for part in holders if _latest_file(holders[0], field) else [case]:
+            if results and (path := _latest_file(part, field)):
                 files[str(part.relative_to(case) / _name_in_copy(results) / path.name)] = path
     return files
 

@@ -17,7 +17,7 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations import patch_rules
-from dafoam_bc.foam.equations.patch_rules import outward_speeds, patch_rule
+from dafoam_bc.foam.equations.patch_rules import is_sampled, outward_speeds, patch_rule
 from dafoam_bc.foam.io.dictionaries import bare, is_on
 from dafoam_bc.foam.sources.entries import active_sources, driven_velocities
 from dafoam_bc.linear_flow.boundary import Rule
@@ -38,10 +38,12 @@ _KEYS = {
     "fixedMean": "meanValue",
     "fixedNormalInletOutletVelocity": "normalVelocity",
     "turbulentInlet": "referenceField",
-    **dict.fromkeys(("uniformNormalFixedValue", "interstitialInletVelocity"), "value"),
+    "uniformNormalFixedValue": "value",
+    "interstitialInletVelocity": "value",
+    "scaledFixedValue": "value",
 }
 _OBSTACLES = {
-    r"(?i)mapped|matched": "takes its velocity from elsewhere in the flow, and sets no average",
+    r"(?i)mapped|matched|sampled": "takes its velocity from elsewhere in the flow",
     r"PIDControl": "steers its velocity to reach a drop in pressure",
     r"DFSEM|DigitalFilter": "makes a new random inflow in every step",
     r"(?i)pressure|fluxCorrected": "takes its velocity from the flux, which the pressure sets",
@@ -131,8 +133,8 @@ def why_none(case: Case) -> str:
 def _reading(case: Case, patch: Patch) -> tuple[str, np.ndarray] | str:
     """The key and the velocities that send a flow through a patch, or else why there are none."""
     field = case.field("U")
-    kind = field.type_on(patch)
     entry = field.condition(patch)
+    kind = "sampled" if is_sampled(entry) else field.type_on(patch)
     found = patch_rule(case, "U", patch)
     has_average = kind.startswith("mapped") and is_on(entry.get("setAverage", "average" in entry))
     key = "average" if has_average else _KEYS.get(kind)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.dictionaries import bare, is_on
-from dafoam_bc.foam.io.functions import UnknownForm, value_at
+from dafoam_bc.foam.io.functions import UnknownForm, kind_of, value_at
 from dafoam_bc.foam.sources.entries import ROTOR, active_sources
 from dafoam_bc.foam.sources.frames import Frame
 from dafoam_bc.foam.sources.terms import UNREADABLE
@@ -58,7 +58,7 @@ _KNOWN: dict[str, Mapping[str, tuple[Rule, str | None]]] = {
     },
 }
 """For each field and type of condition: its rule, and the key of its given values."""
-_OTHER_BEHAVIOUR = ("extrapolateProfile", "tangentialVelocity", "supersonic")
+_OTHER_BEHAVIOUR = ("extrapolateProfile", "tangentialVelocity", "externalVelocity", "supersonic")
 """Keys that turn one of the conditions above into another."""
 _SLIPS = re.compile(r"(?i)(?<!no)slip|shear")
 _GIVES_A_GRADIENT = re.compile(r"(?i)flux|gradient")
@@ -120,6 +120,11 @@ def where_given(case: Case, patch: Patch, key: str) -> np.ndarray:
     return outward_speeds(case, patch) < 0 if key == "inletValue" else np.ones(patch.size, bool)
 
 
+def is_sampled(condition: Mapping[str, Any]) -> bool:
+    """Whether a condition's function takes its values from elsewhere in the flow."""
+    return kind_of(condition, "uniformValue") == "sampled"
+
+
 def outward_speeds(case: Case, patch: Patch) -> np.ndarray:
     """The solved flow's through each face (faces,), in m/s: by its flux, or else by its cell."""
     mesh = case.mesh
@@ -133,7 +138,7 @@ def _known_rule(case: Case, name: str, patch: Patch) -> PatchRule:
     kind = field.type_on(patch)
     entry = field.condition(patch)
     rule, key = _KNOWN[name][kind]
-    if any(is_on(entry.get(option)) for option in _OTHER_BEHAVIOUR):
+    if any(is_on(entry.get(option)) for option in _OTHER_BEHAVIOUR) or is_sampled(entry):
         raise UnknownForm(kind)
     if key is None or kind == "noSlip":
         return PatchRule(rule)

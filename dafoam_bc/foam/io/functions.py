@@ -41,10 +41,20 @@ def value_at(entries: Mapping[str, Any], key: str, x: np.ndarray | float) -> np.
     raise UnknownForm(f"its {key} is a function that cannot be evaluated here ({kind})")
 
 
+def kind_of(entries: Mapping[str, Any], key: str) -> str:
+    """Such as "constant" or "table". Empty if there is no such entry."""
+    return _kind_and_settings(entries, key)[0] if key in entries else ""
+
+
 def is_plain(entries: Mapping[str, Any], key: str) -> bool:
     """Whether `entries[key]`, of any type, is of a kind that depends on its argument alone."""
-    kind, _ = _kind_and_settings(entries, key)
-    return kind in (*_NAMED_CONSTANTS, "constant", "uniform", "table", "polynomial")
+    return kind_of(entries, key) in (
+        *_NAMED_CONSTANTS,
+        "constant",
+        "uniform",
+        "table",
+        "polynomial",
+    )
 
 
 def _kind_and_settings(entries: Mapping[str, Any], key: str) -> tuple[str, Mapping[str, Any]]:

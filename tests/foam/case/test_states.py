@@ -43,6 +43,20 @@ def test_an_unsolved_case_keeps_the_field_that_a_function_loads_for_a_source(tmp
         Case.stage(case, tmp_path / "without", current())
 
 
+def test_that_field_is_found_in_the_first_time_of_a_case_with_split_results(tmp_path):
+    foam = current()
+    case = ducts.solved(tmp_path / "case", foam, files=CANOPY).folder
+    ducts.put(
+        case,
+        "system/decomposeParDict",
+        "numberOfSubdomains 2; method simple; coeffs { n (2 1 1); }",
+    )
+    foam.run(["decomposePar", "-latestTime"], case, case)
+    shutil.rmtree(case / "200")
+    staged = Case.stage(case, tmp_path / "copy", foam)
+    assert (staged.time.name, staged.values("leaves")[0]) == ("200", 0.5)
+
+
 def test_a_source_for_the_turbulence_is_taken_out_even_from_under_options(foam, tmp_path):
     source = """options { s { type scalarFixedValueConstraint; selectionMode cellZone;
         cellZone middle; fieldValues { k 0.03; } }

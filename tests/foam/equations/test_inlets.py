@@ -54,6 +54,7 @@ INLETS = {
         "p": DRAWN | {"outlet": "zeroGradient;"},
     },
 }
+RARE = ("mean", "turbulent", "in or out")
 OPTIONS = SolveOptions(
     relaxation=OWN,
     probe_tolerance=np.ones(1),
@@ -82,7 +83,9 @@ def faster_by_a_tenth(case, folder, ranks):
     return flow.U[:, 0].mean() / case.values("U")[:, 0].mean()
 
 
-@pytest.mark.parametrize("name", INLETS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in RARE)) for name in INLETS]
+)
 def test_a_member_takes_the_inferred_speed(tmp_path, name):
     case = ducts.solved(tmp_path / "case", current(), **INLETS[name])
     assert faster_by_a_tenth(case, tmp_path, ranks=2) == pytest.approx(1.1, abs=0.005)
@@ -113,6 +116,7 @@ def duct_with(solved, tmp_path):
     [
         (inlet("pressureInletVelocity;") | {"p": DRAWN}, r"drawn by the pressure \(totalPressure"),
         (inlet("mapped; setAverage no;"), "from elsewhere in the flow"),
+        (inlet("uniformFixedValue; uniformValue { type sampled; }"), "from elsewhere in the flow"),
         (inlet("turbulentDFSEMInlet;"), "a new random inflow"),
         (inlet("mixed; valueFraction uniform 0.5;"), "blends a given velocity"),
     ],
