@@ -19,7 +19,7 @@ UNWATCHED = SimpleNamespace(add_history=id, add_comparison=id)
 
 def test_two_studies_go_through_each_stage_side_by_side(channel_cases, foam, tmp_path):
     folders = [linearising(channel_study(channel_cases, tmp_path / name)) for name in "ab"]
-    (folders[1] / "probes.csv").write_text("y,Ux,sigma\n0.1,0.78,0.004\n")
+    (folders[1] / "probes.csv").write_text("y,Ux,sigma\n0.1,0.92,0.002\n")
     text = (folders[1] / "study.toml").read_text()
     (folders[1] / "study.toml").write_text(text.replace("iterations = 10", "iterations = 1"))
     with ExitStack() as stack:
