@@ -31,6 +31,7 @@ from dafoam_bc.problem.workspace import Workspace, linear_plan, open_with_worker
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
+from dafoam_bc.results.weights import mesh_factor
 from dafoam_bc.sensor_design import candidates, spread
 from dafoam_bc.sensor_design.directions import Readings, Spread
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
@@ -130,7 +131,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     if settings.has_measurements:
         probes = fitted_probes(workspace, prober, quantities).probes
     unknowns, record = load_unknowns(workspace, case)
-    estimate = spread.Estimate.of(folder, case)
+    estimate = spread.Estimate.of(workspace, case, unknowns, probes)
     points = _places(prober, record, request)
     solved = np.abs(vector_axes(case.mesh)).max(axis=0) > _ROUNDING
     kinds = list(dict.fromkeys(request.kinds)) or np.array(VELOCITY[:3])[solved].tolist()
@@ -154,7 +155,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     root, left_out = _spread(
         workspace, workers, prober, unknowns, estimate, readings, probes, sigma
     )
-    if share := settings.observations.mesh_error:
+    if share := (settings.observations.mesh_error or 0) * mesh_factor(estimate.scales):
         jumps = Jumps(prober, estimate.flow)
         own = (
             [aim.jump(jumps, aim(estimate.flow, conditions))]
@@ -263,17 +264,16 @@ def _spread(
         )
     except InputError:
         equations = None
+    seed = workspace.settings.seed
+    unsolved = spread.unsolved_spread(unknowns, estimate, readings, seed)
     if not equations:
         by_flow = estimate.by_flow(readings.planned, unknowns)
         if (root := spread.stored_root(workspace.folder, by_flow)) is not None:
-            return Spread.of(root)
+            return Spread.of(root).plus(unsolved.first(len(root)))
     if equations:
         plan = linear_plan(workspace.settings, prober.mesh, workers.cores)
         with linear_algebra(workspace, workers, plan, equations, estimate.flow) as algebra:
-            seed = workspace.settings.seed
-            root, left_out = spread.linear_spread(
-                algebra, plan.solver, unknowns, estimate, readings, seed
-            )
+            solved = spread.linear_spread(algebra, plan.solver, unknowns, estimate, readings, seed)
     else:
         settings = workspace.settings
         log.info(f"The case cannot be linearised: solving {settings.inversion.members} members.")
@@ -288,6 +288,8 @@ def _spread(
             root = spread.solved_root(
                 own, workers, prober.case, unknowns, readings.places, sigma, by_flow
             )
-        left_out = np.zeros(len(root))
-    root = spread.conditioned(root, probes, estimate.widening.noise) if probes else root
+        solved = Spread.of(root)
+    root, left_out = solved.plus(unsolved)
+    if probes:
+        root = spread.conditioned(root, estimate.scales.applied(probes.data))
     return Spread(root, left_out[: len(root)])

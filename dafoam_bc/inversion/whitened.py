@@ -71,9 +71,6 @@ class WhitenedJacobian:
             right = np.vstack([self.right, right])
         return replace(self, left=left, right=right)
 
-    def times(self, factor: float) -> "WhitenedJacobian":
-        return WhitenedJacobian(Jacobian(factor * self.base.reduced, self.base.subspace), None)
-
     @cached_property
     def hessian(self) -> Hessian:
         """I + J'J, with J = A + L R in the subspace."""

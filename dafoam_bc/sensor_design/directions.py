@@ -6,6 +6,7 @@ one adjoint solve each, span most of what matters (Halko, Martinsson and Tropp, 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,11 +31,11 @@ class Readings:
     measured: Operator | None
     sigma: np.ndarray
 
-    @property
+    @cached_property
     def planned(self) -> Operator:
         return Operator.joined([self.places, self.target])
 
-    @property
+    @cached_property
     def all(self) -> Operator:
         return Operator.joined([self.planned, self.measured]) if self.measured else self.planned
 
@@ -84,19 +85,18 @@ class Spread(NamedTuple):
         """That of the sum of two independent parts."""
         return Spread(np.hstack([self.root, other.root]), self.left_out + other.left_out)
 
-    def times(self, factor: float) -> "Spread":
-        return Spread(factor * self.root, factor**2 * self.left_out)
+    def first(self, count: int) -> "Spread":
+        return Spread(self.root[:count], self.left_out[:count])
 
 
-def exact_spread(response: Response, acts: np.ndarray) -> Spread:
-    """What the coefficients that are marked in `acts` (M,) cause, at one tangent for each."""
-    steps = np.equal.outer(np.flatnonzero(acts), np.arange(len(acts)))
-    return Spread.of(response.tangent(steps.astype(float)).T)
+def exact_spread(response: Response, stds: np.ndarray) -> Spread:
+    """What coefficients with these `stds` (M,) cause, at a tangent for each that is above zero."""
+    return Spread.of(_effects(response, stds, np.eye(len(stds[stds > 0]))))
 
 
 def sketched_spread(
     response: Response,
-    acts: np.ndarray,
+    stds: np.ndarray,
     blends: sparse.csr_array,
     draws: int,
     rng: np.random.Generator,
@@ -105,10 +105,18 @@ def sketched_spread(
 
     The variance of the rest is found from so many `draws` of it.
     """
+    acts = stds > 0
     if acts.sum() <= 2 * blends.shape[0] + draws:
-        return exact_spread(response, acts)
-    directions = np.linalg.qr((acts * response.adjoint(blends)).T)[0].T
-    rest = rng.standard_normal((draws, len(acts))) / np.sqrt(draws)
+        return exact_spread(response, stds)
+    directions = np.linalg.qr((response.adjoint(blends)[:, acts] * stds[acts]).T)[0].T
+    rest = rng.standard_normal((draws, acts.sum())) / np.sqrt(draws)
     rest -= (rest @ directions.T) @ directions
-    left_out = np.sum(response.tangent(acts * rest) ** 2, axis=0)
-    return Spread(response.tangent(acts * directions).T, left_out)
+    left_out = np.sum(_effects(response, stds, rest) ** 2, axis=1)
+    return Spread(_effects(response, stds, directions), left_out)
+
+
+def _effects(response: Response, stds: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Those (values, k) of `steps` (k, n), in units of the n `stds` that are above zero."""
+    whole = np.zeros((len(steps), len(stds)))
+    whole[:, stds > 0] = steps * stds[stds > 0]
+    return response.tangent(whole).T

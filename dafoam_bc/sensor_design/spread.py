@@ -1,9 +1,10 @@
 """How uncertain any readings of the flow are, given the prior and what has been measured.
 
-Both ways to it give R (readings, n), such that the readings have the covariance R R'.
+What the solved flow brings to that is found by linearising, or from an ensemble. What only the
+readings see, as the discrepancy, is found with no solve. R (readings, n) is a root of a covariance.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +18,16 @@ from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.plans import SolverKind
 from dafoam_bc.forward.records import labels_of
 from dafoam_bc.forward.tuning import from_baseline, solve_baseline
+from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
-from dafoam_bc.inversion.posterior import Widening
 from dafoam_bc.inversion.sampling import standard_ensemble
+from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.prior.root import Modes
+from dafoam_bc.problem.error_model import error_model
 from dafoam_bc.problem.truth import read_truth
 from dafoam_bc.problem.workspace import Workspace, solver_pool
 from dafoam_bc.sensor_design.directions import (
@@ -36,33 +39,48 @@ from dafoam_bc.sensor_design.directions import (
 )
 from dafoam_bc.store.checkpoint import Checkpoint
 from dafoam_bc.store.folder import RunFolder
-from dafoam_bc.store.summary import Summary
 from dafoam_bc.unknowns.joint import Unknowns
 
 _DRAWS = 16
 """Of what the directions leave out. It is a small part of the variance, so a few will do."""
+_UNSOLVED_DIRECTIONS, _UNSOLVED_DRAWS = 256, 256
+"""These cost no solve. Of a rough field much is left out, and with few draws a probe would be put
+where that happened to look small."""
+_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """The best flow so far: the baseline's, or a finished run's with its `coefficients`."""
+    """The best flow so far: the baseline's, or a finished run's.
+
+    A run also has its `coefficients`, and the `scales` that its data gave the terms of the error.
+    """
 
     flow: Flow
     coefficients: np.ndarray | None = None
-    widening: Widening = Widening()
+    scales: Scales = Scales()
 
     @classmethod
-    def of(cls, folder: RunFolder, case: Case) -> "Estimate":
+    def of(
+        cls, workspace: Workspace, case: Case, unknowns: Unknowns, probes: Probes | None
+    ) -> "Estimate":
+        folder = workspace.folder
         if not all((folder / name).exists() for name in ("posterior", "ensemble.npz")):
             return cls(case.flow)
         solved = read_truth(folder / "posterior", case)
-        wider = Summary.read(folder).widening
         samples = read_arrays(folder / "ensemble.npz")
-        return cls(
-            Flow.of(solved.U, solved.p),
-            samples.get("estimate", samples["coefficients"].mean(axis=0)),
-            Widening(wider.prior, wider.noise) if wider else Widening(),
-        )
+        scales = Scales()
+        saved = Checkpoint.read(folder)
+        # An earlier release may have read other values from the same files.
+        if probes and saved and saved.state.kept.predictions.shape[1] == len(probes.measured):
+            model = error_model(workspace.settings.inversion, probes, unknowns)
+            scales = Scales.from_memory(model, saved.state.memory)
+        coefficients = samples.get("estimate", samples["coefficients"].mean(axis=0))
+        return cls(Flow.of(solved.U, solved.p), coefficients, scales)
+
+    def about(self, unknowns: Unknowns) -> np.ndarray:
+        """The coefficients (M,), which for the baseline are the `unknowns`' own."""
+        return unknowns.at_baseline if self.coefficients is None else self.coefficients
 
     def by_flow(self, operator: Operator, unknowns: Unknowns) -> sparse.csr_array:
         """The derivatives (values, 4 cells) of an operator's values by `Flow.in_cells`."""
@@ -77,14 +95,14 @@ def linear_spread(
     readings: Readings,
     seed: int,
 ) -> Spread:
-    """That of all the `readings` under the prior, by linearising about the `estimate`.
+    """That of all the `readings` by way of the solved flow, linearised about the `estimate`.
 
     Args:
         seed: for the directions, if there are many coefficients.
     """
     flow = estimate.flow
     linear = algebra.linearised(flow, unknowns.linear_inputs(estimate.coefficients))
-    about = unknowns.at_baseline if estimate.coefficients is None else estimate.coefficients
+    about = estimate.about(unknowns)
     by_flow = estimate.by_flow(readings.all, unknowns)
     inputs = unknowns.input_derivatives(about)
     direct = unknowns.direct_derivative(readings.all, flow, about)
@@ -104,14 +122,38 @@ def linear_spread(
         return gradients
 
     response = Response(tangent, adjoint)
-    acts = np.ones(len(about), bool)
-    if isinstance(unknowns.nut.root, Modes) and len(about) <= solver.jacobians.budget.dense_up_to:
-        found = exact_spread(response, acts)
-    else:
-        rng = np.random.default_rng(seed)
-        blends = readings.blends(solver.design_directions, rng)
-        found = sketched_spread(response, acts, blends, _DRAWS, rng)
-    return found.times(estimate.widening.prior)
+    stds = estimate.scales.on_prior(len(about)) * ~unknowns.after_solve
+    is_modal = isinstance(unknowns.nut.root, Modes)
+    if is_modal and np.count_nonzero(stds) <= solver.jacobians.budget.dense_up_to:
+        return exact_spread(response, stds)
+    rng = np.random.default_rng(seed)
+    blends = readings.blends(solver.design_directions, rng)
+    return sketched_spread(response, stds, blends, _DRAWS, rng)
+
+
+def unsolved_spread(
+    unknowns: Unknowns, estimate: Estimate, readings: Readings, seed: int
+) -> Spread:
+    """Likewise, from the coefficients that no solve depends on.
+
+    Without these, probes go to where the flow is most uncertain, which is often where no
+    correction can match it either. Their misfit then spoils the rest of the flow.
+    """
+    if not unknowns.after_solve.any():
+        return Spread.of(np.empty((len(readings.all.channel), 0)))
+    direct = unknowns.direct_derivative(readings.all, estimate.flow, estimate.about(unknowns))
+
+    def in_blocks(product: Callable[[np.ndarray], np.ndarray], rows: np.ndarray) -> np.ndarray:
+        return np.vstack([product(rows[n : n + _AT_ONCE]) for n in range(0, len(rows), _AT_ONCE)])
+
+    response = Response(
+        tangent=lambda steps: in_blocks(direct.tangent, steps),
+        adjoint=lambda weights: in_blocks(direct.adjoint, weights.toarray()),
+    )
+    rng = np.random.default_rng([seed, 1])
+    blends = readings.blends(_UNSOLVED_DIRECTIONS, rng)
+    stds = estimate.scales.on_prior(len(unknowns.variances)) * unknowns.after_solve
+    return sketched_spread(response, stds, blends, _UNSOLVED_DRAWS, rng)
 
 
 def stored_root(folder: RunFolder, readings: sparse.csr_array) -> np.ndarray | None:
@@ -162,19 +204,18 @@ def solved_root(
     return _deviations(model.solutions(members), readings)
 
 
-def conditioned(root: np.ndarray, probes: Probes, noise: float) -> np.ndarray:
+def conditioned(root: np.ndarray, data: Data) -> np.ndarray:
     """Narrow R by what has been measured.
 
     Args:
-        root: (readings + K, n), whose last rows are those of the `probes`' K values.
-        noise: the factor on their errors.
+        root: (readings + K, n), whose last rows are those of the K values.
+        data: those values, with their errors as they were fitted.
 
     Returns:
         (readings, n).
     """
-    rest, measured = np.split(root, [len(root) - len(probes.measured)])
-    whitened = WhitenedJacobian.of(Jacobian.of(measured), probes.data)
-    return whitened.times(1 / noise).hessian.inverse_sqrt(rest)
+    rest, measured = np.split(root, [len(root) - len(data.values)])
+    return WhitenedJacobian.of(Jacobian.of(measured), data).hessian.inverse_sqrt(rest)
 
 
 def _deviations(flows: Iterable[np.ndarray], readings: sparse.csr_array) -> np.ndarray:
