@@ -104,15 +104,15 @@ def test_the_offline_score_is_near_that_of_a_fresh_real_run(card, capsys):
 def test_stored_terms_are_scaled_and_conditioned_as_one_gaussian(card):
     terms = Terms.read(card[1] / "channel-terms/many.npz")
     known = terms.uses == "fitted"
-    gain = 0.01 * (known * terms.values.baseline)[:, None]
-    terms = replace(terms, shared={"velocity gain": gain})
+    gain = (known * terms.values.baseline)[:, None]
+    terms = replace(terms, shared={"U gain": gain}, shared_sigmas={"U gain": np.array([0.01])})
     roots = [2 * root if name == "nut" else root for name, root in terms.roots.items()]
-    C = sum(root @ root.T for root in [*roots, 3 * gain])
+    C = sum(root @ root.T for root in [*roots, 0.03 * gain])
     C += np.diag(sum(each**2 for name, each in terms.sigmas.items() if name != "mesh"))
     gains = np.linalg.solve(C[np.ix_(known, known)], C[known]).T
     expected = terms.values.baseline + gains @ terms.values.residuals[known]
 
-    mean, std = terms.conditioned({"nut": 2, "mesh": 0, "*gain": 3})
+    mean, std = terms.conditioned({"nut": 2, "mesh": 0, "*gain": 3}, switches=[])
     assert mean[~known] == pytest.approx(expected[~known])
     assert std[~known] ** 2 == pytest.approx(np.diag(C - gains @ C[known])[~known])
 

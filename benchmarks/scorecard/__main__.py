@@ -2,8 +2,8 @@
 
 The parts: `runs` makes and scores real runs. `suggest` compares ways of placing probes. `terms`
 linearises each flow, and stores the covariance of each term of the error. `offline` scores those,
-and solves nothing: a --scale multiplies a term, and zero switches it off. Given several factors,
-it tries every combination, and scores each family with the one that the other families like best.
+and solves nothing: a --scale multiplies a term's start, and zero switches it off. Given several
+factors, it tries all combinations, and scores each family with the one that suits the others.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from benchmarks.scorecard.linearising import terms_of
 from benchmarks.scorecard.scores import of_run
 from benchmarks.scorecard.studies import Product
 from benchmarks.scorecard.tables import print_outcomes
-from benchmarks.scorecard.terms import Terms
+from benchmarks.scorecard.terms import SWITCHES, Terms
 
 ROOT = Path("runs/scorecard")
 _PLACED = ["hills-coarse-1", "duct-1"]
@@ -88,11 +88,13 @@ class Scorecard:
         names = sorted({name for terms in stored.values() for name in terms.names})
         if unused := [key for key in scales if not any(fnmatchcase(name, key) for name in names)]:
             raise SystemExit(f"No term is named '{unused[0]}'. Choose from: {', '.join(names)}.")
-        choices = combinations(scales)
+        choices, switches = combinations(scales), self._given.switches
         if len(choices) == 1:
-            print_outcomes({key: terms.outcome(choices[0]) for key, terms in stored.items()})
+            print_outcomes(
+                {key: terms.outcome(choices[0], switches) for key, terms in stored.items()}
+            )
         elif len({FLOWS[name].family for name in self._flows}) > 1:
-            print_outcomes(left_out(stored, choices))
+            print_outcomes(left_out(stored, choices, switches))
         else:
             raise SystemExit("A family is scored by the choice that suits others. Add to --flows.")
 
@@ -141,6 +143,7 @@ def main(arguments: list[str] | None = None) -> None:
     add("--label", default="latest", help="the name of this call's folder in that one")
     add("--code", type=Path, help="another checkout, whose commands are to make the real runs")
     add("--scale", type=_scale, action="append", default=[], help="as in mesh=0, or '*gain=1,2'")
+    add("--switches", nargs="*", choices=SWITCHES, help="all that are on offline, if not init's")
     given = options.parse_intermixed_args(arguments)
     if unknown := set(given.parts) - {"runs", "suggest", "terms", "offline"}:
         options.error(f"there is no part {min(unknown)}")

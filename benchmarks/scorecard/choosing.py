@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.common import table
 from benchmarks.scorecard.flows import FLOWS
 from benchmarks.scorecard.tables import Outcomes, by_family
-from benchmarks.scorecard.terms import Scales, Terms
+from benchmarks.scorecard.terms import Starts, Terms
 
 
-def combinations(factors: Mapping[str, Sequence[float]]) -> list[Scales]:
+def combinations(factors: Mapping[str, Sequence[float]]) -> list[Starts]:
     return [dict(zip(factors, each, strict=True)) for each in product(*factors.values())]
 
 
@@ -20,9 +20,16 @@ def best_without_each(densities: np.ndarray) -> np.ndarray:
     return np.argmax(densities.sum(axis=1, keepdims=True) - densities, axis=0)
 
 
-def left_out(stored: Mapping[tuple[str, str], Terms], choices: Sequence[Scales]) -> Outcomes:
+def left_out(
+    stored: Mapping[tuple[str, str], Terms],
+    choices: Sequence[Starts],
+    switches: Sequence[str] | None,
+) -> Outcomes:
     """Print how each of the `choices` does on each family, and score each with the others' best."""
-    tried = [{key: terms.outcome(scales) for key, terms in stored.items()} for scales in choices]
+    tried = [
+        {key: terms.outcome(scales, switches) for key, terms in stored.items()}
+        for scales in choices
+    ]
     means = [by_family(outcomes) for outcomes in tried]
     families = list(means[0])
     densities = np.array([[own[family].density for family in families] for own in means])

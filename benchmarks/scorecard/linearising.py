@@ -13,8 +13,9 @@ import numpy as np
 
 from benchmarks.scorecard.flows import INFLOW, Trial
 from benchmarks.scorecard.scores import Values, kriged
-from benchmarks.scorecard.terms import FITTED, MESH, NUMBER, UNSEEN, WALL, Terms
+from benchmarks.scorecard.terms import FITTED, MESH, NOISE_OF, NUMBER, SWITCHES, UNSEEN, WALL, Terms
 from dafoam_bc.config.loading import load_settings
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.linear import FoamLinearisation, LinearSetup
 from dafoam_bc.measured.probes import Probes
@@ -34,14 +35,15 @@ def terms_of(trial: Trial, many: Path, few: Path) -> tuple[Terms, Terms]:
     """Those of two studies, of which the second fits some of the first one's values."""
     with _opened(many) as (workspace, workers, problem):
         covariances = _covariances(workspace, workers, problem, trial)
-        first = _terms(problem, trial, covariances)
-    with _opened(few) as (_, _, problem):
+        first = _terms(workspace.settings, problem, trial, covariances)
+    with _opened(few) as (workspace, _, problem):
         places = {
             place: row for row, place in enumerate(_places(first.values[first.uses == FITTED]))
         }
         own = [places[place] for place in _places(problem.probes.measured)]
         rows = np.append(own, np.flatnonzero(first.uses != FITTED))
-        second = _terms(problem, trial, {n: C[np.ix_(rows, rows)] for n, C in covariances.items()})
+        covariances = {name: C[np.ix_(rows, rows)] for name, C in covariances.items()}
+        second = _terms(workspace.settings, problem, trial, covariances)
     return first, second
 
 
@@ -98,7 +100,9 @@ def _covariances(
     return covariances
 
 
-def _terms(problem: Problem, trial: Trial, covariances: dict[str, np.ndarray]) -> Terms:
+def _terms(
+    settings: Settings, problem: Problem, trial: Trial, covariances: dict[str, np.ndarray]
+) -> Terms:
     flow, quantities = problem.case.flow, _quantities(problem, trial)
     files = problem.probes, problem.held_out
     inflow = [INFLOW] if INFLOW in trial.truths else []
@@ -120,40 +124,45 @@ def _terms(problem: Problem, trial: Trial, covariances: dict[str, np.ndarray]) -
         baseline=np.append(_operator(problem, trial)(flow), [1.0] * len(inflow)),
     )
 
-    sigmas, shared = _errors(files, len(uses))
+    errors = _errors(files, len(uses))
     jumps = Jumps(problem.prober, flow)
     for row, each in enumerate(quantities, len(uses) - len(names)):
-        sigmas[MESH][row] = problem.probes.mesh_error * each.jump(jumps, values.baseline[row])
+        jump = each.jump(jumps, values.baseline[row])
+        errors["sigmas"][MESH][row] = problem.probes.mesh_error * jump
     sizes = np.sqrt(sum(np.diag(C) for C in covariances.values()))
     return Terms(
         values=values,
         uses=uses,
         roots={name: _root(C, sizes) for name, C in covariances.items()},
-        sigmas=sigmas,
-        shared=shared,
+        **errors,
         truth_sigmas=truth_sigmas,
         ends={name: ENDS[each.wanted.kind] for name, each in bubbles.items()},
         rival=kriged(values[uses == FITTED], values[uses == UNSEEN]),
         groups=trial.kinds,
+        switches=[key for key in SWITCHES if getattr(settings.inversion, key)],
     )
 
 
-def _errors(files: tuple[Probes, ...], count: int) -> tuple[dict, dict]:
-    """The `sigmas` and the `shared` errors of `count` rows, of which these values are the first."""
-    sigmas, shared = defaultdict(lambda: np.zeros(count)), defaultdict(list)
+def _errors(files: tuple[Probes, ...], count: int) -> dict[str, dict[str, np.ndarray]]:
+    """The `Terms`' errors for `count` rows, of which these values are the first."""
+    sigmas = defaultdict(lambda: np.zeros(count))
+    patterns, sizes = defaultdict(list), defaultdict(list)
     first = 0
     for probes in files:
         if probes.data.is_correlated:
             raise ValueError("the terms have no place for correlated noise")
         sigmas[MESH][first : first + len(probes.measured)] = probes.mesh_sigma
         for account, rows in probes.by_file():
-            sigmas[f"noise of {Path(account.path).name}"][first + rows] = probes.stated.sigma[rows]
+            sigmas[NOISE_OF + Path(account.path).name][first + rows] = probes.stated.sigma[rows]
         for each in probes.shared:
-            shared[each.name].append(
-                np.bincount(first + each.rows, each.sigma * each.pattern, count)
-            )
+            patterns[each.name].append(np.bincount(first + each.rows, each.pattern, count))
+            sizes[each.name].append(each.sigma)
         first += len(probes.measured)
-    return dict(sigmas), {name: np.transpose(columns) for name, columns in shared.items()}
+    return {
+        "sigmas": dict(sigmas),
+        "shared": {name: np.transpose(columns) for name, columns in patterns.items()},
+        "shared_sigmas": {name: np.array(own) for name, own in sizes.items()},
+    }
 
 
 def _root(covariance: np.ndarray, sizes: np.ndarray) -> np.ndarray:
