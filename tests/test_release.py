@@ -210,15 +210,26 @@ def test_a_run_that_fitted_flagged_values_under_the_release_goes_on_without_them
     assert summary(study)["status"] == "finished"
 
 
-def test_a_run_of_the_latest_release_opens_and_goes_on_as_it_would_have(latest_release, study):
-    edit(linearising(study) / "study.toml", "max_iterations = 10", "max_iterations = 1")
-    cli("run", cwd=study, env=latest_release, draws=False)
+@pytest.mark.parametrize("padding", ["", "0"])
+def test_a_run_of_the_latest_release_opens_and_resumes_or_drops_the_padding_that_it_fitted(
+    latest_release, study, padding
+):
+    rows = f"y,Ux,Uz,sigma\n0.1,0.86,{padding},0.004\n0.8,1.105,{padding},0.004\n"
+    (study / "probes.csv").write_text(rows)
+    cli("run", cwd=linearising(study), env=latest_release, draws=False)
     before = summary(study)
-    assert not (study / "run/measurements.npz").exists()
+    assert not (study / "run/measurements.npz").exists()  # so it was the release that ran
     assert "already finished" in cli("run", cwd=study, draws=False)
-    edit(study / "study.toml", "max_iterations = 1", "max_iterations = 10")
-    assert "Resuming after iteration 1" in cli("run", cwd=study, draws=False)
-    assert summary(study)["history"][:2] == before["history"] and summary(study)["converged"]
+    append(study / "study.toml", "solved_samples = 2")
+    output = cli("run", cwd=study, draws=False)
+    after = summary(study)
+    assert (after["observations"], after["solved_samples"]["solved"]) == (2, 2)
+    assert after["converged"] and after["misfit"]["posterior"] < 1
+    if padding:
+        assert before["observations"] == 4 and READ_OTHERWISE in output
+        assert after["history"][0]["misfit_of_mean"] < 0.2 * after["misfit"]["baseline"]
+    else:
+        assert "Resuming after" in output and after["history"] == before["history"]
 
 
 @pytest.fixture(scope="module")
@@ -227,9 +238,11 @@ def proposed(later_release, step_case, tmp_path_factory):
     folder = tmp_path_factory.mktemp("proposed")
     truth = Case(step_case.folder.with_name("truth"), folder, step_case.foam)
     x, y = truth.mesh.centres.T[:2]
-    cells = np.random.default_rng(0).choice(np.flatnonzero((x > 0) & (x < 12) & (y < 1.5)), 40)
-    columns = x, y, *truth.values("U").T[:2], truth.values("p")
-    write(folder / "probes.csv", "x,y,Ux,Uy,p,sigma", *(each[cells] for each in columns), 0.005)
+    # No pressure and no row twice, as those now read otherwise.
+    near = np.flatnonzero((x > 0) & (x < 12) & (y < 1.5))
+    cells = np.random.default_rng(0).choice(near, 40, replace=False)
+    columns = x, y, *truth.values("U").T[:2]
+    write(folder / "probes.csv", "x,y,Ux,Uy,sigma", *(each[cells] for each in columns), 0.005)
     cli("init", step_case.folder, "--observations", "probes.csv", cwd=folder, env=later_release)
     edit(folder / "study.toml", "members = 200", "members = 30")
     assert "mesh_error" not in (folder / "study.toml").read_text()
@@ -251,7 +264,9 @@ def assert_same_fit(old, new):
         assert np.abs((after[key] - before[key]) / before["sigma"]).max() < 0.1, key
     for name, answer in summary(old)["quantities"].items():
         ours = summary(new)["quantities"][name]
-        assert ours["posterior"] == pytest.approx(answer["posterior"], abs=0.1 * answer["std"])
+        shift = ours["baseline"] - answer["baseline"] if name == "pressure drop" else 0  # its 2k/3
+        expected = pytest.approx(answer["posterior"] + shift, abs=0.1 * answer["std"])
+        assert ours["posterior"] == expected
 
 
 def test_a_gauss_newton_run_that_a_release_finished_opens_is_a_source_and_gains_a_quantity(
@@ -267,8 +282,10 @@ def test_a_gauss_newton_run_that_a_release_finished_opens_is_a_source_and_gains_
     assert not (study / "run/correction.npz").exists()
 
     append(study / "study.toml", '[[quantities]]\nname = "outflow"\nkind = "flow-rate"')
-    assert READ_OTHERWISE in cli("run", cwd=study, draws=False)  # its pressures had their 2k/3
+    cli("run", cwd=study, draws=False)
     assert summary(study)["quantities"]["outflow"]["std"] > 0
+    assert summary(study)["solves"] == summary(released_fit)["solves"]
+    assert_same_fit(released_fit, study)
     ours, theirs = (
         Pooled.of(each).mean for each in ([learnt], load_sources([study / "run"], foam))
     )

@@ -90,9 +90,9 @@ class Prober:
             for axis, coordinate in zip("xyz", self.mesh.points.T, strict=True)
         )
         faults.hint(
-            f"The mesh spans {spans}. Are the probes in other units, such as mm? Head the "
-            "column 'x [mm]', or set `scale`. To leave out probes inside solids, set "
-            "drop_outside = true under [observations]."
+            f"The mesh spans {spans}. Are the probes in other units, such as mm? Give the "
+            "`unit` in `read`, head the column 'x [mm]', or set `scale`. To leave out probes "
+            "inside solids, set drop_outside = true under [observations]."
         )
 
     def operator(

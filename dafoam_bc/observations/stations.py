@@ -37,8 +37,10 @@ def at_stations(points: np.ndarray, visits: np.ndarray, mesh_size: float) -> np.
         sizes = np.unique(stations[visits], return_counts=True)[1]
         if len(sizes) == len(counts) or np.median(sizes) < _READINGS:
             break
-        sums = np.column_stack([np.bincount(stations, each) for each in known.T])
-        centres = sums / np.bincount(stations)[:, None]
+        # From each one's first point, so that a coordinate which does not jitter stays exact.
+        firsts = known[np.unique(stations, return_index=True)[1]]
+        sums = np.column_stack([np.bincount(stations, x) for x in (known - firsts[stations]).T])
+        centres = firsts + sums / np.bincount(stations)[:, None]
         offsets = known - centres[stations]
         width = 2 * np.abs(offsets).max()
         spacing = KDTree(centres).query(centres, k=[2])[0].min()

@@ -57,7 +57,7 @@ def declare(
         assumed = set(line.assumed if line else [NAME] if is_loose else [])
         unit = own.unit
         for other, given, is_named in unit_columns(source, table, rows, name, column, spare):
-            if unit and units.unit_key(unit) != units.unit_key(given):
+            if not units.says_nothing(unit) and not _are_same(unit, given):
                 raise _two_units(source, column, unit, f"{given} by the column '{other.title}'")
             if not (unit or is_named or line):
                 assumed.add(UNIT)
@@ -65,7 +65,7 @@ def declare(
             used.append(other)
         if line and line.unit:
             is_as_written = line.column == column.title and unit == own.unit
-            if is_as_written or not unit or units.unit_key(unit) == units.unit_key(line.unit):
+            if is_as_written or not unit or _are_same(unit, line.unit):
                 unit = line.unit
             elif UNIT in assumed or line.unit == units.usual_unit(name):
                 assumed.discard(UNIT)  # the file has gained one since
@@ -107,7 +107,11 @@ def _doubt(source: DataFile, name: str, declared: Declared, what: str) -> str:
     return f'{text} If it is Pa, write unit = "Pa"{needs}.'
 
 
-def _two_units(source: DataFile, column: Column, unit: str, other: str) -> InputError:
+def _are_same(unit: str | None, other: str) -> bool:
+    return units.unit_key(unit or "") == units.unit_key(other)
+
+
+def _two_units(source: DataFile, column: Column, unit: str | None, other: str) -> InputError:
     return InputError(
         f"{source.path}: '{column.title}' is in {unit}, but in {other}. Correct one of the two."
     )

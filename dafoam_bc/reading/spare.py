@@ -101,4 +101,4 @@ def _is_like_a_flag(table: RawTable, column: Column, words: list[str]) -> bool:
 def _words(table: RawTable, column: Column, rows: np.ndarray) -> list[str]:
     """The distinct cells in the `rows` that are no numbers."""
     cells = dict.fromkeys(table.column(column.index, rows)) if table.rows else ()
-    return [cell.strip("[]() ") for cell in cells if not is_value(cell)]
+    return [cell.strip("[](). ") for cell in cells if not is_value(cell)]

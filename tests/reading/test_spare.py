@@ -13,6 +13,13 @@ def test_heights_in_feet_by_a_column_of_units(in_duct, caplog):
     assert "WARNING" not in caplog.text
 
 
+def test_a_row_that_is_mostly_words_is_still_a_row(in_duct):
+    text = "Mast,x,y,u,u unit,site,by\nA,1,0.1,2,m/s,north,me\nB,{},0.2,2.1,m/s,north,me\n"
+    assert in_duct(text.format(1)).values.tolist() == [2, 2.1]
+    with pytest.raises(InputError, match="row 3, column 'x': the position is missing"):
+        in_duct(text.format("n/a"))
+
+
 @pytest.mark.parametrize(
     ("header", "cells", "speed", "is_assumed"),
     [

@@ -95,7 +95,7 @@ def text_of(row: Row, lines: Sequence[str]) -> str:
 
 
 def sorted_rows(
-    rows: list[Row], lines: Sequence[str], start: int, header: range, width: int
+    rows: list[Row], lines: Sequence[str], start: int, header: range, titles: list[str]
 ) -> Body:
     """Sort the rows of a plain table.
 
@@ -103,10 +103,21 @@ def sorted_rows(
         lines: the text that they came from, if any.
         start: the index of the first row that may be data.
         header: the indices of the header and its units, which may stand again above any block.
-        width: the number of columns.
+        titles: those of the columns.
     """
     headers = [rows[index][1] for index in header]
-    first = next((cells for _, cells in rows[start:] if is_data(cells)), ["0"])
+    width = len(titles)
+    known = [index for index, title in enumerate(titles) if heading(title).meaning]
+
+    def is_row(cells: list[str]) -> bool:
+        """Where a label comes first, it is enough that half of the known columns have numbers."""
+        if is_data(cells):
+            return True
+        if len(cells) != width or 0 in known or COMMENT.match(cells[0]) or "=" in "".join(cells):
+            return False
+        return 2 * sum(is_number(cells[index]) for index in known) >= len(known) > 1
+
+    first = next((cells for _, cells in rows[start:] if is_row(cells)), ["0"])
     has_labels = not is_value(first[0])
     body = Body([], np.empty(0), [""], [], [])
     zones: list[int] = []
@@ -115,7 +126,7 @@ def sorted_rows(
     has_station = False  # likewise
     for index, row in enumerate(rows):
         number, cells = row
-        if index < start or not is_data(cells):
+        if index < start or not is_row(cells):
             text = text_of(row, lines)
             is_station = _is_station_title(cells, text)
             is_quiet = COMMENT.match(cells[0]) or cells in headers or is_rule(text)

@@ -72,7 +72,7 @@ def plain_table(
         above = [text_of(row, lines) for row in rows[: min(start, _ROWS_SEARCHED)]]
         width = len(rows[start][1]) if rows[start:] else 0
         titles = headless.numbered_titles(source, above if is_numbered else [], width)
-    body = sorted_rows(rows, lines, start, header, len(titles))
+    body = sorted_rows(rows, lines, start, header, titles)
     if not best and is_numbered:
         headless.check_one_kind_of_block(source, body)
         if readings and any(titles[int(n) - 1 :][:1] == [f"#{n}"] for n in source.columns.values()):
@@ -164,10 +164,11 @@ def _of_unknown_names(rows: list[Row], lines: Sequence[str], is_spaced: bool) ->
         splits = _splits([cell.lstrip("#").strip() for cell in cells], line, is_spaced)
         titles = next((each for each, _ in splits if len(each) == width), [])
         is_prose = is_spaced and _PROSE.intersection(" ".join(titles).lower().split()) - {"in"}
-        if is_prose or any(not e or heading(e).meaning or is_number(e) for e in titles):
+        if is_prose or any(heading(each).meaning or is_number(each) for each in titles):
             break
-        found = _Reading(index, titles, 0, False, width, True) if titles else found
-        if not any(is_unit(each.strip("[]()")) for each in titles):  # else the names are above
+        if 2 * sum(map(bool, titles)) > width:
+            found = _Reading(index, titles, 0, False, width, True)
+        if not any(is_unit(each.strip("[]()")) or each == "-" for each in titles):  # names above
             break
     return found
 
