@@ -14,6 +14,8 @@ _APART = 4
 """Stations lie so many times further from each other than any is wide."""
 _READINGS = 3
 """At a typical station, at least."""
+_TINY = 2e-5
+"""Of the mesh's extent. No profile is so short, so a station of that width may even creep."""
 _REVERSALS = 0.4
 """Noise turns back after two moves in three, and a drift after one in two. A sweep seldom does."""
 
@@ -45,7 +47,8 @@ def at_stations(points: np.ndarray, visits: np.ndarray, mesh_size: float) -> np.
         width = 2 * np.abs(offsets).max()
         spacing = KDTree(centres).query(centres, k=[2])[0].min()
         is_tight = width <= min(2 * widest, spacing / _APART)
-        if is_tight and _is_erratic(offsets[visits], stations[visits]):
+        is_tiny = width < _TINY * mesh_size
+        if is_tight and (is_tiny or _is_erratic(offsets[visits], stations[visits])):
             settled = np.where(np.isnan(points), np.nan, centres[stations])
     return settled
 

@@ -108,6 +108,9 @@ def _results_agree(folder: RunFolder, probes: Probes) -> bool:
         return False
     if not np.allclose(np.column_stack([before[x] for x in "xyz"]), probes.measured.points):
         return False
+    shared = (folder.read("summary.json") or {}).get("shared_errors")
+    if shared and len(shared) != len(probes.shared):  # its profiles were told apart otherwise
+        return False
     data = probes.data
     if baseline := folder.work.result(BASELINE):  # its wandering may have been added
         widened = np.hypot(data.sigma, baseline.probe_error)
@@ -117,9 +120,9 @@ def _results_agree(folder: RunFolder, probes: Probes) -> bool:
 
 
 def _are_same(before: np.ndarray, now: np.ndarray, probes: Probes) -> bool:
-    return before.shape == now.shape and bool(
-        (abs(before - now) <= _SAME * probes.data.sigma).all()
-    )
+    if before.shape != now.shape:
+        return False
+    return bool((np.abs(before - now) <= _SAME * probes.data.sigma).all())
 
 
 def _began(folder: RunFolder) -> str:

@@ -43,7 +43,7 @@ seed = 0
 # What the case implies. To change one, uncomment it and choose from
 # "fixed", "zero-gradient", "fixed-and-zero-gradient" and "free".
 [prior.boundaries]
-{boundaries}{unknowns}
+{boundaries}{unknowns}{notes}
 [observations]
 {observations}# drop_outside = true  # leave out probes inside solids
 {files}{quantities}
@@ -155,6 +155,7 @@ def study_text(draft: Draft) -> str:
         unknowns="".join(
             f"\n[{title}]\n{_lines(title, keys)}" for title, keys in _tables(draft, sigma).items()
         ),
+        notes="" if draft.predicted_from else _comments(rules.inflow_notes(case), "\n# "),
         observations=("" if files else _NO_FILE)
         + _lines("observations", files[0] | errors if len(files) == 1 else errors),
         files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
@@ -163,6 +164,10 @@ def study_text(draft: Draft) -> str:
         method=_method(settings, case, obstacles),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
+
+
+def _comments(sentences: list[str], start: str) -> str:
+    return "".join(f"{start}{quoted(each)[1:-1]}\n" for each in sentences)
 
 
 def _boundaries(case: Case) -> str:
@@ -264,5 +269,5 @@ def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
     if not obstacles:
         limit = rules.linear_memory_limit(case.mesh)
         return _LINEARISED.format(memory=_lines("inversion", {"linear_memory_gb": limit}))
-    reasons = "".join(f"#   {quoted(fault)[1:-1]}\n" for fault in obstacles)
+    reasons = _comments(obstacles, "#   ")
     return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)

@@ -76,11 +76,9 @@ def _as_declared(
     found = dict(chosen)
     free = [each for each in candidates(source, table) if each not in chosen.values()]
     for name, line in source.read.items():
-        if (
-            name not in (*chosen, *constants)
-            and (own := _chosen(source, table, line.column)) in free
-        ):
-            found[name] = own
+        column = None if name in (*chosen, *constants) else _chosen(source, table, line.column)
+        if column and column in free:
+            found[name] = column
     notes = Account(source.path)
     with suppress(InputError):  # what could not be guessed has been declared
         guessed = _guessed(source, table, wanted, constants, chosen, notes)

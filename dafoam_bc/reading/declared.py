@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dafoam_bc.errors import InputError, printable
+from dafoam_bc.errors import InputError
+from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.reading.compass import BEARING
 from dafoam_bc.reading.spare import unit_columns
 from dafoam_bc.reading.tables import units
@@ -52,17 +53,20 @@ def declare(
     for name, column in found.items():
         own = column.heading
         line = None if name in source.columns else source.read.get(name)
-        is_loose = name not in source.columns and (own.loose or own.meaning != name)
-        is_loose &= name != BEARING  # of which a remark says more
+        may_be_power = name == "Cp" and bool(found.keys() & set(VELOCITY))
+        is_loose = own.loose or own.meaning != name or may_be_power
+        is_loose &= name not in (*source.columns, BEARING)  # a remark says more of a bearing
         assumed = set(line.assumed if line else [NAME] if is_loose else [])
         unit = own.unit
         for other, given, is_named in unit_columns(source, table, rows, name, column, spare):
+            used.append(other)
+            if line and line.unit and not is_named:
+                continue  # whose unit it is was a guess, which the study has settled
             if not units.says_nothing(unit) and not _are_same(unit, given):
                 raise _two_units(source, column, unit, f"{given} by the column '{other.title}'")
             if not (unit or is_named or line):
                 assumed.add(UNIT)
             unit = given
-            used.append(other)
         if line and line.unit:
             is_as_written = line.column == column.title and unit == own.unit
             if is_as_written or not unit or _are_same(unit, line.unit):
@@ -87,7 +91,7 @@ def warn_of_assumptions(source: DataFile, account: Account) -> None:
     if not doubts:
         return
     shown = {name: each for name, each in account.read.items() if each.assumed or not source.read}
-    lines = "".join(f"\n  {printable(each.line(name))}" for name, each in shown.items())
+    lines = "".join(f"\n  {each.line(name)}" for name, each in shown.items())
     cure = "Check this in the study" if source.read else "To settle it, put this beside `file`"
     account.warnings.append(
         f"{' '.join(doubts)} {cure}, correct it if need be, and strike out `assumed`:{lines}"
@@ -95,11 +99,12 @@ def warn_of_assumptions(source: DataFile, account: Account) -> None:
 
 
 def _doubt(source: DataFile, name: str, declared: Declared, what: str) -> str:
-    column = printable(f"'{declared.column}'")
+    column = repr(key) if isinstance(key := declared.column, str) else f"column {key}"
     if name in MARKS:
         return f"Rows where {column} is not zero are assumed to be {name}."
     if what == NAME:
-        return f"{column} is assumed to be {name}."
+        meaning = "a pressure coefficient, and no rotor's power" if name == "Cp" else name
+        return f"{column} is assumed to be {meaning}."
     text = f"The unit of {column} is assumed to be {declared.unit}."
     if declared.unit != units.KINEMATIC:
         return text

@@ -15,7 +15,7 @@ _LEAST_RUN = 3
 _SAME = 0.01
 """Of a column's largest value: how far rounding may part it from itself in another unit."""
 _OF_A_RIG = re.compile(
-    r"(?:mean|avg)?(?:c[dlqt]|tsr|lambda|λ)(?:mean|avg)?|.*(?:power|torque|thrust).*"
+    r"(?:mean|avg)?(?:c[dlqt]|tsr|lambda|λ)(?:mean|avg)?|.*(?:power|torque|thrust|rotor|rpm|speedratio).*"
 )
 _SEEN_ON_WALLS = (*ON_WALLS, *units.FOAM_SHEAR, *units.COEFFICIENTS)
 

@@ -32,15 +32,18 @@ def unit_columns(
 ) -> Iterator[tuple[Column, str, bool]]:
     """Those that give the unit of `column`, our `name`; with it, and whether they name the column.
 
-    `Height_Units` does so for `Height`. One such as `unit` is for all that it can be a unit of.
+    `Height_Units` does so for `Height`. One such as `unit` is for all that it can be a unit of
+    or, if there are several, for the column on its left.
     """
     stems = {each.stem for each in table.columns}
-    for other in (each for each in spare if table.rows and _UNIT.search(bare(each.title))):
+    others = [each for each in spare if table.rows and _UNIT.search(bare(each.title))]
+    is_paired = sum(bool(re.fullmatch(r"units?\d*", each.stem)) for each in others) > 1
+    for other in others:
         subject = _UNIT.sub("", bare(other.title)).strip("()[]")
         given = _words(table, other, rows)
-        is_named = subject == column.stem
+        is_named = subject == column.stem or (is_paired and other.index == column.index + 1)
         suits = any(units.measures(name.removeprefix("sigma_"), each) for each in given)
-        is_open = subject not in stems - {""} and not column.heading.unit
+        is_open = subject not in stems - {""} and not (column.heading.unit or is_paired)
         if not given or not (is_named or (suits and is_open)):
             continue
         if len(set(map(units.unit_key, given))) > 1:

@@ -141,11 +141,12 @@ def test_a_rotors_power_coefficient_is_no_pressure_unless_the_study_says_so(in_d
     [
         "%Room Temperature [K],Traverse Axis 1 [m],Traverse Axis 2 [m],Scanner Channel 4 [Pa]",
         "Logger 7\nRoom,Axis A,Axis B,Channel\nK,m,m,Pa",
+        "%Room [K],x [m],Axis B [m],Channel [Pa]\n%rig 4\n%logger 7",
     ],
 )
 def test_columns_that_are_chosen_by_number_keep_the_units_of_unknown_headings(in_duct, header):
     text = header + "\n" + (FILES / "logger_units_by_number.csv").read_text().split("\n", 1)[1]
-    with pytest.raises(InputError, match="none of the headings .'Room.* is known"):
+    with pytest.raises(InputError, match="too few of the headings .'Room.* are known"):
         in_duct(text)
     taps = in_duct(text, "columns = { x = 2, y = 3, p_wall = 4 }\ndensity = 1.2").values
     assert (taps.min(), taps.max()) == pytest.approx((0.0125, 0.1144), abs=5e-5)

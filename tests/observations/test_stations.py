@@ -30,6 +30,11 @@ def test_short_profiles_far_apart_keep_their_points(sweeps, steps):
     assert (settled(points) == points).all()
 
 
+def test_a_position_that_creeps_by_microns_is_one_station():
+    points = np.repeat(STATIONS, 20, axis=0) + np.outer(np.arange(80), [0, 1e-6, 0])
+    assert len(np.unique(settled(points), axis=0)) == 4
+
+
 def test_scattered_points_keep_their_places():
     points = np.random.default_rng(0).random((3000, 3)) * [3, 0.5, 0]
     assert (settled(points) == points).all()

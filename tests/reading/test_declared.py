@@ -58,12 +58,14 @@ def test_a_pressure_with_no_unit_is_warned_of_with_the_line_that_makes_it_pascal
         ("p", "scale = { p = 0.8 }", None),
         ("tau_x", "", "The unit of 'tau_x' is assumed to be m2/s2"),
         ("u [-]", "", "The unit of 'u [-]' is assumed to be m/s"),
+        ("u,Cp", SPEED, "'Cp' is assumed to be a pressure coefficient"),
+        ("Cp", SPEED, None),
         ("wind speed", "", "'wind speed' is assumed to be Umag"),
         ("wind speed", 'columns = { Umag = "wind speed" }', None),
     ],
 )
 def test_what_counts_as_assumed(in_duct, caplog, header, keys, assumed):
-    in_duct(f"x,y,{header}\n1,0,2\n", keys)
+    in_duct(f"x,y,{header}\n1,0{',2' * len(header.split(','))}\n", keys)
     assert assumed in caplog.text if assumed else "is assumed" not in caplog.text
 
 
@@ -122,7 +124,7 @@ def test_init_writes_any_heading_as_text_and_check_repeats_what_it_assumed(study
     assert line in said and line in cli("check", cwd=study)
 
 
-@pytest.mark.parametrize("text", ['a"b', "a\\b", "it's\n[x]", "\x7f\x00\t", "µ ū 😀 #"])
+@pytest.mark.parametrize("text", ['a"b', "a\\b", "it's\n[x]", "\x7f\x00\t\x9b\xa0", "µ ū 😀 #"])
 def test_a_line_is_toml_whatever_the_heading(text):
     line = Declared(text, text, ["name"]).line("Ux")
     assert tomllib.loads(line)["read"]["Ux"] == {"column": text, "unit": text, "assumed": ["name"]}

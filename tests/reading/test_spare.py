@@ -13,6 +13,17 @@ def test_heights_in_feet_by_a_column_of_units(in_duct, caplog):
     assert "WARNING" not in caplog.text
 
 
+def test_each_of_several_columns_called_unit_is_for_the_one_before_it(in_duct):
+    measured = in_duct("x,unit,y,unit,u,unit\n1000,mm,10,cm,7.2,km/h\n")
+    assert [*measured.points[0, :2], *measured.values] == pytest.approx([1, 0.1, 2])
+
+
+def test_the_study_settles_whose_unit_a_lone_column_of_units_is(in_duct):
+    keys = 'read.x = { column = "x", unit = "m" }\nread.Ux.column = "u"'
+    measured = in_duct("x,y,units,u\n1,1,ft,2\n", keys)
+    assert measured.points[0, :2] == pytest.approx([1, 0.3048])
+
+
 def test_a_row_that_is_mostly_words_is_still_a_row(in_duct):
     text = "Mast,x,y,u,u unit,site,by\nA,1,0.1,2,m/s,north,me\nB,{},0.2,2.1,m/s,north,me\n"
     assert in_duct(text.format(1)).values.tolist() == [2, 2.1]

@@ -121,7 +121,7 @@ def _hdf5(path: Path, stream: io.BytesIO) -> Iterator[tuple[str, Stored]]:
     with h5py.File(stream) as file:
         items: dict[str, Any] = {}
         file.visititems(lambda name, item: items.update({name: item}))
-        items |= dict(_linked_positions(file, items))
+        items |= dict(_linked(file, items))
         sets = {
             name: each
             for name, each in items.items()
@@ -156,8 +156,8 @@ def _hdf5(path: Path, stream: io.BytesIO) -> Iterator[tuple[str, Stored]]:
                 yield from _unpacked(name, each[()])
 
 
-def _linked_positions(file: Any, items: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Coordinates that a group has by a link within the file: alone, or in a group of theirs."""
+def _linked(file: Any, items: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """What groups have by links within the file, but for values that are known by another name."""
     import h5py
 
     groups = [("", file), *((f"{n}/", e) for n, e in items.items() if isinstance(e, h5py.Group))]
@@ -168,8 +168,10 @@ def _linked_positions(file: Any, items: Mapping[str, Any]) -> Iterator[tuple[str
             target = group.get(name)
             if isinstance(target, h5py.Group) and prefix[:-1] in ("", *items):
                 groups.append((f"{prefix}{name}/", target))
-            elif heading(name).meaning in COORDINATES and target in items.values():
-                yield prefix + name, target
+            elif meaning := heading(name).meaning:
+                own = [key.rpartition("/")[2] for key, each in items.items() if each == target]
+                if own and (meaning in COORDINATES or not heading(own[0]).meaning):
+                    yield prefix + name, target
 
 
 def _described(raw: np.ndarray, attributes: Mapping[str, Any], axes: tuple[str, ...]) -> Stored:

@@ -59,7 +59,7 @@ def plain_table(
     readings = list(_readings(source, rows, lines, is_spaced))
     best = _best_reading(source, readings, rows, is_numbered)
     if is_numbered and not readings:
-        best = _of_unknown_names(rows, lines, is_spaced)
+        best = _of_unknown_names(source, rows, lines, is_spaced)
     if not source.columns and (best is None or best.score < 2):
         headless.check_no_grid(source, rows[:_ROWS_SEARCHED])
     remarks = []
@@ -81,7 +81,9 @@ def plain_table(
         titles = headless.titles_of_profiles(source, body) or []
         if not titles:
             raise InputError(
-                _no_header(source, readings, rows, body, _of_unknown_names(rows, lines, is_spaced))
+                _no_header(
+                    source, readings, rows, body, _of_unknown_names(source, rows, lines, is_spaced)
+                )
             )
     if not body.rows:
         raise InputError(f"{source.path} has no rows of numbers under its header. Add some.")
@@ -153,22 +155,34 @@ def _readings(
             yield _Reading(index, titles, score, is_comment, most, fits or not most)
 
 
-def _of_unknown_names(rows: list[Row], lines: Sequence[str], is_spaced: bool) -> _Reading | None:
-    """A line just above the numbers with a heading for each column, though we know none of them."""
+def _of_unknown_names(
+    source: DataFile, rows: list[Row], lines: Sequence[str], is_spaced: bool
+) -> _Reading | None:
+    """A line with a heading for each column, too few of which we know to tell it by them.
+
+    It stands just above the numbers or their units, or else has units itself.
+    """
     start = next((i for i, (_, cells) in enumerate(rows[:_ROWS_SEARCHED]) if is_data(cells)), 0)
+    width = _widths_below(rows, start - 1)[0]
     found = None
-    for index in reversed(range(max(start - 2, 0), start)):
+    for index in reversed(range(start)):
         number, cells = rows[index]
         line = lines[number - 1][:_LONGEST_HEADER] if lines else ""
-        width = _widths_below(rows, index)[0]
         splits = _splits([cell.lstrip("#").strip() for cell in cells], line, is_spaced)
         titles = next((each for each, _ in splits if len(each) == width), [])
         is_prose = is_spaced and _PROSE.intersection(" ".join(titles).lower().split()) - {"in"}
-        if is_prose or any(heading(each).meaning or is_number(each) for each in titles):
-            break
-        if 2 * sum(map(bool, titles)) > width:
-            found = _Reading(index, titles, 0, False, width, True)
-        if not any(is_unit(each.strip("[]()")) or each == "-" for each in titles):  # names above
+        is_placed = (
+            index == start - 1 or found or any(is_unit(heading(t).unit or "") for t in titles)
+        )
+        if is_prose or not is_placed or 2 * sum(map(bool, titles)) <= width:
+            continue
+        # A study that numbers its columns has chosen them, so no other may be taken by its name.
+        titles = [
+            f"#{n}" if heading(title).meaning and n not in source.columns.values() else title
+            for n, title in enumerate(titles, 1)
+        ]
+        found = _Reading(index, titles, 0, False, width, True)
+        if not any(is_unit(each.strip("[]()")) or each == "-" for each in titles):
             break
     return found
 
@@ -294,8 +308,8 @@ def _no_header(
         )
     if unknown:
         return (
-            f"{source.path}, row {rows[unknown.index][0]}: none of the headings {unknown.titles} "
-            f"is known. By heading or by number, {cure}"
+            f"{source.path}, row {rows[unknown.index][0]}: too few of the headings "
+            f"{unknown.titles} are known. By heading or by number, {cure}"
         )
     first = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), 0)
     above = f" Above its numbers it has {rows[first - 1][1][:30]}." if first else ""

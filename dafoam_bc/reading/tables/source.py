@@ -223,8 +223,9 @@ class Account:
 
 
 def quoted(text: object) -> str:
-    """Write text, a number or a list as TOML."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+    """Write text, a number or a list as TOML, on one line that is safe for a terminal."""
+    written = json.dumps(text, ensure_ascii=False)
+    return "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in written)
 
 
 def some(items: Sequence[object], most: int = 6) -> str:
