@@ -69,15 +69,20 @@ def for_program(program: Path, environment: Environment) -> Environment:
     return environment
 
 
-def require_one_version(version: str, location: str, project: Path | None, origin: object) -> None:
-    """Refuse a program of openfoam.com whose `project` folder is that of another release."""
+def is_of_another_version(project: Path | None, version: str) -> bool:
+    """Whether a project's files are seen not to be those of this release of openfoam.com."""
+    release = version.removeprefix("v")
     theirs = version_of(project) if project else ""
-    ours = version.removeprefix("v")
-    are_releases = all(re.fullmatch(r"\d{4}", each) for each in (ours, theirs))
-    if are_releases and ours != theirs and project != _own_project(Path(location)):
+    return bool(re.fullmatch(r"\d{4}", release)) and theirs not in ("", release)
+
+
+def require_one_version(version: str, program: Path, project: Path | None, origin: object) -> None:
+    """Refuse a program whose `project` folder is another version's."""
+    if project and is_of_another_version(project, version) and project != _own_project(program):
         raise InputError(
-            f"{origin} leads to the files of OpenFOAM v{theirs}, in {project}, but {location} is "
-            f"v{ours}. Under [openfoam] in the study, name the `bashrc` of a complete installation."
+            f"{origin} leads to the files of OpenFOAM {version_of(project)}, in {project}, but "
+            f"{program} is {version}. Under [openfoam] in the study, name the `bashrc` of a "
+            "complete installation."
         )
 
 

@@ -267,9 +267,11 @@ def _installation(script: Path | None, prefix: tuple[str, ...], base: Environmen
         raise _TooOld(f"{location} is OpenFOAM {named[1]}, from openfoam.org, which is too old")
     if not match:
         raise _NotFound(answer)
-    if not prefix:
-        project = environments.project_of(script, environment)
-        environments.require_one_version(match[1], location, project, script or "PATH")
+    project = environments.project_of(script, environment)
+    if solver and not prefix:
+        environments.require_one_version(match[1], solver, project, script or "PATH")
+    elif solver and environments.is_of_another_version(project, match[1]):
+        environment = environments.for_program(solver, environment)
 
     mpirun = paths.get("mpirun") or _paths(environment).get("mpirun")
     return Installation(

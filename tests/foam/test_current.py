@@ -1,7 +1,7 @@
 """Whole runs on conda-forge's v2412, as users get it, with every unknown that `init` proposes."""
 
-import os
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -75,14 +75,15 @@ def test_the_systems_version_takes_neither_the_files_nor_the_mpi_of_another(monk
     (tmp_path / "mpirun").symlink_to(CONDA / "bin/mpirun")
     foam = found(monkeypatch, PATH=f"{tmp_path}:/usr/bin:/bin", WM_PROJECT_DIR=str(CONDA))
     assert (foam.version, foam.environment["WM_PROJECT_DIR"]) == ("1912", DEBIAN)
-    assert os.path.samefile(foam.mpirun, "/usr/bin/mpirun")  # noqa: PTH121
+    assert Path(foam.mpirun).samefile("/usr/bin/mpirun")
+    assert found(monkeypatch, prefix=("env",)).environment["WM_PROJECT_DIR"] == DEBIAN
 
 
 def test_a_bashrc_that_brings_no_solver_does_not_select_another_versions(monkeypatch, tmp_path):
     (tmp_path / "etc").mkdir()
     shutil.copy(CONDA / "etc/controlDict", tmp_path / "etc")
     (tmp_path / "etc/bashrc").touch()
-    with pytest.raises(InputError, match="files of OpenFOAM v2412.*simpleFoam is v1912"):
+    with pytest.raises(InputError, match="files of OpenFOAM 2412.*simpleFoam is 1912"):
         found(monkeypatch, tmp_path / "etc/bashrc")
 
 
