@@ -182,3 +182,10 @@ def test_members_get_the_users_mpi_settings_and_not_the_launchers(monkeypatch):
 def test_no_program_is_waited_for_without_end(foam, tmp_path, script):
     with pytest.raises(RunError, match="sh hung on this case"):
         foam.run(["sh", "-c", script], tmp_path, "case", patience=0.2)
+
+
+def test_a_failure_on_a_full_disk_is_not_blamed_on_the_case(foam, tmp_path, monkeypatch):
+    full = shutil.disk_usage(tmp_path)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
+    with pytest.raises(OSError, match="No space left"):
+        foam.run(["simpleFoam"], tmp_path, "case")

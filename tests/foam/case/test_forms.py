@@ -8,7 +8,7 @@ import pytest
 
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
-from dafoam_bc.foam.equations.patch_rules import given_velocities
+from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.foam.equations.schemes import own_relaxation
 from dafoam_bc.foam.solve.freezing import freeze
 from dafoam_bc.foam.solve.frozen import FrozenCase

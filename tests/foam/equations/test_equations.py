@@ -9,7 +9,7 @@ from benchmarks.differences import Reference
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
-from dafoam_bc.foam.equations.patch_rules import given_velocities
+from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.foam.equations.schemes import read_schemes
 from dafoam_bc.foam.io.dictionaries import header
 from dafoam_bc.foam.io.zones import read_set, read_zones
