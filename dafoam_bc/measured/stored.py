@@ -16,7 +16,7 @@ _ARRAYS = ("points", "kinds", "values", "sigma", "rows")
 _OF_ACCOUNT = ("format", "titles", "unused", "left_out", "remarks", "warnings", "is_relative")
 
 
-def write_measurements(path: Path, checked: Checked) -> None:
+def store_measurements(path: Path, checked: Checked) -> None:
     """The arrays of the first file are `0.values` and so on. Paths are left out, as files move."""
     arrays: dict[str, Any] = {"assumed_sigmas": checked.assumed_sigmas}
     for number, file in enumerate(checked.files):

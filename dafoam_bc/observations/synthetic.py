@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.files import write_text
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 
@@ -30,7 +31,8 @@ def synthetic(
 def write_measurements(path: Path, measured: Measurements) -> None:
     """Write a CSV file with a row for each value."""
     kinds = list(dict.fromkeys(measured.kinds))
-    lines = [",".join(["x", "y", "z", *kinds, "sigma"])]
+    titles = [f"{kind} [m2/s2]" if kind in (*PRESSURES, *SHEAR) else kind for kind in kinds]
+    lines = [",".join(["x", "y", "z", *titles, "sigma"])]
     for point, kind, value, sigma in zip(
         measured.points, measured.kinds, measured.values, measured.sigma, strict=True
     ):

@@ -17,7 +17,7 @@ from dafoam_bc.inversion.method import State
 from dafoam_bc.measured.loaded import Checked
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader
-from dafoam_bc.measured.stored import write_measurements
+from dafoam_bc.measured.stored import store_measurements
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.workspace import Workspace
@@ -67,7 +67,7 @@ def adopt_measurements(
     elif fitted.newly_read and not _reads_as_before(folder, fitted.probes, cells):
         _set_aside(folder, reopens)
     if fitted.newly_read:
-        write_measurements(folder / MEASUREMENTS, fitted.newly_read)
+        store_measurements(folder / MEASUREMENTS, fitted.newly_read)
     if (folder / "state.npz").exists() or not (before := Checkpoint.read(folder, START)):
         return None
     log.warning(
