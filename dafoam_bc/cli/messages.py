@@ -161,6 +161,10 @@ def show_result(summary: Summary, folder: Path) -> None:
     for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
         if misfit and misfit.baseline is not None:
             rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
+    if held_out := summary.held_out:
+        rows.append(("held out, inside the 90% band", "", f"{held_out.within_90_percent_band:.0%}"))
+        if held_out.over_kriging is not None:
+            rows.append(("held out, error over kriging's", "", f"{held_out.over_kriging:.2g}"))
     for name, each in (summary.leave_one_out or {}).items():
         rows.append(
             (f"a {name} left out, in sigmas", f"{each.baseline:.3g}", f"{each.posterior:.3g}")

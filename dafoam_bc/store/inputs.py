@@ -104,6 +104,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
             "tune": settings.execution.tune,
             "widen": settings.inversion.widen,
             "robust": settings.inversion.robust,
+            "learn_scales": settings.inversion.learn_scales,
         }
     return inputs
 
