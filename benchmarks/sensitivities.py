@@ -20,8 +20,8 @@ from dafoam_bc.forward.algebra import Algebra
 from dafoam_bc.linear_flow.coarsening import merged_groups
 from dafoam_bc.linear_flow.systems import Iterative
 from dafoam_bc.mesh.flow import Flow, relative_difference
-from dafoam_bc.proposal.rules import NUT_SIGMA
 from dafoam_bc.unknowns.case_prior import build_prior
+from dafoam_bc.unknowns.scales import START
 
 ROOT = Path("runs/sensitivities").absolute()
 DEMOS = ["channel", "hills"]
@@ -61,7 +61,7 @@ def differences(folder: Path) -> dict[str, np.ndarray]:
         with tempfile.TemporaryDirectory() as scratch:
             case = Case.stage(folder / "case", Path(scratch, "case"), find_openfoam())
             reference = Reference(case, Path(scratch, "frozen"))
-            prior = build_prior(case, PriorSettings(kernel="local", sigma=NUT_SIGMA).options()).root
+            prior = build_prior(case, PriorSettings(kernel="local", sigma=START.nut).options()).root
             direction = prior.apply(
                 np.random.default_rng(0).standard_normal((1, len(prior.variances)))
             )[0]

@@ -113,6 +113,8 @@ def assert_same_results(old, new):
     tables = [(each / "run/predictions.csv").read_text().replace('"', "") for each in (old, new)]
     assert tables[0] == tables[1]
     for path in old.glob("run/posterior/[0-9]*/[a-zU]*"):
+        if path.name in ("k", "omega"):  # the release wrote nut and 1 there
+            continue
         if path.name in ("UMean", "UStd"):  # the release gave them the wrong conditions on walls
             ours, theirs = (Field.read(each / path.relative_to(old)) for each in (new, old))
             np.testing.assert_array_equal(ours.lists[0], theirs.lists[0])

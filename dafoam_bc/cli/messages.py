@@ -12,7 +12,7 @@ import numpy as np
 from dafoam_bc.cli.ticker import duration
 from dafoam_bc.errors import InputError, printable
 from dafoam_bc.inversion.method import QUICKEST_METHOD
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, UNITS
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.reading.tables.source import Account
 from dafoam_bc.reading.tables.units import FOAM_SHEAR
@@ -115,7 +115,7 @@ def _contents(account: Account, measured: Measurements) -> Iterator[tuple[str, .
             titles.get(name, ""),
             f"{len(own):,}",
             *(f"{f(own.values):.4g}" for f in (np.min, np.max)),
-            "m/s" if kind in VELOCITY else "m2/s2",
+            UNITS[kind],
             sigmas + (f", from {origin}" if origin else ""),
         )
 

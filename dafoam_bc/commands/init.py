@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -170,7 +171,8 @@ def _write_down_columns(files: list[dict[str, Any]], settings: Settings, prober:
     """Add `read` to the keys of each file that can be read. The others' faults come later."""
     for keys, file in zip(files, settings.observations.all_files, strict=True):
         with suppress(InputError):
-            read = first_reading(Reader(settings).source(file), prober.defaults, Faults()).read
+            source = replace(Reader(settings).source(file), is_proposed=True)
+            read = first_reading(source, prober.defaults, Faults()).read
             keys["read"] = {
                 name: e._asdict() | {"assumed": [*e.assumed]} for name, e in read.items()
             }

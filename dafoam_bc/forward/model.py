@@ -19,7 +19,6 @@ from dafoam_bc.forward.tally import SolverStatistics, Tally
 from dafoam_bc.forward.tuning import Tuning
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.prior.root import Modes
 
 _WILD = "its predictions were wildly far from the other members'"
 _FAILED_STEPS = 2
@@ -75,7 +74,7 @@ class FoamModel:
 
     @property
     def has_modes(self) -> bool:
-        return not self.linear or isinstance(self.linear.unknowns.nut.root, Modes)
+        return not self.linear or self.linear.unknowns.is_modal
 
     @property
     def title(self) -> str:

@@ -167,11 +167,6 @@ class Data:
         own = V[: self.shared.shape[1]]
         return gaps @ E @ (V / g) @ own.T, own**2 @ (1 / g)
 
-    def precision(self) -> tuple[sparse.csr_array, np.ndarray]:
-        """Give R^-1 as N - P P', with N (K, K) the noise's own inverse and P (K, errors)."""
-        E, g, V = self._shared_parts
-        return sparse.csr_array(self.root.T @ self.root), (self.root.T @ E) @ (V / np.sqrt(g))
-
     @cached_property
     def root(self) -> sparse.csr_array | np.ndarray:
         """The matrix (K, K) that whitens the noise alone."""

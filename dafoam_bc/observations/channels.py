@@ -34,6 +34,10 @@ class Conditions:
     boundary_nut: FaceFactors | None = None
     discrepancy: np.ndarray | None = None
 
+    def k_of(self, baseline: np.ndarray) -> np.ndarray:
+        """The k (cells,) that readings see, for the `baseline`'s."""
+        return np.asarray(self.energy * baseline * (1 if self.k is None else self.k))
+
     def seen(self, flow: Flow) -> Flow:
         """The flow that readings see, where this one was solved."""
         if self.discrepancy is None:

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.observations.kinds import SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import SHEAR, TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.observations.operator import K_IN_SPEED
 from dafoam_bc.observations.prober import Prober
 
 _SAME_WALL = 0.7
@@ -69,6 +70,10 @@ class Jumps:
             unique, which = np.unique(points[these], axis=0, return_inverse=True)
             jumps = jumps_between(_with_size(self.flow.U), *self._pairs)
             found[these] = chosen(read(prober.scalar(unique), jumps)[:, which], VELOCITY, these)
+        for kind in set(kinds) & set(TURBULENCE):
+            these = kinds == kind
+            jumps = jumps_between(self._turbulence(kind), *self._pairs)
+            found[these] = read(prober.scalar(points[these]), jumps)
         if (these := kinds == "p").any():
             jumps = read(prober.scalar(points[these]), self.in_cells.p)
             found[these] = np.hypot(jumps, prober.turbulent_pressure(points[these]))
@@ -81,6 +86,14 @@ class Jumps:
             jumps = read(weights.tocsr()[:, faces], self.of_friction(faces))
             found[these] = chosen(jumps, SHEAR, these)
         return found
+
+    def _turbulence(self, kind: str) -> np.ndarray:
+        """k or the intensity, (cells,). That is over the mean speed, to stay finite at rest."""
+        k = self._prober.k
+        if kind == "k":
+            return k
+        squares = np.sum(self.flow.U**2, axis=1) + K_IN_SPEED * k
+        return np.asarray(np.sqrt(2 * k / 3 / np.where(squares > 0, squares, 1)))
 
     def of_friction(self, faces: np.ndarray) -> np.ndarray:
         """In the stress and its size, (faces, 4), between wall faces whose cells are neighbours."""

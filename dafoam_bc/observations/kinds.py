@@ -8,6 +8,8 @@ TURBULENCE = ("k", "TI")
 """The turbulent kinetic energy, and the intensity: sqrt(2k/3) over the speed at that point."""
 MAGNITUDES = (VELOCITY[3], SHEAR[3])
 ON_WALLS = ("p_wall", *SHEAR)
-KINDS = (*VELOCITY, *PRESSURES, *SHEAR)
+KINDS = (*VELOCITY, *PRESSURES, *SHEAR, *TURBULENCE)
+NEVER_NEGATIVE = (*MAGNITUDES, *TURBULENCE)
+UNITS = dict.fromkeys(KINDS, "m2/s2") | dict.fromkeys(VELOCITY, "m/s") | {"TI": ""}
 VECTOR, SCALAR = "vector", "scalar"
 """What an instrument averages over time before it gives a speed: the velocity, or its size."""

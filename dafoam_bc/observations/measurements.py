@@ -77,7 +77,7 @@ class Measurements:
     def full_scale(self) -> np.ndarray:
         """For each value, the size of those like it: the top speed or stress, or p's range."""
         sizes = self.usual_sigma(1, 0)
-        for family in (VELOCITY, PRESSURES, SHEAR):
+        for family in (VELOCITY, PRESSURES, SHEAR, ("k",), ("TI",)):
             if (these := np.isin(self.kinds, family)).any():
                 low, high = np.quantile(self.values[these], [1 - _TOP, _TOP])
                 spread = high - low if family == PRESSURES else 0

@@ -45,8 +45,7 @@ def _of_the_prior(wanted: InversionSettings, unknowns: Unknowns) -> Iterator[Ter
             scale = Scale(name, LEAST_FACTOR, _MOST_FACTOR, _SPREAD)
         elif wanted.widen and not wanted.learn_scales:
             scale = Scale(PRIOR, highest=_MOST_FACTOR)
-        title = getattr(unknowns, "titles", {}).get(name, name)
-        yield Term(title=title, scale=scale, coefficients=share)
+        yield Term(title=unknowns.titles[name], scale=scale, coefficients=share)
 
 
 def _of_the_noise(wanted: InversionSettings, probes: Probes, files: np.ndarray) -> Iterator[Term]:

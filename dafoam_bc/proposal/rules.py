@@ -30,16 +30,13 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
 from dafoam_bc.store.carried import Carried
-from dafoam_bc.unknowns.inflow import Inflow, turning_axes
+from dafoam_bc.unknowns.inflow import turning_axes
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
+from dafoam_bc.unknowns.scales import START
 from dafoam_bc.verdict.transfer import LEAST_LIKENESS, about_suitability
 
-NUT_SIGMA = 0.5
-"""Beside a stress correction, nut need not make up for errors that it cannot describe."""
 _LARGEST_SIGMA = 1.0
 """Linear bands mean little beyond it."""
-MESH_ERROR = 0.3
-"""A value that may lie anywhere within one jump between cells is off by 1 / sqrt(12) of it."""
 _METERED = 0.02
 """A flow that is driven to a bulk speed is known by its flow rate, so as well as a meter reads."""
 _ANGLE_SIGMA = 0.5
@@ -73,7 +70,7 @@ def modal_prior(case: Case) -> dict[str, Any]:
     proposal = propose(case)
     return {
         "kernel": "squared-exponential",
-        "sigma": NUT_SIGMA,
+        "sigma": START.nut,
         "length_scales": proposal.length_scales,
         "region": proposal.region,
         "wall_layer": proposal.mixing_length,
@@ -91,16 +88,16 @@ def predicted_sigma(carried: Carried) -> float:
     distance = (1 - carried.likeness) / (1 - LEAST_LIKENESS)
     if any(about_suitability(carried)):
         distance = 1
-    variance = theirs**2 + distance**2 * max(NUT_SIGMA**2 - theirs**2, 0)
+    variance = theirs**2 + distance**2 * max(START.nut**2 - theirs**2, 0)
     return rounded(min(math.sqrt(variance), _LARGEST_SIGMA))
 
 
 def predicted_mesh_error(carried: Carried) -> float:
     """That of a case with no measurements: the most that its relatives left room for."""
-    shown = [each.mesh_error or MESH_ERROR for each in carried.sources]
+    shown = [each.mesh_error or START.mesh_error for each in carried.sources]
     if any(about_suitability(carried)):
-        return MESH_ERROR
-    return rounded(min(max(shown), MESH_ERROR))
+        return START.mesh_error
+    return rounded(min(max(shown), START.mesh_error))
 
 
 def stress_components(case: Case) -> int:
@@ -123,7 +120,7 @@ def inflow_keys(case: Case) -> dict[str, Any]:
     given = inlets.inferable(case)
     if not given and not any(driven_velocities(case)):
         return {}
-    keys: dict[str, Any] = {"speed_sigma": Inflow.Options().speed_sigma if given else _METERED}
+    keys: dict[str, Any] = {"speed_sigma": START.inflow if given else _METERED}
     if given.keys() != inlets.given_velocities(case).keys():
         keys["patches"] = [patch.name for patch in given]
     if len(axes := turning_axes(case, given)):

@@ -59,7 +59,7 @@ method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member
 members = 200  # samples of the posterior, which cost no run of the solver
 linear_solver = "auto"  # or "direct", "iterative"
 {{memory}}robust = true  # values that disagree with all the others get less weight, and are named
-widen = true  # the data may widen the prior or the noise, and never narrow them
+learn_scales = true  # the sigmas above are starting values, which the data may raise or lower
 # solved_samples = 10  # solve so many of them, to test the error bars"""
 _ENSEMBLE = """\
 # "{quickest}" would take far fewer solves, but:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dafoam_bc.errors import InputError
-from dafoam_bc.foam.equations.patch_rules import given_velocities
+from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.mesh.directions import solved_directions, vector_axes
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.bubbles import bubble_end

@@ -6,7 +6,7 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.observations import turning
-from dafoam_bc.observations.kinds import ON_WALLS, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import ON_WALLS, SHEAR, TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.reading import compass
 from dafoam_bc.reading.columns import offered
@@ -16,6 +16,7 @@ from dafoam_bc.reading.tables.numbers import LARGEST
 from dafoam_bc.reading.tables.source import VTK, Account, DataFile
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR
 
+_NAMES = (*MEASURED, *TURBULENCE)
 _WALL_NAMES = {*ON_WALLS, *FOAM_SHEAR, *COEFFICIENTS}
 
 
@@ -32,10 +33,10 @@ def read_measurements(
     """
     own = turning.in_own_axes(defaults, source.rotation, source.shift)
     needed = [name for name, default in zip(COORDINATES, own, strict=True) if np.isnan(default)]
-    table = read_table(source, MEASURED, faults, account, needed)
-    names = [name for name in table.numbers if name in MEASURED]
+    table = read_table(source, _NAMES, faults, account, needed)
+    names = [name for name in table.numbers if name in _NAMES]
     if not names:
-        usual = ", ".join(name for name in MEASURED if name not in FOAM_SHEAR)
+        usual = ", ".join(name for name in _NAMES if name not in FOAM_SHEAR)
         raise InputError(
             f"{source.path} has no column of measurements. {offered(table.headings)} Name one "
             f"{usual}, or map it with `columns`."

@@ -11,8 +11,9 @@ from dafoam_bc.reading.tables import units
 from dafoam_bc.reading.tables.headings import heading
 from dafoam_bc.reading.tables.source import UNIT, Account, DataFile, Declared, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, PERCENT, Reference
+from dafoam_bc.reading.turbulence import takes_common_sigma
 
-_RATIOS = (*COORDINATES, *VELOCITY)
+_RATIOS = (*COORDINATES, *VELOCITY, "k")
 _LETTERS = dict(zip(VELOCITY, "uvw", strict=False))
 
 
@@ -50,6 +51,8 @@ def factors_of(
     given = {name: heading(title).unit for name, title in titles.items()}
     given |= {name: each.unit for name, each in account.read.items() if name in titles}
     shares = {name for name, unit in given.items() if "sigma" in name and unit == PERCENT}
+    if given.get("TI") == PERCENT:  # its sigma is then in the same points
+        shares.discard("sigma_TI")
 
     def factor(name: str, quantity: str) -> float:
         title = titles.get(name, name)
@@ -84,7 +87,9 @@ def factors_of(
     of_sigma = {
         name: factor("sigma", name)
         for name in names
-        if name in quantities and f"sigma_{name}" not in names
+        if name in quantities
+        and f"sigma_{name}" not in names
+        and takes_common_sigma(name, {*names} & {*quantities})
     }
     for name in source.scale.keys() - titles.keys():
         faults.append(

@@ -24,6 +24,7 @@ from dafoam_bc.reading.spare import warn_of_unused
 from dafoam_bc.reading.tables.numbers import LARGEST, decimal_mark, is_number, number_in
 from dafoam_bc.reading.tables.source import ALONG_PROFILE, Account, Column, DataFile, RawTable
 from dafoam_bc.reading.tables.units import COORDINATES
+from dafoam_bc.reading.turbulence import declare_turbulence
 
 _NOT_NUMBERS = (*validity.MARKS, compass.BEARING, compass.ANGLE)
 """Our names for columns that may hold words."""
@@ -92,6 +93,7 @@ def read_table(
     titles = {name: title for name, (title, _) in constants.items()}
     titles |= {name: column.title for name, column in columns.items()}
     of_units = declare(source, raw, rows, found, _spare(source, raw, found), account)
+    declare_turbulence(source, raw, found, account)
     factors = factors_of(source, raw, titles, quantities, of_study, account)
 
     numbers, complaints = _numbers(source, raw, rows, columns)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.observations.kinds import KINDS, VELOCITY
+from dafoam_bc.observations.kinds import NEVER_NEGATIVE
 from dafoam_bc.report.profiles import draw_curves
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.style import (
@@ -18,7 +18,7 @@ from dafoam_bc.report.style import (
     new_figure,
     thinned,
 )
-from dafoam_bc.report.units import Unit, stress_unit
+from dafoam_bc.report.units import unit_of, with_unit
 from dafoam_bc.store import predictions
 
 _MOST_POINTS = 2000
@@ -67,8 +67,8 @@ def agreement(run: StoredRun) -> Figure:
     figure = new_figure(max(3.6 * columns, 5), 3.6 * rows)
     for number, kind in enumerate(kinds, 1):
         axes = figure.add_subplot(rows, columns, number)
-        unit = _unit_of(run, kind)
-        words = f"{kind}, in {unit.name}" if unit.name else kind
+        unit = unit_of(run, kind)
+        words = with_unit(run, kind)
         axes.set(xlabel=f"measured {words}", ylabel=f"predicted {words}")
         chosen = np.flatnonzero(run.probes["quantity"] == kind)
         numbers = {key: unit.factor * run.probes[key] for key in _COMPARED}
@@ -78,17 +78,16 @@ def agreement(run: StoredRun) -> Figure:
     return figure
 
 
-def _unit_of(run: StoredRun, kind: str) -> Unit:
-    """A measured quantity keeps its own, which is not known here."""
-    if kind in VELOCITY:
-        return Unit("m/s", 1.0)
-    return stress_unit(run) if kind in KINDS else Unit("", 1.0)
-
-
 def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:
     """For the values with the numbers `chosen`, about the diagonal."""
     has_room = len(chosen) <= _MOST_BARS
     measured = probes["measured"]
+    lowest = 0 if probes["quantity"][chosen[0]] in NEVER_NEGATIVE else -np.inf
+
+    def bars(values: np.ndarray, sigma: np.ndarray) -> np.ndarray | None:
+        below = np.clip(values - lowest, 0, BAND * sigma)
+        return np.array([below, BAND * sigma]) if has_room else None
+
     axes.plot(
         measured[chosen],
         probes["baseline"][chosen],
@@ -102,8 +101,8 @@ def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:
             axes.errorbar(
                 measured[these],
                 probes["mean"][these],
-                xerr=BAND * probes["sigma"][these] if has_room else None,
-                yerr=BAND * probes["std"][these] if has_room else None,
+                xerr=bars(measured[these], probes["sigma"][these]),
+                yerr=bars(probes["mean"][these], probes["std"][these]),
                 fmt="o",
                 ms=3.5 if has_room else 1.5,
                 lw=0.8,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.kinds import NEVER_NEGATIVE, TURBULENCE, VELOCITY
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import SOLID, colour_bar, colour_map, colour_scale, new_figure
 
@@ -26,7 +26,7 @@ def planes(run: StoredRun) -> list[np.ndarray]:
 def _planes(run: StoredRun) -> Iterator[np.ndarray]:
     probes = run.probes
     for file in dict.fromkeys(probes["file"]):
-        for kind in (*VELOCITY, "p"):
+        for kind in (*VELOCITY, "p", *TURBULENCE):
             rows = np.flatnonzero((probes["file"] == file) & (probes["quantity"] == kind))
             if len(rows) > _LEAST_VALUES:
                 points = probes["points"][rows]
@@ -47,7 +47,7 @@ def plane_maps(run: StoredRun) -> Figure:
         measured = probes["measured"][rows]
         fitted = probes["posterior"][rows]
         residuals = (measured - fitted) / probes["sigma"][rows]
-        is_signed = kind != "Umag"
+        is_signed = kind not in NEVER_NEGATIVE
         scale = colour_scale(np.append(measured, fitted), is_signed)
         contents = (
             (f"{kind}, measured", measured, scale, is_signed),

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.observations.kinds import NEVER_NEGATIVE
 from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import (
@@ -16,6 +17,7 @@ from dafoam_bc.report.style import (
     legend_below,
     new_figure,
 )
+from dafoam_bc.report.units import with_unit
 from dafoam_bc.views.framing import ALONG_AN_AXIS
 
 _MOST_COLUMNS = 9
@@ -70,7 +72,7 @@ def side_by_side(run: StoredRun, lines: np.ndarray) -> Figure:
             draw_profile(axes, run, line, kind)
             axes.locator_params(axis="x", nbins=3 if len(lines) > 5 else 5)
             axes.tick_params(labelsize="small")
-        row[len(row) // 2].set_xlabel(f"{kind}, in m/s")
+        row[len(row) // 2].set_xlabel(with_unit(run, kind))
         row[0].set_ylabel("distance along it" if axis == _SLANTED else "xyz"[axis])
 
     named = np.flatnonzero(_drawn_axes(run) & (np.arange(3) != axis))
@@ -88,8 +90,8 @@ def draw_profile(axes: Axes, run: StoredRun, line: int, kind: str) -> None:
     direction = _directions(run)[line]
     zero = points[0] @ direction if line_axes(run)[line] == _SLANTED else 0.0
     position = points @ direction - zero
-    curves, margin = _curves(run, line, kind)
-    draw_curves(axes, position, curves, curves["mean"] - margin, curves["mean"] + margin)
+    curves, band = _curves(run, line, kind)
+    draw_curves(axes, position, curves, *band)
 
     probes = run.probes
     for use, marker, colour in USES:
@@ -159,11 +161,10 @@ def draw_in_place(axes: Axes, run: StoredRun, cut: Cut, lines: np.ndarray) -> No
 
     probes = run.probes
     for line in lines.tolist():
-        curves, margin = _curves(run, line, kind)
-        axes.plot(*moved(flat[line], 0 * margin).T, color=MEASURED, lw=0.4, ls=":")
-        for stretch in np.ma.clump_unmasked(np.ma.masked_invalid(margin)):  # between solids
-            low = moved(flat[line], curves["mean"] - margin)[stretch]
-            high = moved(flat[line], curves["mean"] + margin)[stretch]
+        curves, band = _curves(run, line, kind)
+        axes.plot(*moved(flat[line], 0 * band[0]).T, color=MEASURED, lw=0.4, ls=":")
+        for stretch in np.ma.clump_unmasked(np.ma.masked_invalid(band[0])):  # between solids
+            low, high = (moved(flat[line], edge)[stretch] for edge in band)
             axes.fill(*np.vstack([low, high[::-1]]).T, **BAND_STYLE)
         for name, values in curves.items():
             axes.plot(*moved(flat[line], values).T, **CURVES[name])
@@ -174,11 +175,12 @@ def draw_in_place(axes: Axes, run: StoredRun, cut: Cut, lines: np.ndarray) -> No
 
 
 def _curves(run: StoredRun, line: int, kind: str) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Each flow's values along a line, by its name in CURVES, and half the band's width."""
+    """Each flow's values along a line, by its name in CURVES, and the band (2, points)."""
     place = run.view["line_kinds"].tolist().index(kind), line
     names = [name for name in CURVES if f"line_{name}" in run.fields]
     curves = {name: run.fields[f"line_{name}"][place] for name in names}
-    return curves, BAND * run.fields["line_std"][place]
+    band = curves["mean"] + np.outer([-BAND, BAND], run.fields["line_std"][place])
+    return curves, np.maximum(band, 0) if kind in NEVER_NEGATIVE else band
 
 
 def _directions(run: StoredRun) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, UNITS
 from dafoam_bc.report.camera import Camera, photograph
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.store.summary import Answer
@@ -49,6 +50,18 @@ def stress_unit(run: StoredRun) -> Unit:
     """That of pressure and friction in the figures."""
     density = stated_density(run)
     return Unit("Pa", density) if density else Unit("m²/s²", 1.0)
+
+
+def unit_of(run: StoredRun, kind: str) -> Unit:
+    """That of a measured value. A quantity keeps its own, which is not known here."""
+    if kind in (*PRESSURES, *SHEAR):
+        return stress_unit(run)
+    return Unit(UNITS.get(kind, "").replace("2", "²"), 1.0)
+
+
+def with_unit(run: StoredRun, kind: str) -> str:
+    """An axis's label."""
+    return f"{kind}, in {name}" if (name := unit_of(run, kind).name) else kind
 
 
 def likely_fluid(run: StoredRun) -> Fluid | None:

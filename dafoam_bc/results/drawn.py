@@ -11,7 +11,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.observations.kinds import KINDS
+from dafoam_bc.observations.kinds import KINDS, SCALAR, TURBULENCE, VECTOR
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import in_order
 from dafoam_bc.problem.problem import Problem
@@ -48,9 +48,10 @@ class Drawing:
         framing = framed(mesh, focus_of(problem.prior_record), points, stream)
         cuts = cuts_within(mesh, framing, points, in_order(placed.files.astype(str)))
         wanted = [each.wanted for each in problem.quantities]
+        is_scalar = any(len(each.operator.scalar) for each in probes.values())
 
         self.cells = cuts["cells"]
-        self.lines = lines_through(prober, placed, framing)
+        self.lines = lines_through(prober, placed, framing, SCALAR if is_scalar else VECTOR)
         named = [name for each in wanted for name in each.patch]
         self.walls = walls_within(prober, values, framing, named)
         self.surfaces = surfaces_within(prober, framing)
@@ -89,12 +90,17 @@ class Drawing:
             "surface_posterior": self.surfaces(flows["posterior"], conditions),
             "surface_std": moments.surfaces.std,
         }
+        on_lines = {
+            "baseline": self.lines(flows["baseline"]),
+            "posterior": self.lines(flows["posterior"], conditions),
+        }
         flows = flows | {"posterior": conditions.seen(flows["posterior"])}
         if truth:
             flows = flows | {"truth": Flow.of(truth.U)}
+            on_lines["truth"] = self.lines(flows["truth"])
+            on_lines["truth"][np.isin(self.lines.kinds, TURBULENCE)] = np.nan  # its k is not read
             nuts = nuts if truth.nut is None else nuts | {"truth": truth.nut}
         log_ratio = log_ratio_moments(unknowns, posterior, cells)
-        on_lines = {name: self.lines(flow) for name, flow in flows.items()}
         on_lines |= {"mean": moments.lines.mean, "std": moments.lines.std}
         fields = {
             "log_mean": log_ratio.mean,

@@ -126,7 +126,7 @@ class Readings:
 
         return [
             lambda member: member.conditions.seen(member.flow).in_cells,
-            lambda member: self._lines(member.conditions.seen(member.flow)),
+            lambda member: self._lines(*member),
             lambda member: self._walls(*member),
             lambda member: self._surfaces(*member),
             *(reader(each.operator) for each in self._probes.values()),

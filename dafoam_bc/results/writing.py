@@ -1,10 +1,12 @@
 """Writing a posterior's arrays, its table of predictions, and `posterior/`."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from dafoam_bc.files import write_arrays
+from dafoam_bc.foam.case.turbulence import turbulence_fields
 from dafoam_bc.foam.io.fields import DIMENSIONLESS, VELOCITY, CellField
 from dafoam_bc.foam.solve.export import write_solved_case
 from dafoam_bc.foam.solve.frozen import FrozenCase
@@ -18,6 +20,7 @@ from dafoam_bc.results.answers import QuantitySamples, answer
 from dafoam_bc.results.comparison import Comparison, compare
 from dafoam_bc.results.drawn import Drawing
 from dafoam_bc.results.moments import FlowMoments, Member, Readings
+from dafoam_bc.results.readme import README
 from dafoam_bc.results.unseen import Unseen, in_sigmas
 from dafoam_bc.results.weights import as_fitted, as_learnt, mesh_factor
 from dafoam_bc.store.folder import RunFolder
@@ -73,6 +76,8 @@ class Results:
         self, posterior: Posterior, member: Member, moments: FlowMoments, answers: list[Answer]
     ) -> dict[str, Predictions]:
         found = {}
+        has_discrepancy = member.conditions.discrepancy is not None
+        as_solved = replace(member.conditions, discrepancy=None)
         for use, probes in self._probes.items():
             mean, std = (each.copy() for each in moments.probes[use])
             fitted = self._problem.fitted_quantities if use == FITTED else []
@@ -97,6 +102,7 @@ class Results:
                 std=std,
                 shared=shared,
                 band_sigma=band_sigma,
+                solved=probes.operator.under(as_solved)(member.flow) if has_discrepancy else None,
             )
         return found
 
@@ -107,8 +113,9 @@ class Results:
         problem = self._problem
         unknowns = self._problem.unknowns
         coefficients = estimate.coefficients if estimate else posterior.estimate
-        flow = estimate.flow if estimate else moments.mean
-        member = Member(flow, unknowns.conditions(coefficients))
+        conditions = unknowns.conditions(coefficients)
+        flow = estimate.flow if estimate else conditions.solved(moments.mean)
+        member = Member(flow, conditions)
         jumps = Jumps(problem.prober, flow)
         flows = {"baseline": self._baseline, "posterior": flow}
         nuts = {"baseline": unknowns.nut.baseline, "posterior": unknowns.nut_values(coefficients)}
@@ -120,6 +127,7 @@ class Results:
         write_predictions(self._folder / "predictions.csv", predictions)
         bands = self.readings.with_mesh_error(moments, jumps, mesh_error)
         self._drawing.write_fields(posterior, bands, flows, nuts, coefficients)
+        flows["posterior"] = conditions.seen(flow)
         return compare(problem, posterior, coefficients, flows, predictions, answers)
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:
@@ -148,5 +156,8 @@ class Results:
         if unknowns.transfer:
             fields["uninformed"] = CellField(DIMENSIONLESS, np.array(unknowns.transfer.uninformed))
         inputs = unknowns.inputs(estimate.coefficients)
+        k = unknowns.conditions(estimate.coefficients).k_of(self._problem.prober.k)
+        fields |= turbulence_fields(k, inputs.nut)
         with self._folder.replacing("posterior") as path:
             write_solved_case(case, frozen, path, inputs, estimate.flow, relaxation, fields)
+            (path / "README.md").write_text(README)

@@ -13,6 +13,7 @@ from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tally import SolverStatistics
 from dafoam_bc.forward.tuning import Tuning, with_one_trial, with_trials
+from dafoam_bc.inversion.ensemble.marginal import Marginal
 from dafoam_bc.inversion.method import DEFAULT_METHOD, Method, MethodOptions, State, method_named
 from dafoam_bc.inversion.newton.gauss_newton import GaussNewton
 from dafoam_bc.inversion.posterior import Posterior
@@ -91,7 +92,9 @@ def _by_ensemble(
         log.info(f"{wanted.method} cannot {change} the prior or the noise, so both are as stated.")
     modes = len(problem.unknowns.variances)
     return RunPlan(
-        method=method if problem.is_measured else ENSEMBLE_PREDICTION,
+        method=_on_solved_coefficients(method, problem)
+        if problem.is_measured
+        else ENSEMBLE_PREDICTION,
         options=options,
         linearising=None,
         tune=lambda tuning, pool, baseline: with_trials(tuning, pool, baseline, modes),
@@ -100,6 +103,18 @@ def _by_ensemble(
         about_iteration=_about_members,
         expected=Expectations.of_ensemble(wanted.method),
     )
+
+
+def _on_solved_coefficients(method: Method, problem: Problem) -> Method:
+    """An ensemble counts as correlated noise what only the readings see."""
+    unknowns = problem.unknowns
+    if not unknowns.after_solve.any():
+        return method
+    probes = problem.probes
+    direct = unknowns.direct_derivative(probes.operator, problem.case.flow, unknowns.at_baseline)
+    return Marginal.of(
+        method, probes.data, unknowns.after_solve, direct.tangent, direct.adjoint
+    ).method
 
 
 def _by_linearising(

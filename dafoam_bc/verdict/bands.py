@@ -51,8 +51,9 @@ def solve_samples(model: FoamModel, problem: Problem, bands: Bands, count: int) 
     for row, move, change in zip(rows, moves, model.flow_changes(moves), strict=True):
         solved = model.shifts.flow_vector(results[row].label)
         flow = Flow(solved[: len(change)] + change, len(volumes))
-        shares.append(_inside(flow, results[row].field_error, bands.moments, volumes))
         conditions = problem.unknowns.conditions(posterior.coefficients[row] + move)
+        seen = conditions.seen(flow)
+        shares.append(_inside(seen, results[row].field_error, bands.moments, volumes))
         values.append([quantity(flow, conditions) for quantity in problem.quantities])
     return SolvedSamples(
         asked=len(results),

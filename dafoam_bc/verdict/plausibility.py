@@ -12,7 +12,7 @@ import numpy as np
 
 from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.reading.tables.source import Account, some
@@ -42,6 +42,8 @@ _FACTORS: dict[tuple[str, ...], dict[float, str]] = {
     VELOCITY: {1000: "mm/s", 100: "cm/s", 3.6: "km/h", 1 / 0.3048: "ft/s"},
     PRESSURES: {1000: "Pa, in water"},
     SHEAR: {1000: "Pa, in water"},
+    ("k",): {1e4: "cm2/s2", 1e6: "mm2/s2"},
+    ("TI",): {100: "%"},
 }
 _FACTOR_ERROR = 0.2
 """How far off a baseline may well be."""
@@ -98,6 +100,12 @@ def _about_values(
         scale = top = max(top**2 / 2, np.ptp(case.values("p")))
     elif family == SHEAR:
         scale = top = max(_FRICTION * scale**2, 2 * rms(baseline))
+    elif family == (
+        "k",
+    ):  # models can be wrong by a large factor, but hardly beyond the flow's own
+        scale = top = max(scale**2 / 2, rms(baseline))
+    elif family == ("TI",):
+        scale = top = max(1.0, rms(baseline))
     gaps = np.abs(values - baseline)
     noise = _SIGMAS * measured.sigma
     wild = (gaps > _WILD * top) & (gaps > noise)
@@ -121,6 +129,8 @@ def _about_values(
         is_explained = True
         slip = _REVERSED
     is_absurd = gap > (_LARGE if is_explained else _ABSURD) * scale
+    if kind in TURBULENCE and not is_absurd:  # a factor of two or three is then the model's
+        return
     if is_absurd or (is_explained and len(measured) >= _PATTERN and rms(baseline) > gap / 3):
         yield Doubt(
             f"{account.path}, {_rows(measured)}: {kind} is {gap:.3g} from the baseline's, which is "

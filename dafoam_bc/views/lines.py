@@ -1,4 +1,4 @@
-"""The lines that profiles of the velocity are drawn along."""
+"""The lines that profiles of the velocity and the turbulence are drawn along."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,9 @@ import numpy as np
 
 from dafoam_bc.mesh.directions import thin_axes
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.channels import UNCHANGED, Conditions
 from dafoam_bc.observations.jumps import Jumps
-from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.observations.kinds import TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
@@ -36,7 +37,7 @@ class Lines:
     Attributes:
         points: (lines, points, 3), in m.
         inside: (lines, points), whether each is in the fluid.
-        kinds: the components that are read, with the main one first.
+        kinds: those that are read, with the main one first.
         reach: how far a probe may be from a line that it belongs to, in m.
         places, operator: each kind at each point inside, and what reads them.
     """
@@ -48,9 +49,9 @@ class Lines:
     places: Measurements
     operator: Operator
 
-    def __call__(self, flow: Flow) -> np.ndarray:
-        """Read a flow, (kinds, lines, points) in m/s, with NaN outside the fluid."""
-        return self._spread(self.operator(flow))
+    def __call__(self, flow: Flow, conditions: Conditions = UNCHANGED) -> np.ndarray:
+        """Read a flow, (kinds, lines, points), with NaN outside the fluid."""
+        return self._spread(self.operator.under(conditions)(flow))
 
     def jumps(self, jumps: Jumps) -> np.ndarray:
         """Likewise its jumps between neighbouring cells."""
@@ -72,9 +73,11 @@ class Lines:
         return spread
 
 
-def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> Lines:
+def lines_through(
+    prober: Prober, measured: Measurements, framing: Framing, speed_average: str | None = None
+) -> Lines:
     """Lay a line along each traverse. Scattered probes get lines across the flow."""
-    velocities = measured[np.isin(measured.kinds, VELOCITY)]
+    velocities = measured[np.isin(measured.kinds, (*VELOCITY, *TURBULENCE))]
     guides = velocities if len(velocities) else measured
     probes = np.where(np.isnan(prober.defaults), guides.points, prober.defaults)
     found = []
@@ -99,7 +102,7 @@ def lines_through(prober: Prober, measured: Measurements, framing: Framing) -> L
     places = Measurements.joined([Measurements.at(points[inside], kind) for kind in kinds])
     jitter = max((each.jitter for each in found), default=0.0)
     reach = max(_ON_THE_LINE * lengths.min(), stray_allowed(probes) + jitter)
-    return Lines(points, inside, kinds, reach, places, prober.operator(places))
+    return Lines(points, inside, kinds, reach, places, prober.operator(places, None, speed_average))
 
 
 def _grazes_a_wall(prober: Prober, points: np.ndarray, lengths: np.ndarray) -> np.ndarray:
@@ -118,7 +121,8 @@ def _kinds(prober: Prober, velocities: Measurements) -> list[str]:
     kinds = [kind for kind in VELOCITY if kind in velocities.kinds] or [VELOCITY[sizes.argmax()]]
     ranks = dict(zip(VELOCITY, [*sizes, sizes.max() / 2], strict=True))
     main = max(kinds, key=lambda kind: ranks[kind])
-    return [main, *(kind for kind in kinds if kind != main)]
+    others = [kind for kind in (*VELOCITY, *TURBULENCE) if kind in velocities.kinds]
+    return [main, *(kind for kind in others if kind != main)]
 
 
 def _ends(traverse: Traverse, found: list[Traverse], window: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert re.search(r"Time +gauss-newton: .* GB .*\n +Instead +enrml: .* GB ", output)
     written = tomllib.loads((study / "study.toml").read_text())
     assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
-    assert written["inversion"]["widen"] and written["inversion"]["robust"]
+    assert written["inversion"]["learn_scales"] and written["inversion"]["robust"]
     assert written["prior"] == {"kernel": "local", "sigma": 0.5, "boundaries": {}}
     assert not json.loads((study / "run/prior.json").read_text())["warnings"]
     assert written["observations"]["mesh_error"] == 0.3 and "wall" not in written

@@ -5,8 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 
+from benchmarks.common import edit
 from dafoam_bc.config.loading import settings_from
-from dafoam_bc.foam.case.turbulence import kinetic_energy
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.turbulence import kinetic_energy, turbulence_fields
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
@@ -14,6 +16,8 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.problem import load_unknowns
 from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
+from dafoam_bc.store.predictions import read_predictions
+from tests.helpers import cli
 from tests.taylor import check_derivative, check_inputs, check_map
 
 POINTS = [(4, 0.8, 0.05), (9, 0.4, 0.05)]
@@ -123,6 +127,51 @@ def test_readings_of_k_have_their_derivatives(unknowns, step_case):
         lambda steps: steps @ under.jacobian(flow).T / sizes,
         scale=0.01,
     )
+
+
+def test_omega_gives_back_nut_exactly_even_where_k_or_nut_is_zero():
+    k, nut = np.exp(np.random.default_rng(0).normal(scale=4, size=(2, 10_000)))
+    k[:2], nut[1:3] = 0, 0
+    found = {name: each.values for name, each in turbulence_fields(k, nut).items()}
+    assert np.array_equal(found["k"] / found["omega"], nut)
+    assert found["k"][3:] == pytest.approx(k[3:])
+    assert found["omega"].min() > 1e-15
+
+
+@pytest.mark.parametrize("method", ["gauss-newton", "enrml"])
+def test_a_study_of_speeds_and_k_delivers_a_case_that_reads_as_solved(method, study, channel, foam):
+    """The channel's model has no k, so it is estimated. A fifth more than that is measured."""
+    probes = Measurements.at(
+        [(*channel.mesh.centres[0, :1], y, channel.mesh.centres[0, 2]) for y in (0.1, 0.4, 0.8)]
+        * 2,
+        np.repeat(["Umag", "k"], 3),
+    )
+    speeds, k = Prober(channel).operator(probes, None, "scalar")(channel.flow).reshape(2, 3)
+    rows = np.column_stack([probes.points[:3, 1], speeds * [1.02, 0.99, 1], 1.2 * k, 0.02 * k])
+    np.savetxt(study / "probes.csv", rows, delimiter=",", header="y,speed,tke,tke_err", comments="")
+    (study / "study.toml").unlink()
+    cli("init", "case", "--observations", "probes.csv", "--speed-average", "scalar", cwd=study)
+    edit(study / "study.toml", "mesh_error = 0.3", "mesh_error = 0")
+    if method == "enrml":
+        edit(study / "study.toml", 'kernel = "local"', "length_scales = 0.25")
+        edit(study / "study.toml", '"gauss-newton"', '"enrml"')
+        edit(study / "study.toml", "members = 200", "members = 8")
+        edit(study / "study.toml", "max_iterations = 10", "max_iterations = 2")
+    cli("run", cwd=study, draws=method != "enrml")
+
+    table = read_predictions(study / "run/predictions.csv")
+    is_k = table["quantity"] == "k"
+    assert table["posterior"][is_k] == pytest.approx(1.2 * k, rel=0.1)
+    assert (table["solved"] != table["posterior"]).tolist() == (~is_k).tolist()
+    delivered = Case(study / "run/posterior", study, foam)
+    read = Prober(delivered).operator(
+        Measurements.at(np.repeat(probes.points[:3], 2, 0), table["quantity"]), None, "scalar"
+    )
+    assert read(delivered.flow) == pytest.approx(table["solved"], rel=1e-6)
+    assert np.array_equal(
+        delivered.values("k") / delivered.values("omega"), delivered.values("nut")
+    )
+    assert "simpleFoam" in (study / "run/posterior/README.md").read_text()
 
 
 @pytest.mark.parametrize("kernel", ['kernel = "local"', "length_scales = [3, 0.5, 3]"])

@@ -36,7 +36,7 @@ def normal_stress(case: Case, wall: Patch) -> np.ndarray:
 
 
 def is_frozen(case: Case) -> bool:
-    """Whether its k only stands in for nut, as in `posterior/`."""
+    """Whether its k only stands in for nut, as in a member's case."""
     return case.model == "kOmega" and case.has("omega") and bool((case.values("omega") == 1).all())
 
 

@@ -40,7 +40,7 @@ class Declared(NamedTuple):
 
 @dataclass(frozen=True)
 class DataFile:
-    """The keys that docs/measurements.md explains."""
+    """The keys that docs/measurements.md explains. `is_proposed` while `init` reads it."""
 
     path: Path
     read: Mapping[str, Declared] = field(default_factory=dict)
@@ -65,6 +65,7 @@ class DataFile:
     sheet: str | None = None
     density: float | None = None
     reference: Reference = Reference()
+    is_proposed: bool = False
 
 
 @dataclass(frozen=True)

@@ -44,10 +44,13 @@ _UNITS: dict[str, dict[str, float]] = {
     **dict.fromkeys(COORDINATES, _LENGTH),
     **dict.fromkeys((*VELOCITY, *NUT_SLOPES), _SPEED),
     **dict.fromkeys((*PRESSURES, *SHEAR, *FOAM_SHEAR), {KINEMATIC: 1.0} | _PRESSURE),
+    "k": {f"{name}2/s2": size**2 for name, size in _LENGTH.items()} | {"j/kg": 1},
+    "TI": {PERCENT: 0.01},
     "nut": {f"{name}2/s": size**2 for name, size in _LENGTH.items()},
 }
 _PIXELS = {px + per for px in ("px", "pix", "pixel", "pixels") for per in ("", "/s", "/frame")}
 _ANY_UNIT = {unit for units in _UNITS.values() for unit in units} | _PIXELS | {PERCENT}
+_SQUARED = re.compile(r"\^?2$")
 _NO_UNIT = ("-", "1")
 _SPELLED = {
     "millimet(?:er|re)s?": "mm",
@@ -74,6 +77,8 @@ class Reference:
 
     def of(self, quantity: str, symbol: str | None, used: dict[str, set[str]]) -> float:
         """What `quantity` was divided by. A `symbol` with no value of its own goes in `used`."""
+        if quantity == "k":
+            return self.of(VELOCITY[3], symbol and _SQUARED.sub("", symbol), used) ** 2
         for name, value in self.symbols.items():
             if symbol and _plain(name) == _plain(symbol):
                 return value
@@ -137,6 +142,9 @@ def says_nothing(unit: str | None) -> bool:
 
 def is_symbol(quantity: str, unit: str, reference: Reference) -> bool:
     """Whether `unit` is a length or a speed of the experiment, such as H or Uref."""
+    if quantity == "k":
+        root, is_squared = _SQUARED.subn("", unit)
+        return bool(is_squared) and is_symbol(VELOCITY[3], root, reference)
     name = _plain(unit)
     if name in map(_plain, reference.symbols):
         return True

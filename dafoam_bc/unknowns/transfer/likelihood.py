@@ -23,6 +23,7 @@ _DOUBT = np.log(2)
 """The standard deviation of log s, before the data."""
 _ROUNDING = 1e-13
 """Of the largest eigenvalue of a Gram matrix."""
+_AT_ONCE = 64
 
 
 class Likelihood(NamedTuple):
@@ -62,11 +63,11 @@ def shared_likelihood(
     V = V[:, is_real]
     singular = np.sqrt(squares[is_real])
     X = V.T @ (J.reduced.T @ X) / singular[:, None]
-    F, D = (singular[:, None] * (V.T @ _columns(J, each)) for each in (fixed, dropped))
+    FF, DD = (_covariance(J, each, V * singular) for each in (fixed, dropped))
 
     # Make I + F F' the identity, and L L' diagonal.
-    whitener = _inverse_root(np.eye(len(X)) + F @ F.T)
-    own = whitener @ (np.diag(singular**2) - F @ F.T - D @ D.T) @ whitener.T
+    whitener = _inverse_root(np.eye(len(X)) + FF)
+    own = whitener @ (np.diag(singular**2) - FF - DD) @ whitener.T
     variances, turn = np.linalg.eigh(own)
     X = turn.T @ whitener @ X
 
@@ -84,11 +85,18 @@ def shared_likelihood(
     return Likelihood(_triangle(rows(size)[0]), residuals, size)
 
 
-def _columns(J: Jacobian, numbers: np.ndarray) -> np.ndarray:
-    """The coordinates (r, n), in J's subspace, of the coefficients with these `numbers` (n,)."""
-    if not J.subspace.blocks:
-        return np.eye(J.reduced.shape[1])[:, numbers]
-    return np.vstack([block[:, numbers] for block in J.subspace.blocks])
+def _covariance(J: Jacobian, numbers: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """That (n, n) which the coefficients with these `numbers` have along `axes` (r, n).
+
+    Those are in the coordinates of J's subspace. A discrepancy has too many to list its columns.
+    """
+    rows = []
+    for start in range(0, axes.shape[1], _AT_ONCE):
+        vectors = J.subspace.vectors(axes.T[start : start + _AT_ONCE])
+        among = np.zeros_like(vectors)
+        among[:, numbers] = vectors[:, numbers]
+        rows.append(J.subspace.coordinates(among) @ axes)
+    return np.reshape(np.concatenate(rows) if rows else [], (axes.shape[1],) * 2)
 
 
 def _triangle(X: np.ndarray) -> np.ndarray:
