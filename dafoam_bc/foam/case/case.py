@@ -282,7 +282,7 @@ class Case:
         is_U_flat, is_nut_flat = (not np.ptp(self.values(n), axis=0).any() for n in ("U", "nut"))
         if staging.time_of(self.time) == 0:
             return is_U_flat or is_nut_flat
-        is_guess = is_U_flat or (is_nut_flat and not self.frozen_turbulence)
+        is_guess = is_nut_flat and (is_U_flat or not self.frozen_turbulence)
         return is_guess and self._steps_left(control) > 0
 
     def _steps_left(self, control: dict[str, Any]) -> int:
