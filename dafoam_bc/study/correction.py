@@ -16,7 +16,7 @@ from dafoam_bc.study.load import LoadedStudy
 from dafoam_bc.study.model import Model
 from dafoam_bc.transfer.carrying import distinct
 from dafoam_bc.transfer.learning import FinishedFit, learn
-from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.transfer.source import write_sources
 from dafoam_bc.verdict.advice import Finding
 
@@ -61,6 +61,6 @@ def _with_learnt_terms(fit: LinearFit, scales: Scales | None, unknowns: Unknowns
     How much of nut and the stress is the case's own is learnt again, beside what it shares.
     """
     factors = (scales or Scales()).on_prior(len(fit.coefficients))
-    for name in (NUT, STRESS, TRANSFER):
+    for name in (NUT, COMMON, STRESS, TRANSFER):
         factors[unknowns.shares.get(name, slice(0))] = 1
     return LinearFit(fit.coefficients / factors, fit.predictions, fit.jacobian.scaled(factors))

@@ -91,10 +91,11 @@ def _by_ensemble(
         change = "learn the scales of" if wanted.learn_scales else "widen"
         log.info(f"{wanted.method} cannot {change} the prior or the noise, so both are as stated.")
     modes = len(problem.unknowns.variances)
+    method = (
+        _on_solved_coefficients(method, problem) if problem.is_measured else ENSEMBLE_PREDICTION
+    )
     return RunPlan(
-        method=_on_solved_coefficients(method, problem)
-        if problem.is_measured
-        else ENSEMBLE_PREDICTION,
+        method=method,
         options=options,
         linearising=None,
         tune=lambda tuning, pool, baseline: with_trials(tuning, pool, baseline, modes),
