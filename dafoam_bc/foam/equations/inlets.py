@@ -16,8 +16,12 @@ import numpy as np
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.equations import patch_rules
-from dafoam_bc.foam.equations.patch_rules import is_sampled, outward_speeds, patch_rule
+from dafoam_bc.foam.equations.patch_rules import (
+    is_sampled,
+    outward_speeds,
+    patch_rule,
+    plain_velocities,
+)
 from dafoam_bc.foam.io.dictionaries import bare, is_on
 from dafoam_bc.foam.sources.entries import active_sources, driven_velocities
 from dafoam_bc.linear_flow.boundary import Rule
@@ -58,7 +62,7 @@ def inferable(case: Case) -> Given:
 
     Outlets that draw a given flow, and walls that blow, count only if nothing else sets the flow.
     """
-    known = patch_rules.given_velocities(case)
+    known = plain_velocities(case)
     if not case.has("p"):  # as a truth may not
         return known
     others = {
@@ -72,7 +76,7 @@ def inferable(case: Case) -> Given:
 
 def given_velocities(case: Case) -> Given:
     """Those that are inferred unless a study names its own: the plain ones, or else all."""
-    known = patch_rules.given_velocities(case)
+    known = plain_velocities(case)
     return known if known or any(driven_velocities(case)) else inferable(case)
 
 

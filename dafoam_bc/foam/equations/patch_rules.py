@@ -86,8 +86,8 @@ def patch_rule(case: Case, name: str, patch: Patch) -> PatchRule:
     return PatchRule(rule, values, is_held=True)
 
 
-def given_velocities(case: Case) -> dict[Patch, tuple[str, np.ndarray]]:
-    """The patches, other than walls, where the case gives U: the key, and its values (faces, 3)."""
+def plain_velocities(case: Case) -> dict[Patch, tuple[str, np.ndarray]]:
+    """The openings whose U is given by a known condition: its key, and its values (faces, 3)."""
     openings = [patch for patch in boundary_patches(case.mesh) if not patch.is_wall]
     rules = {patch: patch_rule(case, "U", patch) for patch in openings}
     return {
@@ -116,7 +116,7 @@ def fixed_velocity(case: Case, patch: Patch) -> np.ndarray | None:
 
 
 def where_given(case: Case, patch: Patch, key: str) -> np.ndarray:
-    """The faces, as booleans, on which the velocity under a `key` of `given_velocities` holds."""
+    """The faces, as booleans, on which the velocity that is given under `key` holds."""
     return outward_speeds(case, patch) < 0 if key == "inletValue" else np.ones(patch.size, bool)
 
 

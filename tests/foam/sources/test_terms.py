@@ -9,7 +9,7 @@ import pytest
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.equations import read_equations
-from dafoam_bc.foam.equations.patch_rules import fixed_velocity, given_velocities
+from dafoam_bc.foam.equations.patch_rules import fixed_velocity, plain_velocities
 from dafoam_bc.foam.equations.schemes import own_relaxation
 from dafoam_bc.foam.io.dictionaries import parse, render
 from dafoam_bc.foam.io.functions import UnknownForm, value_at
@@ -236,10 +236,10 @@ def test_a_zone_may_be_one_that_the_solver_generates(duct_with):
         selected_cells(case, {"cellZone": "odd"})
 
 
-def test_a_flow_rate_with_a_profile_is_an_inflow_and_one_that_follows_the_flow_is_held(duct_with):
+def test_a_flow_rate_with_a_profile_is_plain_and_one_that_follows_the_flow_is_held(duct_with):
     inlet = "boundaryField { inlet { type flowRateInletVelocity; %s; value uniform (2 0 0); } }"
     append(duct_with({}).time / "U", inlet % "profile turbulentBL")
-    assert len(given_velocities(duct_with({}))) == 1 and not read_equations(duct_with({})).held
+    assert len(plain_velocities(duct_with({}))) == 1 and not read_equations(duct_with({})).held
     append(duct_with({}).time / "U", inlet % "extrapolateProfile yes")
-    assert not given_velocities(duct_with({}))
+    assert not plain_velocities(duct_with({}))
     assert read_equations(duct_with({})).held == ("U on the patch inlet (flowRateInletVelocity)",)
