@@ -40,7 +40,7 @@ from dafoam_bc.unknowns.nut import Nut
 from dafoam_bc.verdict.warnings import Expectations, Fit
 
 EXACT = SolverStatistics(
-    steps=0, lag=0, solver_error=0, good=0, asked=0, cut_off=0, inflation=1, relaxation=""
+    steps=0, decay_steps=0, solver_error=0, good=0, asked=0, cut_off=0, inflation=1, relaxation=""
 )
 
 

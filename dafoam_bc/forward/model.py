@@ -41,8 +41,8 @@ class FoamModel:
     Attributes:
         min_good_share: of a batch. If fewer are solved, the run stops.
         max_iterations: for the progress display.
-        iteration, batches, lag: the iteration in hand, the calls of `predict` so far, and the
-            slowest that any iteration's solves have been.
+        iteration, batches, decay_steps: the iteration in hand, the calls of `predict` so far,
+            and the slowest that any iteration's solves have been.
         linear: needed for `linearise`.
     """
 
@@ -54,7 +54,7 @@ class FoamModel:
     linear: LinearSetup | None = None
     iteration: int = 0
     batches: int = 0
-    lag: float = 0.0
+    decay_steps: float = 0.0
     _tally: Tally = field(default_factory=Tally)
     _linearised: _Linearised | None = None
     _anchor: str = ""
@@ -86,7 +86,7 @@ class FoamModel:
     ) -> Members:
         pool = self.pool
         count = len(coefficients)
-        attempts = self.tuning.attempts(inflation, self.lag)
+        attempts = self.tuning.attempts(inflation, self.decay_steps)
         is_step = self._is_linearised(near)
         has_starts = self._write_starts(coefficients, near, attempts[0].relaxation)
         if count == 1 and self._is_baseline(coefficients[0]):
@@ -140,13 +140,13 @@ class FoamModel:
         tally = self._tally
         for result in tally.converged:
             self.tuning = self.tuning.after(result.relaxation)
-        first_choice = self.tuning.attempts(tally.inflation, self.lag)[0].relaxation.name
+        first_choice = self.tuning.attempts(tally.inflation, self.decay_steps)[0].relaxation.name
         statistics = tally.statistics(self.tuning.error_scale, first_choice)
         self.pool.ledger.save()
         if self._linearised:
             self._linearised.linear.forget()
         self.iteration += 1
-        self.lag = max(self.lag, statistics.lag)
+        self.decay_steps = max(self.decay_steps, statistics.decay_steps)
         self._tally = Tally(inflation=tally.inflation)
         return statistics
 
@@ -157,18 +157,20 @@ class FoamModel:
         self.pool.forget(sorted(stored - {label for each in kept for label in labels_of(each)}))
         work.starts.unlink(missing_ok=True)
 
-    def resume(self, kept: Sequence[Members], iteration: int, batches: int, lag: float) -> None:
+    def resume(
+        self, kept: Sequence[Members], iteration: int, batches: int, decay_steps: float
+    ) -> None:
         """Take up a run that was saved.
 
         Args:
             kept: the members that the method still needs. Any whose flows are gone, as when
                 `work/` was deleted, are solved again.
-            iteration, batches, lag: what the model's attributes were then.
+            iteration, batches, decay_steps: what the model's attributes were then.
         """
         self.iteration = iteration
         self.batches = batches
-        self.lag = lag
-        attempts = self.tuning.attempts(1.0, lag)
+        self.decay_steps = decay_steps
+        attempts = self.tuning.attempts(1.0, decay_steps)
         requests = [
             SolveRequest(label, w, attempts)
             for each in kept
@@ -179,7 +181,7 @@ class FoamModel:
     def solve_for_delivery(self, number: int, coefficients: np.ndarray) -> SolveResult:
         """Solve coefficients (M,) tightly, as one of the numbered tries for the user's flow."""
         label = f"posterior{self.iteration}-{number}"
-        attempts = self.tuning.careful_attempts(self.lag)
+        attempts = self.tuning.careful_attempts(self.decay_steps)
         latest = self._linearised
         solved = self.pool.work.result(latest.label) if latest else None
         start = None
@@ -201,7 +203,7 @@ class FoamModel:
     def solve_samples(self, coefficients: np.ndarray) -> list[SolveResult]:
         """Solve `coefficients` (members, M) about the latest linearisation. Some may fail."""
         assert self._linearised
-        attempts = self.tuning.attempts(1.0, self.lag)
+        attempts = self.tuning.attempts(1.0, self.decay_steps)
         self._starts.predicted(self._linearised.linear, coefficients, attempts[0].relaxation)
         requests = [
             SolveRequest(f"posterior{self.iteration}-sample{row}", w, attempts, row)
@@ -235,8 +237,8 @@ class FoamModel:
         """Write the best warm starts that there are. False if that is the baseline's flow."""
         if self.linear and self._linearised and self._is_linearised(near):
             label, linear = self._linearised
-            # A predicted start saves about a time constant.
-            if len(coefficients) * self.lag < self.linear.start_rule.cost:
+            # A predicted start saves about a decay time.
+            if len(coefficients) * self.decay_steps < self.linear.start_rule.cost:
                 self._starts.copied(label, len(coefficients), relaxation)
             else:
                 self._starts.predicted(linear, coefficients, relaxation)

@@ -16,6 +16,7 @@ BASELINE = "baseline"
 """The label of the solve with the case's own nut."""
 OPENING = "opening"
 """That of the same solve's flow after its first few steps."""
+_STORED_AS = {"relaxation": "recipe", "decay_steps": "lag"}
 _KEY_DIGITS = 12
 """Hexadecimal. Two of a million solves would share a key in one run of five hundred."""
 
@@ -59,7 +60,7 @@ class SolveResult:
         key: tells this result from an earlier one with the same label.
         failures: the "cause" and the "log" file of each launch that failed.
         relaxation: the name of the one that succeeded, if any did.
-        steps, lag, field_error, cut_off: as in that attempt's `Solution`.
+        steps, decay_steps, field_error, cut_off: as in that attempt's `Solution`.
         seconds, solver_seconds: the worker's time, and the part that solver processes lived for.
     """
 
@@ -71,7 +72,7 @@ class SolveResult:
     failures: list[dict[str, str]] = field(default_factory=list)
     relaxation: str | None = None
     steps: int = 0
-    lag: float = 0.0
+    decay_steps: float = 0.0
     field_error: float = 0.0
     cut_off: bool = False
     seconds: float = 0.0
@@ -83,9 +84,11 @@ class SolveResult:
 
     def account(self) -> dict[str, Any]:
         """All but the label and the arrays, under the names that run folders store."""
-        plain = vars(self) | {"failures": list(self.failures), "recipe": self.relaxation}
-        left_out = ("label", "predictions", "probe_error", "relaxation")
-        return {name: value for name, value in plain.items() if name not in left_out}
+        plain = vars(self) | {"failures": list(self.failures)}
+        left_out = ("label", "predictions", "probe_error")
+        return {
+            _STORED_AS.get(key, key): each for key, each in plain.items() if key not in left_out
+        }
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,8 @@ class WorkFolder:
         """Read a stored result, or None if there is no sound one."""
         try:
             account = read_json_inside(self._file(label), "account")
-            account["relaxation"] = account.pop("recipe")
+            for name, stored_as in _STORED_AS.items():
+                account[name] = account.pop(stored_as)
             with np.load(self._file(label)) as stored:
                 return SolveResult(label, stored["predictions"], stored["error"], **account)
         except (FileNotFoundError, zipfile.BadZipFile, EOFError):

@@ -13,7 +13,7 @@ class SolverStatistics:
     """What a run's history says of them.
 
     Attributes:
-        steps, lag: the mean and the median over those solves.
+        steps, decay_steps: the mean and the median over those solves.
         solver_error: the largest at any probe, in sigmas.
         good, asked: how many members were usable, and of how many.
         cut_off: how many were still moving at their step limit.
@@ -21,7 +21,7 @@ class SolverStatistics:
     """
 
     steps: float
-    lag: float
+    decay_steps: float
     solver_error: float
     good: int
     asked: int
@@ -55,7 +55,7 @@ class Tally:
         errors = [result.probe_error / sigma for result in results]
         return SolverStatistics(
             steps=float(np.mean([result.steps for result in results] or 0)),
-            lag=float(np.median([result.lag for result in results] or 0)),
+            decay_steps=float(np.median([result.decay_steps for result in results] or 0)),
             solver_error=float(np.max(errors, initial=0)),
             good=sum(result.solved for result in results),
             asked=self.asked,

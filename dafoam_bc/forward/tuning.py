@@ -45,7 +45,7 @@ _TRIAL_STEPS = 10_000
 """Several times what the slowest flows need, such as the channel with ordinary settings."""
 _FAST_TRIAL_STEPS = (1000, 400, 400)
 """For each of FAST. Bolder settings that have not converged by then are unlikely to win."""
-_LEAST_LAGS = 5
+_LEAST_DECAYS = 5
 """After so many, under a hundredth of a change is still to come."""
 _UNTUNED_STEPS = 240
 """Stands in for the trial's count when there is none: the hills' with textbook SIMPLE."""
@@ -56,13 +56,13 @@ _CHECKS_WORTH = 100
 _LEAST_STEP_LIMIT = 1000
 """A member is given up after the most of these three, as it may be far harder than the trial's."""
 _CHECKS_ON_TRIAL = 20
-"""Three lags, in which the case's own settings would have done. Faster ones get no longer."""
+"""Three decay times, in which the case's own settings would have done. Faster ones get no more."""
 _UNTUNED_CHECK = 10
-"""Steps between checks before the flow's lag is known."""
+"""Steps between checks before the flow's decay time is known."""
 _TRIAL_CHECK = 5
 """Likewise in the trial, whose counts need to be finer."""
-_CHECKS_A_LAG = 7
-"""The kept flows should span a lag."""
+_CHECKS_A_DECAY = 7
+"""The kept flows should span a decay time."""
 _CHECKS_A_SOLVE = 40
 """Writing them should cost little beside the steps."""
 _CHECK_LIMITS = (4, 200)
@@ -133,13 +133,13 @@ class Tuning:
         return np.maximum(self.sigma, self.probe_floor / (2 * SOLVER_ERROR))
 
     def attempts(
-        self, inflation: float, lag: float, corrected: bool = True
+        self, inflation: float, decay_steps: float, corrected: bool = True
     ) -> tuple[SolveOptions, ...]:
         """The quickest relaxation that is accurate enough, then two safer ones.
 
         Args:
             inflation: the solve need only be accurate for a noise of this many sigmas.
-            lag: the slowest that members have been. They may stir modes that the trial did not.
+            decay_steps: the slowest of any members, which may stir modes that the trial did not.
             corrected: whether large shifts will be taken off the results.
         """
 
@@ -157,7 +157,7 @@ class Tuning:
         safe = Trial(SAFE, _SAFE_SLOWDOWN * own.steps, _SAFE_SLOWDOWN * own.check_every)
 
         def options(trial: Trial) -> SolveOptions:
-            check_every = max(trial.check_every, _check_every(lag, steps=0))
+            check_every = max(trial.check_every, _check_every(decay_steps, steps=0))
             checks = _CHECKS_WORTH if trial.is_proven else _CHECKS_ON_TRIAL
             return SolveOptions(
                 relaxation=trial.relaxation,
@@ -181,7 +181,7 @@ class Tuning:
         has_failed = first.is_on_trial and relaxation not in (None, first.relaxation.name)
         return replace(self, is_disproven=True) if has_failed else self
 
-    def careful_attempts(self, lag: float) -> tuple[SolveOptions, ...]:
+    def careful_attempts(self, decay_steps: float) -> tuple[SolveOptions, ...]:
         """For the flow that is handed to the user: tighter, and each tried twice."""
         field_tolerance = max(_DELIVERED_TOLERANCE, self.field_floor)
         return 2 * tuple(
@@ -190,13 +190,13 @@ class Tuning:
                 field_tolerance=field_tolerance,
                 unsteady_allowance=options.unsteady_allowance if options.is_on_trial else np.inf,
             )
-            for options in self.attempts(_CAREFUL, lag, corrected=False)
+            for options in self.attempts(_CAREFUL, decay_steps, corrected=False)
         )
 
 
-def _check_every(lag: float, steps: int) -> int:
-    """The steps between checks for a solve of about `steps` steps, whose slowest mode has `lag`."""
-    return int(np.clip(max(lag / _CHECKS_A_LAG, steps / _CHECKS_A_SOLVE), *_CHECK_LIMITS))
+def _check_every(decay_steps: float, steps: int) -> int:
+    """The steps between checks for a solve of about `steps`, whose slowest mode decays so."""
+    return int(np.clip(max(decay_steps / _CHECKS_A_DECAY, steps / _CHECKS_A_SOLVE), *_CHECK_LIMITS))
 
 
 def solve_baseline(pool: SolverPool, sigma: np.ndarray, timeout: float | None) -> SolveResult:
@@ -252,7 +252,7 @@ def _is_settled(baseline: SolveResult, sigma: np.ndarray) -> bool:
 def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | None) -> Tuning:
     """Make do with what the baseline's solve showed, and the settings that it used."""
     settled = _is_settled(baseline, sigma)
-    check_every = max(_check_every(baseline.lag, baseline.steps), _UNTUNED_CHECK)
+    check_every = max(_check_every(baseline.decay_steps, baseline.steps), _UNTUNED_CHECK)
     # Members are allowed twice the wandering of a baseline that would not settle. Theirs may be at
     # other probes, so each is allowed the typical one at least.
     wandering = np.maximum(baseline.probe_error, rms(baseline.probe_error / sigma) * sigma)
@@ -260,7 +260,9 @@ def from_baseline(baseline: SolveResult, sigma: np.ndarray, timeout: float | Non
     return Tuning(
         sigma=sigma,
         wanders=wanders,
-        least_steps=min(int(_LEAST_LAGS * baseline.lag), _LEAST_STEP_LIMIT // 2) if wanders else 0,
+        least_steps=min(int(_LEAST_DECAYS * baseline.decay_steps), _LEAST_STEP_LIMIT // 2)
+        if wanders
+        else 0,
         probe_floor=0 * sigma if settled else 2 * wandering,
         field_floor=0.0 if settled else 2 * baseline.field_error,
         trials=(Trial(RELAXATIONS[str(baseline.relaxation)], _UNTUNED_STEPS, check_every),),
@@ -342,7 +344,7 @@ def _trial(tuning: Tuning, result: SolveResult, own: SolveResult) -> Trial:
     return Trial(
         RELAXATIONS[str(result.relaxation)],
         steps=result.steps,
-        check_every=_check_every(result.lag, result.steps),
+        check_every=_check_every(result.decay_steps, result.steps),
         shift=float((shift / tuning.sigma).max(initial=0)),
         labels=(result.label, own.label),
     )

@@ -94,7 +94,7 @@ def solve_request(setup: WorkerSetup, request: SolveRequest) -> SolveResult:
         result.predictions = solver.measure(solution.flow)
         result.probe_error = solution.probe_error
         result.steps = solution.steps
-        result.lag = solution.decay_steps
+        result.decay_steps = solution.decay_steps
         result.field_error = solution.field_error
         result.cut_off = solution.cut_off
         if request.label == BASELINE:

@@ -13,7 +13,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.hessian import Hessian
 from dafoam_bc.inversion.jacobian import Jacobian
 
-_COSTLY_SVD = 1e9
+_LARGEST_SVD = 1e9
 """K r^2. Past this, a tall Jacobian's Hessian comes from J'J."""
 _ENTRIES_AT_ONCE = 2**22
 """32 MB."""
@@ -46,7 +46,7 @@ class WhitenedJacobian:
         for start in range(0, rank, width):
             columns = slice(start, start + width)
             reduced[:, columns] = data.whitened(jacobian.reduced[:, columns].T).T
-        gram = reduced.T @ reduced if values > rank and values * rank**2 > _COSTLY_SVD else None
+        gram = reduced.T @ reduced if values > rank and values * rank**2 > _LARGEST_SVD else None
         return cls(Jacobian(reduced, jacobian.subspace), gram)
 
     def __matmul__(self, step: np.ndarray) -> np.ndarray:

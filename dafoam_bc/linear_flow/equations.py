@@ -26,7 +26,7 @@ from dafoam_bc.linear_flow.dual import Array, Dual, damped, dot, joined, product
 from dafoam_bc.linear_flow.grid import Grid
 from dafoam_bc.linear_flow.roughness import newton_shares
 from dafoam_bc.linear_flow.schemes import Schemes
-from dafoam_bc.linear_flow.sources import Drive, Jumps, Porosity, Rotor
+from dafoam_bc.linear_flow.sources import Drive, Porosity, PressureJumps, Rotor
 
 
 class Transport(NamedTuple):
@@ -46,7 +46,7 @@ class Transport(NamedTuple):
 
 
 class Jacobians(NamedTuple):
-    """The `residual`'s, with inputs flattened. `is_rough` (cells,) tells where they were tamed."""
+    """The `residual`'s, with inputs flattened. `is_rough` (cells,) marks the regularised."""
 
     residual: np.ndarray
     by_state: sparse.csr_array
@@ -76,7 +76,7 @@ class Equations:
     rotors: tuple[Rotor, ...] = ()
     porous: tuple[Porosity, ...] = ()
     drives: tuple[Drive, ...] = ()
-    jumps: Jumps | None = None
+    jumps: PressureJumps | None = None
     recycling: tuple[Recycling, ...] = ()
     reference: int | None = None
     inflow_faces: np.ndarray | bool = False
@@ -125,7 +125,7 @@ class Equations:
         return in_cells[:, :-1], in_cells[:, -1], state[end:]
 
     def linearised(self, state: np.ndarray, inputs: Mapping[str, np.ndarray]) -> Jacobians:
-        """Differentiate the residual: exactly, unless the schemes are tamed.
+        """Differentiate the residual: exactly, unless the schemes are regularised.
 
         Args:
             state, inputs: as for `residual`. There is a Jacobian by each of the inputs.
@@ -205,7 +205,7 @@ class Equations:
             change = phi - held_phi
             newton = grid.outflow(change[:, None] * carried.value)
             newton = newton - (continuity - continuity.value)[:, None] * U.value
-            if schemes.is_tamed:
+            if schemes.is_regularised:
                 upwind = replace(self, schemes=replace(schemes, central=0.0))
                 washing = upwind._diagonal(U.value, held_phi, value_of(nu_eff))
                 shares = newton_shares(grid, U.value, carried.value, washing)

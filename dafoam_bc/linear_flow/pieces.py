@@ -1,7 +1,7 @@
 """Cutting a problem into pieces, so that its Jacobian is made in bounded memory and in parallel.
 
-A cell's equations reach its neighbours' neighbours. So a piece has a *core* of cells, whose rows
-of the Jacobian it gives, and two layers of cells round that.
+A cell's equations reach its neighbours' neighbours. So a piece has an *interior* of cells, whose
+rows of the Jacobian it gives, and a halo of two layers round that.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,17 +14,17 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.linear_flow.grid import Grid
-from dafoam_bc.linear_flow.sources import Jumps
+from dafoam_bc.linear_flow.sources import PressureJumps
 
 PIECE_CELLS = 20_000
-"""The most in a core. In 3-D its layers then add a third, and it takes about 0.7 GB."""
+"""The most in an interior. In 3-D its layers then add a third, and it takes about 0.7 GB."""
 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A problem of its own, whose first `core` cells have the same equations as in the whole.
+    """A problem of its own, whose first `interior` cells have the same equations as in the whole.
 
-    Its drives' equations are the core's share of the whole ones.
+    Its drives' equations are the interior's share of the whole ones.
 
     Attributes:
         state_places, input_places: where each entry of its `state`, and of each of its flattened
@@ -34,20 +34,20 @@ class Piece:
     equations: Equations
     state: np.ndarray
     inputs: dict[str, np.ndarray]
-    core: int
+    interior: int
     state_places: np.ndarray
     input_places: dict[str, np.ndarray]
 
     @property
     def rows(self) -> np.ndarray:
-        """The numbers of its equations that hold: the core's, then the drives'."""
+        """The numbers of its equations that hold: the interior's, then the drives'."""
         size = len(self.state)
         drives = len(self.equations.drives)
         per_cell = len(self.equations.grid.axes) + 1
-        return np.concatenate([np.arange(per_cell * self.core), np.arange(size - drives, size)])
+        return np.concatenate([np.arange(per_cell * self.interior), np.arange(size - drives, size)])
 
 
-def cores(grid: Grid, most: int = PIECE_CELLS) -> list[np.ndarray]:
+def interiors_of(grid: Grid, most: int = PIECE_CELLS) -> list[np.ndarray]:
     """Split the cells into boxes of at `most` so many. In each, neighbours get near numbers."""
     rank = np.argsort(reverse_cuthill_mckee(grid.adjacency, symmetric_mode=True))
     inner = len(grid.neighbour)
@@ -75,27 +75,27 @@ def pieces(
     equations: Equations,
     state: np.ndarray,
     inputs: Mapping[str, np.ndarray],
-    all_cores: list[np.ndarray],
+    interiors: list[np.ndarray],
 ) -> Iterator[Piece]:
-    """Make the piece round each core, when it is asked for.
+    """Make the piece round each interior, when it is asked for.
 
     Args:
         equations, state, inputs: of the whole problem, as for an `Assembler`.
-        all_cores: the cells of each core.
+        interiors: the cells of each interior.
     """
     grid = equations.grid
     drives = len(equations.drives)
     in_cells = np.arange(len(state) - drives).reshape(grid.cell_count, -1)
-    for core in all_cores:
-        cells, faces = _surroundings(grid, core)
+    for interior in interiors:
+        cells, faces = _surroundings(grid, interior)
         outer = faces[faces >= grid.links.stop] - grid.links.stop
         state_places = np.concatenate([in_cells[cells].ravel(), in_cells.size + np.arange(drives)])
         taken = {"nut": cells, "force": cells, "boundary_nut": outer, "inflow": slice(None)}
         yield Piece(
-            equations=_part_of(equations, cells, len(core), faces, outer),
+            equations=_part_of(equations, cells, len(interior), faces, outer),
             state=state[state_places],
             inputs={key: each[taken[key]] for key, each in inputs.items()},
-            core=len(core),
+            interior=len(interior),
             state_places=state_places,
             input_places={
                 key: np.arange(each.size).reshape(each.shape)[taken[key]].ravel()
@@ -104,12 +104,12 @@ def pieces(
         )
 
 
-def _surroundings(grid: Grid, core: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of a piece, its core first; and all faces of the core and of the first layer."""
+def _surroundings(grid: Grid, interior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of a piece, its interior first; and all faces of that and of the first layer."""
     inner = len(grid.neighbour)
     is_near = np.zeros(grid.cell_count, bool)
-    is_near[core] = True
-    is_near[grid.adjacency[core].indices] = True
+    is_near[interior] = True
+    is_near[grid.adjacency[interior].indices] = True
     is_kept = is_near[grid.owner]
     is_kept[:inner] |= is_near[grid.neighbour]
     coupled = np.flatnonzero(is_kept[inner : grid.links.stop])
@@ -117,11 +117,11 @@ def _surroundings(grid: Grid, core: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         is_kept[inner + weights[coupled].indices] = True
     faces = np.flatnonzero(is_kept)
     touched = np.concatenate([grid.owner[faces], grid.neighbour[is_kept[:inner]]])
-    return np.concatenate([core, np.setdiff1d(touched, core)]), faces
+    return np.concatenate([interior, np.setdiff1d(touched, interior)]), faces
 
 
 def _part_of(
-    equations: Equations, cells: np.ndarray, core: int, faces: np.ndarray, outer: np.ndarray
+    equations: Equations, cells: np.ndarray, interior: int, faces: np.ndarray, outer: np.ndarray
 ) -> Equations:
     """The problem on some `cells` and `faces`. `outer` numbers the boundary faces among those."""
     grid = equations.grid
@@ -145,11 +145,11 @@ def _part_of(
         outer=grid.outer[faces[faces >= inner] - inner],
     )
     on_faces = ("U_rule", "p_rule", "U", "p", "nut")
-    in_core = np.arange(len(cells)) < core
+    is_interior = np.arange(len(cells)) < interior
     jumps = equations.jumps
     drives = []
     for drive in equations.drives:
-        measured = drive.measured[cells] * in_core
+        measured = drive.measured[cells] * is_interior
         speed = drive.speed * measured.sum()
         drives.append(replace(drive, share=drive.share[cells], measured=measured, speed=speed))
     return replace(
@@ -162,7 +162,7 @@ def _part_of(
         ),
         porous=tuple(each.on_cells(itemgetter(cells)) for each in equations.porous),
         viscosity=equations.viscosity_on(itemgetter(cells)),
-        jumps=jumps and Jumps(at_rest=jumps.at_rest[coupled], slopes=jumps.slopes[coupled]),
+        jumps=jumps and PressureJumps(at_rest=jumps.at_rest[coupled], slopes=jumps.slopes[coupled]),
         drives=tuple(drives),
         reference=None if equations.reference is None else int(numbers[equations.reference]),
         inflow_faces=np.broadcast_to(equations.inflow_faces, len(boundary.p))[outer],

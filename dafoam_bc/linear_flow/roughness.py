@@ -1,4 +1,4 @@
-"""Taming the Jacobian in cells that are too coarse for the flow through them.
+"""Regularising the Jacobian in cells that are too coarse for the flow through them.
 
 Linearised convection has Newton's term, dphi (U_f - U), which is about V (dU . grad) U. Where the
 flow converges, it makes a change dU grow, at the rate of the most negative eigenvalue of grad U.

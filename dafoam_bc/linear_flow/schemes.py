@@ -33,7 +33,7 @@ class Schemes:
         corrected: whether normal gradients allow for a mesh that is not orthogonal.
         relaxation: the solver's, for U. It enters the flux, and so the converged flow.
         speed: the flow's highest, in m/s.
-        is_tamed: whether the Jacobian is kept from what holds only for the tiniest change: the
+        is_regularised: whether the Jacobian omits what holds only for the tiniest change: the
             sharp turns of limiters, and the modes of `roughness.py`. If not, it is exact.
     """
 
@@ -46,7 +46,7 @@ class Schemes:
     corrected: bool = True
     relaxation: float = 1.0
     speed: float = 1.0
-    is_tamed: bool = True
+    is_regularised: bool = True
 
     def steadied(self, share: float) -> "Schemes":
         """Lean upwind, for a grid that merging has left with only `share` of the cells."""
@@ -126,7 +126,7 @@ class Schemes:
         return product("cj,cij->cij", self._softened(limiter, _CELL_SHARE), gradient)
 
     def _softened(self, limiter: Array, share: float) -> Array:
-        return damped(limiter, share) if self.is_tamed else limiter
+        return damped(limiter, share) if self.is_regularised else limiter
 
 
 def _softly_clipped(x: Array) -> Array:

@@ -1,7 +1,7 @@
 """What acts on the fluid in zones of cells: a rotating frame, a porous medium, a driving force.
 
 Each has a `share` (cells,): how much of each cell lies in its zone. Only merged cells are split.
-Fans and porous baffles act across faces instead, as `Jumps`.
+Fans and porous baffles act across faces instead, as `PressureJumps`.
 """
 
 from collections.abc import Callable
@@ -90,7 +90,7 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Jumps:
+class PressureJumps:
     """The rise in p from each coupled face's own side to the other, linear in the speed out of it.
 
     Attributes:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from dafoam_bc.linear_flow.compact import compact_matrix
 from dafoam_bc.linear_flow.equations import Equations
-from dafoam_bc.linear_flow.pieces import PIECE_CELLS, Piece, cores, pieces
+from dafoam_bc.linear_flow.pieces import PIECE_CELLS, Piece, interiors_of, pieces
 from dafoam_bc.linear_flow.solvers.lu import LU
 from dafoam_bc.linear_flow.solvers.solver import SIZE, LinearSystem, Workers
 
@@ -44,11 +44,11 @@ class Direct:
     def __call__(
         self, equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
     ) -> LinearSystem:
-        all_cores = cores(equations.grid, self.piece_cells)
+        interiors = interiors_of(equations.grid, self.piece_cells)
         widths = {key: each.size for key, each in inputs.items()}
         layout = _Layout(np.arange(len(state)), len(state), widths)
-        tasks = (layout.task(each) for each in pieces(equations, state, inputs, all_cores))
-        parts = _gathered(self.workers.map(_plain_rows, tasks), len(all_cores))
+        tasks = (layout.task(each) for each in pieces(equations, state, inputs, interiors))
+        parts = _gathered(self.workers.map(_plain_rows, tasks), len(interiors))
         by_state = _in_order([part.by_state for part in parts], parts, len(state))
         by_input = _by_input(parts, len(state))
         is_smooth = sum(part.rough for part in parts) <= _ROUGH_SHARE * equations.grid.cell_count
@@ -78,16 +78,16 @@ class Iterative:
         self, equations: Equations, state: np.ndarray, inputs: Mapping[str, np.ndarray]
     ) -> tuple[sparse.bsr_array, sparse.bsr_array, np.ndarray, dict[str, sparse.csr_array]]:
         """The first three arguments of an `IterativeSolver`, and the Jacobians by the inputs."""
-        all_cores = cores(equations.grid, self.piece_cells)
+        interiors = interiors_of(equations.grid, self.piece_cells)
         drives = len(equations.drives)
-        # Cells go core by core. U comes first in a block and p last, and a drive has its own.
-        first = SIZE * np.argsort(np.concatenate(all_cores))
+        # Cells go piece by piece. U comes first in a block and p last, and a drive has its own.
+        first = SIZE * np.argsort(np.concatenate(interiors))
         slots = [*range(len(equations.grid.axes)), SIZE - 1]
         places = np.append(first[:, None] + slots, SIZE * (len(first) + np.arange(drives)))
         size = SIZE * (len(first) + drives)
         layout = _Layout(places, size, {key: each.size for key, each in inputs.items()})
-        tasks = (layout.task(each) for each in pieces(equations, state, inputs, all_cores))
-        parts = _gathered(self.workers.map(_block_rows, tasks), len(all_cores))
+        tasks = (layout.task(each) for each in pieces(equations, state, inputs, interiors))
+        parts = _gathered(self.workers.map(_block_rows, tasks), len(interiors))
         matrix = _stacked([part.by_state for part in parts], drives)
         compact = _stacked([part.compact for part in parts], drives)
         return matrix, compact, places, _by_input(parts, len(state))
@@ -142,7 +142,7 @@ def _plain_rows(task: _Task) -> _Rows:
             key: _renumbered(each[rows], piece.input_places[key], task.input_widths[key])
             for key, each in found.by_input.items()
         },
-        rough=int(np.count_nonzero(found.is_rough[: piece.core])),
+        rough=int(np.count_nonzero(found.is_rough[: piece.interior])),
     )
 
 
@@ -150,8 +150,8 @@ def _block_rows(task: _Task) -> _Rows:
     piece = task.piece
     plain = _plain_rows(task)
     drives = len(piece.equations.drives)
-    block_row = np.arange(piece.core + drives)
-    per_row = np.where(block_row < piece.core, len(piece.equations.grid.axes) + 1, 1)
+    block_row = np.arange(piece.interior + drives)
+    per_row = np.where(block_row < piece.interior, len(piece.equations.grid.axes) + 1, 1)
     padded = SIZE * np.repeat(block_row, per_row) + task.columns[piece.rows] % SIZE
 
     def in_blocks(matrix: sparse.csr_array) -> sparse.bsr_array:

@@ -26,7 +26,7 @@ def history_row(
         coefficient_spread=rms(posterior.coefficients.std(axis=0, ddof=1)),
         beyond_reach=beyond,
         steps=solves.steps,
-        lag=solves.lag,
+        lag=solves.decay_steps,
         solver_error=solves.solver_error,
         good=solves.good,
         cut_off=solves.cut_off or None,

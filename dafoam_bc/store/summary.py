@@ -68,7 +68,7 @@ class Iteration(BaseModel):
         misfit, misfit_of_mean: of a typical sample, and of the samples' mean, in sigmas.
         spread, coefficient_spread: of the predictions in sigmas, and of the coefficients.
         beyond_reach: how many measurements lie far outside the predictions.
-        recipe: the relaxation's name. The others are as in `SolverStatistics`.
+        recipe, lag: the relaxation's name, and `decay_steps`. `SolverStatistics` has the rest.
         taken, mismatch, remaining: only for a method that linearises. Whether its step was kept;
             the error in the predicted change at the probes, over the real change; and the way
             left to the minimum, in standard deviations of the posterior.

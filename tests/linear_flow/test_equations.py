@@ -21,7 +21,7 @@ def test_the_jacobian_is_exact_and_its_sensitivities_are_the_solvers(name, foam,
     reference, flow = solved(name, tmp_path, foam)
     case, nut, rng = reference.case, reference.nut, np.random.default_rng(0)
     equations = read_equations(case)
-    equations = replace(equations, schemes=replace(equations.schemes, is_tamed=False))
+    equations = replace(equations, schemes=replace(equations.schemes, is_regularised=False))
 
     # The state is shaken, so that it lies on none of the kinks which a symmetric flow has.
     state = equations.state(flow.U @ equations.grid.axes.T, flow.p)

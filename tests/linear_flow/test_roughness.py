@@ -14,7 +14,9 @@ from dafoam_bc.linear_flow.roughness import newton_shares
     ],
     ids=["shear", "rotation", "gentle strain", "sharp strain"],
 )
-def test_only_flow_that_converges_faster_than_it_is_washed_out_is_tamed(hills, gradient, share):
+def test_only_flow_that_converges_faster_than_it_is_washed_out_is_regularised(
+    hills, gradient, share
+):
     grid = read_equations(hills).grid
     U, on_faces = grid.centres @ gradient, grid.face_centres @ gradient
     assert newton_shares(grid, U, on_faces, grid.volumes) == pytest.approx(share, rel=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse.linalg import spsolve
 
 from dafoam_bc.foam.equations.equations import read_equations
-from dafoam_bc.linear_flow.pieces import cores
+from dafoam_bc.linear_flow.pieces import interiors_of
 from dafoam_bc.linear_flow.solvers import multigrid
 from dafoam_bc.linear_flow.systems import Direct, Iterative
 from tests.linear_flow.cases import CASES, solved
@@ -44,6 +44,6 @@ def test_both_solvers_give_the_whole_jacobians_answers(name, foam, tmp_path, mon
 
 
 def test_cores_are_no_larger_than_asked_and_hold_each_cell_once(hills):
-    found = cores(read_equations(hills).grid, 700)
+    found = interiors_of(read_equations(hills).grid, 700)
     assert [len(each) for each in found] == [600] * 5
     assert (np.sort(np.concatenate(found)) == np.arange(3000)).all()

@@ -1,7 +1,7 @@
 from tests.helpers import SET_UP, cli, kill, launches, start, wait_until, wrapped_solver
 
 
-def test_solves_from_an_earlier_sitting_are_counted_once(study):
+def test_solves_from_an_earlier_start_are_counted_once(study):
     cli("run", cwd=study, code=1, env=wrapped_solver(study, f"[ $n -le {SET_UP + 2} ] || exit 1"))
     before = launches(study)
     process = start("run", cwd=study, env=wrapped_solver(study, "exec yes"))

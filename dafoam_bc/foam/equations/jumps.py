@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.patch_rules import outward_speeds
 from dafoam_bc.linear_flow.grid import Grid
-from dafoam_bc.linear_flow.sources import Jumps
+from dafoam_bc.linear_flow.sources import PressureJumps
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
 
@@ -21,7 +21,7 @@ _MOST_SCATTER = 0.3
 """Of the jumps about their curve, as a share of their spread. With more, they follow no law."""
 
 
-def read_jumps(case: Case, grid: Grid) -> Jumps | None:
+def read_jumps(case: Case, grid: Grid) -> PressureJumps | None:
     """Those on the grid's coupled faces, linear in the speed about the baseline. None if none."""
     field = case.field("p")
     pairs = couplings(case.mesh)
@@ -46,7 +46,7 @@ def read_jumps(case: Case, grid: Grid) -> Jumps | None:
     slope = np.where(is_own, slope, across @ slope)
     U = grid.linear(case.values("U") @ grid.axes.T)
     speeds = np.sum(U * grid.normals[grid.links], axis=1)[len(grid.neighbour) :]
-    return Jumps(at_rest=rise - slope * speeds, slopes=slope)
+    return PressureJumps(at_rest=rise - slope * speeds, slopes=slope)
 
 
 def _slopes(case: Case, patch: Patch, rises: np.ndarray) -> np.ndarray:

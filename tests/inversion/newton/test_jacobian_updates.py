@@ -21,16 +21,18 @@ def objective(model, data, w):
 def test_a_reused_jacobian_is_made_once_if_it_predicts_well_and_again_if_the_model_bends():
     counts = []
     for bend in (0.002, 0.02):
-        costly, cheap = (
+        reusing, renewing = (
             Factored.random(0, 60, 3000, SPECTRUM, bend=bend, updates=each)
             for each in (REUSED, FreshJacobian())
         )
-        data = cheap.measured(0)
-        reused, renewed = fitted(costly, data), fitted(cheap, data)
-        assert reused.converged and costly.linearisations < cheap.linearisations
-        excess = objective(cheap, data, reused.estimate) - objective(cheap, data, renewed.estimate)
+        data = renewing.measured(0)
+        reused, renewed = fitted(reusing, data), fitted(renewing, data)
+        assert reused.converged and reusing.linearisations < renewing.linearisations
+        excess = objective(renewing, data, reused.estimate) - objective(
+            renewing, data, renewed.estimate
+        )
         assert excess < 3
-        counts.append(costly.linearisations)
+        counts.append(reusing.linearisations)
     assert counts[0] == 1 < counts[1]
 
 
