@@ -21,7 +21,7 @@ from dafoam_bc.config.values import (
     as_list,
     one_of,
 )
-from dafoam_bc.observations.kinds import KINDS
+from dafoam_bc.observations.kinds import KINDS, TURBULENCE
 
 UNKNOWN = "unknown"
 """As a `pressure_reference`."""
@@ -42,7 +42,9 @@ def _about_z(value: Any) -> Any:
 
 
 def _for_each_kind(value: Any) -> Any:
-    return dict.fromkeys(KINDS, value) if type(value) in (int, float) else value
+    """One number is for the mean flow's kinds. The turbulence's have other sizes."""
+    kinds = [kind for kind in KINDS if kind not in TURBULENCE]
+    return dict.fromkeys(kinds, value) if type(value) in (int, float) else value
 
 
 def _point_or_unknown(value: Any, check: ValidatorFunctionWrapHandler) -> Any:

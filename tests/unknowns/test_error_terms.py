@@ -1,9 +1,11 @@
 """The discrepancy, the part of nut that is common to the flow, and the uncertain k."""
 
 import tomllib
+from unittest.mock import patch
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from benchmarks.common import edit
 from dafoam_bc.config.loading import settings_from
@@ -17,7 +19,9 @@ from dafoam_bc.problem.problem import load_unknowns
 from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
 from dafoam_bc.store.predictions import read_predictions
-from tests.helpers import cli
+from dafoam_bc.unknowns.discrepancy import Discrepancy
+from tests.helpers import cli, cube_patches
+from tests.linear_flow import cases
 from tests.taylor import check_derivative, check_inputs, check_map
 
 POINTS = [(4, 0.8, 0.05), (9, 0.4, 0.05)]
@@ -46,7 +50,7 @@ def only(unknowns, name, values):
 
 
 def beside(case, name):
-    return case.mesh.owner[next(patch for patch in case.mesh.patches if patch.name == name).faces]
+    return case.mesh.owner[next(each for each in case.mesh.patches if each.name == name).faces]
 
 
 def test_the_discrepancy_has_its_size_and_leaves_what_the_case_prescribes(unknowns, step_case):
@@ -68,6 +72,37 @@ def test_the_discrepancy_has_its_size_and_leaves_what_the_case_prescribes(unknow
     cell = np.flatnonzero(inner)[0]
     parts = samples[:, [3 * cell, 3 * cell + 1, 3 * 2988 + cell]]
     assert np.corrcoef(parts.T) == pytest.approx(np.eye(3), abs=0.15)
+
+
+def velocities_on(folder, foam, **case):
+    """The discrepancy's part of U for a unit of each g, (cells, d, 3), where sigma sqrt(k) is 1."""
+    case = cases.built(folder, foam, **case, stage=False)
+    with patch(
+        "dafoam_bc.unknowns.discrepancy.kinetic_energy", lambda _: np.ones(len(case.flow.p))
+    ):
+        return Discrepancy.build(case, Discrepancy.Options(1), None)["velocities"], case.mesh
+
+
+def test_the_discrepancy_keeps_to_mirrors_wedges_and_sectors(foam, tmp_path):
+    mirrored = cases.through(z="wall", kinds={"z1": "symmetryPlane"})
+    U, mesh = velocities_on(tmp_path / "mirror", foam, **mirrored)
+    at_mirror = np.linalg.norm(
+        mesh.centres - mesh.points.max(axis=0) * [1, 0.6, 1], axis=1
+    ).argmin()
+    along, _, through = np.linalg.norm(U[at_mirror], axis=0)
+    assert through < 0.25 < 0.9 < along
+
+    wedge = cases.through(z="wedge") | {"corners": cases.WEDGE}
+    U, _ = velocities_on(tmp_path / "wedge", foam, **wedge)
+    assert U.shape[1] == 2
+    assert not U[..., 2].any()  # it has no swirl
+
+    sector = cases.turning("cyclic") | {"cells": "3 3 60"}
+    for side in ("y0", "y1"):  # flat walls would not repeat
+        sector["patches"][side] = cube_patches(y="patch")[side]
+    U, _ = velocities_on(tmp_path / "sector", foam, **sector)
+    turn = Rotation.from_rotvec([0.5, 0, 0]).as_matrix()
+    assert U[:9] @ turn.T == pytest.approx(U[-9:], abs=0.03)
 
 
 def test_k_follows_nut_and_the_inflow_once_each_and_changes_no_solve(unknowns, step_case):
