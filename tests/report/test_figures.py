@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dafoam_bc.report import charts, measured_planes, streamlines, walls
+from dafoam_bc.report import charts, measured_planes, profiles, streamlines, walls
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import colour_scale
@@ -44,6 +44,19 @@ def test_the_friction_drawn_crosses_zero_at_the_reported_reattachment(run):
 def test_the_left_out_errors_drawn_are_the_summarys(run):
     drawn = charts.left_out(run).axes[0].lines[1].get_ydata()
     assert np.sqrt(np.mean(drawn**2)) == pytest.approx(run.summary.leave_one_out["point"].posterior)
+
+
+def test_no_band_of_a_speed_goes_below_zero(run):
+    probes = run.probes | {"quantity": np.full(len(run.probes["std"]), "Umag")}
+    probes |= {key: np.abs(probes[key]) for key in ("measured", "mean")}
+    probes["std"] = np.ones_like(probes["std"])
+    fields = run.fields | {"line_std": run.fields["line_std"] + 5}
+    view = run.view | {"line_kinds": np.array(["Umag"])}
+    speeds = replace(run, probes=probes, fields=fields, view=view)
+    bars = charts.agreement(speeds).axes[0].collections
+    assert min(np.min(each.get_segments()) for each in bars) == 0
+    band = profiles.side_by_side(speeds, np.array([0])).axes[0].collections[0]
+    assert band.get_paths()[0].vertices[:, 0].min() == 0
 
 
 def test_a_plane_gets_maps_and_no_error_bars(run):

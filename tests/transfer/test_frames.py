@@ -100,7 +100,8 @@ def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turn
     assert change > 0.3 * np.linalg.norm(truth.values("U") - step_case.values("U"))
     spreads = [np.linalg.norm(each.values("UStd")) for each in (plain, other)]
     assert spreads[1] / SPEED == pytest.approx(spreads[0], rel=0.15)
-    assert summary(tmp_path / "other")["warnings"] == []
+    codes = [each["code"] for each in summary(tmp_path / "other")["warnings"]]
+    assert codes == ["unsound-source"]  # as its source was stopped after one step
 
 
 def test_a_coarser_mesh_gets_the_same_correction(step, step_case, tmp_path, foam):

@@ -11,7 +11,9 @@ from benchmarks.common import edit
 from dafoam_bc.config.loading import settings_from
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.turbulence import kinetic_energy, turbulence_fields
+from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
@@ -134,6 +136,27 @@ def test_speeds_k_and_intensity_are_read_by_their_formulas(name, request):
         assert read(case.flow) == pytest.approx(expected)
         twice = Operator.joined([read, read]).averaged(np.tile(np.arange(4), 2), np.full(8, 0.5))
         assert twice(case.flow) == pytest.approx(expected)
+
+
+def test_each_file_has_its_own_average_and_held_out_ones_follow_the_study(step_case, tmp_path):
+    for name, x in (("cups", 4), ("laser", 5), ("unseen", 6)):
+        (tmp_path / f"{name}.csv").write_text(f"x,y,speed,sigma\n{x},0.5,0.2,0.1\n")
+    files = [{"file": "cups.csv"}, {"file": "laser.csv", "speed_average": "vector"}]
+    table = {"case": "case", "output": "run", "validation": {"file": "unseen.csv"}}
+    table["observations"] = {"files": files, "speed_average": "scalar"}
+    reader = Reader(settings_from(table, tmp_path, "study"))
+    for held_out in (None, reader.settings.validation):
+        assert reader.probes(Prober(step_case), held_out).operator.scalar.tolist() == [0]
+
+
+def test_the_jumps_in_k_are_those_between_its_cells(step_case):
+    mesh, k, cell = step_case.mesh, step_case.values("k"), 1000
+    sides = np.flatnonzero((mesh.owner[: len(mesh.neighbour)] == cell) | (mesh.neighbour == cell))
+    steps = k[mesh.owner[sides]] - k[mesh.neighbour[sides]]
+    probes = Measurements.at([mesh.centres[cell]] * 2, ["k", "TI"])
+    of_k, of_intensity = Jumps(Prober(step_case), step_case.flow).at(probes)
+    assert of_k == pytest.approx(np.sqrt(steps @ steps / 2))
+    assert 0 < of_intensity < 0.2
 
 
 def test_readings_of_k_have_their_derivatives(unknowns, step_case):
