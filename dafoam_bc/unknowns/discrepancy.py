@@ -6,12 +6,14 @@ k is the baseline's, and each g is another field of the local prior, with unit v
 What the case prescribes stays so. U's part fades out at inlets, and p's where p is fixed. The
 component through a wall or a mirror fades out there, as do those across an axis of symmetry. The
 components along a wall do not: the wall keeps its own velocity, so its friction sees them.
+No net flux is added through an open patch, so that flow rates still balance.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from dafoam_bc.errors import InputError
@@ -19,6 +21,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import fixes_pressure, mirrors_and_walls
 from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.mesh.directions import solved_directions, vector_axes, wedge_normal
+from dafoam_bc.mesh.polymesh import DROPPED
 from dafoam_bc.prior import tensors
 from dafoam_bc.prior.root import square_root
 from dafoam_bc.unknowns.maps import Cells, Linear, Map
@@ -30,6 +33,7 @@ from dafoam_bc.unknowns.unknown import NutPrior
 
 _LEAST_SWIRL = 1e-3
 """Of the top speed. A wedge with less has none."""
+_NO_FACES = np.empty(0, int)
 
 
 class Discrepancy:
@@ -38,16 +42,39 @@ class Discrepancy:
     Args:
         velocities: (cells, d, 3), what a unit of each direction's g adds to U, in m/s.
         pressures: (cells,), likewise to p, in m2/s2.
+        open_patches, open_cells, open_areas: for each face of an open patch, that patch's number
+            (n,), its cell (n,) and its area (n, 3).
         root: the arrays of the `SquareRoot` of each g.
     """
 
     def __init__(
-        self, *, velocities: np.ndarray, pressures: np.ndarray, **root: np.ndarray
+        self,
+        *,
+        velocities: np.ndarray,
+        pressures: np.ndarray,
+        open_patches: np.ndarray = _NO_FACES,
+        open_cells: np.ndarray = _NO_FACES,
+        open_areas: np.ndarray = _NO_FACES,
+        **root: np.ndarray,
     ) -> None:
         self.velocities = velocities
         self.pressures = pressures
         self.root = square_root(**root)
         self.variances = np.tile(self.root.variances, velocities.shape[1] + 1)
+
+        def by_patch(vectors: np.ndarray) -> sparse.csr_array:
+            places = np.repeat(open_patches, 3), (3 * open_cells[:, None] + np.arange(3)).ravel()
+            shape = open_patches.max(initial=0) + 1, 3 * len(pressures)
+            return sparse.csr_array((vectors.ravel(), places), shape)
+
+        # A patch's net flux is taken back from its cells, as far as each is uncertain.
+        areas = open_areas.reshape(-1, 3)
+        normals = areas / np.linalg.norm(areas, axis=1, keepdims=True)
+        own = velocities[open_cells]
+        self._fluxes = by_patch(areas)
+        shares = by_patch(np.einsum("nai,naj,nj->ni", own, own, normals))
+        totals = (self._fluxes * shares).sum(axis=1)
+        self._returns = sparse.diags_array(1 / np.where(totals > 0, totals, np.inf)) @ shares
 
     @dataclass(frozen=True)
     class Options:
@@ -73,7 +100,14 @@ class Discrepancy:
         directions = _directions(case)
         for taken in _forbidden(case, fields):
             directions = directions - directions @ taken
+        openings = [p for p in mesh.patches if p.size and not (p.is_wall or p.kind in DROPPED)]
+        faces = mesh.faces_of(openings)
         return {
+            "open_patches": np.repeat(
+                np.arange(len(openings)), np.array([p.size for p in openings], int)
+            ),
+            "open_cells": mesh.owner[faces],
+            "open_areas": mesh.face_areas[faces],
             **fields.root(np.ones(len(k)), NODES_AFTER_SOLVE).arrays(),
             "velocities": speeds[:, None, None] * directions,
             "pressures": sigma * k * fields.fading(mesh.faces_of(outlets)),
@@ -83,16 +117,17 @@ class Discrepancy:
         return {DISCREPANCY: Linear(self._in_cells, self._by_coefficients)}
 
     def _in_cells(self, coefficients: np.ndarray, cells: Cells) -> np.ndarray:
-        """What is added to `Flow.in_cells`, (..., 4 cells)."""
+        """What is added to `Flow.in_cells`, (..., 4 cells). It is always made in all the cells."""
         batch = coefficients.shape[:-1]
-        g = self.root.apply(coefficients.reshape(*batch, -1, len(self.root.variances)), cells)
-        U = np.einsum("...ac,cai->...ci", g[..., :-1, :], self.velocities[cells])
-        p = g[..., -1, :] * self.pressures[cells]
-        return np.concatenate([U.reshape(*batch, -1), p], axis=-1)
+        g = self.root.apply(coefficients.reshape(int(np.prod(batch)), -1, len(self.root.variances)))
+        U = np.einsum("kac,cai->kci", g[:, :-1], self.velocities).reshape(len(g), -1)
+        U -= U @ self._fluxes.T @ self._returns
+        return np.hstack([U, g[:, -1] * self.pressures]).reshape(*batch, -1)
 
     def _by_coefficients(self, gradients: np.ndarray) -> np.ndarray:
         cells, count = self.velocities.shape[:2]
         by_U, by_p = np.split(gradients, [3 * cells], axis=1)
+        by_U = by_U - by_U @ self._returns.T @ self._fluxes
         by_g = np.empty((len(gradients), count + 1, cells))
         by_g[:, :-1] = np.einsum("kci,cai->kac", by_U.reshape(-1, cells, 3), self.velocities)
         by_g[:, -1] = by_p * self.pressures

@@ -1,6 +1,7 @@
 import re
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks import examples
 from benchmarks.common import edit
-from dafoam_bc.config.loading import settings_from
+from dafoam_bc.config.loading import load_settings, settings_from
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
@@ -22,6 +23,7 @@ from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
 from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples, answer
 from dafoam_bc.store.predictions import read_predictions
 from dafoam_bc.store.summary import Answer
+from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.verdict.warnings import missed
 from tests.helpers import append, cli, linearising, summary
 
@@ -69,6 +71,18 @@ def built(case, kind, density=None, **keys):
     return build_quantity(QuantitySpec(name="q", kind=kind, **keys), Prober(case), density)
 
 
+def take_off_discrepancy(answers, run, case):
+    """Leave in each `posterior` what the delivered case itself has."""
+    unknowns = Unknowns.open(run / "prior.npz", case.values("nut"))
+    conditions = unknowns.conditions(np.load(run / "ensemble.npz")["estimate"])
+    flow = Case(run / "posterior", run, case.foam).flow
+    for keys in load_settings(run / "study.toml").quantities:
+        if "posterior" in (own := answers[keys.name]):
+            read = build_quantity(keys.wanted, Prober(case, ["inlet"]))
+            assert own["posterior"] == pytest.approx(read(flow, conditions), rel=1e-5)
+            own["posterior"] = read(flow, replace(conditions, discrepancy=None))
+
+
 def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoam(
     step, step_case, foam, tmp_path
 ):
@@ -83,6 +97,7 @@ def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoa
     page = (run / "report.html").read_text()
     assert page.index("&lt;b&gt;rate&lt;/b&gt;, in m3/s") < page.index("The misfit")
 
+    take_off_discrepancy(ours, run, step_case)
     control = run / "posterior/system/controlDict"
     control.write_text(control.read_text().split("functions")[0] + FUNCTIONS)
     log = foam.run(

@@ -71,6 +71,8 @@ def test_the_discrepancy_has_its_size_and_leaves_what_the_case_prescribes(unknow
     assert U[floor, 1].max() < 0.3
     assert U[beside(step_case, "inlet")].max() < 0.3
     assert p[beside(step_case, "outlet")].max() < 0.3
+    rate = build_quantity(QuantitySpec(name="q", kind="flow-rate"), Prober(step_case))
+    assert samples @ rate.operator.channels.matrix.T == pytest.approx(0, abs=1e-15)
     cell = np.flatnonzero(inner)[0]
     parts = samples[:, [3 * cell, 3 * cell + 1, 3 * 2988 + cell]]
     assert np.corrcoef(parts.T) == pytest.approx(np.eye(3), abs=0.15)
