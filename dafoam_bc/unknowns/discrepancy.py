@@ -33,6 +33,7 @@ from dafoam_bc.unknowns.unknown import NutPrior
 
 _LEAST_SWIRL = 1e-3
 """Of the top speed. A wedge with less has none."""
+_ROUNDING = 1e-10
 _NO_FACES = np.empty(0, int)
 
 
@@ -73,8 +74,8 @@ class Discrepancy:
         own = velocities[open_cells]
         self._fluxes = by_patch(areas)
         shares = by_patch(np.einsum("nai,naj,nj->ni", own, own, normals))
-        totals = (self._fluxes * shares).sum(axis=1)
-        self._returns = sparse.diags_array(1 / np.where(totals > 0, totals, np.inf)) @ shares
+        overlaps = (shares @ self._fluxes.T).toarray()  # patches may have cells in common
+        self._returns = sparse.csr_array(np.linalg.pinv(overlaps, _ROUNDING)) @ shares
 
     @dataclass(frozen=True)
     class Options:
