@@ -53,8 +53,10 @@ def _of_the_noise(wanted: InversionSettings, probes: Probes, files: np.ndarray) 
     variances = probes.stated.sigma**2
     for number, (account, rows) in enumerate(probes.by_file()):
         scale = _with_all_errors(wanted)
-        if wanted.learn_scales:  # the solver's own error allows no finer noise
-            scale = Scale(noise_scale(number), 1 / _MOST_FACTOR, _MOST_FACTOR, _SPREAD)
+        # A stated sigma is never lowered. It also covers a bias, which varies too smoothly to be
+        # told from the flow, so the scatter of the values alone would understate it.
+        if wanted.learn_scales:
+            scale = Scale(noise_scale(number), 1, _MOST_FACTOR, _SPREAD)
         elif wanted.robust:
             scale = Scale(noise_scale(number), highest=highest)
         title = f"the noise of {Path(account.path).name}"

@@ -51,14 +51,10 @@ def as_fitted(probes: Probes, scales: Scales | None) -> Probes:
 def mesh_factor(scales: Scales | None) -> float:
     """That on the mesh's error in every band.
 
-    One that has no prior may have fallen far on the word of a few probes, which seldom lie where
-    the mesh is worst. So the bands follow it only upwards.
+    Probes seldom lie where the mesh is worst, so the bands follow the fit's factor only upwards.
     """
-    if scales is None:
-        return 1.0
-    factor = scales.factors.get(MESH, scales.factors.get(NOISE, 1.0))
-    has_prior = any(np.isfinite(each.spread) for each in scales.model.free_scales)
-    return factor if has_prior else max(factor, 1.0)
+    factors = scales.factors if scales else {}
+    return max(factors.get(MESH, factors.get(NOISE, 1.0)), 1.0)
 
 
 def as_learnt(held_out: Probes, fitted: Probes, scales: Scales | None) -> Probes:
