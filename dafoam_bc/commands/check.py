@@ -89,7 +89,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     for warning in advised([*of_sources, *about_baseline(baseline.drift)]):
         log.warning(warning.message)
     if not study.plan.linearising:
-        _warn_of_few_members(settings, len(problem.unknowns.variances), len(data.values))
+        _warn_of_few_members(settings, int(np.sum(~problem.unknowns.after_solve)), len(data.values))
     if (
         error := (baseline.solve.probe_error / data.sigma).max(initial=0)
     ) > SOLVER_ERROR * data.resolution:

@@ -14,7 +14,10 @@ from dafoam_bc.problem.workspace import open_workspace
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.prior_figures import draw_prior
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of
+from dafoam_bc.unknowns.joint import COMMON
 from dafoam_bc.unknowns.priors.defaults import production_of
+from dafoam_bc.unknowns.terms import LOG_NUT
+from dafoam_bc.unknowns.unknown import Additive
 from dafoam_bc.views.cuts import cuts
 
 _MODES, _SAMPLES = 6, 4
@@ -39,6 +42,10 @@ def preview_prior(settings: Settings) -> PriorRecord:
             weights = np.where(std > 0, production_of(case), 0.0)
             name = "correlation"
             shapes = _correlations(nut.root, std, view["cells"], weights)
+        if isinstance(common := unknowns.get(COMMON), Additive):
+            log_ratio = common.terms()[LOG_NUT]
+            samples = samples * np.exp(log_ratio(rng.standard_normal((_SAMPLES, 1))))
+            std = np.hypot(std, log_ratio(np.ones(1)))
         fields = {
             "logRatioMean": CellField(DIMENSIONLESS, np.array(nut.mean)),
             "logRatioStd": CellField(DIMENSIONLESS, std),

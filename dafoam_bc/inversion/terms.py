@@ -143,6 +143,11 @@ class Scales:
         return scaled.with_outliers(np.broadcast_to(self.outliers, len(stated.sigma)))
 
 
+def stored_factor(memory: Mapping[str, np.ndarray], name: str) -> float:
+    """That of the scale of this `name` in a method's memory, or 1."""
+    return float(memory.get(_STORED + name, 1))
+
+
 def _earlier_factors(model: ErrorModel, memory: Mapping[str, np.ndarray]) -> dict[str, float]:
     """Runs used to store one factor on the prior, and others for each value and shared error."""
     if "widening" not in memory:

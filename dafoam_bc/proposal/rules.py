@@ -37,8 +37,6 @@ from dafoam_bc.verdict.transfer import LEAST_LIKENESS, about_suitability
 
 _LARGEST_SIGMA = 1.0
 """Linear bands mean little beyond it."""
-_METERED = 0.02
-"""A flow that is driven to a bulk speed is known by its flow rate, so as well as a meter reads."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
 _ACROSS = 0.5
@@ -51,8 +49,6 @@ _PROFILE_POINTS = 8
 """With fewer, a row of points is more likely a few probes than a traverse."""
 _OFFSET_SHARE = 0.5
 """Of the noise's sigma."""
-_PRESSURE_GAIN = 0.02
-"""Pressures go with the square of a speed that is held to 1%."""
 _LARGEST_GAIN = 0.05
 """Noise that is larger than this share of the signal says nothing of the calibration."""
 _PLANE_POINTS, _SMOOTH, _LONGEST = 200, 0.8, 2
@@ -120,7 +116,7 @@ def inflow_keys(case: Case) -> dict[str, Any]:
     given = inlets.inferable(case)
     if not given and not any(driven_velocities(case)):
         return {}
-    keys: dict[str, Any] = {"speed_sigma": START.inflow if given else _METERED}
+    keys: dict[str, Any] = {"speed_sigma": START.inflow}
     if given.keys() != inlets.given_velocities(case).keys():
         keys["patches"] = [patch.name for patch in given]
     if len(axes := turning_axes(case, given)):
@@ -176,11 +172,8 @@ def values_in_cells(measured: Measurements, prober: Prober) -> int:
     return left if 2 * left <= len(measured) else len(measured)
 
 
-def error_keys(measured: Measurements, is_speed_measured: bool = False) -> dict[str, Any]:
-    """The keys of [observations] for the errors that these values, of one file, seem to share.
-
-    A gain on pressures could not be told from the inflow, unless `is_speed_measured` elsewhere.
-    """
+def error_keys(measured: Measurements) -> dict[str, Any]:
+    """The keys of [observations] for the errors that these values, of one file, seem to share."""
     keys: dict[str, Any] = {}
     velocities = measured[np.isin(measured.kinds, VELOCITY)]
     if len(velocities) and _are_traverses(velocities):
@@ -189,7 +182,9 @@ def error_keys(measured: Measurements, is_speed_measured: bool = False) -> dict[
             "shared_by": "profile",
             "gain_sigma": rounded(sigma / max(largest, sigma / _LARGEST_GAIN)),
             "offset_sigma": {
-                str(kind): rounded(_offset(velocities, kind))
+                str(kind): rounded(
+                    _OFFSET_SHARE * np.median(velocities.sigma[velocities.kinds == kind])
+                )
                 for kind in VELOCITY
                 if kind in velocities.kinds
             },
@@ -198,17 +193,7 @@ def error_keys(measured: Measurements, is_speed_measured: bool = False) -> dict[
         keys = {"correlation_length": rounded(length)}
     if np.count_nonzero(np.isin(measured.kinds, PRESSURES)) > 2:
         keys["pressure_reference"] = UNKNOWN
-        if is_speed_measured and np.isin(measured.kinds, PRESSURES).all():
-            keys["gain_sigma"] = _PRESSURE_GAIN
     return keys
-
-
-def _offset(velocities: Measurements, kind: str) -> float:
-    """The sigma of one component's: a bias, and what a misaligned probe reads of the others."""
-    own = velocities.kinds == kind
-    others = velocities.values[~own & (velocities.kinds != "Umag")]
-    leak = 0 if kind == "Umag" else np.radians(_ANGLE_SIGMA) * np.abs(others).max(initial=0)
-    return float(np.hypot(_OFFSET_SHARE * np.median(velocities.sigma[own]), leak))
 
 
 def _are_traverses(measured: Measurements) -> bool:

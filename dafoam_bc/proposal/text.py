@@ -5,8 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from dafoam_bc.config.measurements import OWN_SCALE_ERRORS, ReferenceSettings
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
@@ -16,7 +14,7 @@ from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.foam.equations.equations import read_equations
 from dafoam_bc.inversion.method import DEFAULT_METHOD, QUICKEST_METHOD
 from dafoam_bc.measured.probes import Probes
-from dafoam_bc.observations.kinds import SCALAR, VECTOR, VELOCITY
+from dafoam_bc.observations.kinds import SCALAR, VECTOR
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.proposal import rules
 from dafoam_bc.quantities.proposals import proposed_quantities
@@ -190,11 +188,10 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
         return [keys | {"north": None} for keys in files], errors
     if "Umag" in probes.measured.kinds and not errors["speed_average"]:
         errors["speed_average"] = VECTOR  # so that the study shows the choice
-    is_speed_measured = bool(np.isin(probes.measured.kinds, VELOCITY).any())
     for (account, rows), keys in zip(probes.by_file(), files, strict=False):
         if not account.uses_north:
             del keys["north"]
-        keys |= rules.error_keys(probes.measured[rows], is_speed_measured)
+        keys |= rules.error_keys(probes.measured[rows])
         if "pressure_reference" in keys:
             errors["pressure_reference"] = keys.pop("pressure_reference")
         in_cells = rules.values_in_cells(probes.measured[rows], Prober(draft.case))

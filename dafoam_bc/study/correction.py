@@ -5,8 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dafoam_bc.inversion.method import LinearFit
-from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.linear_flow.solvers.solver import NotConverged
 from dafoam_bc.problem.problem import own_sources
 from dafoam_bc.results.weights import as_fitted, mesh_factor
@@ -16,7 +14,6 @@ from dafoam_bc.study.load import LoadedStudy
 from dafoam_bc.study.model import Model
 from dafoam_bc.transfer.carrying import distinct
 from dafoam_bc.transfer.learning import FinishedFit, learn
-from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.transfer.source import write_sources
 from dafoam_bc.verdict.advice import Finding
 
@@ -41,7 +38,8 @@ def leave_correction(
         unknowns=problem.unknowns,
         sigma=study.settings.prior.sigma,
         linear=model.forward.latest,
-        fit=_with_learnt_terms(inversion.fit, scales, problem.unknowns),
+        fit=inversion.fit,
+        memory=inversion.state.memory,
         data=as_fitted(problem.probes, scales).data,
         warnings=[each.code for each in findings],
         mesh_error=problem.probes.mesh_error * mesh_factor(scales) or None,
@@ -53,14 +51,3 @@ def leave_correction(
         log.warning(f"No {CORRECTION} was written, as its linear algebra failed: {error}")
         return
     write_sources(workspace.folder / CORRECTION, distinct(sources))
-
-
-def _with_learnt_terms(fit: LinearFit, scales: Scales | None, unknowns: Unknowns) -> LinearFit:
-    """Scale the coefficients of the terms that only this case has, such as its discrepancy.
-
-    How much of nut and the stress is the case's own is learnt again, beside what it shares.
-    """
-    factors = (scales or Scales()).on_prior(len(fit.coefficients))
-    for name in (NUT, COMMON, STRESS, TRANSFER):
-        factors[unknowns.shares.get(name, slice(0))] = 1
-    return LinearFit(fit.coefficients / factors, fit.predictions, fit.jacobian.scaled(factors))

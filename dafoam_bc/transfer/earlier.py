@@ -78,6 +78,7 @@ def learn_from_folder(path: Path, foam: Installation) -> Source:
                 sigma=settings["prior"]["sigma"],
                 linear=linear,
                 fit=LinearFit(kept.coefficients[0], kept.predictions[0], jacobian),
+                memory=checkpoint.state.memory,
                 data=data,
                 warnings=[each.code for each in summary.warnings],
             )

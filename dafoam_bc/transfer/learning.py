@@ -6,7 +6,7 @@ shared coefficients would have done in their place.
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.linear import FoamLinearisation
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.method import LinearFit
+from dafoam_bc.inversion.terms import stored_factor
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS, TRANSFER, Unknowns
@@ -37,6 +38,7 @@ class FinishedFit:
     Attributes:
         sigma: the study's `prior.sigma`.
         linear, fit: the flow's linearisation about the estimate, and the predictions'.
+        memory: the method's, with any scales that it learnt.
         data: with their errors as they were fitted in the end.
         warnings: the codes of the run's.
         mesh_error: as in `Source`.
@@ -47,6 +49,7 @@ class FinishedFit:
     sigma: float
     linear: FoamLinearisation
     fit: LinearFit
+    memory: Mapping[str, np.ndarray]
     data: Data
     warnings: Sequence[str]
     mesh_error: float | None = None
@@ -56,7 +59,7 @@ def learn(finished: FinishedFit) -> Source:
     """Take only what the run's own measurements say, even if it began from other sources."""
     case = finished.case
     unknowns = finished.unknowns
-    fit = finished.fit
+    fit = _with_learnt_terms(finished)
     data = finished.data
     flow = FlowStates.of(case)
     if unknowns.transfer:
@@ -99,6 +102,19 @@ def learn(finished: FinishedFit) -> Source:
         residuals=found.residuals @ to_shared,
         states=flow.histogram(),
     )
+
+
+def _with_learnt_terms(finished: FinishedFit) -> LinearFit:
+    """The fit, in coefficients that are scaled as it learnt for terms such as the discrepancy.
+
+    How much of nut and the stress is the case's own is learnt again, beside what it shares.
+    """
+    fit = finished.fit
+    factors = np.ones(len(fit.coefficients))
+    for name, share in finished.unknowns.shares.items():
+        if name not in (NUT, COMMON, STRESS):
+            factors[share] = stored_factor(finished.memory, name)
+    return LinearFit(fit.coefficients / factors, fit.predictions, fit.jacobian.scaled(factors))
 
 
 def free_share(std: np.ndarray, sigma: float) -> np.ndarray:

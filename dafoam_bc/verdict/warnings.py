@@ -1,7 +1,7 @@
 """The reasons to doubt a finished run."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -223,7 +223,8 @@ class Fit:
         )
 
     def _about_spread(self) -> Iterator[Finding]:
-        if self.expected.has_collapsed(self._balance):
+        in_ensemble = np.count_nonzero(~self.problem.unknowns.after_solve)
+        if self.expected.has_collapsed(replace(self._balance, modes=int(in_ensemble))):
             yield Finding(
                 "collapsed",
                 "The ensemble has collapsed, so its spread is no error bar.",

@@ -30,7 +30,7 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     assert written["discrepancy"] == {"sigma": 0.15} and "turbulence" not in written
     assert not json.loads((study / "run/prior.json").read_text())["warnings"]
     assert written["observations"]["mesh_error"] == 0.3 and "wall" not in written
-    assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.02})
+    assert (written["stress"], written["inflow"]) == ({"sigma": 0.2}, {"speed_sigma": 0.05})
 
 
 def test_a_case_with_a_source_that_cannot_be_held_gets_the_ensemble_and_the_reason(study):

@@ -91,6 +91,7 @@ class Iterate:
             "is_inexact": np.array(self.is_inexact),
             "is_corrected": np.array(self.is_corrected),
             **self.scales.memory,
+            "noise_scales": self.scales.on_noise(self.stated),  # for a reader that has no model
         }
 
     @cached_property
