@@ -24,7 +24,7 @@ class StartingScales:
     """
 
     nut: float = 0.5
-    common: float = 0.5
+    common: float = 0.25
     stress: float = 0.2
     wall: float = 0.2
     inflow: float = 0.05

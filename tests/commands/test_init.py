@@ -25,7 +25,7 @@ def test_init_writes_its_proposals_and_never_overwrites(study):
     written = tomllib.loads((study / "study.toml").read_text())
     assert (written["output"], written["inversion"]["method"]) == ("run", "gauss-newton")
     assert written["inversion"]["learn_scales"] and written["inversion"]["robust"]
-    prior = {"kernel": "local", "sigma": 0.5, "common_sigma": 0.5, "boundaries": {}}
+    prior = {"kernel": "local", "sigma": 0.5, "common_sigma": 0.25, "boundaries": {}}
     assert written["prior"] == prior
     assert written["discrepancy"] == {"sigma": 0.15} and "turbulence" not in written
     assert not json.loads((study / "run/prior.json").read_text())["warnings"]
