@@ -35,9 +35,9 @@ LIBRARIES = {
 }
 MAY_IMPORT = {
     layer: {"numpy", "scipy", *LIBRARIES.get(layer, ())}
-    | (set() if layer in ARRAYS_ONLY else {"errors", "files", *ROWS[row + 1 :]})
+    | (set() if layer in ARRAYS_ONLY else {"errors", "files", "numerals", *ROWS[row + 1 :]})
     for row, layer in enumerate(ROWS)
-} | {"files": {"numpy", "errors"}, "errors": set()}
+} | {"files": {"numpy", "errors"}, "errors": set(), "numerals": set()}
 OF_OPENFOAM = re.compile(
     r"(\w+/)?(system|constant)/[\w/]+|polyMesh|fv[A-Z]\w+|[a-z]\w+(Dict|Properties|Mesh|Foam)"
     r"|empty|wedge|cyclic\w*|symmetry(Plane)?|mappedWall|slip|noSlip|zeroGradient|inletOutlet"
