@@ -46,6 +46,8 @@ def test_suggested_probes_leave_the_uncertainty_that_was_promised(step_case, foa
         tmp_path / "probes.csv", rows, delimiter=",", header="x,y,z,Ux,Uy,sigma", comments=""
     )
     edit(tmp_path / "study.toml", '# file = "probes.csv"', 'file = "probes.csv"')
+    # The promise is for the stated scales, which values that match the baseline would lower.
+    edit(tmp_path / "study.toml", "learn_scales = true", "learn_scales = false")
     cli("run", cwd=tmp_path, draws=False)
     assert spread_of_U(tmp_path, foam) == pytest.approx(promised[-1], rel=0.03)
 

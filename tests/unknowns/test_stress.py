@@ -119,6 +119,8 @@ def test_a_duct_gets_a_secondary_flow_that_plain_simplefoam_keeps(foam, tmp_path
         "y,z,Uy,Uz,sigma\n0.25,0.25,-0.01,-0.01,0.0005\n0.1,0.5,0.001,0.012,0.0005\n"
     )
     cli("init", "case", "--observations", "probes.csv", cwd=tmp_path)
+    # The stress is to make all of the secondary flow, and no discrepancy a part of it.
+    edit(tmp_path / "study.toml", "[discrepancy]\nsigma", "# sigma")
     cli("run", cwd=tmp_path)
     result = summary(tmp_path)
     assert result["misfit"]["posterior"] < 1 < 10 < result["misfit"]["baseline"]
