@@ -161,8 +161,9 @@ def check(study: StudyFile = Path("study.toml")) -> None:
     from dafoam_bc.commands.check import check
     from dafoam_bc.config.loading import load_settings
 
-    if forecast := check(load_settings(study)):
-        show_check(forecast)
+    settings = load_settings(study)
+    if forecast := check(settings):
+        show_check(forecast, settings.observations.density)
 
 
 @app.command()

@@ -12,10 +12,15 @@ import numpy as np
 from dafoam_bc.cli.ticker import duration
 from dafoam_bc.errors import InputError, printable
 from dafoam_bc.inversion.method import QUICKEST_METHOD
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, UNITS
+from dafoam_bc.numerals import written
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.reading.tables.source import Account
 from dafoam_bc.reading.tables.units import FOAM_SHEAR
+from dafoam_bc.report.stored import StoredRun
+from dafoam_bc.report.tables import Table, further_tables, leading_tables
+from dafoam_bc.report.units import unit_at
+from dafoam_bc.report.wording import main_causes
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.summary import Summary
 from dafoam_bc.unknowns.case_prior import PriorRecord
@@ -52,15 +57,16 @@ def show_proofs(software: str, proofs: Iterable[Finding]) -> bool:
     return held
 
 
-def show_check(forecast: Forecast) -> None:
+def show_check(forecast: Forecast, density: float | None = None) -> None:
     uses = ("to be fitted", "held out") if forecast.observations else ("held out",)
     for probes, use in zip(forecast.probes, uses, strict=False):
         for account, rows in probes.by_file():
             print(f"{account.path}, read as {account.format}, {use}:")
-            _table(list(_contents(account, probes.stated[rows])))
+            _table(list(_contents(account, probes.stated[rows], density)))
             if probes.mesh_error and len(rows):
-                growth = np.median(probes.measured.sigma[rows] / probes.stated.sigma[rows])
-                print(f"  The mesh's error makes a typical sigma {growth:.2g} times as large.")
+                factors = probes.measured.sigma[rows] / probes.stated.sigma[rows]
+                growth = written(np.median(factors), digits=2)
+                print(f"  The mesh's error makes a typical sigma {growth} times as large.")
             for omission in account.omissions:
                 print(f"  Left out {omission}.")
     if forecast.figures:
@@ -90,34 +96,45 @@ def show_check(forecast: Forecast) -> None:
                 f"{forecast.cells:,} cells, {forecast.modes} modes, {forecast.observations:,} "
                 "measured values",
             ),
-            ("Baseline", f"U moved by {100 * forecast.drift:.2g}% with nut frozen"),
-            *([("Misfit", f"{forecast.misfit:.4g} sigmas (RMS)")] if forecast.observations else []),
+            ("Baseline", f"U moved by {written(100 * forecast.drift, digits=2)}% with nut frozen"),
+            *(
+                [("Misfit", f"{written(forecast.misfit, digits=4)} sigmas (RMS)")]
+                if forecast.observations
+                else []
+            ),
             *costs,
             ("Disk", f"about {forecast.disk_bytes / 1e6:,.0f} MB"),
         ]
     )
 
 
-def _contents(account: Account, measured: Measurements) -> Iterator[tuple[str, ...]]:
-    """The rows of a table of what one file gave, in the case's units."""
+def _contents(
+    account: Account, measured: Measurements, density: float | None
+) -> Iterator[tuple[str, ...]]:
+    """The rows of a table of what one file gave, in the report's units."""
     yield "", "column", "values", "from", "to", "unit", "sigma"
     titles = {_SOURCES.get(name, name): title for name, title in account.titles.items()}
     for name, x in zip("xyz", measured.points.T, strict=True):
         if len(x) and (name in titles or np.ptp(x)):
-            yield name, titles.get(name, ""), "", f"{x.min():.4g}", f"{x.max():.4g}", "m", ""
+            yield name, titles.get(name, ""), "", *_ends(x), "m", ""
     for kind in dict.fromkeys(measured.kinds):
         own = measured[measured.kinds == kind]
-        sigmas = " to ".join(dict.fromkeys(f"{f(own.sigma):.2g}" for f in (np.min, np.max)))
+        unit = unit_at(density, kind)
+        sigmas = " to ".join(dict.fromkeys(_ends(unit.factor * own.sigma, digits=2)))
         name = kind if kind in titles else "Cp" if kind in PRESSURES else "Cf"
         origin = titles.get(f"sigma_{name}") or titles.get("sigma")
         yield (
             kind,
             titles.get(name, ""),
             f"{len(own):,}",
-            *(f"{f(own.values):.4g}" for f in (np.min, np.max)),
-            UNITS[kind],
+            *_ends(unit.factor * own.values),
+            unit.name,
             sigmas + (f", from {origin}" if origin else ""),
         )
+
+
+def _ends(values: np.ndarray, digits: int = 4) -> list[str]:
+    return [written(end, digits=digits) for end in (values.min(), values.max())]
 
 
 def _algebra(cost: Cost, cells: int) -> str:
@@ -130,13 +147,15 @@ def _algebra(cost: Cost, cells: int) -> str:
 def show_prior(record: PriorRecord, folder: Path) -> None:
     rows = [("patch", "constraint", "from", "largest violation")]
     for patch in record["patches"]:
-        violation = "" if patch["violation"] is None else f"{patch['violation']:.1e} sigma"
+        violation = (
+            "" if patch["violation"] is None else f"{written(patch['violation'], digits=2)} sigma"
+        )
         rows.append((patch["patch"], patch["constraint"], patch["source"], violation))
     _table(rows)
     if "typical_length" in record:
         print(
             f"The local prior has {record['modes']:,} coefficients. Where turbulence is produced, "
-            f"its length scale is about {record['typical_length']:.2g} m."
+            f"its length scale is about {written(record['typical_length'], digits=2)} m."
         )
     else:
         print(
@@ -153,30 +172,12 @@ def show_result(summary: Summary, folder: Path) -> None:
         f"{summary.solves} solves, "
         f"{summary.failed_solves} failed, in {duration(summary.seconds)}."
     )
-    rows = [("", "baseline", "posterior")]
-    for name, answer in (summary.quantities or {}).items():
-        unit = f", in {answer.unit}" if answer.unit else ""
-        note = f"  ({answer.note})" if answer.note else ""
-        rows.append((printable(name) + unit, answer.written(answer.baseline), answer.result + note))
-    for name, misfit in (("misfit", summary.misfit), ("held out", summary.held_out)):
-        if misfit and misfit.baseline is not None:
-            rows.append((f"{name}, in sigmas", f"{misfit.baseline:.3g}", f"{misfit.posterior:.3g}"))
-    if held_out := summary.held_out:
-        rows.append(("held out, inside the 90% band", "", f"{held_out.within_90_percent_band:.0%}"))
-        if held_out.over_kriging is not None:
-            rows.append(("held out, error over kriging's", "", f"{held_out.over_kriging:.2g}"))
-    for name, each in (summary.leave_one_out or {}).items():
-        rows.append(
-            (f"a {name} left out, in sigmas", f"{each.baseline:.3g}", f"{each.posterior:.3g}")
-        )
-    for name, number in (summary.inflow or {}).items():
-        label = f"inflow {name.replace('_', ' ')}, in {'m/s' if name == 'speed' else 'degrees'}"
-        rows.append((label, f"{number.baseline:.4g}", f"{number.posterior:.4g} ± {number.std:.2g}"))
-    if wall := summary.wall:
-        rows.append(("factor on the walls' nut", "1", f"{wall.posterior:.3g} ± {wall.std:.2g}"))
-    for name, error in (summary.errors or {}).items():
-        rows.append((f"{name} error", f"{error.baseline:.2%}", f"{error.posterior:.2%}"))
-    _table(rows)
+    run = StoredRun.for_tables(summary, folder)
+    for table in (*leading_tables(run), *further_tables(run)):
+        _show_table(table)
+    print()
+    if causes := main_causes(summary):
+        print(printable(causes))
     if summary.transfer:
         _show_sources(summary.transfer)
     if (samples := summary.solved_samples) and samples.solved:
@@ -193,12 +194,20 @@ def show_result(summary: Summary, folder: Path) -> None:
     print(f"Posterior case: {folder / 'posterior'}")
 
 
+def _show_table(table: Table) -> None:
+    print(f"\n{table.heading}:")
+    if table.rows:
+        _table([[printable(cell) for cell in row] for row in (table.columns, *table.rows)])
+    if table.finding:
+        print(f"  {table.finding}")
+
+
 def _show_sources(carried: Carried) -> None:
     """If there are several, how well each is predicted from the others."""
     rows = [
-        (each.name, f"{each.baseline:.3g}", f"{each.from_others:.3g}", each.outcome)
+        (each.name, written(each.baseline), written(each.from_others), each.outcome)
         for each in carried.sources
-        if each.outcome
+        if each.baseline is not None and each.from_others is not None
     ]
     if rows:
         _table([("misfit of a source, in sigmas", "baseline", "from the others", ""), *rows])
@@ -206,16 +215,22 @@ def _show_sources(carried: Carried) -> None:
 
 def show_suggestion(found: Suggestion, output: Path) -> None:
     print(
-        f"The uncertainty of {printable(found.target)}, {found.stage}, is {found.spreads[0]:.3g}."
+        f"The uncertainty of {printable(found.target)}, {found.stage}, "
+        f"is {written(found.spreads[0])}."
     )
     rows = [
-        (number, *(f"{x:.5g}" for x in point), f"{spread:.3g}", f"{spread / found.spreads[0]:.0%}")
+        (
+            number,
+            *(written(x, digits=5) for x in point),
+            written(spread),
+            f"{spread / found.spreads[0]:.0%}",
+        )
         for number, (point, spread) in enumerate(
             zip(found.points, found.spreads[1:], strict=True), 1
         )
     ]
     _table([("probe", "x", "y", "z", "uncertainty", "left"), *rows])
-    print(f"Each measures {', '.join(found.kinds)}, with a sigma of {found.sigma:.3g} m/s.")
+    print(f"Each measures {', '.join(found.kinds)}, with a sigma of {written(found.sigma)} m/s.")
     print(f"Wrote {output}, and drew {found.figure}.")
 
 
@@ -226,7 +241,7 @@ def show_status(summary: Summary | str, folder: Path) -> None:
     print(f"{folder}: {summary.status}. {summary.message or ''}".rstrip())
     if summary.history and summary.observations:
         rows = [
-            (row.iteration, f"{row.misfit_of_mean:.3g}", f"{row.spread:.3g}", row.good)
+            (row.iteration, written(row.misfit_of_mean), written(row.spread), row.good)
             for row in summary.history
         ]
         _table([("iteration", "misfit", "spread", "members solved"), *rows])

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
 from dafoam_bc.observations.kinds import KINDS, ON_WALLS
 from dafoam_bc.report.camera import Camera, Picture, area_vectors, photograph
@@ -24,6 +25,7 @@ from dafoam_bc.report.style import (
     legend_below,
     new_figure,
     thinned,
+    written_ticks,
 )
 from dafoam_bc.report.units import stress_unit
 from dafoam_bc.views.framing import box_round
@@ -185,6 +187,7 @@ def surface_maps(run: StoredRun, name: str) -> Figure:
     seen = np.concatenate([each.polygons[each.polygons >= 0] for each in pictures.values()])
     # Each pixel has one vote on the colour scale, and the bodies' outvote the ground's.
     seen = thinned(seen[scene.is_body[seen]] if scene.is_body[seen].any() else seen, 100_000)
+    tapped = KDTree(scene.outlines.mean(axis=1)).query(taps)[1]
 
     unit = stress_unit(run)
     before, after, std = (unit.factor * values for values in surface_values(run, name))
@@ -202,7 +205,7 @@ def surface_maps(run: StoredRun, name: str) -> Figure:
         figure = new_figure(11, 3 * (4.7 * shape + 0.35))
         grid = figure.subplots(3, 2)
     for panels, (title, values, signed) in zip(grid, contents, strict=True):
-        colours = surface_colours(values[seen], signed, has_level=values is after)
+        colours = surface_colours(values[seen], values[tapped], signed, has_level=values is after)
         for axes, (words, picture) in zip(panels, pictures.items(), strict=True):
             show(axes, picture, colours.to_rgba(np.ma.masked_invalid(values))[:, :3])
             axes.set_title((",\n" if is_tall else ", ").join([title, words]), size="medium")
@@ -217,7 +220,7 @@ def surface_maps(run: StoredRun, name: str) -> Figure:
             ax=panels,
             location="bottom" if is_tall else "right",
             label=unit.name,
-            format="%.3g",
+            format=written_ticks(),
             extend=ends,
             pad=0.02,
             shrink=0.85,
@@ -233,11 +236,14 @@ def surface_values(run: StoredRun, name: str) -> list[np.ndarray]:
     return [np.linalg.norm(each[:, 1:], axis=1) for each in arrays]
 
 
-def surface_colours(values: np.ndarray, signed: bool, has_level: bool = False) -> ScalarMappable:
-    """For these `values`. If they `has_level` and keep far from zero, the scale leaves it out."""
-    scale = colour_scale(values, signed)
+def surface_colours(
+    values: np.ndarray, kept: np.ndarray, signed: bool, has_level: bool = False
+) -> ScalarMappable:
+    """As `colour_scale`. If the values `has_level` and keep far from zero, it leaves that out."""
+    scale = colour_scale(values, signed, kept=kept)
     if signed and has_level and np.isfinite(values).any():
-        low, high = np.nanquantile(values, [0.02, 0.98])
+        reached = np.append(np.nanquantile(values, [0.02, 0.98]), kept)
+        low, high = np.nanmin(reached), np.nanmax(reached)
         if low < high and low * high > 0:
             scale = Normalize(low, high)
             signed = False

@@ -3,10 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
-from dafoam_bc.observations.kinds import NEVER_NEGATIVE
 from dafoam_bc.report.profiles import draw_curves
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.style import (
@@ -14,9 +13,11 @@ from dafoam_bc.report.style import (
     HELD_OUT,
     MEASURED,
     POSTERIOR,
+    bars,
     legend_below,
     new_figure,
     thinned,
+    written_ticks,
 )
 from dafoam_bc.report.units import unit_of, with_unit
 from dafoam_bc.store import predictions
@@ -55,6 +56,10 @@ def history(run: StoredRun) -> Figure:
     for axes in (left, right):
         axes.set(xlabel="iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        axes.yaxis.set_major_formatter(written_ticks())
+        axes.yaxis.set_minor_formatter("")
         axes.legend(frameon=False, fontsize="small")
     return figure
 
@@ -82,11 +87,9 @@ def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:
     """For the values with the numbers `chosen`, about the diagonal."""
     has_room = len(chosen) <= _MOST_BARS
     measured = probes["measured"]
-    lowest = 0 if probes["quantity"][chosen[0]] in NEVER_NEGATIVE else -np.inf
 
-    def bars(values: np.ndarray, sigma: np.ndarray) -> np.ndarray | None:
-        below = np.clip(values - lowest, 0, BAND * sigma)
-        return np.array([below, BAND * sigma]) if has_room else None
+    def reach(values: np.ndarray, sigma: np.ndarray) -> np.ndarray | None:
+        return bars(values, sigma, probes["quantity"][chosen[0]]) if has_room else None
 
     axes.plot(
         measured[chosen],
@@ -101,8 +104,8 @@ def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:
             axes.errorbar(
                 measured[these],
                 probes["mean"][these],
-                xerr=bars(measured[these], probes["sigma"][these]),
-                yerr=bars(probes["mean"][these], probes["std"][these]),
+                xerr=reach(measured[these], probes["sigma"][these]),
+                yerr=reach(probes["mean"][these], probes["std"][these]),
                 fmt="o",
                 ms=3.5 if has_room else 1.5,
                 lw=0.8,

@@ -11,6 +11,7 @@ from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
+from dafoam_bc.numerals import written
 from dafoam_bc.report.stored import Arrays
 from dafoam_bc.report.style import SOLID, coordinates, new_figure
 from dafoam_bc.views.framing import ALONG_AN_AXIS
@@ -125,9 +126,8 @@ class Cut:
         axes.set(title=title, xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
         axes.set_box_aspect(self.drawn_shape)
         if np.abs([self.low, self.high]).max() >= _LONG_NUMBERS:
-            axes.ticklabel_format(style="plain", useOffset=False)
             axes.locator_params(nbins=3)
-        across, upwards = map(_direction_name, self.plane)
+        across, upwards = (f"{_direction_name(each)}, in m" for each in self.plane)
         axes.set_xlabel(across, labelpad=0)
         axes.set_ylabel(f"{upwards} (not to scale)" if self.is_stretched else upwards)
 
@@ -153,7 +153,8 @@ def cut_names(view: Arrays) -> list[str]:
         else:
             normal *= np.sign(normal[axis])
             terms = [f"{normal[i]:.2f} {'xyz'[i]}" for i in np.flatnonzero(normal.round(2))]
-            names.append(f"{' + '.join(terms).replace('+ -', '- ')} = {origin @ normal:.4g}")
+            level = written(origin @ normal, digits=4)
+            names.append(f"{' + '.join(terms).replace('+ -', '- ')} = {level}")
     return names
 
 

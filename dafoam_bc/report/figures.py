@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.data import TINY
-from dafoam_bc.report import bodies, charts, measured_planes, profiles, streamlines, walls
+from dafoam_bc.report import bodies, charts, measured_planes, profiles, streamlines, taps, walls
 from dafoam_bc.report.cut import cut_names
 from dafoam_bc.report.maps import Panel, draw_maps
 from dafoam_bc.report.stored import Arrays, StoredRun
@@ -73,7 +73,7 @@ def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
 
 
 def _of_the_walls(run: StoredRun) -> Iterator[Entry]:
-    over_density = "" if stated_density(run) else " It is over density, as the solver has it."
+    over_density = "" if stated_density(run) else " Values are over density, as in the solver."
     if run.has_surfaces:
         yield Entry(
             "surface_pressure",
@@ -92,16 +92,16 @@ def _of_the_walls(run: StoredRun) -> Iterator[Entry]:
         yield Entry(
             "walls",
             "Wall pressure and friction",
-            f"Each is a mean across the wall.{over_density} Friction is negative under reversed "
-            "flow.",
+            "Each is a mean across the wall, and is broken at openings. Friction is negative under "
+            f"reversed flow. Pressures are at the solver's level.{over_density}",
             partial(walls.along_walls, run),
         )
-    if walls.rows_of_taps(run):
+    if taps.rows_of_taps(run):
         yield Entry(
             "taps",
             "Pressure and friction where they were measured",
-            "The curves join the predictions at those points.",
-            partial(walls.taps, run),
+            "Each has its 90% bar. Nothing is drawn between them, where there may be no wall.",
+            partial(taps.at_taps, run),
         )
 
 
@@ -210,17 +210,18 @@ def _velocity(fields: Arrays) -> list[Panel]:
     def size(name: str) -> np.ndarray:
         return np.linalg.norm(fields[f"U_{name}"], axis=1)
 
-    def change(name: str) -> Panel:
-        values = size(name) - size("baseline")
-        return Panel(f"|U|, {name} minus baseline", values, signed=True, scale="change")
+    speed = size("posterior")
 
-    panels = [
-        Panel("|U| in m/s, baseline", size("baseline"), scale="U"),
-        Panel("|U| in m/s, posterior", size("posterior"), scale="U"),
-        change("posterior"),
-        Panel("standard deviation of U", size("std")),
-    ]
+    def itself(name: str) -> Panel:
+        return Panel(f"|U| in m/s, {name}", size(name), scale="U", speed=size(name))
+
+    def change(name: str) -> Panel:
+        title = f"|U| in m/s, {name} minus baseline"
+        return Panel(title, size(name) - size("baseline"), signed=True, scale="change", speed=speed)
+
+    spread = Panel("standard deviation of U, in m/s", size("std"), speed=speed)
+    panels = [itself("baseline"), itself("posterior"), change("posterior"), spread]
     if "U_truth" in fields:
         error = np.linalg.norm(fields["U_posterior"] - fields["U_truth"], axis=1)
-        panels += [change("truth"), Panel("error left in U", error)]
+        panels += [change("truth"), Panel("error left in U, in m/s", error, speed=speed)]
     return panels

@@ -1,5 +1,6 @@
 """Fields drawn on the mesh's own cells, so that solids stay blank."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
 from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import Arrays
@@ -22,6 +24,8 @@ from dafoam_bc.report.style import (
 
 MOST_DOTS = 300
 """More probes than this would hide the field."""
+_FASTEST = 0.01
+"""The share of a map's cells that count as its windiest spots."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Panel:
     """`values` are for the view's cells. Panels with the same `scale` share their colours.
 
     With `wide`, colours go by the square root, for values that span decades. With `is_share`,
-    they run from 0 to 1.
+    they run from 0 to 1. Given a `speed` (cells,), they do not saturate where that is highest.
     """
 
     title: str
@@ -38,6 +42,7 @@ class Panel:
     scale: str | None = None
     wide: bool = False
     is_share: bool = False
+    speed: np.ndarray | None = None
 
 
 def draw_maps(
@@ -63,21 +68,32 @@ def draw_maps(
     figure = shown.figure(rows, columns)
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
-        paint(axes, shown, panel, panels)
+        paint(axes, shown, panel, panels, points)
         dot(axes, shown, points)
     return figure
 
 
-def paint(axes: Axes, cut: Cut, panel: Panel, beside: Sequence[Panel]) -> None:
-    """Colour the cells by one of the panels that are `beside` each other."""
+def paint(
+    axes: Axes, cut: Cut, panel: Panel, beside: Sequence[Panel], probes: np.ndarray | None = None
+) -> None:
+    """Colour the cells by one of the panels that are `beside` each other.
+
+    The colours do not saturate at the `probes` (n, 3).
+    """
     alike = [each for each in beside if panel.scale and each.scale == panel.scale] or [panel]
-    values = np.concatenate([each.values[cut.cells] for each in alike])
-    scale = Normalize(0, 1) if panel.is_share else colour_scale(values, panel.signed, panel.wide)
+    values = np.array([each.values[cut.cells] for each in alike])
+    is_kept = np.zeros(len(cut.cells), bool)
+    for speed in (each.speed[cut.cells] for each in alike if each.speed is not None):
+        is_kept[np.argsort(-speed)[: math.ceil(_FASTEST * len(speed))]] = True
+    if probes is not None and len(cut.cells):
+        spots = probes[cut.is_near(probes)] @ cut.plane.T
+        is_kept[KDTree(cut.outlines.mean(axis=1)).query(spots)[1]] = True
+    scale = colour_scale(values, panel.signed, panel.wide, values[:, is_kept])
     patches = PathCollection(
         cut.paths,
         array=panel.values[cut.cells],
         cmap=colour_map(panel.signed),
-        norm=scale,
+        norm=Normalize(0, 1) if panel.is_share else scale,
         antialiased=False,
         linewidths=0,
     )

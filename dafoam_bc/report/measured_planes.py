@@ -48,7 +48,7 @@ def plane_maps(run: StoredRun) -> Figure:
         fitted = probes["posterior"][rows]
         residuals = (measured - fitted) / probes["sigma"][rows]
         is_signed = kind not in NEVER_NEGATIVE
-        scale = colour_scale(np.append(measured, fitted), is_signed)
+        scale = colour_scale(np.append(measured, fitted), is_signed, kept=fitted)
         contents = (
             (f"{kind}, measured", measured, scale, is_signed),
             (f"{kind}, fitted", fitted, scale, is_signed),

@@ -74,8 +74,8 @@ def places(view: Arrays, speed: np.ndarray, measured: Measurements) -> Figure:
     figure = max(cuts, key=lambda cut: cut.shape).figure(*grid)
     for place, (cut, where) in enumerate(zip(cuts, cut_names(view), strict=True), 1):
         title = "|U| of the baseline, and probes" + (f", at {where}" if where else "")
-        panel = Panel(title, speed[view["cells"]])
+        panel = Panel(title, speed[view["cells"]], speed=speed[view["cells"]])
         axes = figure.add_subplot(*grid, place)
-        paint(axes, cut, panel, [panel])
+        paint(axes, cut, panel, [panel], points)
         dot(axes, cut, points[cut.is_near(points)][:MOST_DOTS])
     return figure

@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from dafoam_bc.execution.local import available_cores, local_pool
 from dafoam_bc.execution.mpi import launched_ranks
 from dafoam_bc.files import write_text
+from dafoam_bc.numerals import written
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import save
-from dafoam_bc.report.units import likely_fluid, quantity_rows
+from dafoam_bc.report.tables import causes, further_tables, leading_tables
+from dafoam_bc.report.wording import what_the_bars_cover
 
 
 def write_report(folder: Path) -> Path:
@@ -38,12 +40,15 @@ def write_report(folder: Path) -> Path:
     pages = Environment(
         loader=PackageLoader("dafoam_bc.report"), autoescape=True, undefined=StrictUndefined
     )
+    pages.globals["written"] = written
     page = pages.get_template("report.html").render(
         name=run.case_name,
         summary=run.summary,
         prior=run.prior,
-        quantities=list(quantity_rows(run)),
-        fluid=likely_fluid(run),
+        leading=leading_tables(run),
+        cover=what_the_bars_cover(run.summary),
+        further=further_tables(run),
+        causes=causes(run.summary),
         figures=figures,
         settings=list(_flattened(run.summary.settings)),
     )

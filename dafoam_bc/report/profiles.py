@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.kinds import NEVER_NEGATIVE
 from dafoam_bc.report.cut import Cut
 from dafoam_bc.report.stored import StoredRun
@@ -13,6 +14,7 @@ from dafoam_bc.report.style import (
     CURVES,
     MEASURED,
     USES,
+    bars,
     coordinates,
     legend_below,
     new_figure,
@@ -73,7 +75,7 @@ def side_by_side(run: StoredRun, lines: np.ndarray) -> Figure:
             axes.locator_params(axis="x", nbins=3 if len(lines) > 5 else 5)
             axes.tick_params(labelsize="small")
         row[len(row) // 2].set_xlabel(with_unit(run, kind))
-        row[0].set_ylabel("distance along it" if axis == _SLANTED else "xyz"[axis])
+        row[0].set_ylabel("distance along it" if axis == _SLANTED else f"{'xyz'[axis]}, in m")
 
     named = np.flatnonzero(_drawn_axes(run) & (np.arange(3) != axis))
     size = np.ptp(run.view["window"], axis=0).max()
@@ -99,7 +101,7 @@ def draw_profile(axes: Axes, run: StoredRun, line: int, kind: str) -> None:
             axes.errorbar(
                 probes["measured"][these],
                 probes["points"][these] @ direction - zero,
-                xerr=BAND * probes["sigma"][these],
+                xerr=bars(probes["measured"][these], probes["sigma"][these], kind),
                 fmt=marker,
                 ms=3,
                 lw=0.8,
@@ -154,7 +156,7 @@ def draw_in_place(axes: Axes, run: StoredRun, cut: Cut, lines: np.ndarray) -> No
     room = (cut.high - flat[last, 0]) @ outwards
     if scale * (reach := np.nanmax(run.fields["line_mean"][0, last], initial=0)) > max(room, 0):
         scale = max(0.95 * room / reach, scale / 2)
-    cut.blank(axes, f"{kind}: a length of {scale:.3g} stands for 1 m/s")
+    cut.blank(axes, f"{kind}: a length of {written(scale)} m stands for 1 m/s")
 
     def moved(points: np.ndarray, values: np.ndarray) -> np.ndarray:
         return points + np.outer(scale * values, outwards)

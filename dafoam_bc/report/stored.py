@@ -81,6 +81,12 @@ class StoredRun:
         return found
 
     @classmethod
+    def for_tables(cls, summary: Summary, path: Path) -> "StoredRun":
+        """With only the view, which has the sizes that coefficients are over."""
+        file = path / "view.npz"
+        return cls(summary, {}, read_arrays(file) if file.exists() else {}, {}, {})
+
+    @classmethod
     def read(cls, path: Path) -> "StoredRun":
         folder = RunFolder(path)
         summary = current_summary(folder)
@@ -100,11 +106,14 @@ class StoredRun:
 
 
 def _completed(view: Arrays) -> Arrays:
-    """Add what an earlier release left out. It had one origin, and one component on its lines."""
+    """Add what an earlier release left out. Its cuts had one origin, and its walls one axis."""
     implied = {
         "line_kinds": view["line_kind"][None],
         "line_reach": _ON_THE_LINE * np.ptp(view["line_points"], axis=1).max(),
     }
+    if "wall_axis" in view:
+        implied["wall_axes"] = np.full(len(view["wall_names"]), view["wall_axis"])
+        implied["wall_pieces"] = np.zeros(len(view["wall_positions"]), int)
     if "axes" in view:
         implied["origins"] = np.tile(view["origin"], (len(view["axes"]), 1))
     return implied | view

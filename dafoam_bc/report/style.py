@@ -9,9 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
 from dafoam_bc.errors import printable
 from dafoam_bc.files import whole
+from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.numerals import written
+from dafoam_bc.observations.kinds import NEVER_NEGATIVE
 from dafoam_bc.store import predictions
 
 BASELINE = "#7a7a7a"
@@ -30,6 +34,8 @@ CURVES: dict[str, dict[str, Any]] = {
 BAND_STYLE: dict[str, Any] = {"label": "90% band", "color": POSTERIOR, "alpha": 0.25, "lw": 0}
 _COLOURED_SHARE = 0.98
 """The quantile that a colour scale ends at, so that extreme cells do not set it."""
+_PLAIN_TICKS = (-6, 9)
+"""The powers of ten between which an axis has no common factor."""
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -50,13 +56,21 @@ def thinned(rows: np.ndarray, most: int) -> np.ndarray:
 def coordinates(point: np.ndarray, axes: np.ndarray | list[int], size: float) -> list[str]:
     """Such as "x = 0.5", for some `axes` of a point (3,), rounded to suit a box of this `size`."""
     decimals = 4 - int(np.floor(np.log10(size)))
-    return [f"{'xyz'[axis]} = {round(float(point[axis]), decimals) + 0.0:.10g}" for axis in axes]
+    rounded = np.round(point, decimals)
+    return [f"{'xyz'[axis]} = {written(rounded[axis], digits=10)}" for axis in axes]
 
 
-def colour_scale(values: np.ndarray, signed: bool, wide: bool = False) -> Normalize:
-    """From zero, or about it, to all but the most extreme of the values that are not zero."""
+def colour_scale(
+    values: np.ndarray, signed: bool, wide: bool = False, kept: np.ndarray | None = None
+) -> Normalize:
+    """From zero, or about it, to all but the most extreme of the values that are not zero.
+
+    It also reaches all that are `kept`, such as those at the probes.
+    """
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     top = float(np.quantile(sizes, _COLOURED_SHARE, method="lower")) if len(sizes) else 1.0
+    if kept is not None:
+        top = float(np.abs(kept[np.isfinite(kept)]).max(initial=top))
     return PowerNorm(0.5, 0, top) if wide else Normalize(-top if signed else 0, top)
 
 
@@ -65,8 +79,21 @@ def colour_map(signed: bool) -> str:
 
 
 def colour_bar(axes: Axes, colours: ScalarMappable, signed: bool) -> None:
+    """Its ends are pointed if some values lie beyond them."""
+    is_clipped = np.any(np.abs(np.asarray(colours.get_array())) > (colours.norm.vmax or 0))
+    ends = "neither" if not is_clipped else "both" if signed else "max"
     bar = axes.inset_axes((1.02, 0, 0.03, 1))
-    axes.figure.colorbar(colours, cax=bar, format="%.3g", extend="both" if signed else "max")
+    axes.figure.colorbar(colours, cax=bar, format=written_ticks(), extend=ends)
+
+
+def written_ticks() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: written(value, digits=4))
+
+
+def bars(values: np.ndarray, sigma: np.ndarray, kind: str) -> np.ndarray:
+    """How far 90% bars reach below and above values, (2, n). That of a speed ends at zero."""
+    reach = BAND * sigma
+    return np.array([np.clip(values, 0, reach) if kind in NEVER_NEGATIVE else reach, reach])
 
 
 def legend_below(figure: Figure) -> None:
@@ -89,6 +116,11 @@ def legend_below(figure: Figure) -> None:
 
 def save(figure: Figure, path: Path) -> bytes:
     """Write a figure as PNG, and return the file's contents."""
+    for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
+        if isinstance(ticks := axis.get_major_formatter(), ScalarFormatter):
+            ticks.set_powerlimits(_PLAIN_TICKS)
+            ticks.set_useOffset(False)
+            ticks.set_useMathText(True)
     image = io.BytesIO()
     if engine := figure.get_layout_engine():  # left on, it has `savefig` draw everything twice
         engine.execute(figure)

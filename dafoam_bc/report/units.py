@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, UNITS
 from dafoam_bc.report.camera import Camera, photograph
 from dafoam_bc.report.stored import StoredRun
@@ -10,8 +11,10 @@ from dafoam_bc.store.summary import Answer
 
 _SILHOUETTE_PIXELS = 1000
 """Across a body, which gives its frontal area to about 0.2%."""
-_TIMES_DENSITY = {"m4/s2": "N", "m2/s2": "Pa"}
+_TIMES_DENSITY = {"m4/s2": "N", "m2/s2": "Pa", "m5/s2": "N m"}
 _PREFIXES = {"M": 1e6, "k": 1e3}
+_LITRE = 1e-3
+_POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class Unit(NamedTuple):
@@ -48,15 +51,19 @@ def stated_density(run: StoredRun) -> float | None:
 
 def stress_unit(run: StoredRun) -> Unit:
     """That of pressure and friction in the figures."""
-    density = stated_density(run)
-    return Unit("Pa", density) if density else Unit("m²/s²", 1.0)
+    return unit_of(run, "p")
 
 
 def unit_of(run: StoredRun, kind: str) -> Unit:
     """That of a measured value. A quantity keeps its own, which is not known here."""
-    if kind in (*PRESSURES, *SHEAR):
-        return stress_unit(run)
-    return Unit(UNITS.get(kind, "").replace("2", "²"), 1.0)
+    return unit_at(stated_density(run), kind)
+
+
+def unit_at(density: float | None, kind: str) -> Unit:
+    """Likewise for a study with this `density`, in kg/m3."""
+    if density and kind in (*PRESSURES, *SHEAR):
+        return Unit("Pa", density)
+    return Unit(UNITS.get(kind, "").translate(_POWERS), 1.0)
 
 
 def with_unit(run: StoredRun, kind: str) -> str:
@@ -74,6 +81,16 @@ def likely_fluid(run: StoredRun) -> Fluid | None:
     return fits[0] if fits else None
 
 
+def assumed_density(run: StoredRun) -> str:
+    """Say which it is, if any is needed."""
+    if not (fluid := likely_fluid(run)):
+        return ""
+    return (
+        f"The study gives no observations.density, and the case has the viscosity of {fluid.name}, "
+        f"so {written(fluid.density)} kg/m³ is assumed here. The run's files are over density."
+    )
+
+
 def quantity_rows(run: StoredRun) -> Iterator[Row]:
     """Each quantity in an engineer's unit. A force on a 3-D body is also given as a coefficient."""
     fluid = likely_fluid(run)
@@ -89,19 +106,23 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
         speed = float(run.view.get("inflow_speed", 0))
         if answer.unit in ("m4/s2", "N") and speed and (area := frontal_area(run, name)):
             dynamic_pressure = (stated_density(run) or 1) * speed**2 / 2
-            rounded = f"{float(f'{area:.3g}'):,g}"
-            basis = f"on a frontal area of {rounded} m², and the case's inflow of {speed:.3g} m/s"
+            basis = (
+                f"on a frontal area of {written(area)} m², "
+                f"and the case's inflow of {written(speed)} m/s"
+            )
             coefficient = _scaled(answer, 1 / (dynamic_pressure * area))
             yield Row(f"{name} coefficient", coefficient, basis)
 
 
 def _row(name: str, answer: Answer, unit: str) -> Row:
-    """With a prefix on N or Pa, if the numbers would otherwise have many digits."""
+    """With a prefix on N or Pa, or in litres, if the numbers would otherwise have many digits."""
     size = max(abs(answer.baseline or 0), abs(answer.posterior or 0))
     for prefix, factor in _PREFIXES.items() if unit in _TIMES_DENSITY.values() else ():
         if size >= 10 * factor:
             return Row(f"{name}, in {prefix}{unit}", _scaled(answer, 1 / factor))
-    return Row(f"{name}, in {unit}" if unit else name, answer)
+    if unit == "m3/s" and size < 10 * _LITRE:
+        return Row(f"{name}, in L/s", _scaled(answer, 1 / _LITRE))
+    return Row(f"{name}, in {unit.translate(_POWERS)}" if unit else name, answer)
 
 
 def frontal_area(run: StoredRun, force: str) -> float | None:
@@ -116,5 +137,6 @@ def frontal_area(run: StoredRun, force: str) -> float | None:
 
 
 def _scaled(answer: Answer, factor: float) -> Answer:
-    numbers = answer.model_dump(exclude_none=True, exclude={"kind", "unit", "share", "fitted"})
+    scaling = {"baseline", "posterior", "std", "measured", "sigma", "truth"}
+    numbers = answer.model_dump(exclude_none=True, include=scaling)
     return answer.model_copy(update={key: factor * value for key, value in numbers.items()})

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dafoam_bc.inversion.data import Data
-from dafoam_bc.inversion.posterior import BAND, Posterior
+from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.problem.truth import relative_errors
+from dafoam_bc.results.held_out import inside_bands, skill_by_kind
 from dafoam_bc.results.weights import as_fitted
 from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions
 from dafoam_bc.store.summary import (
@@ -59,7 +60,7 @@ def compare(
     unknowns = problem.unknowns
     held_out = errors = None
     if problem.held_out:
-        held_out = _held_out(problem.held_out.data, predictions[HELD_OUT])
+        held_out = _held_out(problem.held_out, predictions[HELD_OUT])
     if problem.truth:
         nuts = {"baseline": unknowns.nut.baseline, "posterior": unknowns.nut_values(estimate)}
         before, after = (
@@ -81,10 +82,12 @@ def compare(
     )
 
 
-def _held_out(data: Data, predicted: Predictions) -> HeldOut:
-    reach = BAND * np.hypot(predicted.std, predicted.band_sigma)
-    is_inside = np.abs(predicted.mean + predicted.shared - data.values) <= reach
-    return HeldOut(**_misfits(data, predicted), within_90_percent_band=float(is_inside.mean()))
+def _held_out(probes: Probes, predicted: Predictions) -> HeldOut:
+    return HeldOut(
+        **_misfits(probes.data, predicted),
+        within_90_percent_band=float(inside_bands(predicted).mean()),
+        kinds=skill_by_kind(probes, predicted),
+    )
 
 
 def _misfits(data: Data, predicted: Predictions) -> dict[str, float]:

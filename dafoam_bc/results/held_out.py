@@ -1,4 +1,4 @@
-"""Two tests of the values that were held out: against their bands, and against kriging."""
+"""How well held-out values are predicted: kind by kind, by their bands, and against kriging."""
 
 import numpy as np
 from scipy.special import betainc
@@ -8,13 +8,56 @@ from dafoam_bc.inversion.kriging import Kriging
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import LEVEL
+from dafoam_bc.observations.kinds import UNITS
 from dafoam_bc.store.predictions import Predictions
+from dafoam_bc.store.summary import Score, Skill
 
 _INSIDE = 0.9
 _MOST_INDEPENDENT = 100
 """With more, bands that hold 85% would be found wanting, though they are of good use."""
 _FEWEST_KRIGED = 5
 """Fitted values of a kind. Fewer give kriging nothing to go on."""
+_FEWEST_CORRELATED = 3
+"""Any two values lie on a line."""
+_ALIKE = 1e-9
+"""Of their size. Values that differ by less differ by rounding."""
+
+
+def inside_bands(predicted: Predictions) -> np.ndarray:
+    """Whether each measured value (K,) lies in its 90% band."""
+    misses = predicted.mean + predicted.shared - predicted.measured.values
+    return np.asarray(np.abs(misses) <= BAND * np.hypot(predicted.std, predicted.band_sigma))
+
+
+def skill_by_kind(probes: Probes, predicted: Predictions) -> dict[str, Skill]:
+    """Score the baseline and the posterior, each at its own best level of the pressure."""
+    measured = predicted.measured
+    before, after = (
+        each + probes.levels(each) for each in (predicted.baseline, predicted.posterior)
+    )
+    was_inside = np.abs(before - measured.values) <= BAND * predicted.band_sigma
+    is_inside = inside_bands(predicted)
+    found = {}
+    for kind in dict.fromkeys(measured.kinds.tolist()):
+        rows = measured.kinds == kind
+        found[kind] = Skill(
+            count=int(rows.sum()),
+            unit=UNITS.get(kind, ""),
+            baseline=_score(before[rows], measured.values[rows], was_inside[rows]),
+            posterior=_score(after[rows], measured.values[rows], is_inside[rows]),
+        )
+    return found
+
+
+def _score(predicted: np.ndarray, measured: np.ndarray, is_inside: np.ndarray) -> Score:
+    both_vary = all(np.ptp(each) > _ALIKE * np.abs(each).max() for each in (predicted, measured))
+    has_correlation = both_vary and len(measured) >= _FEWEST_CORRELATED
+    return Score(
+        rmse=rms(predicted - measured),
+        bias=np.mean(predicted - measured),
+        correlation=np.corrcoef(predicted, measured)[0, 1] if has_correlation else None,
+        inside=is_inside.mean(),
+    )
 
 
 def chance_of_so_few(share: float, probes: Probes, samples: np.ndarray) -> float:

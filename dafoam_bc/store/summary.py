@@ -4,7 +4,6 @@ The fields are the file's keys, and are left out when None. docs/run-folder.md l
 """
 
 from collections.abc import Sequence
-from math import floor, log10
 from statistics import median
 from typing import Any, Literal
 
@@ -13,17 +12,14 @@ from pydantic import BaseModel, ValidationError
 from dafoam_bc.errors import InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.forward.ledger import Failure
+from dafoam_bc.numerals import written
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import FORMAT_VERSION, RunFolder
 
 Status = Literal["running", "stopped", "failed", "finished", "interrupted"]
 """The last is never written: it is "running" with no process at work."""
-_EXACT = 1e-9
-"""Of a value. A smaller error is rounding."""
 _BETTER = 0.95
 """Of the baseline's error. A smaller gain is none that anyone could use."""
-_WORTH_NAMING = 0.1
-"""A share of the misfit."""
 
 
 class Misfit(BaseModel):
@@ -34,8 +30,32 @@ class Misfit(BaseModel):
     ensemble_mean: float | None = None
 
 
+class Score(BaseModel):
+    """How one flow predicts some values.
+
+    Attributes:
+        rmse, bias: the root mean square and the mean of predicted less measured, in their unit.
+        correlation: Pearson's. It is None if the values are too few, or all alike.
+        inside: the share in the 90% band. The baseline's band is the values' own error alone.
+    """
+
+    rmse: float
+    bias: float
+    correlation: float | None = None
+    inside: float
+
+
+class Skill(BaseModel):
+    """How well so many held-out values of one kind are predicted."""
+
+    count: int
+    unit: str
+    baseline: Score
+    posterior: Score
+
+
 class HeldOut(BaseModel):
-    """Likewise for the measurements that were not fitted, with the share inside their band.
+    """The `Misfit` of the measurements that were not fitted, with the share inside their band.
 
     Attributes:
         chance: how often sound bands would hold no larger a share.
@@ -48,6 +68,7 @@ class HeldOut(BaseModel):
     within_90_percent_band: float
     chance: float | None = None
     over_kriging: float | None = None
+    kinds: dict[str, Skill] = {}
 
     @property
     def loses_to_kriging(self) -> bool:
@@ -153,6 +174,7 @@ class Answer(BaseModel):
         std: over the samples that have it, which are the `share` of all.
         measured, sigma, fitted: if it was measured, and whether the fit used that.
         truth: that of `validation.truth_case`.
+        guessed: true if `init` proposed it, and the user has not asked for it.
     """
 
     kind: str
@@ -165,15 +187,11 @@ class Answer(BaseModel):
     sigma: float | None = None
     fitted: bool | None = None
     truth: float | None = None
+    guessed: bool | None = None
 
     def written(self, value: float | None, error: float | None = None) -> str:
         """Write a value down to the second digit of its `error`, and that error after it."""
-        if value is None:
-            return "none"
-        if not error or error < _EXACT * abs(value):
-            return f"{value:.4g}"
-        digits = max(floor(log10(abs(value) or error)) - floor(log10(error)) + 2, 1)
-        return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:#.2g}".rstrip(".")
+        return "none" if value is None else written(value, error, digits=4)
 
     @property
     def result(self) -> str:
@@ -189,7 +207,8 @@ class Answer(BaseModel):
         if self.truth is not None:
             notes.append(f"truth {self.written(self.truth)}")
         if self.share < 1:
-            notes.append(f"no {self.kind} in {100 * (1 - self.share):.3g}% of the samples")
+            missing = "value" if self.kind == "formula" else self.kind
+            notes.append(f"no {missing} in {written(100 * (1 - self.share))}% of the samples")
         return "; ".join(notes)
 
 
@@ -246,7 +265,11 @@ class Widened(BaseModel):
         factors |= {f"the noise of {name}": each for name, each in (self.files or {}).items()}
         factors |= {f"each {name}'s sigma": each for name, each in (self.gains or {}).items()}
         factors["the mesh's error"] = self.mesh or 1
-        parts = [f"{name} by a factor of {each:.2g}" for name, each in factors.items() if each > 1]
+        parts = [
+            f"{name} by a factor of {written(each, digits=2)}"
+            for name, each in factors.items()
+            if each > 1
+        ]
         sentences = [f"The data widened {' and '.join(parts)}."] if parts else []
         if self.mesh and self.mesh < 1:
             sentences.append(
@@ -320,14 +343,6 @@ class Summary(BaseModel, validate_assignment=True):
     def remarks(self) -> list[str]:
         """What a reader should know of a finished run, beside its warnings."""
         found = [self.widening and self.widening.sentence]
-        if (own := self.misfit_as_stated) is not None:
-            found.append(
-                "In your own sigmas, with nothing added for the mesh, the misfit went from "
-                f"{own.baseline:.3g} to {own.posterior:.3g}."
-            )
-        if causes := [each for each in self.error_terms or [] if each.share >= _WORTH_NAMING]:
-            shares = "; ".join(f"{each.share:.0%} to {each.name}" for each in causes)
-            found.append(f"The fit puts the baseline's misfit down: {shares}.")
         found += self.transfer.sentences if self.transfer else []
         if worse := [key for key, each in (self.leave_one_out or {}).items() if not each.is_better]:
             found.append(

@@ -9,10 +9,11 @@ import pytest
 
 from benchmarks.common import edit
 from dafoam_bc.commands import demo
-from dafoam_bc.report import bodies, page, profiles, walls
+from dafoam_bc.report import bodies, page, profiles
 from dafoam_bc.report.camera import area_vectors
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.stored import StoredRun
+from dafoam_bc.report.taps import rows_of_taps
 from dafoam_bc.report.units import quantity_rows
 from tests.helpers import cli
 
@@ -72,7 +73,7 @@ def test_every_velocity_is_on_a_profile_that_passes_through_its_prediction(run):
             drawn = np.interp(run.probes["points"][own, axis], points[:, axis], curve)
             assert drawn == pytest.approx(run.probes["posterior"][own], abs=0.15)
             is_drawn |= own
-    (taps,) = walls.rows_of_taps(run)
+    (taps,) = (row.values for row in rows_of_taps(run))
     assert np.flatnonzero(~is_drawn).tolist() == taps.tolist()
 
 
@@ -86,7 +87,7 @@ def test_the_pressure_and_friction_drawn_add_up_to_the_drag(run, flow):
 
 
 def test_the_spread_drawn_at_a_tap_is_at_least_that_of_its_prediction(run):
-    (taps,) = walls.rows_of_taps(run)
+    (taps,) = (row.values for row in rows_of_taps(run))
     centres = bodies.Scene.of(run).outlines.mean(axis=1)
     nearest = np.linalg.norm(centres - run.probes["points"][taps, None], axis=2).argmin(axis=1)
     ratios = run.fields["surface_std"][nearest, 0] / run.probes["std"][taps]

@@ -16,7 +16,8 @@ def test_the_page_stands_alone_opens_with_the_answer_and_keeps_names_as_text(fin
     page = write_report(run).read_text()
     assert "&lt;script&gt;alert(1)&lt;/script&gt;{{7*7}}" in page
     assert not re.search(r'<script|<i>|(src|href)="(?!data:|#)', page)
-    assert page.index(f"<b>{summary(finished)['misfit']['posterior']:.3g}</b>") < page.index("<img")
+    misfit = summary(finished)["misfit"]["posterior"]
+    assert page.index(f" to {misfit:.3g} sigmas") < page.index("<img")
     assert len(list(run.glob("figures/*.png"))) == page.count("<img")
 
 
