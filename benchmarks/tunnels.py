@@ -3,7 +3,7 @@
 Each mesh is a grid of boxes, some of which are solid.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.foam.io.dictionaries import header, write_dictionary
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.polymesh import read_mesh
+from dafoam_bc.mesh.polymesh import Mesh
 
 _FIELDS = {
     "U": ("[0 1 -1 0 0 0 0]", "noSlip"),
@@ -34,6 +35,9 @@ class Axis(NamedTuple):
     planes: tuple[float, ...]
     cells: tuple[int, ...]
     grading: tuple[float, ...]
+
+    def refined(self, factor: float) -> "Axis":
+        return self._replace(cells=tuple(round(factor * each) for each in self.cells))
 
 
 class Tunnel(NamedTuple):
@@ -83,7 +87,7 @@ def slab(case: Path, inflow: Path, refinement: int = 1) -> Path:
         profiles=profiles,
         backflow=True,
     )
-    settings = _settings(1000, {"p": 1e-4, _CARRIED: 1e-5}, {_CARRIED: 0.9})
+    settings = dictionaries(1000, {"p": 1e-4, _CARRIED: 1e-5}, {_CARRIED: 0.9})
     return _written(case, tunnel, settings, refinement)
 
 
@@ -121,21 +125,36 @@ def blocks(case: Path, inflow: Path, degrees: float, storeys: int, refinement: f
     )
     turbulence = '"(k|epsilon)"'
     tolerances = {"U": 1e-4, "p": 3e-4, turbulence: 3e-4}
-    settings = _settings(round(400 * refinement), tolerances, {"U": 0.85, turbulence: 0.8})
+    settings = dictionaries(round(400 * refinement), tolerances, {"U": 0.85, turbulence: 0.8})
     return _written(case, tunnel, settings, refinement)
 
 
-def _written(case: Path, tunnel: Tunnel, settings: dict, refinement: float) -> Path:
+def write_mesh(case: Path, boxes: str, settings: dict) -> Mesh:
+    """Start a case with its `dictionaries`, and make the `box_mesh`."""
     for name in ("system", "constant", "0"):
         (case / name).mkdir(parents=True)
     (case / "system/blockMeshDict").write_bytes(
-        header("dictionary", "blockMeshDict") + _boxes(tunnel, refinement).encode()
+        header("dictionary", "blockMeshDict") + boxes.encode()
     )
     for name, entries in settings.items():
         write_dictionary(case / name, entries)
-    find_openfoam().run(["blockMesh"], case, tunnel.walls)
+    find_openfoam().run(["blockMesh"], case, case.name)
+    return read_mesh(case / "constant/polyMesh")
 
-    mesh = read_mesh(case / "constant/polyMesh")
+
+def _written(case: Path, tunnel: Tunnel, settings: dict, refinement: float) -> Path:
+    outer = np.reshape(list(tunnel.sides), (3, 2))
+
+    def patch_of(box: tuple[int, ...]) -> str:
+        for names, axis, index in zip(outer, tunnel.axes, box, strict=True):
+            if not 0 <= index < len(axis.cells):
+                return names[int(index > 0)]
+        return tunnel.walls
+
+    roles = tunnel.sides | {tunnel.walls: "wall"}
+    kinds = {name: _PATCH_KINDS.get(role, "patch") for name, role in roles.items()}
+    axes = [each.refined(refinement) for each in tunnel.axes]
+    mesh = write_mesh(case, box_mesh(axes, tunnel.solids, patch_of, kinds), settings)
     initial = tunnel.profiles(mesh.centres[:, 2])
     for name, (dimensions, _) in _FIELDS.items():
         conditions = {
@@ -165,42 +184,48 @@ def _condition(tunnel: Tunnel, field: str, patch: str, heights: np.ndarray) -> d
     return {"type": "zeroGradient" if role in ("inlet", "outlet") else role}
 
 
-def _boxes(tunnel: Tunnel, refinement: float) -> str:
-    """The entries of the blockMeshDict."""
-    shape = [len(axis.planes) for axis in tunnel.axes]
+def box_mesh(
+    axes: Sequence[Axis],
+    solids: set[tuple[int, int, int]],
+    patch_of: Callable[[tuple[int, ...]], str],
+    kinds: dict[str, str],
+) -> str:
+    """The entries of the blockMeshDict.
+
+    Args:
+        patch_of: names the patch that faces a box which is solid, or lies outside the grid.
+        kinds: the type of each patch.
+    """
+    shape = [len(axis.planes) for axis in axes]
     numbers = np.arange(np.prod(shape)).reshape(shape)
-    outer = np.reshape(list(tunnel.sides), (3, 2))
-    hexes, faces = [], {name: [] for name in [*tunnel.sides, tunnel.walls]}
+    hexes, faces = [], {name: [] for name in kinds}
 
     def words(values) -> str:
         return f"({' '.join(map(str, values))})"
 
     for box in product(*(range(count - 1) for count in shape)):
-        if box in tunnel.solids:
+        if box in solids:
             continue
         corners = numbers[tuple(slice(index, index + 2) for index in box)]
         order = corners.transpose(2, 1, 0).ravel()[[0, 1, 3, 2, 4, 5, 7, 6]]
-        along = list(zip(tunnel.axes, box, strict=True))
-        cells = [round(refinement * axis.cells[index]) for axis, index in along]
+        along = list(zip(axes, box, strict=True))
+        cells = [axis.cells[index] for axis, index in along]
         grading = [axis.grading[index] for axis, index in along]
         hexes.append(f"hex {words(order)} {words(cells)} simpleGrading {words(grading)}")
         for axis, end in product(range(3), range(2)):
             face = words(corners.take(end, axis).ravel()[[0, 1, 3, 2]])
             across = list(box)
             across[axis] += 2 * end - 1
-            if tuple(across) in tunnel.solids:
-                faces[tunnel.walls].append(face)
-            elif not 0 <= across[axis] < shape[axis] - 1:
-                faces[outer[axis, end]].append(face)
-    kinds = {name: _PATCH_KINDS.get(tunnel.sides.get(name, "wall"), "patch") for name in faces}
+            if tuple(across) in solids or not 0 <= across[axis] < shape[axis] - 1:
+                faces[patch_of(tuple(across))].append(face)
     patches = [
         f"{name} {{ type {kinds[name]}; faces {words(own)}; }}" for name, own in faces.items()
     ]
-    vertices = words(map(words, product(*(axis.planes for axis in tunnel.axes))))
+    vertices = words(map(words, product(*(axis.planes for axis in axes))))
     return f"vertices {vertices};\nblocks {words(hexes)};\nboundary {words(patches)};\n"
 
 
-def _settings(steps: int, tolerances: dict, relaxation: dict) -> dict[str, dict]:
+def dictionaries(steps: int, tolerances: dict, relaxation: dict) -> dict[str, dict]:
     """The case's dictionaries, by their paths."""
     return {
         "constant/transportProperties": {"transportModel": "Newtonian", "nu": 1.5e-5},

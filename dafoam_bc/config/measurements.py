@@ -21,7 +21,7 @@ from dafoam_bc.config.values import (
     as_list,
     one_of,
 )
-from dafoam_bc.observations.kinds import KINDS, TURBULENCE
+from dafoam_bc.observations.kinds import KINDS, TOTAL_PRESSURE, TURBULENCE
 
 UNKNOWN = "unknown"
 """As a `pressure_reference`."""
@@ -43,7 +43,7 @@ def _about_z(value: Any) -> Any:
 
 def _for_each_kind(value: Any) -> Any:
     """One number is for the mean flow's kinds. The turbulence's have other sizes."""
-    kinds = [kind for kind in KINDS if kind not in TURBULENCE]
+    kinds = [kind for kind in KINDS if kind not in (*TURBULENCE, TOTAL_PRESSURE)]
     return dict.fromkeys(kinds, value) if type(value) in (int, float) else value
 
 
@@ -96,7 +96,9 @@ class Errors(Table):
     speed_average: Literal["vector", "scalar"] | None = None
 
     def offset_of(self, kind: str) -> float:
-        return (self.offset_sigma or {}).get(kind, 0.0)
+        """A total pressure that is given none has that of the static one."""
+        given = self.offset_sigma or {}
+        return given.get(kind, given.get("p", 0.0) if kind == TOTAL_PRESSURE else 0.0)
 
     def over(self, *defaults: "Errors") -> "Errors":
         """These keys, with each absent one from the first of `defaults` that has it."""

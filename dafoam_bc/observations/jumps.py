@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.observations.kinds import SHEAR, TURBULENCE, VELOCITY
+from dafoam_bc.observations.kinds import SHEAR, TOTAL_PRESSURE, TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.operator import K_IN_SPEED
 from dafoam_bc.observations.prober import Prober
@@ -74,8 +74,11 @@ class Jumps:
             these = kinds == kind
             jumps = jumps_between(self._turbulence(kind), *self._pairs)
             found[these] = read(prober.scalar(points[these]), jumps)
-        if (these := kinds == "p").any():
-            jumps = read(prober.scalar(points[these]), self.in_cells.p)
+        for kind in set(kinds) & {"p", TOTAL_PRESSURE}:
+            these = kinds == kind
+            dynamic = np.sum(self.flow.U**2, axis=1) / 2 if kind == TOTAL_PRESSURE else 0
+            jumps = jumps_between(self.flow.p + dynamic, *self._pairs)
+            jumps = read(prober.scalar(points[these]), jumps)
             found[these] = np.hypot(jumps, prober.turbulent_pressure(points[these]))
         if (these := kinds == "p_wall").any():
             weights = prober.along_walls(points[these]).tocsr()

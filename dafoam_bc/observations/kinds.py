@@ -3,7 +3,10 @@
 VELOCITY = ("Ux", "Uy", "Uz", "Umag")
 SHEAR = ("tau_x", "tau_y", "tau_z", "tau")
 """The fluid's stress on a wall, over density. As for velocity: three components, then the size."""
-PRESSURES = ("p", "p_wall")
+STATIC_PRESSURES = ("p", "p_wall")
+TOTAL_PRESSURE = "p_total"
+"""The static pressure in the fluid, plus half the square of the mean velocity."""
+PRESSURES = (*STATIC_PRESSURES, TOTAL_PRESSURE)
 TURBULENCE = ("k", "TI")
 """The turbulent kinetic energy, and the intensity: sqrt(2k/3) over the speed at that point."""
 MAGNITUDES = (VELOCITY[3], SHEAR[3])

@@ -10,6 +10,7 @@ from scipy import sparse
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.bubbles import Crossing, bubble_end
 from dafoam_bc.observations.channels import UNCHANGED, Channels, Conditions
+from dafoam_bc.observations.expressions import Expression
 
 _NUMBERS = ("turning", "coefficients", "scalar", "intensities")
 _ARRAYS = ("channel", "is_norm", "bubbles", "positions", "directions", *_NUMBERS)
@@ -27,11 +28,40 @@ class _Norms(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Addend:
+    """A smooth function of the values of `inputs`, which is added to another operator's.
+
+    Attributes:
+        rows, weights: (outputs,), the value that each output is added to, and the factor on it.
+    """
+
+    expression: Expression
+    inputs: "Operator"
+    rows: np.ndarray
+    weights: np.ndarray
+
+    def spread(self, count: int) -> sparse.csr_array:
+        """Shape (count, outputs): from its outputs to so many values."""
+        places = self.rows, np.arange(len(self.rows))
+        return sparse.csr_array((self.weights, places), (count, len(self.rows)))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        own = {"rows": self.rows, "weights": self.weights}
+        return own | self.expression.arrays() | _inside("inputs", self.inputs.arrays())
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Addend":
+        inputs = Operator.from_arrays(_taken_from("inputs", arrays))
+        return cls(Expression.from_arrays(arrays), inputs, arrays["rows"], arrays["weights"])
+
+
+@dataclass(frozen=True)
 class Operator:
     """Makes values of `channels`, under a member's `conditions`.
 
     A value is one channel, the norm of three, the component of three along a direction that turns
-    with the inflow, or an end of the bubble that a row of them shows.
+    with the inflow, or an end of the bubble that a row of them shows. Any other
+    smooth function of such values is one of the `addends`.
 
     Attributes:
         channel: (values,), each value's channel, or its first.
@@ -55,7 +85,25 @@ class Operator:
     coefficients: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     scalar: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     intensities: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    addends: tuple[Addend, ...] = ()
     conditions: Conditions = UNCHANGED
+
+    @classmethod
+    def of_channels(cls, channels: Channels) -> "Operator":
+        """The one whose values are the channels themselves."""
+        return cls(channels, np.arange(len(channels)), np.zeros(len(channels), bool))
+
+    @classmethod
+    def of_expression(cls, expression: Expression, inputs: "Operator") -> "Operator":
+        """The one whose only value is a function of another's values."""
+        zero = Channels.of(sparse.csr_array((1, inputs.channels.matrix.shape[1])))
+        addend = Addend(expression, inputs, np.zeros(1, int), np.ones(1))
+        return replace(cls.of_channels(zero), addends=(addend,))
+
+    @property
+    def reads_k(self) -> bool:
+        """Whether any value depends on k."""
+        return bool(self.channels.turbulent.any()) or any(e.inputs.reads_k for e in self.addends)
 
     def under(self, conditions: Conditions) -> "Operator":
         """The same, for the flows of a member with these conditions."""
@@ -73,12 +121,18 @@ class Operator:
         for row, _, found in self._crossings(channels):
             values[row] = found.position if found.exists or absent is None else absent
         values[self.coefficients] /= self.conditions.speed**2
+        for each in self.addends:
+            outputs = each.expression(each.inputs.under(self.conditions)(flow, absent))
+            np.add.at(values, each.rows, each.weights * outputs)
         return values
 
     def jacobian(self, flow: Flow) -> sparse.csr_array:
         """The derivatives (values, 4 cells) of those readings by `flow.in_cells`."""
         by_channel = self._by_channel(self.channels(flow, self.conditions))
-        return by_channel @ self.channels.jacobian(self.conditions)
+        found = by_channel @ self.channels.jacobian(self.conditions)
+        for by_input, inputs in self._by_inputs(flow):
+            found = found + by_input @ inputs.jacobian(flow)
+        return found
 
     def condition_jacobians(self, flow: Flow) -> dict[str, sparse.csr_array]:
         """Their derivatives (values, n) by each of the `conditions`, flattened."""
@@ -97,7 +151,16 @@ class Operator:
         by_turn[self.coefficients] /= speed**2
         found["speed"] = sparse.csr_array(by_speed)
         found["turn"] = sparse.csr_array(by_turn.reshape(-1, 9))
+        for by_input, inputs in self._by_inputs(flow):
+            for name, each in inputs.condition_jacobians(flow).items():
+                found[name] = found[name] + by_input @ each
         return found
+
+    def _by_inputs(self, flow: Flow) -> Iterator[tuple[sparse.csr_array, "Operator"]]:
+        """For each addend: the derivatives (values, inputs), and the operator of those inputs."""
+        for each in self.addends:
+            inputs = each.inputs.under(self.conditions)
+            yield each.spread(len(self.channel)) @ each.expression.jacobian(inputs(flow)), inputs
 
     def _by_channel(self, channels: np.ndarray) -> sparse.csr_array:
         """The values' derivatives (values, channels), where the channels read as given."""
@@ -165,6 +228,10 @@ class Operator:
             is_norm,
             scalar=np.unique(groups[self.scalar]),
             intensities=np.unique(groups[self.intensities]),
+            addends=tuple(
+                replace(each, rows=groups[each.rows], weights=each.weights * weights[each.rows])
+                for each in self.addends
+            ),
         )
 
     @property
@@ -185,6 +252,7 @@ class Operator:
     def joined(cls, parts: Sequence["Operator"]) -> "Operator":
         """One that gives the values of all these, in turn."""
         shifted = []
+        addends = []
         channels = 0
         values = 0
         for part in parts:
@@ -197,18 +265,36 @@ class Operator:
                     **numbers,
                 )
             )
+            addends += [replace(each, rows=each.rows + values) for each in part.addends]
             channels += len(part.channels)
             values += len(part.channel)
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in shifted]) for name in _ARRAYS
         }
-        return cls(Channels.joined([part.channels for part in parts]), **arrays)
+        return cls(
+            Channels.joined([part.channels for part in parts]), addends=tuple(addends), **arrays
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The operator as plain arrays, for `from_arrays`. The conditions are left out."""
-        return self.channels.arrays() | {name: getattr(self, name) for name in _ARRAYS}
+        found = self.channels.arrays() | {name: getattr(self, name) for name in _ARRAYS}
+        for number, each in enumerate(self.addends):
+            found |= _inside(f"addend{number}", each.arrays())
+        return found
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Operator":
         own: dict[str, Any] = {name: arrays[name] for name in _ARRAYS if name in arrays}
-        return cls(Channels.from_arrays(arrays), **own)
+        addends: list[Addend] = []
+        while part := _taken_from(f"addend{len(addends)}", arrays):
+            addends.append(Addend.from_arrays(part))
+        return cls(Channels.from_arrays(arrays), addends=tuple(addends), **own)
+
+
+def _inside(part: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{part}.{name}": each for name, each in arrays.items()}
+
+
+def _taken_from(part: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    start = f"{part}."
+    return {name.removeprefix(start): arrays[name] for name in arrays if name.startswith(start)}

@@ -19,18 +19,21 @@ from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.nodes import Nodes
 from dafoam_bc.mesh.periodicity import couplings
 from dafoam_bc.mesh.polymesh import Patch
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.channels import Channels
+from dafoam_bc.observations.expressions import half_square
 from dafoam_bc.observations.kinds import (
     MAGNITUDES,
     ON_WALLS,
-    PRESSURES,
     SCALAR,
     SHEAR,
+    STATIC_PRESSURES,
+    TOTAL_PRESSURE,
     VECTOR,
     VELOCITY,
 )
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.operator import Operator
+from dafoam_bc.observations.operator import Addend, Operator
 from dafoam_bc.observations.wall_stress import shear_matrix
 
 
@@ -82,8 +85,8 @@ class Prober:
             where = "from the nearest wall" if is_tap else "outside the mesh"
             position = ", ".join(f"{value:g}" for value in point)
             faults.append(
-                f"{misplaced.place(index)}: the probe at ({position}) is {distance[index]:.3g} "
-                f"{where}."
+                f"{misplaced.place(index)}: the probe at ({position}) is "
+                f"{written(distance[index])} {where}."
             )
         spans = ", ".join(
             f"{axis} {coordinate.min():g} to {coordinate.max():g}"
@@ -112,11 +115,15 @@ class Prober:
         is_intensity = kinds == "TI"
         is_scalar = ((kinds == "Umag") | is_intensity) & (speed_average == SCALAR)
         has_k = is_scalar | is_intensity
+        is_total = kinds == TOTAL_PRESSURE
         families = [
             (np.isin(kinds, VELOCITY) & ~has_k, self._velocity),
             (has_k, self._velocity_and_k),
             (kinds == "k", self._k),
-            (kinds == "p", lambda points: self._less(self._pressure(points), reference)),
+            (
+                is_total | (kinds == "p"),
+                lambda points: self._less(self._pressure(points), reference),
+            ),
             (kinds == "p_wall", lambda points: self._less(self._wall_pressure(points), reference)),
             (np.isin(kinds, SHEAR), self._shear),
         ]
@@ -139,7 +146,15 @@ class Prober:
             np.isin(kinds, MAGNITUDES) | is_intensity,
             scalar=np.flatnonzero(is_scalar),
             intensities=np.flatnonzero(is_intensity),
+            addends=(self._dynamic_pressure(probes, is_total),) if is_total.any() else (),
         )
+
+    def _dynamic_pressure(self, probes: Measurements, is_total: np.ndarray) -> Addend:
+        """What the probes that read the total pressure have beside the static one."""
+        rows = np.flatnonzero(is_total)
+        points = np.tile(probes.points[rows], (3, 1))
+        components = self.operator(Measurements.at(points, np.repeat(VELOCITY[:3], len(rows))))
+        return Addend(half_square(0, len(rows)), components, rows, np.ones(len(rows)))
 
     def _less(self, pressures: Channels, reference: np.ndarray | None) -> Channels:
         """Take off each of them the pressure at any `reference` point."""
@@ -151,7 +166,7 @@ class Prober:
 
     def has_pressure_at(self, point: np.ndarray) -> bool:
         """Whether a point (3,) is in the fluid or on a wall."""
-        return not self.misplaced(Measurements.at([point, point], PRESSURES), None).all()
+        return not self.misplaced(Measurements.at([point, point], STATIC_PRESSURES), None).all()
 
     def pressure_at(self, point: np.ndarray) -> Channels:
         """The one channel of the pressure at such a point."""
@@ -221,7 +236,7 @@ class Prober:
 
     @cached_property
     def _prescribed_velocity(self) -> dict[Patch, np.ndarray]:
-        given = {patch: self._prescribed(patch) for patch in self.mesh.patches if patch.size}
+        given = {patch: self.prescribed(patch) for patch in self.mesh.patches if patch.size}
         return {patch: values for patch, values in given.items() if values is not None}
 
     @cached_property
@@ -230,7 +245,7 @@ class Prober:
         fixed = self.mesh.faces_of(list(self._prescribed_velocity))
         return Nodes(self.mesh, fixed, couplings(self.mesh))
 
-    def _prescribed(self, patch: Patch) -> np.ndarray | None:
+    def prescribed(self, patch: Patch) -> np.ndarray | None:
         """U on a patch, if it is the same in every member and the case says what it is."""
         return None if patch.name in self.varying else fixed_velocity(self.case, patch)
 

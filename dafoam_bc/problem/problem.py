@@ -18,7 +18,8 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.measurements import adopt_measurements, fitted_probes
 from dafoam_bc.problem.truth import Truth, read_truth
 from dafoam_bc.problem.workspace import Workspace, linear_plan
-from dafoam_bc.quantities.quantity import Quantity, build_quantity
+from dafoam_bc.quantities.formulas import build_quantities
+from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import SOURCES
 from dafoam_bc.transfer.carrying import Carrying, load_sources
@@ -149,11 +150,8 @@ def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
 
 
 def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:
-    found = []
-    for each in settings.quantities:
-        with faults.gather():
-            found.append(build_quantity(each.wanted, prober, settings.observations.density))
-    return found
+    wanted = [each.wanted for each in settings.quantities]
+    return build_quantities(wanted, prober, settings.observations.density, faults)
 
 
 def staged_case(workspace: Workspace) -> Case:

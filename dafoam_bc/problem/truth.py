@@ -22,12 +22,17 @@ from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.foam.io.lists import existing, read_bytes
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.quantities.formulas import with_formulas
 from dafoam_bc.quantities.quantity import ENDS, Quantity, build_quantity
 from dafoam_bc.unknowns.inflow import conditions_of
 
 _NOISE = 1e-6
 """Of the flow's own scale. A component below it is noise, and has no relative error."""
-_NEEDED = {"force": ("p", "nut"), "pressure-drop": ("p",), "flow-rate": ()}
+_NEEDED = {
+    **dict.fromkeys(("force", "moment"), ("p", "nut")),
+    **dict.fromkeys(("pressure-drop", "total-pressure-drop"), ("p",)),
+    "flow-rate": (),
+}
 
 
 class TrueCase(Case):
@@ -109,6 +114,11 @@ def read_truth(path: Path, case: Case) -> Truth:
 
 def true_values(truth: Truth, quantities: Sequence[Quantity], prober: Prober) -> list[float]:
     """Each quantity in the truth, or NaN if that lacks a field which it needs."""
+    return list(with_formulas(quantities, np.array([_read_off(truth, quantities, prober)]))[0])
+
+
+def _read_off(truth: Truth, quantities: Sequence[Quantity], prober: Prober) -> list[float]:
+    """Likewise, with NaN for each formula."""
     case = truth.case
     flow = Flow.of(truth.U)
     # A bubble's ends need only the sign of the friction.

@@ -51,7 +51,10 @@ max_iterations = {inversion.max_iterations}
 {openfoam}"""
 _NO_FILE = '# file = "probes.csv"  # uncomment this once you have measured\n'
 _READ = "# What is read from it. Check any line with `assumed`, and then strike that out.\n"
-_QUANTITIES = "\n# Each of these is reported with an error bar.\n"
+_QUANTITIES = """
+# Each of these is reported with an error bar.
+# Strike out `guessed` in those that you care about, and the report leads with them.
+"""
 _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
 members = 200  # samples of the posterior, which cost no run of the solver
@@ -223,7 +226,7 @@ def _reads_k(draft: Draft) -> bool:
     """Whether a measured value depends on k. If none has been read, whether speeds would."""
     if draft.probes is None:
         return draft.settings.observations.speed_average == SCALAR
-    return bool(draft.probes.operator.channels.turbulent.any())
+    return draft.probes.operator.reads_k
 
 
 def _quantities(case: Case, reference: ReferenceSettings) -> str:
@@ -231,6 +234,7 @@ def _quantities(case: Case, reference: ReferenceSettings) -> str:
     for keys in proposed_quantities(Prober(case), reference.length, reference.speed):
         if keys["kind"] in ENDS:
             keys["length"] = reference.length
+        keys["guessed"] = True
         tables.append(f"[[quantities]]\n{_lines('quantities', keys)}")
     return _QUANTITIES + "\n".join(tables) if tables else ""
 

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.equations.inlets import given_velocities
 from dafoam_bc.mesh.directions import solved_directions, vector_axes
 from dafoam_bc.mesh.polymesh import Patch
 from dafoam_bc.observations.bubbles import bubble_end
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.quantities.quantity import ENDS, QuantitySpec, build_quantity, openings
+from dafoam_bc.quantities.formulas import build_quantities
+from dafoam_bc.quantities.quantity import ENDS, QuantitySpec, openings
 from dafoam_bc.quantities.walls import faces_along, main_direction, sides, steps_down, wall_line
 
 Keys = dict[str, Any]
 _MOST_WALLS = 6
 """The largest. A case with more has too many to guess which matter."""
+_MOST_OUTLETS = 12
+"""Each gets two tables in the study, which should stay easy to read."""
 _LEAST_STATIONS = 3
 """Of reversed flow. Fewer are a corner's eddy that the mesh does not resolve."""
 _SHORTEST = 0.005
@@ -32,6 +35,7 @@ def proposed_quantities(
     """The [[quantities]] tables to start from.
 
     With a reference `length` in m and `speed` in m/s, the forces on a 2-D body are coefficients.
+    With a `speed`, so is the loss of total pressure.
     """
     case = prober.case
     mesh = prober.mesh
@@ -51,13 +55,22 @@ def proposed_quantities(
             {"name": "pressure drop", "kind": "pressure-drop", "patch": inlets, "to": outlets}
         ]
         if len(ends[1]) > 1:
-            found += [
-                {"name": f"flow through {each.name}", "kind": "flow-rate", "patch": each.name}
-                for each in ends[1][:_MOST_WALLS]
-            ]
+            loss = {"name": "loss", "kind": "total-pressure-drop", "patch": inlets, "to": outlets}
+            found += [loss | ({"speed": speed} if speed else {}), *_split(ends[1])]
     elif walls:
         found.append({"name": "drag", "kind": "force", "patch": _named(walls)})
-    return [keys for keys in _distinct(found) if _can_be_built(keys, prober)]
+    return _those_that_can_be_built(list(_distinct(found)), prober)
+
+
+def _split(outlets: list[Patch]) -> Iterator[Keys]:
+    """The flow through each outlet, and its share of that through all."""
+    names = [each.name for each in outlets[:_MOST_OUTLETS]]
+    for name in names:
+        yield {"name": f"flow through {name}", "kind": "flow-rate", "patch": name}
+    yield {"name": "total flow", "kind": "flow-rate", "patch": _named(outlets)}
+    for name in names:
+        formula = f"{{flow through {name}}} / {{total flow}}"
+        yield {"name": f"share of {name}", "kind": "formula", "formula": formula}
 
 
 def _bubbles(prober: Prober, wall: Patch, direction: np.ndarray) -> Iterator[Keys]:
@@ -137,10 +150,10 @@ def _distinct(found: list[Keys]) -> Iterator[Keys]:
         yield keys | {"name": f"{name} {count}" if count > 1 else name}
 
 
-def _can_be_built(keys: Keys, prober: Prober) -> bool:
-    lists = {key: np.atleast_1d(keys[key]).tolist() for key in ("patch", "to") if key in keys}
-    try:
-        build_quantity(QuantitySpec(**keys | lists), prober)
-    except InputError:
-        return False
-    return True
+def _those_that_can_be_built(found: list[Keys], prober: Prober) -> list[Keys]:
+    wanted = []
+    for keys in found:
+        lists = {key: np.atleast_1d(keys[key]).tolist() for key in ("patch", "to") if key in keys}
+        wanted.append(QuantitySpec(**keys | lists))
+    built = {each.wanted.name for each in build_quantities(wanted, prober, None, Faults())}
+    return [keys for keys in found if keys["name"] in built]

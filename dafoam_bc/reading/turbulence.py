@@ -1,4 +1,4 @@
-"""Columns of k and of the turbulence intensity.
+"""Columns of k, of the turbulence intensity, and of the total pressure.
 
 Many files have one beside their velocities, and a study that names only the file does not fit it.
 So they are known by their headings only to `init`, which writes them down, or if they stand alone.
@@ -9,14 +9,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dafoam_bc.observations.kinds import TURBULENCE
+from dafoam_bc.observations.kinds import TOTAL_PRESSURE, TURBULENCE
 from dafoam_bc.reading.tables import units
 from dafoam_bc.reading.tables.source import NAME, UNIT, Account, Column, DataFile, RawTable
 
 _HEADINGS = {
     "k": "k|tke|turb(?:ulent|ulence)?kineticenergy",
     "TI": "ti|tu|turb(?:ulent|ulence)?intensity",
+    TOTAL_PRESSURE: "p(?:tot|total|stag|0)|pitot|(?:total|stagnation|pitot)pressure",
 }
+_UNSURE = "p0"
+"""This may also be a reference pressure."""
 _ERROR = "sigma|σ|uncertainty|unc|error|err"
 _PATTERNS = _HEADINGS | {
     f"sigma_{kind}": f"(?:{_ERROR})(?:{names})|(?:{names})(?:{_ERROR})"
@@ -40,6 +43,8 @@ def turbulence_columns(source: DataFile, spare: list[Column]) -> dict[str, Colum
         ]
         if len(matches) == 1 and (name == kind or kind in found):
             found[name] = matches[0]
+    if found.keys() & set(TURBULENCE) and not source.is_proposed:  # it does not stand alone
+        return {name: each for name, each in found.items() if TOTAL_PRESSURE not in name}
     return found
 
 
@@ -55,7 +60,8 @@ def declare_turbulence(
     """Complete their lines of `account.read`. An intensity with no unit may be in percent."""
     for name in found.keys() & set(NAMES):
         line = account.read[name]
-        assumed = set(line.assumed) if name in source.read else set(line.assumed) - {NAME}
+        keeps_doubt = name in source.read or found[name].stem == _UNSURE
+        assumed = set(line.assumed) if keeps_doubt else set(line.assumed) - {NAME}
         unit = line.unit
         if name == "k" and units.says_nothing(unit) and not source.normalised:
             unit = units.KINEMATIC

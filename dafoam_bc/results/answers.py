@@ -8,6 +8,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.bubbles import bubble_end
 from dafoam_bc.observations.channels import Conditions
 from dafoam_bc.observations.jumps import Jumps
+from dafoam_bc.quantities.formulas import with_formulas
 from dafoam_bc.quantities.quantity import ENDS, Quantity
 from dafoam_bc.store.summary import Answer
 
@@ -65,7 +66,7 @@ class LinearQuantitySamples(QuantitySamples):
                 moves = (friction - mean) @ end.slopes
                 moves *= _stretch(moves, values[:, number] - end.position)
                 values[:, number] = np.where(is_there, end.position + moves, np.nan)
-        return values
+        return with_formulas(self._quantities, values)
 
 
 def _stretch(moves: np.ndarray, own: np.ndarray) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from dafoam_bc.inversion.data import TINY, rms
 from dafoam_bc.measured.probes import Probes
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.kinds import PRESSURES, SHEAR, TURBULENCE, VELOCITY
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
@@ -79,8 +80,9 @@ def _about_sigmas(account: Account, measured: Measurements) -> Iterator[Doubt]:
     if tight.any():
         yield Doubt(
             f"{account.path}, {_rows(measured[tight])}: values near zero have sigmas near zero, "
-            f"down to {measured.sigma[tight].min():.2g}, and would outweigh the rest. Give them "
-            "larger ones; for values with no sigma, set observations.full_scale_error = 0.01.",
+            f"down to {written(measured.sigma[tight].min(), digits=2)}, and would outweigh the "
+            "rest. Give them larger ones; for values with no sigma, set "
+            "observations.full_scale_error = 0.01.",
             False,
         )
 
@@ -100,9 +102,8 @@ def _about_values(
         scale = top = max(top**2 / 2, np.ptp(case.values("p")))
     elif family == SHEAR:
         scale = top = max(_FRICTION * scale**2, 2 * rms(baseline))
-    elif family == (
-        "k",
-    ):  # models can be wrong by a large factor, but hardly beyond the flow's own
+    elif family == ("k",):
+        # Models can be wrong by a large factor, but hardly beyond the flow's own.
         scale = top = max(scale**2 / 2, rms(baseline))
     elif family == ("TI",):
         scale = top = max(1.0, rms(baseline))
@@ -113,8 +114,9 @@ def _about_values(
         worst = np.argmax(np.where(wild, gaps, 0))
         yield Doubt(
             f"{account.path}, {_rows(measured[wild])}: {kind} is absurd, as far off as "
-            f"{values[worst]:.4g} where the baseline has {baseline[worst]:.3g}. Correct it or, if "
-            "it stands for no value, list it in `fill_values`.",
+            f"{written(values[worst], digits=4)} where the baseline has "
+            f"{written(baseline[worst])}. Correct it or, if it stands for no value, list it in "
+            "`fill_values`.",
             True,
         )
         measured = measured[~wild]
@@ -133,8 +135,8 @@ def _about_values(
         return
     if is_absurd or (is_explained and len(measured) >= _PATTERN and rms(baseline) > gap / 3):
         yield Doubt(
-            f"{account.path}, {_rows(measured)}: {kind} is {gap:.3g} from the baseline's, which is "
-            f"about {rms(baseline):.3g} in size. "
+            f"{account.path}, {_rows(measured)}: {kind} is {written(gap)} from the baseline's, "
+            f"which is about {written(rms(baseline))} in size. "
             + (slip if is_explained else "Check its unit, its sign and its axis."),
             is_absurd,
         )
@@ -200,7 +202,7 @@ def _about_factor(factor: float, family: tuple[str, ...]) -> str:
     for size, unit in _FACTORS[family].items():
         if abs(factor / size - 1) < _FACTOR_ERROR:
             advice = f"Is it in {unit}? Say so in its heading, or `scale` it by {1 / size:.4g}."
-    return f"It is about {factor:.3g} times the baseline's. {advice}"
+    return f"It is about {written(factor)} times the baseline's. {advice}"
 
 
 def _rows(measured: Measurements) -> str:

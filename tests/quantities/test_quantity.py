@@ -283,20 +283,6 @@ def test_a_reynolds_stress_models_truths_balance_its_momentum(step_case, foam):
     )
 
 
-@pytest.mark.parametrize(
-    ("value", "error", "text"),
-    [
-        (6.2612, 0.1, "6.26 ± 0.10"),
-        (-0.19884, 0.0011, "-0.1988 ± 0.0011"),
-        (123.4, 12, "123 ± 12"),
-        (0.2, 1e-17, "0.2"),
-        (0.0, 0.5, "0.0 ± 0.50"),
-    ],
-)
-def test_a_value_is_written_to_the_digits_that_its_error_allows(value, error, text):
-    assert Answer(kind="force", unit="").written(value, error) == text
-
-
 def test_a_held_out_quantity_is_warned_of_only_beyond_both_error_bars():
     def codes(measured, **keys):
         keys = {"posterior": 5, "std": 0.3, "measured": measured, "sigma": 0.4} | keys

@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, TOTAL_PRESSURE, VELOCITY
 from dafoam_bc.reading.tables.units import (
     COEFFICIENTS,
     COORDINATES,
@@ -53,9 +53,9 @@ def bare(name: str) -> str:
 
 
 def _exact_names() -> dict[str, str]:
-    """Our name for each `bare` heading."""
+    """Our name for each `bare` heading. A total pressure is found only as turbulence is."""
     ours = (*COORDINATES, *MEASURED, *NUT_SLOPES, *DIRECTION, "nut")
-    names = {bare(name): name for name in ours}
+    names = {bare(name): name for name in ours if name != TOTAL_PRESSURE}
     for index, (axis, letter) in enumerate(zip("xyz", "uvw", strict=True)):
         positions = [f"points{index}", f"points{axis}", f"{axis}coordinate", f"coordinate{axis}"]
         components = [
