@@ -106,5 +106,6 @@ def answer(
         measured=wanted.measured,
         sigma=wanted.sigma,
         fitted=None if wanted.measured is None else wanted.is_fitted,
+        guessed=True if wanted.guessed and wanted.measured is None else None,
         **{name: value for name, value in numbers.items() if np.isfinite(value)},
     )
