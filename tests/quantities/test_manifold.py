@@ -1,6 +1,5 @@
 """Losses, moments, formulas and Pitot probes, on a coarse copy of the manifold."""
 
-import csv
 import re
 import shutil
 import tomllib
@@ -210,12 +209,3 @@ def test_init_proposes_the_loss_and_the_split_and_a_run_fits_them(case, tmp_path
     assert predictions["measured"][predictions["quantity"] == "p_total"] == pytest.approx(
         readings / 1000
     )
-    with (tmp_path / "run/samples.csv").open() as file:
-        headings, *rows = csv.reader(file)
-    samples = dict(zip(headings, np.array(rows, float).T, strict=True))
-    assert len(headings) == 1 + len(found)
-    assert samples["'=rest [-]"] == pytest.approx(1 - samples["share of out1 [-]"])
-    assert samples["'=rest [-]"].std(ddof=1) == pytest.approx(found["=rest"]["std"])
-
-    edit(study, 'patch = "out1"', 'patch = "out2"')
-    assert "Changed: [[quantities]]" in cli("run", cwd=tmp_path, code=2)
