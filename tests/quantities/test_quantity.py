@@ -95,7 +95,7 @@ def test_quantities_added_to_a_finished_run_cost_no_solve_and_agree_with_openfoa
     assert "no separation in 100% of the samples" in output
     assert "[quantity-missed]" in output
     page = (run / "report.html").read_text()
-    assert page.index("&lt;b&gt;rate&lt;/b&gt;, in m3/s") < page.index("The misfit")
+    assert page.index("&lt;b&gt;rate&lt;/b&gt;, in m³/s") < page.index("The misfit")
 
     take_off_discrepancy(ours, run, step_case)
     control = run / "posterior/system/controlDict"
