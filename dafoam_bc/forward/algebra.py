@@ -12,6 +12,7 @@ from dafoam_bc.linear_flow.linearised import Inputs, LinearisedFlow
 from dafoam_bc.linear_flow.solvers.solver import NotConverged, Singular
 from dafoam_bc.linear_flow.systems import Assembler, Direct
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.numerals import written
 
 _USE_ENSEMBLE = 'inversion.method = "enrml", and run with --restart'
 
@@ -51,8 +52,9 @@ def explained() -> Iterator[None]:
     except NotConverged as error:
         raise RunError(
             f"The iterative linear solver did not converge: after {error.iterations} iterations "
-            f"its residual was {error.excess:.2g} times too large, so its answer was not used. The "
-            f"flow may be far from steady, or the mesh very distorted. Set {_USE_ENSEMBLE}. Or "
+            f"its residual was {written(error.excess, digits=2)} times too large, so its answer "
+            "was not used. The flow may be far from steady, or the mesh very distorted. "
+            f"Set {_USE_ENSEMBLE}. Or "
             'set inversion.linear_solver = "direct" and run again, if the mesh is small enough '
             "for that to need no merged cells."
         ) from None

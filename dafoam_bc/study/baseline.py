@@ -9,6 +9,7 @@ from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import BASELINE, SolveResult
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.mesh.flow import Flow
+from dafoam_bc.numerals import written
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.weights import finest_sigma, with_wandering
 from dafoam_bc.study.load import LoadedStudy
@@ -53,8 +54,8 @@ def solve_baseline(study: LoadedStudy, pool: SolverPool) -> Baseline:
     if shown.wanders:
         log.info(
             f"The baseline never quite settles: it wanders by {solve.field_error:.1%}, and by "
-            f"{rms(solve.probe_error / problem.probes.data.sigma):.2g} sigmas at the probes. Each "
-            "flow is a mean over that, and it is added to the sigmas."
+            f"{written(rms(solve.probe_error / problem.probes.data.sigma), digits=2)} sigmas at "
+            "the probes. Each flow is a mean over that, and it is added to the sigmas."
         )
         problem = replace(problem, probes=with_wandering(problem.probes, solve.probe_error))
     return Baseline(problem=problem, solve=solve, flow=pool.flow(BASELINE), tuning=shown)

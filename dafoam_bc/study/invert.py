@@ -8,6 +8,7 @@ from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.inversion.loop import iterate
 from dafoam_bc.inversion.method import LinearFit, State
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.numerals import written
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.history import history_row
 from dafoam_bc.store.checkpoint import Checkpoint
@@ -88,7 +89,7 @@ def _saved(
     forward.keep(*state.needed)
     if model.problem.is_measured:  # else there is only this one, and its delivery is next
         log.info(
-            f"{title}: misfit {row.misfit_of_mean:.3g} sigmas, spread {row.spread:.3g}"
+            f"{title}: misfit {written(row.misfit_of_mean)} sigmas, spread {written(row.spread)}"
             + plan.about_iteration(row, solves)
         )
         log.debug("Writing the results so far")

@@ -10,6 +10,7 @@ from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.tuning import Tuning
+from dafoam_bc.numerals import written
 from dafoam_bc.problem.linearising import linear_algebra
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.writing import Results
@@ -80,7 +81,7 @@ def _announce(study: LoadedStudy, baseline: Baseline) -> None:
     problem = baseline.problem
     aim = "The flow is predicted from the sources alone."
     if problem.is_measured:
-        aim = f"The baseline's misfit is {baseline.misfit:.3g} sigmas."
+        aim = f"The baseline's misfit is {written(baseline.misfit)} sigmas."
     log.info(
         f"{len(problem.unknowns.variances)} modes, {study.settings.inversion.members} members, "
         f"{len(problem.probes.measured)} measured values, {study.workers.count} workers. {aim}"

@@ -13,6 +13,7 @@ from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.linear_flow.memory import Size
+from dafoam_bc.numerals import written
 from dafoam_bc.store.summary import Iteration, SolvedSamples, typical_mismatch
 from dafoam_bc.verdict.advice import (
     LOWER_PRIOR,
@@ -68,8 +69,9 @@ def about_solves(
         whose = "posterior/" if own > 2 * SOLVER_ERROR else "the members"
         yield Finding(
             "solver-error",
-            f"The solver's error in {whose} is not small: up to {max(last.solver_error, own):.2g} "
-            "times what the measurements can resolve.",
+            f"The solver's error in {whose} is not small: up to "
+            f"{written(max(last.solver_error, own), digits=2)} times what the measurements "
+            "can resolve.",
             [MORE_ITERATIONS] if last.inflation > _LOOSE_SOLVES else _STEADY,
         )
     elif delivered.field_error > _DRIFT_LIMIT:
@@ -156,7 +158,8 @@ def _flaws(samples: SolvedSamples) -> Iterator[str]:
     if (inside := samples.within_90_percent_band or 0) < _FEW_INSIDE:
         yield f"the 90% band held only {inside:.0%} of their flows"
     if (misfit := samples.misfit or 0) > _FAR_MISFIT * max(samples.linear_misfit or 0, 1):
-        yield f"their misfit is {misfit:.2g} sigmas, for a predicted {samples.linear_misfit:.2g}"
+        predicted = written(samples.linear_misfit or 0, digits=2)
+        yield f"their misfit is {written(misfit, digits=2)} sigmas, for a predicted {predicted}"
     for name, scatter in (samples.quantities or {}).items():
         by_chance = np.sqrt(chdtri(samples.solved, _FALSE_ALARM) / samples.solved)
         if scatter > max(by_chance, _WIDE_SCATTER):

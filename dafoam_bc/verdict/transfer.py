@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from dafoam_bc.numerals import written
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.store.carried import Carried, outcome_of
 from dafoam_bc.verdict.advice import Cure, Finding
@@ -50,7 +51,10 @@ def about_suitability(carried: Carried) -> Iterator[Finding]:
             [_NEARER, _MEASURE],
         )
     if harmed := [each for each in sources if each.outcome == "harmed"]:
-        misfits = (f"{e.name} from {e.baseline:.2g} to {e.from_others:.2g} sigmas" for e in harmed)
+        misfits = (
+            f"{e.name} from {written(e.baseline or 0)} to {written(e.from_others or 0)} sigmas"
+            for e in harmed
+        )
         yield Finding(
             "sources-disagree",
             f"The sources are not one family: the others' correction takes {_listed(misfits)}.",
@@ -85,8 +89,8 @@ def about_transfer(carried: Carried, comparison: Comparison | None = None) -> It
     if before is not None and after is not None and outcome_of(before, after) == "harmed":
         yield Finding(
             "transfer-harmed",
-            f"The carried correction alone takes this case's misfit from {before:.2g} to "
-            f"{after:.2g} sigmas.",
+            f"The carried correction alone takes this case's misfit from {written(before)} to "
+            f"{written(after)} sigmas.",
             [Cure("remove [transfer]"), _NEARER],
         )
 

@@ -12,6 +12,7 @@ from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
+from dafoam_bc.numerals import written, written_point
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.weights import as_fitted
@@ -152,10 +153,10 @@ class Fit:
         cell = np.abs(log_ratio).argmax()
         if abs(log_ratio[cell]) > np.log(_RUNAWAY_FACTOR):
             factor = np.exp(min(log_ratio[cell], _LARGEST_EXPONENT))
-            place = ", ".join(f"{x:.3g}" for x in self.problem.case.mesh.centres[cell])
+            place = written_point(self.problem.case.mesh.centres[cell])
             yield Finding(
                 "runaway",
-                f"nut has run away: it is {factor:.2g} times the baseline at ({place}).",
+                f"nut has run away: it is {written(factor)} times the baseline at {place}.",
                 [*self._more_freedom, RAISE_SIGMAS, LOWER_PRIOR],
             )
 
@@ -182,8 +183,8 @@ class Fit:
             yield Finding(
                 "inflow-moved",
                 f"The inflow comes out {abs(shift) / speed.baseline:.0%} "
-                f"{'faster' if shift > 0 else 'slower'} than the case's: {speed.posterior:.3g} for "
-                f"{speed.baseline:.3g}.",
+                f"{'faster' if shift > 0 else 'slower'} than the case's: "
+                f"{written(speed.posterior)} for {written(speed.baseline)}.",
                 [
                     Cure("lower inflow.speed_sigma if the case's was metered"),
                     Cure("check the measurements' calibration"),
@@ -268,7 +269,8 @@ class Fit:
             yield Finding(
                 "no-better",
                 f"The fit predicts unseen data no better than the baseline: a {name} that is left "
-                f"out is missed by {each.posterior:.2g} sigmas, against {each.baseline:.2g}.",
+                f"out is missed by {written(each.posterior)} sigmas, against "
+                f"{written(each.baseline)}.",
                 [Cure("check the measurements and their sigmas"), MEASURE_MORE],
             )
         delivered = misfit.posterior or 0
@@ -276,8 +278,9 @@ class Fit:
         if delivered > max(_BAD_FIT, 2 * of_mean):
             yield Finding(
                 "nonlinear",
-                f"The flow in posterior/ misses the data by {delivered:.2g} sigmas, and the "
-                f"members' mean flow by {of_mean:.2g}: the flow is far from linear in log nut.",
+                f"The flow in posterior/ misses the data by {written(delivered)} sigmas, and the "
+                f"members' mean flow by {written(of_mean)}: the flow is far from linear in "
+                "log nut.",
                 [Cure("use UMean"), MEASURE_MORE],
             )
 
@@ -313,8 +316,8 @@ class Fit:
             each = shared[large[0]]
             yield Finding(
                 "shared-error",
-                f"The fit needs a {each.name} of {each.estimate:.2g} in {each.where}, though its "
-                f"sigma is {each.sigma:.2g}.",
+                f"The fit needs a {each.name} of {written(each.estimate, digits=2)} in "
+                f"{each.where}, though its sigma is {written(each.sigma, digits=2)}.",
                 [Cure("check that file's calibration and units"), Cure("check the case's inflow")],
             )
 
@@ -325,7 +328,7 @@ class Fit:
         gap = "before the members had settled"
         other = Cure("raise inversion.members")
         if remaining is not None:
-            gap = f"{remaining:.2g} standard deviations short of the most probable answer"
+            gap = f"{written(remaining)} standard deviations short of the most probable answer"
             other = USE_ENSEMBLE
         why = "The run reached max_iterations"
         cures = [MORE_ITERATIONS]

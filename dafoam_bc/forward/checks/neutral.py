@@ -17,6 +17,7 @@ from dafoam_bc.forward.tuning import opening_attempts
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
+from dafoam_bc.numerals import written
 
 _TYPICAL, _ANYWHERE = 1e-3, 0.05
 """The difference in U that is allowed, as a share of the top speed: in the rms, and in any cell."""
@@ -79,12 +80,12 @@ def compared(start: Flow, plain: Flow, member: Flow, mesh: Mesh) -> str | None:
     moves = _OWN_MOVES * np.linalg.norm(plain.U - start.U, axis=1)
     is_far_overall = rms(gaps) > _TYPICAL * speed + rms(moves)
     if is_far_overall or gaps.max() > _ANYWHERE * speed + moves.max():
-        found.append(f"U differs by up to {gaps.max():.3g} m/s, {_place(mesh, gaps)}")
+        found.append(f"U differs by up to {written(gaps.max())} m/s, {_place(mesh, gaps)}")
 
     gaps = np.abs(member.p - plain.p)
     moves = _OWN_MOVES * (plain.p - start.p)
     if rms(gaps) > _OF_RANGE * np.ptp(plain.p) + _OF_HEAD * speed**2 + rms(moves):
-        found.append(f"p differs by up to {gaps.max():.3g} m2/s2, {_place(mesh, gaps)}")
+        found.append(f"p differs by up to {written(gaps.max())} m2/s2, {_place(mesh, gaps)}")
     return ", and ".join(found) or None
 
 

@@ -13,6 +13,7 @@ from dafoam_bc.mesh.directions import solved_directions, thin_axes
 from dafoam_bc.mesh.gradient import midpoint_gradient
 from dafoam_bc.mesh.periodicity import Coupling
 from dafoam_bc.mesh.polymesh import Mesh, Patch
+from dafoam_bc.numerals import written
 from dafoam_bc.prior import RandomField
 from dafoam_bc.unknowns.priors.boundaries import constraints_on
 from dafoam_bc.unknowns.priors.options import PatchRecord
@@ -70,8 +71,9 @@ def patch_records(
 def violation_warnings(patches: list[PatchRecord]) -> list[str]:
     """Warn of each patch whose constraint is not met."""
     return [
-        f"Patch {row['patch']}: a mode misses '{row['constraint']}' by {row['violation']:.1g} "
-        "sigma. Is the mesh, and any region, as symmetric as its patches say?"
+        f"Patch {row['patch']}: a mode misses '{row['constraint']}' by "
+        f"{written(row['violation'] or 0, digits=1)} sigma. Is the mesh, and any region, as "
+        "symmetric as its patches say?"
         for row in patches
         if (row["violation"] or 0) > _LARGEST_VIOLATION
     ]
@@ -109,9 +111,9 @@ def amplitude_slopes(
 def slope_warnings(slopes: Mapping[str, float]) -> list[str]:
     """Warn of each patch where the `amplitude_slopes` undo much of the constraint."""
     return [
-        f"Patch {name}: samples should have no gradient there, but have {slope:.2g} sigmas per "
-        "length scale, as sigma itself varies across it. Level the `sigma_field` there, or thin "
-        "the `wall_layer`."
+        f"Patch {name}: samples should have no gradient there, but have "
+        f"{written(slope, digits=2)} sigmas per length scale, as sigma itself varies across it. "
+        "Level the `sigma_field` there, or thin the `wall_layer`."
         for name, slope in slopes.items()
         if slope > _STEEP
     ]
@@ -132,9 +134,9 @@ def coarseness_warnings(
             edges = corners - np.roll(corners, 1, axis=1)
             if (width := np.linalg.norm(edges @ in_lengths, axis=2).max(initial=0)) > 1:
                 warnings.append(
-                    f"Patch {patch.name}: faces are up to {width:.2g} length scales wide, so its "
-                    "constraint holds only near their centres. Lengthen the scales or refine the "
-                    "mesh."
+                    f"Patch {patch.name}: faces are up to {written(width, digits=2)} length "
+                    "scales wide, so its constraint holds only near their centres. Lengthen the "
+                    "scales or refine the mesh."
                 )
     owner = mesh.owner[: len(mesh.neighbour)]
     neighbour = mesh.neighbour

@@ -7,6 +7,7 @@ import numpy as np
 
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.mesh.gradient import midpoint_gradient
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.prior import Constraint
@@ -62,15 +63,15 @@ def known_constraints(path: Path, prober: Prober, warnings: list[str]) -> list[C
         value = table.numbers["nut"][row] if "nut" in names else np.nan
         if value <= 0 or baseline <= 0:
             faults.append(
-                f"{table.place(row)}: nut, and the baseline there ({baseline:.3g}), must be "
+                f"{table.place(row)}: nut, and the baseline there ({written(baseline)}), must be "
                 "positive. Remove the row."
             )
             continue
         if baseline < _NEAR_ZERO * typical:
             warnings.append(
-                f"{table.place(row)}: the baseline nut is near zero there ({baseline:.2g}, "
-                f"against a mean of {typical:.2g}), so a small difference bends the whole prior. "
-                "Move the point away from the wall."
+                f"{table.place(row)}: the baseline nut is near zero there "
+                f"({written(baseline, digits=2)}, against a mean of {written(typical, digits=2)}), "
+                "so a small difference bends the whole prior. Move the point away from the wall."
             )
         if np.isfinite(value):
             constraints.append(
