@@ -181,7 +181,7 @@ def _at(title: str, where: str) -> str:
 
 def _viscosity(fields: Arrays) -> list[Panel]:
     def itself(name: str) -> Panel:
-        return Panel(f"nut, {name}", fields[f"nut_{name}"], scale="nut", wide=True)
+        return Panel(f"nut in m²/s, {name}", fields[f"nut_{name}"], scale="nut", wide=True)
 
     def change(name: str) -> Panel:
         ratio = (fields[f"nut_{name}"] + TINY) / (fields["nut_baseline"] + TINY)

@@ -81,14 +81,15 @@ def paint(
     The colours do not saturate at the `probes` (n, 3).
     """
     alike = [each for each in beside if panel.scale and each.scale == panel.scale] or [panel]
-    values = np.array([each.values[cut.cells] for each in alike])
+    values = [each.values[cut.cells] for each in alike]
     is_kept = np.zeros(len(cut.cells), bool)
     for speed in (each.speed[cut.cells] for each in alike if each.speed is not None):
         is_kept[np.argsort(-speed)[: math.ceil(_FASTEST * len(speed))]] = True
     if probes is not None and len(cut.cells):
         spots = probes[cut.is_near(probes)] @ cut.plane.T
         is_kept[KDTree(cut.outlines.mean(axis=1)).query(spots)[1]] = True
-    scale = colour_scale(values, panel.signed, panel.wide, values[:, is_kept])
+    scales = (colour_scale(own, panel.signed, panel.wide, own[is_kept]) for own in values)
+    scale = max(scales, key=lambda each: each.vmax or 0)
     patches = PathCollection(
         cut.paths,
         array=panel.values[cut.cells],

@@ -17,7 +17,7 @@ from dafoam_bc.numerals import written
 from dafoam_bc.report.figures import figures_of
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import save
-from dafoam_bc.report.tables import causes, further_tables, leading_tables
+from dafoam_bc.report.tables import causes, further_tables, leading_tables, shared_errors
 from dafoam_bc.report.wording import what_the_bars_cover
 
 
@@ -48,7 +48,7 @@ def write_report(folder: Path) -> Path:
         leading=leading_tables(run),
         cover=what_the_bars_cover(run.summary),
         further=further_tables(run),
-        causes=causes(run.summary),
+        details=[each for each in (causes(run.summary), shared_errors(run)) if each.rows],
         figures=figures,
         settings=list(_flattened(run.summary.settings)),
     )

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from dafoam_bc.measured.shared_errors import LEVEL
 from dafoam_bc.numerals import written
 from dafoam_bc.report.stored import StoredRun
-from dafoam_bc.report.units import assumed_density, quantity_rows, unit_of
+from dafoam_bc.report.units import Unit, assumed_density, quantity_rows, unit_of
 from dafoam_bc.report.wording import against_kriging, misfit_in_words
 from dafoam_bc.store.summary import Answer, ErrorTerm, Score, Summary
 
@@ -63,13 +64,18 @@ def _held_out(run: StoredRun) -> Table:
         label = _KINDS_IN_WORDS.get(kind, kind) + (f", in {unit.name}" if unit.name else "")
         rows.append((label, f"{skill.count:,}", "baseline", *_scores(skill.baseline, unit.factor)))
         rows.append(("", "", *map(Result, ("posterior", *_scores(skill.posterior, unit.factor)))))
+    note = (
+        "The baseline is the case's own flow, and the posterior is the corrected one. Bias is "
+        "predicted less measured. The baseline's band allows only for the values' own errors."
+    )
+    if any(each.name == LEVEL for each in run.summary.shared_errors or []):
+        note += " Where the level of a file's pressures is unknown, it is taken off first."
     return Table(
         "Measurements that the fit never saw",
         ("", "Values", "Flow", "RMS error", "Bias", "Correlation", "In the 90% band"),
         rows,
         against_kriging(held_out) if held_out else "",
-        "The baseline is the case's own flow, and the posterior is the corrected one. Bias is "
-        "predicted less measured. The baseline's band allows only for the values' own errors.",
+        note,
     )
 
 
@@ -78,7 +84,7 @@ def _scores(score: Score, factor: float) -> tuple[str, ...]:
     return (
         written(factor * score.rmse, digits=2),
         f"+{bias}" if score.bias > 0 else bias,
-        "none" if score.correlation is None else f"{score.correlation:z.2f}",
+        "none" if score.correlation is None else f"{score.correlation:z.3f}",
         f"{score.inside:.0%}",
     )
 
@@ -155,8 +161,7 @@ def causes(summary: Summary) -> Table:
         "Why the baseline misses the measurements",
         ("Cause", "Share of the misfit", "Its size, as the data have it"),
         list(_causes(summary.error_terms or [])),
-        note="The shares are the fit's best guess, as few measurements can tell all causes apart. "
-        "A cause with a negative share works against the others.",
+        note="The shares are only the fit's best guess. A negative one works against the others.",
     )
 
 
@@ -172,3 +177,21 @@ def _causes(terms: list[ErrorTerm]) -> Iterator[tuple[str, ...]]:
         yield term.name[0].upper() + term.name[1:], f"{term.share:z.0%}", size
     if rest:
         yield "All others", f"{sum(rest):z.0%}", "about as assumed"
+
+
+def shared_errors(run: StoredRun) -> Table:
+    """The offsets, gains and levels of pressure that the fit inferred."""
+    rows: list[tuple[str, ...]] = []
+    for each in run.summary.shared_errors or []:
+        kind = "p" if each.name == LEVEL else each.name.removesuffix(" offset")
+        unit = Unit("%", 100) if each.name.endswith(" gain") else unit_of(run, kind)
+        label = f"{each.name}, in {unit.name}" if unit.name else each.name
+        stated = "unknown" if each.name == LEVEL else written(unit.factor * each.sigma, digits=2)
+        estimate = written(unit.factor * each.estimate, unit.factor * each.std)
+        rows.append((each.where, label, stated, estimate))
+    return Table(
+        "Shared errors",
+        ("Where", "Error", "Stated sigma", "Estimate"),
+        rows,
+        note="The figures show the measurements with these taken off.",
+    )

@@ -1,5 +1,6 @@
 """Forces in N and as coefficients, and pressures in Pa. A run has them over density."""
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ _SILHOUETTE_PIXELS = 1000
 _TIMES_DENSITY = {"m4/s2": "N", "m2/s2": "Pa", "m5/s2": "N m"}
 _PREFIXES = {"M": 1e6, "k": 1e3}
 _LITRE = 1e-3
-_POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("23456789", "²³⁴⁵⁶⁷⁸⁹")
 
 
 class Unit(NamedTuple):
@@ -63,7 +64,7 @@ def unit_at(density: float | None, kind: str) -> Unit:
     """Likewise for a study with this `density`, in kg/m3."""
     if density and kind in (*PRESSURES, *SHEAR):
         return Unit("Pa", density)
-    return Unit(UNITS.get(kind, "").translate(_POWERS), 1.0)
+    return Unit(_raised(UNITS.get(kind, "")), 1.0)
 
 
 def with_unit(run: StoredRun, kind: str) -> str:
@@ -122,7 +123,12 @@ def _row(name: str, answer: Answer, unit: str) -> Row:
             return Row(f"{name}, in {prefix}{unit}", _scaled(answer, 1 / factor))
     if unit == "m3/s" and size < 10 * _LITRE:
         return Row(f"{name}, in L/s", _scaled(answer, 1 / _LITRE))
-    return Row(f"{name}, in {unit.translate(_POWERS)}" if unit else name, answer)
+    return Row(f"{name}, in {_raised(unit)}" if unit else name, answer)
+
+
+def _raised(unit: str) -> str:
+    """With superscripts, unless a power is fractional or large."""
+    return unit if re.search(r"\d[\d.]", unit) else unit.translate(_SUPERSCRIPTS)
 
 
 def frontal_area(run: StoredRun, force: str) -> float | None:

@@ -40,8 +40,9 @@ def against_kriging(held_out: HeldOut) -> str:
         comparison = f"{1 - ratio:.0%} less than"
     else:
         comparison = f"{written(ratio, digits=2)} times"
+    lead = "The" if len(held_out.kinds) < 2 else "In the kinds that were also fitted, the"
     return (
-        f"The posterior's error is {comparison} that of kriging, which only interpolates the "
+        f"{lead} posterior's error is {comparison} that of kriging, which only interpolates the "
         "baseline's errors between the probes."
     )
 

@@ -1,5 +1,6 @@
 """The walls that curves of pressure and friction are drawn along."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.numerals import written
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
-from dafoam_bc.observations.jumps import Jumps
+from dafoam_bc.observations.jumps import Jumps, jumps_between
 from dafoam_bc.observations.kinds import ON_WALLS
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
@@ -27,6 +28,8 @@ _LEAST_STATIONS = 5
 """The points that make a curve."""
 _ROUNDING = 1e-5
 """Of a wall's length. A shorter gap or overlap between its faces is none."""
+_HIGHEST_STAIR = 2
+"""Times the length of two faces. A wall that shifts by more between them is another wall."""
 
 
 class Stretch(NamedTuple):
@@ -39,12 +42,18 @@ class Stretch(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """A wall's `line` along an `axis`. `pieces` (stations,) steps up or down at each opening."""
+    """A wall's `line` along an `axis`. `pieces` (stations,) steps up or down at each break."""
 
     name: str
     line: WallLine
     axis: int
     pieces: np.ndarray
+
+    def jumps(self, jumps: Jumps) -> np.ndarray:
+        """The line's, (2, stations), less those across its openings."""
+        friction = self.line.friction(jumps.flow)
+        first = np.flatnonzero(np.diff(self.pieces) == 0)
+        return np.array([self.line.jumps(jumps)[0], jumps_between(friction, first, first + 1)])
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ class Walls:
 
     def jumps(self, jumps: Jumps) -> np.ndarray:
         """Likewise their jumps between neighbours."""
-        return np.hstack([np.empty((2, 0)), *(each.line.jumps(jumps) for each in self.curves)])
+        return np.hstack([np.empty((2, 0)), *(each.jumps(jumps) for each in self.curves)])
 
     def arrays(self) -> dict[str, np.ndarray]:
         curves = self.curves
@@ -120,11 +129,21 @@ def walls_within(
 def _curve(prober: Prober, stretch: Stretch) -> Curve:
     axis = _axis_of(stretch.direction)
     line = wall_line(prober, stretch.faces, stretch.direction)
-    spans = prober.mesh.outlines(stretch.faces)[..., axis]
-    starts = np.sort(spans.min(axis=1))
-    ends = np.sort(spans.max(axis=1))
-    ends_of_openings = starts[1:][starts[1:] - ends[:-1] > _ROUNDING * np.ptp(spans)]
-    return Curve(stretch.name, line, axis, np.searchsorted(ends_of_openings, line.positions))
+    breaks = _breaks(prober.mesh, stretch.faces, axis)
+    return Curve(stretch.name, line, axis, np.searchsorted(breaks, line.positions))
+
+
+def _breaks(mesh: Mesh, faces: np.ndarray, axis: int) -> np.ndarray:
+    """The positions along an `axis` where a wall resumes after an opening or, in 2-D, a step."""
+    spans = mesh.outlines(faces)[..., axis]
+    order = np.argsort(spans.min(axis=1))
+    starts = spans.min(axis=1)[order]
+    ends = spans.max(axis=1)[order]
+    is_break = starts[1:] - np.maximum.accumulate(ends)[:-1] > _ROUNDING * np.ptp(spans)
+    if not is_three_dimensional(mesh):
+        strides = np.linalg.norm(np.diff(mesh.face_centres[faces[order]], axis=0), axis=1)
+        is_break |= strides > _HIGHEST_STAIR * (ends[1:] - starts[:-1])
+    return np.asarray(starts[1:][is_break])
 
 
 def _along_the_flow(mesh: Mesh, framing: Framing) -> Iterator[Stretch]:
@@ -155,11 +174,14 @@ def _across_the_flow(prober: Prober, stream: np.ndarray) -> Iterator[Stretch]:
     for patch in (each for each in mesh.patches if each.is_wall and each.size):
         faces = mesh.faces_of([patch])
         steep = np.setdiff1d(faces, faces_along(mesh, faces, stream, None))
-        for own in _connected(mesh, steep):
+        in_line = defaultdict(list)
+        for part in _connected(mesh, steep):
+            where = _near(mesh, part, _axis_of(stream))
+            in_line[f"{patch.name}, {_facing(-mesh.normals(part[0]))}, {where}"].append(part)
+        for name, parts in in_line.items():
+            own = np.concatenate(parts)
             axis = _axis_of(np.ptp(mesh.face_centres[own], axis=0) * (stream == 0))
             sign = -1 if U[mesh.owner[own], axis].sum() < 0 else 1
-            side = -mesh.normals(own[0])
-            name = f"{patch.name}, {_facing(side)}, {_near(mesh, own, _axis_of(stream))}"
             if len(own) >= _LEAST_STATIONS:
                 yield Stretch(patch.name, name, own, sign * np.eye(3)[axis])
 

@@ -24,6 +24,17 @@ def test_maps_leave_solids_blank_and_choose_colours_by_sign(hills):
     assert covered == [False, True]
 
 
+def test_colours_reach_the_probes_and_the_fastest_cell_but_no_other_extreme(hills):
+    view = cuts(hills.mesh, None)
+    values = np.linspace(0, 1, 3000)
+    values[[500, 1500, 2500]] = 5, 7, 1000
+    speed = np.arange(3000) == 1500
+    probe = hills.mesh.centres[view["cells"][[500]]]
+    panels = [Panel("plain", values), Panel("of a speed", values, speed=1 + 1.0 * speed)]
+    tops = [axes.collections[0].norm.vmax for axes in draw_maps(view, panels, probe).axes]
+    assert tops == [5, 7]
+
+
 def test_a_solid_mesh_is_cut_through_its_probes(foam, tmp_path):
     case = block_case(tmp_path / "c", foam, CUBE, "4 5 6", cube_patches())
     view = cuts(case.mesh, None, np.array([[0.1, 0.5, 0.3], [0.9, 0.5, 0.45], [0.5, 0.5, 0.3]]))
