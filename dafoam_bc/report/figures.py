@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.data import TINY
+from dafoam_bc.observations.kinds import SCALAR
 from dafoam_bc.report import bodies, charts, measured_planes, profiles, streamlines, taps, walls
 from dafoam_bc.report.cut import cut_names
 from dafoam_bc.report.maps import Panel, draw_maps
@@ -69,7 +70,10 @@ def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
             partial(profiles.side_by_side, run, lines),
         )
     yield from _of_the_walls(run)
-    yield from _maps(run, "velocity", "Velocity and its uncertainty", _velocity(run.fields))
+    is_scalar = run.summary.settings.get("observations", {}).get("speed_average") == SCALAR
+    note = " |U| is the size of the mean velocity. A cup or a thermistor reads more, by the gusts."
+    title = "Velocity and its uncertainty"
+    yield from _maps(run, "velocity", title, _velocity(run.fields), note=note * is_scalar)
 
 
 def _of_the_walls(run: StoredRun) -> Iterator[Entry]:
@@ -157,7 +161,12 @@ def _of_the_corrections(run: StoredRun) -> Iterator[Entry]:
 
 
 def _maps(
-    run: StoredRun, name: str, title: str, panels: list[Panel], on_every_cut: bool = True
+    run: StoredRun,
+    name: str,
+    title: str,
+    panels: list[Panel],
+    on_every_cut: bool = True,
+    note: str = "",
 ) -> Iterator[Entry]:
     """One for each cut, or else for the first cut and the first that crosses it."""
     caption = "" if "position" in run.view else "Dots are probes. Solids are left blank."
@@ -167,7 +176,7 @@ def _maps(
         cuts = [cuts[0], cuts[np.abs(normals @ normals[0]).round(3).argmin()]]
     for cut, where in cuts:
         draw = partial(draw_maps, run.view, panels, run.places, cut)
-        yield Entry(name + _suffix(cut, where), _at(title, where), caption, draw)
+        yield Entry(name + _suffix(cut, where), _at(title, where), caption + note, draw)
 
 
 def _suffix(number: int, where: str) -> str:

@@ -1,7 +1,7 @@
 """What the report reads from a run folder."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from dafoam_bc.files import read_arrays
 from dafoam_bc.observations.kinds import KINDS
+from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.quantities.quantity import ENDS
+from dafoam_bc.results.held_out import skill_by_kind
 from dafoam_bc.store.folder import RunFolder
-from dafoam_bc.store.predictions import FITTED, read_predictions
+from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions, read_predictions
 from dafoam_bc.store.status import current_summary
 from dafoam_bc.store.summary import Summary
 from dafoam_bc.views.framing import ALONG_AN_AXIS
@@ -84,12 +86,13 @@ class StoredRun:
     def for_tables(cls, summary: Summary, path: Path) -> "StoredRun":
         """With only the view, which has the sizes that coefficients are over."""
         file = path / "view.npz"
-        return cls(summary, {}, read_arrays(file) if file.exists() else {}, {}, {})
+        view = read_arrays(file) if file.exists() else {}
+        return cls(_with_skill(summary, path), {}, view, {}, {})
 
     @classmethod
     def read(cls, path: Path) -> "StoredRun":
         folder = RunFolder(path)
-        summary = current_summary(folder)
+        summary = _with_skill(current_summary(folder), path)
         prior = folder.read("prior.json") or {}
         needed = ("view.npz", "fields.npz", "predictions.csv")
         if not all((folder / name).exists() for name in needed):
@@ -103,6 +106,29 @@ class StoredRun:
         has_left_out = summary.leave_one_out and (folder / "left_out.npz").exists()
         left_out = read_arrays(folder / "left_out.npz") if has_left_out else {}
         return cls(summary, prior, view, fields, probes, left_out)
+
+
+def _with_skill(summary: Summary, path: Path) -> Summary:
+    """Score each held-out kind from `predictions.csv`, as an earlier release did not.
+
+    With shared errors that cannot be done, as the file does not have the baseline's.
+    """
+    file = path / "predictions.csv"
+    if not summary.held_out or summary.held_out.kinds or not file.exists():
+        return summary
+    table = read_predictions(file)
+    own = {name: column[table["use"] == HELD_OUT] for name, column in table.items()}
+    if np.any(own.get("shared", 0)):
+        return summary
+    places = Measurements.at(np.column_stack([own[axis] for axis in "xyz"]), own["quantity"])
+    predicted = Predictions(
+        measured=replace(places, values=own["measured"]),
+        shared=np.zeros(len(places)),
+        band_sigma=own.get("band_sigma", own["sigma"]),
+        **{name: own[name] for name in ("baseline", "posterior", "mean", "std")},
+    )
+    held_out = summary.held_out.model_copy(update={"kinds": skill_by_kind(predicted)})
+    return summary.model_copy(update={"held_out": held_out})
 
 
 def _completed(view: Arrays) -> Arrays:

@@ -97,23 +97,23 @@ def _leads(answer: Answer, summary: Summary) -> bool:
 
 
 def _quantities(run: StoredRun, leading: bool) -> Table:
+    own = [row for row in quantity_rows(run) if _leads(row.answer, run.summary) == leading]
     rows: list[tuple[str, ...]] = [
         (
             label,
             answer.written(answer.baseline),
-            Result(answer.result),
+            Result(answer.result) if leading else answer.result,
             "; ".join(filter(None, (answer.note, basis))),
         )
-        for label, answer, basis in quantity_rows(run)
-        if _leads(answer, run.summary) == leading
+        for label, answer, basis in own
     ]
-    note = "Each ± is one standard deviation. The 90% band is 1.645 times as wide."
+    is_guess = all(row.answer.guessed for row in own)
     return Table(
-        "Results" if leading else "Other quantities, which init proposed",
+        "Quantities that init proposed" if is_guess else "Results",
         (*_FLOWS, ""),
         rows,
-        assumed_density(run),
-        note,
+        assumed_density(run, own),
+        "Each ± is one standard deviation. The 90% band is 1.645 times as wide.",
     )
 
 

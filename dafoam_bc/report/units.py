@@ -82,9 +82,10 @@ def likely_fluid(run: StoredRun) -> Fluid | None:
     return fits[0] if fits else None
 
 
-def assumed_density(run: StoredRun) -> str:
-    """Say which it is, if any is needed."""
-    if not (fluid := likely_fluid(run)):
+def assumed_density(run: StoredRun, rows: list[Row]) -> str:
+    """Say which it is, if these rows need one."""
+    fluid = likely_fluid(run)
+    if not fluid or all(row.answer.unit not in _TIMES_DENSITY for row in rows):
         return ""
     return (
         f"The study gives no observations.density, and the case has the viscosity of {fluid.name}, "

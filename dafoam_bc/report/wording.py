@@ -57,10 +57,8 @@ def main_causes(summary: Summary) -> str:
 def what_the_bars_cover(summary: Summary) -> str:
     """What the error bars rest on, and what they leave out."""
     settings = summary.settings
-    likeness = ", and as this case is like its sources" if summary.transfer else ""
-    sentences = [
-        f"The error bars hold as far as the prior and the measurements' sigmas do{likeness}."
-    ]
+    likeness = ", and on this case being like its sources" if summary.transfer else ""
+    sentences = [f"The error bars rest on the prior and the measurements' sigmas{likeness}."]
     left_out = []
     if not settings.get("observations", {}).get("mesh_error"):
         left_out.append("the mesh")

@@ -86,7 +86,7 @@ def _held_out(probes: Probes, predicted: Predictions) -> HeldOut:
     return HeldOut(
         **_misfits(probes.data, predicted),
         within_90_percent_band=float(inside_bands(predicted).mean()),
-        kinds=skill_by_kind(probes, predicted),
+        kinds=skill_by_kind(predicted, probes.levels),
     )
 
 

@@ -1,5 +1,7 @@
 """How well held-out values are predicted: kind by kind, by their bands, and against kriging."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import betainc
 
@@ -29,12 +31,12 @@ def inside_bands(predicted: Predictions) -> np.ndarray:
     return np.asarray(np.abs(misses) <= BAND * np.hypot(predicted.std, predicted.band_sigma))
 
 
-def skill_by_kind(probes: Probes, predicted: Predictions) -> dict[str, Skill]:
-    """Score the baseline and the posterior, each at its own best level of the pressure."""
+def skill_by_kind(
+    predicted: Predictions, levels: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+) -> dict[str, Skill]:
+    """Score the baseline and the posterior. `levels` gives each its best level of the pressure."""
     measured = predicted.measured
-    before, after = (
-        each + probes.levels(each) for each in (predicted.baseline, predicted.posterior)
-    )
+    before, after = (each + levels(each) for each in (predicted.baseline, predicted.posterior))
     was_inside = np.abs(before - measured.values) <= BAND * predicted.band_sigma
     is_inside = inside_bands(predicted)
     found = {}

@@ -113,6 +113,12 @@ def test_each_kind_that_is_held_out_is_scored_as_the_table_of_predictions_has_it
         assert list(map(float, cells[3:5])) == pytest.approx(in_pascals, rel=0.05)
 
 
+def test_a_summary_without_those_scores_gets_them_from_the_table(job, run):
+    earlier = changed(run, held_out=run.summary.held_out.model_copy(update={"kinds": {}}))
+    again = StoredRun.for_tables(earlier.summary, job[0] / "run")
+    assert leading_tables(again) == leading_tables(run) != leading_tables(earlier)
+
+
 def test_the_terminal_has_the_pages_tables_with_the_held_out_values_first(job, monkeypatch):
     folder, printed = job
     monkeypatch.setattr(page, "figures_of", lambda _: [])

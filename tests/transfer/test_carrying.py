@@ -57,7 +57,7 @@ def test_with_no_measurement_it_predicts_with_bands(predicted, measured, foam):
     assert ours.values("UStd")[:, 0].mean() > fitted.values("UStd")[:, 0].mean()
     assert 0 < ours.values("uninformed").min() < 0.5 < ours.values("uninformed").max() <= 1
     page = (folder / "run/report.html").read_text()
-    assert "What the sources leave unknown" in page and "Misfit at held-out probes" in page
+    assert "What the sources leave unknown" in page and "Misfit of held-out values" in page
     assert "no measurement" in cli("status", "run", cwd=folder)
     assert "already finished" in cli("run", cwd=folder, draws=False)
 

@@ -48,7 +48,7 @@ def test_the_speed_the_angle_and_the_pressure_level_are_found(foam, tmp_path, me
         found = result["inflow"][name]
         assert abs(found["posterior"] - true) < 3 * found["std"] < 3 * most
     assert result["shared_errors"][0]["estimate"] == pytest.approx(50, abs=0.05)
-    assert "inflow angle" in output
+    assert "Inflow angle" in output
     assert "inflow angle" in (tmp_path / "run/report.html").read_text().lower()
 
 

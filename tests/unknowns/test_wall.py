@@ -181,7 +181,7 @@ def test_measured_friction_corrects_the_wall_function_and_the_drag(foam, tmp_pat
     cases.built(tmp_path / "case", foam, **cases.through(), stage=False)
     (tmp_path / "study.toml").write_text(STUDY + method)
 
-    assert "factor on the walls' nut" in cli("run", cwd=tmp_path, draws="members" not in method)
+    assert "Factor on the walls' nut" in cli("run", cwd=tmp_path, draws="members" not in method)
     result = summary(tmp_path)
     drag = result["quantities"]["drag"]
     assert drag["truth"] > 1.08 * drag["baseline"]
