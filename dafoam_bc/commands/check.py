@@ -11,7 +11,9 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
+from dafoam_bc.measured.places import load_places
 from dafoam_bc.measured.probes import Probes
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.problem.linearising import study_equations
 from dafoam_bc.problem.problem import Problem, load_problem
@@ -76,6 +78,7 @@ def check(settings: Settings) -> Forecast | None:
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings = workspace.settings
     problem = load_problem(workspace)
+    load_places(settings, problem.prober)
     data = problem.probes.data
     study = LoadedStudy(workspace, workers, problem, plan_run(settings, problem, workers.cores))
     probes = [each for each in (problem.probes, problem.held_out) if each and len(each.measured)]
@@ -94,8 +97,8 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         error := (baseline.solve.probe_error / data.sigma).max(initial=0)
     ) > SOLVER_ERROR * data.resolution:
         log.warning(
-            f"The flow does not settle: it wanders by {error:.2g} sigmas at the probes. Raise the "
-            "sigmas, or use steadier schemes."
+            f"The flow does not settle: it wanders by {written(error, digits=2)} sigmas at the "
+            "probes. Raise the sigmas, or use steadier schemes."
         )
     step_seconds = baseline.solve.solver_seconds / baseline.solve.steps
     obstacles = []

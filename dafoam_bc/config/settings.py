@@ -4,7 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import (
     Field,
+    ValidationInfo,
     create_model,
+    field_validator,
     model_validator,
 )
 
@@ -14,6 +16,7 @@ from dafoam_bc.config.measurements import (
     ReferenceSettings,
     ValidationSettings,
 )
+from dafoam_bc.config.places import MapList, PointsList
 from dafoam_bc.config.quantities import QuantityList
 from dafoam_bc.config.running import (
     ExecutionSettings,
@@ -36,6 +39,8 @@ class Settings(Table):
     transfer: TransferSettings | None = None
     observations: ObservationSettings = ObservationSettings()
     quantities: QuantityList = []
+    points: PointsList = []
+    maps: MapList = []
     reference: ReferenceSettings | None = None
     inversion: InversionSettings = InversionSettings()
     execution: ExecutionSettings = ExecutionSettings()
@@ -50,6 +55,16 @@ class Settings(Table):
         if isinstance(own, dict) and not own.keys() & OWN_SCALE_ERRORS.keys():
             return {**table, "observations": own | OWN_SCALE_ERRORS}
         return table
+
+    @field_validator("points")
+    @classmethod
+    def _points_are_not_written_over(cls, points: PointsList, info: ValidationInfo) -> PointsList:
+        output = info.data.get("output")
+        if output and any(
+            each.file.resolve() == output.resolve() / "points.csv" for each in points
+        ):
+            raise ValueError("the run writes its own points.csv there: move or rename yours")
+        return points
 
     @property
     def has_measurements(self) -> bool:

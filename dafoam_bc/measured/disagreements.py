@@ -11,6 +11,7 @@ from dafoam_bc.errors import Faults
 from dafoam_bc.measured.interleaving import are_two_curves
 from dafoam_bc.measured.loaded import LoadedFile, joined
 from dafoam_bc.measured.spots import in_two_files, point_numbers, spot_numbers
+from dafoam_bc.numerals import written
 from dafoam_bc.observations.kinds import PRESSURES
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.stations import at_stations
@@ -103,7 +104,7 @@ def _at_repeated_points(file: LoadedFile, mesh_size: float) -> str | None:
         if not len(off) or len(off) < _OFTEN * np.count_nonzero(counts[every] > 1):
             continue
         worst = measured[spots == off[scatter[off].argmax()]]
-        readings = [f"{each:.4g}" for each in worst.values]
+        readings = [written(each, digits=4).replace(",", "") for each in worst.values]
         text = (
             f"{kind} is given more than once at {len(off):,} of its points, with values that "
             f"differ by more than their errors: {some(readings)} in rows "
@@ -227,7 +228,7 @@ def _between_files(files: list[LoadedFile], is_floating: np.ndarray) -> Iterator
             if np.count_nonzero(shares > _SCATTER) < least:
                 continue
             text = (
-                f"Its {kind} differs by up to {np.abs(gaps).max():.3g} from that of "
+                f"Its {kind} differs by up to {written(np.abs(gaps).max())} from that of "
                 f"{files[earlier].source.path.name} at the same points, which is more than their "
                 "errors."
             )

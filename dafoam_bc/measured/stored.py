@@ -24,6 +24,8 @@ def store_measurements(path: Path, checked: Checked) -> None:
         own["zone_names"], own["zones"] = np.unique(
             file.measured.zones.astype(str), return_inverse=True
         )
+        if any(file.measured.labels):
+            own["labels.json"] = file.measured.labels.tolist()
         own["account.json"] = {name: getattr(file.account, name) for name in _OF_ACCOUNT}
         arrays |= {f"{number}.{name}": value for name, value in own.items()}
     optional = {"covariance": checked.covariance, "reference": checked.reference}
@@ -41,6 +43,7 @@ def stored_measurements(path: Path, sources: Sequence[tuple[DataFile, Errors]]) 
             files=np.full(len(zones), str(source.path), object),
             zones=zones,
             valid=np.ones(len(zones), bool),
+            labels=np.array(arrays.get(f"{number}.labels.json", [""] * len(zones)), object),
         )
         account = Account(source.path, **arrays[f"{number}.account.json"])
         account.read = {name: each for name, each in source.read.items() if name in account.titles}

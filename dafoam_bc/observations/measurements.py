@@ -23,6 +23,7 @@ class Measurements:
         files, rows: (values,), where each was read.
         zones: (values,), the name of each one's part of its file, or "".
         valid: (values,), false for those that an instrument has marked as no measurement.
+        labels: (values,), what its file calls each one's row, or "".
     """
 
     points: np.ndarray
@@ -33,6 +34,7 @@ class Measurements:
     rows: np.ndarray
     zones: np.ndarray
     valid: np.ndarray
+    labels: np.ndarray
 
     def __len__(self) -> int:
         return len(self.values)
@@ -46,9 +48,8 @@ class Measurements:
         places = np.array(points, float)
         blank = np.zeros(len(places))
         names = np.full(len(places), "", object)
-        return cls(
-            places, np.full(len(places), kinds), blank, blank, blank, blank, names, blank == 0
-        )
+        each = np.full(len(places), kinds)
+        return cls(places, each, blank, blank, blank, blank, names, blank == 0, names)
 
     @classmethod
     def joined(cls, parts: Sequence["Measurements"]) -> "Measurements":

@@ -52,7 +52,7 @@ def find_columns(
     Args:
         constants: the names that the study gives a value.
     """
-    found = {name: _chosen(source, table, key) for name, key in source.columns.items()}
+    found = {name: chosen_column(source, table, key) for name, key in source.columns.items()}
     usual = {*wanted} - {*turbulence.NAMES}
     if source.read:
         found = _as_declared(source, table, usual, constants, found, account)
@@ -81,7 +81,9 @@ def _as_declared(
     found = dict(chosen)
     free = [each for each in candidates(source, table) if each not in chosen.values()]
     for name, line in source.read.items():
-        column = None if name in (*chosen, *constants) else _chosen(source, table, line.column)
+        column = (
+            None if name in (*chosen, *constants) else chosen_column(source, table, line.column)
+        )
         if column and column in free:
             found[name] = column
     notes = Account(source.path)
@@ -153,7 +155,7 @@ def _only_vectors(columns: list[Column]) -> dict[str, Column]:
     return {f"U{each.stem[-1]}": each for each in parts} if is_one else {}
 
 
-def _chosen(source: DataFile, table: RawTable, key: str | int) -> Column:
+def chosen_column(source: DataFile, table: RawTable, key: str | int) -> Column:
     matches = [column for column in table.columns if column.is_called(key)]
     matches = [column for column in matches if column.title == key] or matches
     if len(matches) != 1:

@@ -72,6 +72,7 @@ def read_measurements(
         table.rows[row],
         table.zones[row],
         valid[row, column],
+        table.labels[row],
     )
 
 

@@ -1,7 +1,7 @@
 """The named columns of a table, as numbers in the case's units."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from dafoam_bc.errors import Faults, InputError, nearest
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.reading import compass, validity
-from dafoam_bc.reading.columns import candidates, find_columns
+from dafoam_bc.reading.columns import candidates, chosen_column, find_columns
 from dafoam_bc.reading.declared import declare, for_formats
 from dafoam_bc.reading.factors import factors_of
 from dafoam_bc.reading.formats.recognising import raw_table
+from dafoam_bc.reading.labels import LABEL, label_column, labels_in
 from dafoam_bc.reading.rows.one_flow import (
     check_one_condition,
     choosing_columns,
@@ -38,6 +39,7 @@ class DataTable:
 
     Attributes:
         zones: each row's, by name; "" in a file that has none.
+        labels: likewise what each row is called.
         headings: all of the file's.
         sigma_factors: what takes the common `sigma` column to the units of each quantity.
         shares: the sigmas that are shares of their values, as they were given in percent.
@@ -49,6 +51,7 @@ class DataTable:
     path: Path
     rows: np.ndarray
     zones: np.ndarray
+    labels: np.ndarray
     numbers: dict[str, np.ndarray]
     titles: dict[str, str]
     headings: list[str]
@@ -79,6 +82,7 @@ def read_table(
     wanted = {*COORDINATES, *quantities, "sigma", *(f"sigma_{name}" for name in quantities)}
     _check_keys(source, wanted)
     raw = raw_table(for_formats(source))
+    source, label = _without_label(source, raw)
     rows, zones = chosen_rows(source, raw, account)
     places = raw.numbers[rows]
 
@@ -121,10 +125,12 @@ def read_table(
         direction = name, compass.radians(source, found[name], raw.column(found[name].index, rows))
         account.titles[name] = found[name].title
     used = {*found.values(), *flags, *of_units}
+    heeded = {*used, *choosing_columns(source, raw).values()}
+    unused = [each for each in candidates(source, raw) if each not in heeded]
     if measured:
-        heeded = {*used, *choosing_columns(source, raw).values()}
-        unused = [each for each in candidates(source, raw) if each not in heeded]
         warn_of_unused(source, raw, rows[~is_marked], unused, account)
+    if label := label or label_column(raw, rows, unused):
+        used.add(label)
     account.format = raw.format
     account.comments = raw.comments
     account.unused = [each.title for each in raw.columns if each.title and each not in used]
@@ -133,6 +139,7 @@ def read_table(
         path=source.path,
         rows=places,
         zones=zones,
+        labels=labels_in(raw, rows, label),
         numbers={name: each * factors.of_columns.get(name, 1) for name, each in numbers.items()},
         titles=titles,
         headings=raw.titles,
@@ -146,11 +153,20 @@ def read_table(
 
 def _check_keys(source: DataFile, wanted: set[str]) -> None:
     any_name = {*wanted, *_NOT_NUMBERS}
-    for setting, names in (("columns", any_name), ("read", any_name), ("scale", wanted)):
+    for setting, names in (("columns", {*any_name, LABEL}), ("read", any_name), ("scale", wanted)):
         for key in getattr(source, setting).keys() - names:
             raise InputError(
                 f"{source.path}: `{setting}` has no key '{key}'. {nearest(key, sorted(names))}"
             )
+
+
+def _without_label(source: DataFile, raw: RawTable) -> tuple[DataFile, Column | None]:
+    """Set aside the column that the study names as the label, as it is to be read as no number."""
+    if LABEL not in source.columns:
+        return source, None
+    label = chosen_column(source, raw, source.columns[LABEL])
+    columns = {name: key for name, key in source.columns.items() if name != LABEL}
+    return replace(source, columns=columns, ignore=[*source.ignore, label.index + 1]), label
 
 
 def _spare(source: DataFile, raw: RawTable, found: dict[str, Column]) -> list[Column]:

@@ -15,6 +15,7 @@ from dafoam_bc.execution.mpi import launched_ranks
 from dafoam_bc.files import write_text
 from dafoam_bc.numerals import written
 from dafoam_bc.report.figures import figures_of
+from dafoam_bc.report.places import map_figures, point_tables
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import save
 from dafoam_bc.report.tables import causes, further_tables, leading_tables, shared_errors
@@ -25,7 +26,7 @@ def write_report(folder: Path) -> Path:
     """Write `report.html` and `figures/` in a run folder. Returns the page's path."""
     run = StoredRun.read(folder)
     (folder / "figures").mkdir(exist_ok=True)
-    listed = list(figures_of(run))
+    listed = [*map_figures(folder), *figures_of(run)]
     # Forking beside MPI is not safe everywhere.
     workers = min(available_cores(), len(listed)) if launched_ranks() == 1 else 1
     with local_pool(workers) if workers > 1 else ThreadPoolExecutor(1) as pool:
@@ -45,7 +46,7 @@ def write_report(folder: Path) -> Path:
         name=run.case_name,
         summary=run.summary,
         prior=run.prior,
-        leading=leading_tables(run),
+        leading=[*leading_tables(run), *point_tables(folder)],
         cover=what_the_bars_cover(run.summary),
         further=further_tables(run),
         details=[each for each in (causes(run.summary), shared_errors(run)) if each.rows],

@@ -1,6 +1,6 @@
 """The means and spreads of all that is read from a posterior's flows."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -37,6 +37,8 @@ class FlowMoments:
     """(samples, quantities), with NaN where a sample has none."""
     held_out: np.ndarray | None = None
     """(samples, values), what each sample reads at the probes that are held out."""
+    further: Sequence[Moments] = ()
+    """Those of any further readers that were given."""
 
 
 class Member(NamedTuple):
@@ -71,7 +73,7 @@ class Readings:
         self._samples = samples
         self._cell_count = problem.case.mesh.cell_count
 
-    def over(self, posterior: Posterior) -> FlowMoments:
+    def over(self, posterior: Posterior, *further: Callable[[Member], np.ndarray]) -> FlowMoments:
         """Take all that the results need from the posterior's flows, in one pass over them."""
         problem = self._problem
         samples = self._samples(problem.quantities)
@@ -85,13 +87,15 @@ class Readings:
                     held_out.append(problem.held_out.operator.under(member.conditions)(member.flow))
                 yield member
 
-        found = streamed_moments(members(), *self._readers)
+        readers = self._readers
+        found = streamed_moments(members(), *readers, *further)
         values = samples.values()
         # A method's own predictions of what it fitted are those that agree with the measurement.
         if fitted := problem.fitted_quantities:
             own = posterior.predictions[: len(values), -len(fitted) :]
             values[:, fitted] = np.where(np.isnan(values[:, fitted]), np.nan, own)
-        return replace(self._named(found, values), held_out=np.array(held_out))
+        moments = self._named(found[: len(readers)], values)
+        return replace(moments, held_out=np.array(held_out), further=found[len(readers) :])
 
     def of_estimate(self, posterior: Posterior, flow: Flow) -> FlowMoments:
         """From the estimate's solved `flow` alone. Only the fitted values have a spread."""

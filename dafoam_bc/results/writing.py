@@ -11,7 +11,7 @@ from dafoam_bc.foam.io.fields import DIMENSIONLESS, VELOCITY, CellField
 from dafoam_bc.foam.solve.export import write_solved_case
 from dafoam_bc.foam.solve.frozen import FrozenCase
 from dafoam_bc.foam.solve.relaxation import Relaxation
-from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.posterior import Moments, Posterior
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.problem.problem import Problem
@@ -20,6 +20,7 @@ from dafoam_bc.results.answers import QuantitySamples, answer
 from dafoam_bc.results.comparison import Comparison, compare
 from dafoam_bc.results.drawn import Drawing
 from dafoam_bc.results.moments import FlowMoments, Member, Readings
+from dafoam_bc.results.places import PlaceReader
 from dafoam_bc.results.readme import README
 from dafoam_bc.results.unseen import Unseen, in_sigmas
 from dafoam_bc.results.weights import as_fitted, as_learnt, mesh_factor
@@ -129,6 +130,14 @@ class Results:
         self._drawing.write_fields(posterior, bands, flows, nuts, coefficients)
         flows["posterior"] = conditions.seen(flow)
         return compare(problem, posterior, coefficients, flows, predictions, answers)
+
+    def write_places(
+        self, posterior: Posterior, reader: PlaceReader, moments: Moments, estimate: Estimate
+    ) -> None:
+        """Write the results at named points and on maps, from the `moments` of the `reader`."""
+        member = Member(estimate.flow, self._problem.unknowns.conditions(estimate.coefficients))
+        found = reader.results(self._baseline, member, moments, self._mesh_error(posterior))
+        found.write(self._folder)
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:
         """Write `left_out.npz`: errors in sigmas, with each point or profile left out."""

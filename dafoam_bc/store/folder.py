@@ -21,10 +21,13 @@ CORRECTION, SOURCES = "correction.npz", "sources.npz"
 """What a run has learnt for other cases, and its own copy of what it took from others."""
 MEASUREMENTS, START = "measurements.npz", "start.npz"
 """Its own copy of what it fits; and a state that it had reached on other values, to start from."""
+PLACES, POINTS, MAPS = "places.npz", "points.csv", "maps"
+"""The results at named points and on maps: all of them, and each kind for other programs."""
 _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
-    f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START}"
+    f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START} "
+    f"{PLACES} {POINTS} {MAPS}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -163,6 +166,7 @@ class RunFolder:
         """Remove what a killed run left half done."""
         for pattern in (
             f"{PARTIAL}*",
+            f"{MAPS}/{PARTIAL}*",
             f"work/{PARTIAL}*",
             f"work/solves/{PARTIAL}*",
             "work/members",

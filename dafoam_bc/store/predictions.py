@@ -10,11 +10,12 @@ import numpy as np
 
 from dafoam_bc.files import write_text
 from dafoam_bc.observations.measurements import Measurements
+from dafoam_bc.store.spreadsheet import file_as_text, label_as_text
 
 FITTED = "fitted"
 HELD_OUT = "held out"
 _COLUMNS = "use file row x y z quantity measured sigma baseline posterior mean std".split()
-_TEXT_COLUMNS = ("use", "file", "quantity")
+_TEXT_COLUMNS = ("use", "file", "quantity", "label")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,13 +48,16 @@ def write_predictions(path: Path, by_use: Mapping[str, Predictions]) -> None:
     has_solved = any(each.solved is not None for each in by_use.values())
     is_needed = {"shared": has_shared, "band_sigma": has_band, "solved": has_solved}
     optional = [name for name in is_needed if is_needed[name]]
-    table.writerow(_COLUMNS + optional)
+    has_labels = any(any(each.measured.labels) for each in by_use.values())
+    table.writerow(_COLUMNS + optional + ["label"] * has_labels)
     for use, each in by_use.items():
         measured = each.measured
-        names = {file: _as_text(Path(file).name) for file in set(measured.files)}
+        names = {file: file_as_text(Path(file).name) for file in set(measured.files)}
         columns = [measured.rows, *measured.points.T, measured.kinds, measured.values]
         columns += [measured.sigma, each.baseline, each.posterior, each.mean, each.std]
         columns += [getattr(each, name) for name in optional]
+        if has_labels:
+            columns.append(np.array([label_as_text(label) for label in measured.labels], object))
         rows = zip(measured.files, *(column.tolist() for column in columns), strict=True)
         table.writerows([use, names[file], *rest] for file, *rest in rows)
     write_text(path, text.getvalue())
@@ -70,8 +74,3 @@ def read_predictions(path: Path) -> dict[str, np.ndarray]:
         name: np.array(column, str if name in _TEXT_COLUMNS else float)
         for name, column in zip(names, columns, strict=True)
     }
-
-
-def _as_text(name: str) -> str:
-    """Keep a spreadsheet from running a name that starts like a formula."""
-    return "./" + name if name.lstrip().startswith(tuple("=+-@")) else name

@@ -15,6 +15,7 @@ from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.delivery import delivered
 from dafoam_bc.results.held_out import chance_of_so_few, error_over_kriging
 from dafoam_bc.results.moments import FlowMoments
+from dafoam_bc.results.places import PlaceReader
 from dafoam_bc.results.unseen import in_sigmas, leave_out, left_out_errors
 from dafoam_bc.results.weights import as_learnt, error_terms, widened
 from dafoam_bc.store.carried import Carried
@@ -60,10 +61,12 @@ def deliver(study: LoadedStudy, model: Model, inversion: Inversion) -> Delivery:
     forward = model.forward
     results = model.results
     posterior = inversion.posterior
-    moments = results.readings.over(posterior)
+    places = PlaceReader(problem, study.settings, study.places)
+    moments = results.readings.over(posterior, places)
     estimate, solve, failure = delivered(forward, problem, posterior, inversion.state.kept, moments)
     log.debug("Writing the results")
     comparison = results.write(posterior, moments, estimate)
+    results.write_places(posterior, places, moments.further[0], estimate)
     relaxation = RELAXATIONS[str(solve.relaxation)]
     results.write_case(posterior, moments, estimate, forward.pool.frozen, relaxation)
     samples = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.execution.placement import Placement
+from dafoam_bc.measured.places import Places, load_places
 from dafoam_bc.problem.problem import Problem, load_problem
 from dafoam_bc.problem.workspace import Workspace
 from dafoam_bc.store.checkpoint import Checkpoint
@@ -23,6 +24,7 @@ class LoadedStudy:
     problem: Problem
     plan: RunPlan
     checkpoint: Checkpoint | None = None
+    places: Places = Places()
 
     @property
     def settings(self) -> Settings:
@@ -32,7 +34,8 @@ class LoadedStudy:
 def load(workspace: Workspace, workers: Placement) -> LoadedStudy:
     """Raises an InputError that lists the study's faults."""
     problem = load_problem(workspace, reopens=True)
+    places = load_places(workspace.settings, problem.prober)
     for doubt in doubts(problem.probes, problem.prober):
         log.warning(doubt.text)
     plan = plan_run(workspace.settings, problem, workers.cores)
-    return LoadedStudy(workspace, workers, problem, plan, Checkpoint.read(workspace.folder))
+    return LoadedStudy(workspace, workers, problem, plan, Checkpoint.read(workspace.folder), places)

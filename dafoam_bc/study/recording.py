@@ -52,6 +52,10 @@ def _validation_inputs(settings: Settings) -> dict[str, Any]:
     inputs = described(settings.validation, Faults())
     if settings.quantities:
         inputs["quantities"] = [each.model_dump() for each in settings.quantities]
+    if settings.points:
+        inputs["points"] = [described(each, Faults()) for each in settings.points]
+    if settings.maps:
+        inputs["maps"] = [each.model_dump() for each in settings.maps]
     return inputs
 
 

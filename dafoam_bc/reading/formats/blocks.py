@@ -113,9 +113,12 @@ def sorted_rows(
         """Where a label comes first, it is enough that half of the known columns have numbers."""
         if is_data(cells):
             return True
-        if len(cells) != width or 0 in known or COMMENT.match(cells[0]) or "=" in "".join(cells):
+        if len(cells) != width or COMMENT.match(cells[0]):
             return False
-        return 2 * sum(is_number(cells[index]) for index in known) >= len(known) > 1
+        numbers = sum(is_number(cells[index]) for index in known)
+        if "=" in "".join(cells):  # a title, unless that is in a label beside all the numbers
+            return numbers == len(known) > 0
+        return 0 not in known and 2 * numbers >= len(known) > 1
 
     first = next((cells for _, cells in rows[start:] if is_row(cells)), ["0"])
     has_labels = not is_value(first[0])

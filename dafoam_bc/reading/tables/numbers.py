@@ -32,6 +32,11 @@ def as_text(cell: object) -> str:
     return "" if cell is None else f"{cell:.17e}" if isinstance(cell, float) else str(cell)
 
 
+def from_workbook(cell: str) -> str:
+    """The other way round: a workbook's number as it is shown there. Other cells stay."""
+    return f"{_as_float(cell):.15g}" if _FROM_WORKBOOK.search(cell) and is_number(cell) else cell
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, or stands for one that is missing."""
     return is_number(cell) or cell.lower() in _NOT_MEASURED
