@@ -6,7 +6,7 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from dafoam_bc.errors import InputError, nearest
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import SHEAR, STATIC_PRESSURES, VELOCITY
 from dafoam_bc.reading import turbulence
 from dafoam_bc.reading.rivals import without_rivals
 from dafoam_bc.reading.rows.one_flow import choosing_columns
@@ -14,7 +14,7 @@ from dafoam_bc.reading.tables.headings import MEASURED, canonical
 from dafoam_bc.reading.tables.source import VTK, Account, Column, DataFile, Declared, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, FOAM_SHEAR, split_unit
 
-_DIMENSIONAL = {"Cp": PRESSURES, "Cf": (SHEAR[3], SHEAR[0], FOAM_SHEAR[0])}
+_DIMENSIONAL = {"Cp": STATIC_PRESSURES, "Cf": (SHEAR[3], SHEAR[0], FOAM_SHEAR[0])}
 """The columns that say what a coefficient says."""
 _NO_VELOCITY = re.compile("normal|vort|curl|grad|rms|std|fluct|prime|displ|force|stress|uncert|err")
 

@@ -13,6 +13,7 @@ from dafoam_bc.observations.channels import Conditions
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.problem.problem import Problem
+from dafoam_bc.quantities.formulas import with_formulas
 from dafoam_bc.results.answers import QuantitySamples
 from dafoam_bc.store.predictions import FITTED
 from dafoam_bc.views.lines import Lines
@@ -94,6 +95,7 @@ class Readings:
         if fitted := problem.fitted_quantities:
             own = posterior.predictions[: len(values), -len(fitted) :]
             values[:, fitted] = np.where(np.isnan(values[:, fitted]), np.nan, own)
+        values = with_formulas(problem.quantities, values, kept=fitted)
         moments = self._named(found[: len(readers)], values)
         return replace(moments, held_out=np.array(held_out), further=found[len(readers) :])
 

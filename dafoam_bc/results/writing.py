@@ -22,6 +22,7 @@ from dafoam_bc.results.drawn import Drawing
 from dafoam_bc.results.moments import FlowMoments, Member, Readings
 from dafoam_bc.results.places import PlaceReader
 from dafoam_bc.results.readme import README
+from dafoam_bc.results.samples import write_samples
 from dafoam_bc.results.unseen import Unseen, in_sigmas
 from dafoam_bc.results.weights import as_fitted, as_learnt, mesh_factor
 from dafoam_bc.store.folder import RunFolder
@@ -126,6 +127,7 @@ class Results:
         answers = self._answers(member, moments, jumps, mesh_error)
         predictions = self._predictions(posterior, member, moments, answers)
         write_predictions(self._folder / "predictions.csv", predictions)
+        write_samples(self._folder / "samples.csv", problem.quantities, moments.quantities)
         bands = self.readings.with_mesh_error(moments, jumps, mesh_error)
         self._drawing.write_fields(posterior, bands, flows, nuts, coefficients)
         flows["posterior"] = conditions.seen(flow)

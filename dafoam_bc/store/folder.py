@@ -27,7 +27,7 @@ _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
     f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START} "
-    f"{PLACES} {POINTS} {MAPS}"
+    f"samples.csv {PLACES} {POINTS} {MAPS}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)

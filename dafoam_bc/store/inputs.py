@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dafoam_bc.config.measurements import Reading
+from dafoam_bc.config.quantities import fitted_keys
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.config.values import Table
 from dafoam_bc.errors import Faults, InputError
@@ -94,7 +95,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
     if with_observations:
         inputs["observations"] = described(settings.observations, faults)
         inputs["reference"] = {"reference": settings.reference and settings.reference.model_dump()}
-        fitted = [each.model_dump() for each in settings.quantities if each.wanted.is_fitted]
+        fitted = fitted_keys(settings.quantities)
         inputs["quantities"] = {"[quantities]": fitted or None}
         inputs["inversion"] = {
             "seed": settings.seed,
