@@ -25,7 +25,7 @@ LIBRARIES = {
     "report": {"matplotlib", "jinja2", "PIL"},
     "problem": {"threadpoolctl"},
     "transfer": {"threadpoolctl"},
-    "store": {"pydantic"},
+    "store": {"pydantic", "vtkmodules"},
     "config": {"pydantic"},
     "reading": {"openpyxl", "h5py", "vtkmodules"},
     "execution": {"mpi4py", "threadpoolctl"},

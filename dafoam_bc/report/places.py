@@ -160,7 +160,7 @@ def _mark(axes: Axes, results: MapResults, scale: dict | None) -> None:
         axes.scatter(x, y, s=16, c=speeds, edgecolors="white", linewidths=0.5, **scale)
     if 0 < len(results.named) <= _MOST_MARKS:
         x, y = results.axes @ results.named[:, :3].T
-        axes.scatter(x, y, s=22, marker="D", c="none", edgecolors="black", linewidths=0.9)
+        axes.scatter(x, y, s=22, marker="D", c="white", edgecolors="black", linewidths=0.8)
 
 
 def _curves(results: MapResults, direction: np.ndarray) -> Figure:

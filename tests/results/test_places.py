@@ -52,10 +52,12 @@ def asked(channel_cases, tmp_path_factory):
     edit(folder / "study.toml", 'file = "probes.csv"\n', ERRORS)
     append(folder / "study.toml", "[execution]\nworkers = 1\ntune = false")
     (folder / "probes.csv").write_text("id,y,Ux,sigma\nA,0.1,0.86,0.004\n@B,0.8,1.105,0.004\n")
-    rows = [f"{y},1,1,0.01,0,0.01,0.01" for y in LABELS.values()]
+    rows = [f"{y},{'1,' if y < 0.5 else ',1'},0.01,0,0.01,0.01" for y in LABELS.values()]
     (folder / "unseen.csv").write_text("\n".join(["y,Umag,Ux,k,p,sigma,sigma_k", *rows]))
     edit(
-        folder / "study.toml", '"unseen.csv"', '"unseen.csv"\ncolumns = { k = "k", Umag = "Umag" }'
+        folder / "study.toml",
+        '"unseen.csv"',
+        '"unseen.csv"\ncolumns = { k = "k", sigma_k = "sigma_k" }',
     )
     cli("run", cwd=folder, draws=False)
     solves = summary(folder)["solves"]
@@ -87,8 +89,9 @@ def test_a_point_reads_as_a_held_out_probe_there_less_its_noise(asked, thing, ki
     of_mesh = table["sigma"][own] ** 2 - 0.01**2
     assert of_mesh.max() > 0 or kind == "p"  # which is uniform
     expected["std"] = np.sqrt(table["std"][own] ** 2 + of_mesh)
+    rows = [row for row in point_rows(asked[0]) if float(row["y"]) in table["y"][own]]
     for name, values in expected.items():
-        found = [float(row[f"{thing}_{name}"]) for row in point_rows(asked[0])]
+        found = [float(row[f"{thing}_{name}"]) for row in rows]
         assert found == pytest.approx(values, rel=1e-4)
 
 
