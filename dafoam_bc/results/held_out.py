@@ -10,7 +10,7 @@ from dafoam_bc.inversion.kriging import Kriging
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import LEVEL
-from dafoam_bc.observations.kinds import UNITS
+from dafoam_bc.observations.kinds import PRESSURES, SHEAR, TURBULENCE, UNITS, VELOCITY
 from dafoam_bc.store.predictions import Predictions
 from dafoam_bc.store.summary import Score, Skill
 
@@ -19,6 +19,8 @@ _MOST_INDEPENDENT = 100
 """With more, bands that hold 85% would be found wanting, though they are of good use."""
 _FEWEST_KRIGED = 5
 """Fitted values of a kind. Fewer give kriging nothing to go on."""
+_INSTRUMENTS = (VELOCITY, PRESSURES, SHEAR, *((kind,) for kind in TURBULENCE))
+"""The errors of their kinds are pooled, so that a small component counts for little."""
 _FEWEST_CORRELATED = 3
 """Any two values lie on a line."""
 _ALIKE = 1e-9
@@ -85,7 +87,8 @@ def error_over_kriging(
 ) -> float | None:
     """The fit's error in the held-out values, over that of the baseline plus kriged residuals.
 
-    It is the geometric mean over the kinds of value, by their counts. None if no kind has enough.
+    It is the geometric mean over the instruments, by their counts of values. None if no kind of
+    value has enough.
     """
     known = fitted.measured
     unseen = held_out.measured
@@ -102,8 +105,8 @@ def error_over_kriging(
     # No error can be told from one that is well within the noise.
     floor = held_out.stated.sigma
     logs = np.full(len(unseen), np.nan)
-    for kind in kinds:
-        rows = unseen.kinds == kind
-        errors = [max(rms(each[rows]), rms(floor[rows])) for each in (ours, theirs)]
-        logs[rows] = np.log(errors[0] / errors[1])
+    for instrument in _INSTRUMENTS:
+        if (rows := np.isin(unseen.kinds, np.intersect1d(kinds, instrument))).any():
+            errors = [max(rms(each[rows]), rms(floor[rows])) for each in (ours, theirs)]
+            logs[rows] = np.log(errors[0] / errors[1])
     return float(np.exp(np.nanmean(logs))) if len(kinds) else None
