@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks import examples
 from benchmarks.common import edit
 from dafoam_bc.config.loading import load_settings, settings_from
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.channels import UNCHANGED, Conditions
@@ -18,8 +18,9 @@ from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.truth import read_truth, true_values
+from dafoam_bc.quantities.formulas import build_quantities
 from dafoam_bc.quantities.proposals import proposed_quantities
-from dafoam_bc.quantities.quantity import QuantitySpec, build_quantity
+from dafoam_bc.quantities.quantity import ENDS, QuantitySpec, build_quantity
 from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples, answer
 from dafoam_bc.store.predictions import read_predictions
 from dafoam_bc.store.summary import Answer
@@ -241,6 +242,21 @@ def test_a_position_is_never_given_far_more_finely_than_the_walls_faces(step_cas
     for share, least in ((0.3, 0.3), (0.0, 0.05)):
         found = answer(quantity, {"posterior": value}, value + np.array([0, 1e-6]), jumps, share)
         assert found.std == pytest.approx(least * width, rel=0.05)
+
+
+def test_a_bubbles_length_is_the_difference_of_its_ends_in_every_sample(hills):
+    prober = Prober(hills)
+    wanted = [QuantitySpec(name=kind, kind=kind, patch=["bottomWall"]) for kind in ENDS]
+    wanted.append(QuantitySpec(name="L", kind="formula", formula="{reattachment} - {separation}"))
+    quantities = build_quantities(wanted, prober, None, Faults())
+    samples = LinearQuantitySamples(quantities)
+    for push in np.linspace(-0.005, 0.005, 5):
+        samples.add(Flow.of(hills.flow.U + [push, 0, 0]), UNCHANGED)
+    start, end, length = samples.values().T
+    assert length == pytest.approx(end - start, rel=1e-12)
+    *ends, whole = (each.jump(Jumps(prober, hills.flow), each(hills.flow)) for each in quantities)
+    assert whole == pytest.approx(np.hypot(*ends))
+    assert np.isnan(quantities[2](Flow.of(np.abs(hills.flow.U))))
 
 
 def test_lift_and_drag_follow_the_inflows_direction_and_speed(step_case):
