@@ -139,7 +139,7 @@ def study(folder: Path, speed: float, readings: dict[str, tuple[float, float]]) 
 
 
 def left_out_tap(folder: Path) -> list:
-    """The worst tap's row, and its miss in sigmas: as `left_out.npz` says, and in a real refit."""
+    """The worst tap's place, and its miss in sigmas: by `left_out.npz`, and in a real refit."""
     said = np.abs(np.load(folder / "run/left_out.npz")["point"][: len(_TAPS)])
     worst = int(said.argmax())
     refit = folder.with_name("refit")
@@ -151,7 +151,8 @@ def left_out_tap(folder: Path) -> list:
     (refit / "study.toml").write_text(f'{text}\n[validation]\nfile = "held.csv"\n')
     _run(refit)
     fitted, held = (read_predictions(each / "run/predictions.csv") for each in (folder, refit))
-    real = abs(held["posterior"][-1] - held["measured"][-1]) / fitted["sigma"][worst]
+    level = held["shared"][0]  # the zero of pressure that the other taps give
+    real = abs(held["posterior"][-1] + level - held["measured"][-1]) / fitted["sigma"][worst]
     return [str(_TAPS[worst]), float(said[worst]), float(real)]
 
 
@@ -160,7 +161,7 @@ def main(arguments: list[str] | None = None) -> None:
     options.add_argument("speeds", nargs="*", type=float, default=[1.0, 2.0, 4.0], help="in m/s")
     given = options.parse_args(arguments)
     start(ROOT, given.resume)
-    rows = []
+    rows, taps = [], []
     for speed in given.speeds:
         folder = ROOT.absolute() / f"{speed:g}"
         if not (folder / "taps.csv").exists():
@@ -177,8 +178,9 @@ def main(arguments: list[str] | None = None) -> None:
             misses = [loss[key] - true for key in ("baseline", "posterior")]
             codes = ", ".join(each["code"] for each in summary["warnings"]) or "none"
             rows.append([speed, name, true, *misses, loss["std"], codes])
+        taps.append([speed, *left_out_tap(folder / "unmeasured")])
     table(["m/s", "loss", "truth", "baseline's miss", "miss", "std", "warnings"], rows)
-    table(["tap", "said", "refitted"], [left_out_tap(folder / "unmeasured")])
+    table(["m/s", "tap", "said", "refitted"], taps)
 
 
 if __name__ == "__main__":

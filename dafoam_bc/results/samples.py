@@ -9,6 +9,7 @@ import numpy as np
 
 from dafoam_bc.files import write_text
 from dafoam_bc.quantities.quantity import Quantity
+from dafoam_bc.store.spreadsheet import label_as_text
 
 
 def write_samples(path: Path, quantities: Sequence[Quantity], values: np.ndarray) -> None:
@@ -26,6 +27,4 @@ def write_samples(path: Path, quantities: Sequence[Quantity], values: np.ndarray
 
 def _heading(quantity: Quantity) -> str:
     """Its name and its unit. With that, a spreadsheet takes no name for a number or a date."""
-    name = quantity.wanted.name
-    is_like_a_formula = name.lstrip().startswith(tuple("=+-@"))
-    return ("'" if is_like_a_formula else "") + f"{name} [{quantity.unit or '-'}]"
+    return label_as_text(f"{quantity.wanted.name} [{quantity.unit or '-'}]")

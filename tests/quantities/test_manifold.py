@@ -1,5 +1,6 @@
 """Losses, moments, formulas and Pitot probes, on a coarse copy of the manifold."""
 
+import csv
 import re
 import shutil
 import tomllib
@@ -172,7 +173,7 @@ def test_one_that_has_no_meaning_in_the_case_is_refused(case, keys, words):
         built(Prober(case), q=keys, **SPLIT)
 
 
-@pytest.mark.parametrize("method", ["gauss-newton", pytest.param("enrml", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["gauss-newton", pytest.param("esmda", marks=pytest.mark.slow)])
 def test_init_proposes_the_loss_and_the_split_and_a_run_fits_them(case, tmp_path, method):
     prober = Prober(case)
     points = [[0.12, y, 0.005] for y in (0.2, 0.3)]
@@ -209,3 +210,13 @@ def test_init_proposes_the_loss_and_the_split_and_a_run_fits_them(case, tmp_path
     assert predictions["measured"][predictions["quantity"] == "p_total"] == pytest.approx(
         readings / 1000
     )
+    with (tmp_path / "run/samples.csv").open() as file:
+        headings, *rows = csv.reader(file)
+    values = np.array([[cell or np.nan for cell in row] for row in rows], float)
+    samples = dict(zip(headings, values.T, strict=True))
+    assert len(headings) == 1 + len(found)
+    assert samples["'=rest [-]"] == pytest.approx(1 - samples["share of out1 [-]"])
+    assert samples["'=rest [-]"].std(ddof=1) == pytest.approx(found["=rest"]["std"])
+
+    edit(study, 'patch = "out1"', 'patch = "out2"')
+    assert "Changed: [[quantities]]" in cli("run", cwd=tmp_path, code=2)
