@@ -173,7 +173,7 @@ def show_result(summary: Summary, folder: Path) -> None:
         f"{summary.failed_solves} failed, in {duration(summary.seconds)}."
     )
     run = StoredRun.for_tables(summary, folder)
-    for table in (*leading_tables(run), *further_tables(run)):
+    for table in (*leading_tables(run), *_point_tables(summary, folder), *further_tables(run)):
         _show_table(table)
     print()
     if causes := main_causes(summary):
@@ -192,6 +192,14 @@ def show_result(summary: Summary, folder: Path) -> None:
     for warning in summary.warnings:
         print(f"warning: {warning.message} [{warning.code}]")
     print(f"Posterior case: {folder / 'posterior'}")
+
+
+def _point_tables(summary: Summary, folder: Path) -> list[Table]:
+    if not summary.settings.get("points"):
+        return []
+    from dafoam_bc.report.places import point_tables  # which loads matplotlib
+
+    return point_tables(folder)
 
 
 def _show_table(table: Table) -> None:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from dafoam_bc.inversion.posterior import BAND
+from dafoam_bc.observations.kinds import KINDS
 from dafoam_bc.report.profiles import draw_curves
 from dafoam_bc.report.stored import Arrays, StoredRun
 from dafoam_bc.report.style import (
@@ -19,7 +20,7 @@ from dafoam_bc.report.style import (
     thinned,
     written_ticks,
 )
-from dafoam_bc.report.units import unit_of, with_unit
+from dafoam_bc.report.units import Unit, unit_of, unit_of_answer
 from dafoam_bc.store import predictions
 
 _MOST_POINTS = 2000
@@ -60,27 +61,38 @@ def history(run: StoredRun) -> Figure:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
         axes.yaxis.set_major_formatter(written_ticks())
         axes.yaxis.set_minor_formatter("")
-        axes.legend(frameon=False, fontsize="small")
+        axes.legend(edgecolor="none", framealpha=0.9, fontsize="small")
     return figure
 
 
 def agreement(run: StoredRun) -> Figure:
     """Draw predicted against measured values, in a panel for each kind."""
-    kinds = list(dict.fromkeys(run.probes["quantity"]))
-    columns = min(len(kinds), 2 if len(kinds) == 4 else 3)
-    rows = -(-len(kinds) // columns)
-    figure = new_figure(max(3.6 * columns, 5), 3.6 * rows)
-    for number, kind in enumerate(kinds, 1):
+    panels = alike(run)
+    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    rows = -(-len(panels) // columns)
+    figure = new_figure(max(3.6 * columns, 5), 3.8 * rows)
+    for number, ((kind, unit), chosen) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, number)
-        unit = unit_of(run, kind)
-        words = with_unit(run, kind)
-        axes.set(xlabel=f"measured {words}", ylabel=f"predicted {words}")
-        chosen = np.flatnonzero(run.probes["quantity"] == kind)
+        axes.set(title=unit.after(kind), xlabel="measured", ylabel="predicted")
         numbers = {key: unit.factor * run.probes[key] for key in _COMPARED}
-        _draw_agreement(axes, run.probes | numbers, thinned(chosen, _MOST_POINTS))
+        _draw_agreement(axes, run.probes | numbers, thinned(np.array(chosen), _MOST_POINTS))
         if number == 1:
             axes.legend(frameon=False, fontsize="small")
     return figure
+
+
+def alike(run: StoredRun) -> dict[tuple[str, Unit], list[int]]:
+    """The numbers of the values, by kind and unit. Fitted quantities are in the summary's order."""
+    kinds = run.probes["quantity"]
+    found = {
+        (kind, unit_of(run, kind)): np.flatnonzero(kinds == kind).tolist()
+        for kind in dict.fromkeys(kinds)
+        if kind in KINDS
+    }
+    fitted = [each for each in (run.summary.quantities or {}).values() if each.fitted]
+    for row, answer in zip(np.flatnonzero(~np.isin(kinds, KINDS)), fitted, strict=False):
+        found.setdefault((answer.kind, unit_of_answer(run, answer)), []).append(int(row))
+    return found
 
 
 def _draw_agreement(axes: Axes, probes: Arrays, chosen: np.ndarray) -> None:

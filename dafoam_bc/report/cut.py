@@ -119,7 +119,7 @@ class Cut:
         """An empty figure, of the size for so many maps."""
         share_of_page = 1 / max(columns, 2 if self.shape > 0.6 else 1)
         height = 8.2 * share_of_page * min(self.drawn_shape, 1)
-        return new_figure(11, rows * (height + 0.8) + 0.2)
+        return new_figure(11, rows * (height + 0.8) + 0.4)
 
     def frame(self, axes: Axes, title: str) -> None:
         """Give a panel the cut's limits, shape and labels."""

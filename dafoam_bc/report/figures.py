@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dafoam_bc.inversion.data import TINY
-from dafoam_bc.observations.kinds import SCALAR
+from dafoam_bc.observations.kinds import SCALAR, VELOCITY
 from dafoam_bc.report import bodies, charts, measured_planes, profiles, streamlines, taps, walls
 from dafoam_bc.report.cut import cut_names
 from dafoam_bc.report.maps import Panel, draw_maps
@@ -42,6 +43,17 @@ def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
             "The part of the mesh that the figures show. Probes behind a wall are faint.",
             partial(bodies.overview, run),
         )
+    # What was measured comes first.
+    has_only_taps = not np.isin(run.probes["quantity"], VELOCITY).any() and len(run.places) > 0
+    parts = [_of_the_profiles(run), _of_the_walls(run)]
+    yield from chain(*(parts[::-1] if has_only_taps else parts))
+    is_scalar = run.summary.settings.get("observations", {}).get("speed_average") == SCALAR
+    note = " |U| is the size of the mean velocity. A cup or a thermistor reads more, by the gusts."
+    title = "Velocity and its uncertainty"
+    yield from _maps(run, "velocity", title, _velocity(run.fields), note=note * is_scalar)
+
+
+def _of_the_profiles(run: StoredRun) -> Iterator[Entry]:
     cuts = list(enumerate(cut_names(run.view))) if "axes" in run.view else []
     for cut, where in cuts:
         yield Entry(
@@ -69,11 +81,6 @@ def _of_the_flow(run: StoredRun) -> Iterator[Entry]:
             "The posterior's mean and its 90% band. The measurements have 90% bars.",
             partial(profiles.side_by_side, run, lines),
         )
-    yield from _of_the_walls(run)
-    is_scalar = run.summary.settings.get("observations", {}).get("speed_average") == SCALAR
-    note = " |U| is the size of the mean velocity. A cup or a thermistor reads more, by the gusts."
-    title = "Velocity and its uncertainty"
-    yield from _maps(run, "velocity", title, _velocity(run.fields), note=note * is_scalar)
 
 
 def _of_the_walls(run: StoredRun) -> Iterator[Entry]:
@@ -118,7 +125,7 @@ def _of_the_fit(run: StoredRun) -> Iterator[Entry]:
             "or an error of the measurement.",
             partial(measured_planes.plane_maps, run),
         )
-    if len(run.probes["measured"]):
+    if charts.alike(run):
         yield Entry(
             "agreement",
             "Measured against predicted",

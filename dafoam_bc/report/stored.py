@@ -22,6 +22,8 @@ Arrays = dict[str, np.ndarray]
 _PLAIN_NAMES = ("case", "run", "baseline")
 _ON_THE_LINE = 1e-3
 """Of a line's length: how near a probe must be, in a view that does not say."""
+_OPENING = 2.5
+"""Times the steps on either side. No mesh is graded so sharply."""
 
 
 @dataclass(frozen=True)
@@ -139,10 +141,17 @@ def _completed(view: Arrays) -> Arrays:
     }
     if "wall_axis" in view:
         implied["wall_axes"] = np.full(len(view["wall_names"]), view["wall_axis"])
-        implied["wall_pieces"] = np.zeros(len(view["wall_positions"]), int)
+        implied["wall_pieces"] = _pieces(view["wall_positions"])
     if "axes" in view:
         implied["origins"] = np.tile(view["origin"], (len(view["axes"]), 1))
     return implied | view
+
+
+def _pieces(positions: np.ndarray) -> np.ndarray:
+    """Number the pieces of walls, (stations,), where only the stations' spacing shows openings."""
+    steps = np.abs(np.diff(positions))
+    beside = np.maximum(np.roll(steps, 1), np.roll(steps, -1))
+    return np.append(0, np.cumsum(steps > _OPENING * beside))[: len(positions)]
 
 
 def _with_all_components(fields: Arrays) -> Arrays:

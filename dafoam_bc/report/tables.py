@@ -61,7 +61,7 @@ def _held_out(run: StoredRun) -> Table:
     rows: list[tuple[str, ...]] = []
     for kind, skill in held_out.kinds.items() if held_out else ():
         unit = unit_of(run, kind)
-        label = _KINDS_IN_WORDS.get(kind, kind) + (f", in {unit.name}" if unit.name else "")
+        label = unit.after(_KINDS_IN_WORDS.get(kind, kind))
         rows.append((label, f"{skill.count:,}", "baseline", *_scores(skill.baseline, unit.factor)))
         rows.append(("", "", *map(Result, ("posterior", *_scores(skill.posterior, unit.factor)))))
     note = (
@@ -185,10 +185,9 @@ def shared_errors(run: StoredRun) -> Table:
     for each in run.summary.shared_errors or []:
         kind = "p" if each.name == LEVEL else each.name.removesuffix(" offset")
         unit = Unit("%", 100) if each.name.endswith(" gain") else unit_of(run, kind)
-        label = f"{each.name}, in {unit.name}" if unit.name else each.name
         stated = "unknown" if each.name == LEVEL else written(unit.factor * each.sigma, digits=2)
         estimate = written(unit.factor * each.estimate, unit.factor * each.std)
-        rows.append((each.where, label, stated, estimate))
+        rows.append((each.where, unit.after(each.name), stated, estimate))
     return Table(
         "Shared errors",
         ("Where", "Error", "Stated sigma", "Estimate"),

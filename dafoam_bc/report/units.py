@@ -24,6 +24,10 @@ class Unit(NamedTuple):
     name: str
     factor: float
 
+    def after(self, words: str) -> str:
+        """Such as "drag, in N"."""
+        return f"{words}, in {self.name}" if self.name else words
+
 
 class Fluid(NamedTuple):
     """A density in kg/m3, and the range of kinematic viscosities that go with it, in m2/s."""
@@ -56,7 +60,7 @@ def stress_unit(run: StoredRun) -> Unit:
 
 
 def unit_of(run: StoredRun, kind: str) -> Unit:
-    """That of a measured value. A quantity keeps its own, which is not known here."""
+    """That of a measured value."""
     return unit_at(stated_density(run), kind)
 
 
@@ -69,7 +73,7 @@ def unit_at(density: float | None, kind: str) -> Unit:
 
 def with_unit(run: StoredRun, kind: str) -> str:
     """An axis's label."""
-    return f"{kind}, in {name}" if (name := unit_of(run, kind).name) else kind
+    return unit_of(run, kind).after(kind)
 
 
 def likely_fluid(run: StoredRun) -> Fluid | None:
@@ -97,13 +101,9 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
     """Each quantity in an engineer's unit. A force on a 3-D body is also given as a coefficient."""
     fluid = likely_fluid(run)
     for name, answer in (run.summary.quantities or {}).items():
-        if answer.unit not in _TIMES_DENSITY:
-            yield _row(name, answer, answer.unit)
-        elif fluid:
-            row = _row(name, _scaled(answer, fluid.density), _TIMES_DENSITY[answer.unit])
-            yield row._replace(basis=f"in {fluid.name}")
-        else:
-            yield Row(f"{name}, in {_TIMES_DENSITY[answer.unit]} per kg/m³", answer)
+        unit = unit_of_answer(run, answer)
+        basis = f"in {fluid.name}" if fluid and answer.unit in _TIMES_DENSITY else ""
+        yield Row(unit.after(name), _scaled(answer, unit.factor), basis)
 
         speed = float(run.view.get("inflow_speed", 0))
         if answer.unit in ("m4/s2", "N") and speed and (area := frontal_area(run, name)):
@@ -116,15 +116,18 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
             yield Row(f"{name} coefficient", coefficient, basis)
 
 
-def _row(name: str, answer: Answer, unit: str) -> Row:
+def unit_of_answer(run: StoredRun, answer: Answer) -> Unit:
     """With a prefix on N or Pa, or in litres, if the numbers would otherwise have many digits."""
-    size = max(abs(answer.baseline or 0), abs(answer.posterior or 0))
-    for prefix, factor in _PREFIXES.items() if unit in _TIMES_DENSITY.values() else ():
+    unit = Unit(_raised(answer.unit), 1.0)
+    if answer.unit in _TIMES_DENSITY:
+        if not (fluid := likely_fluid(run)):
+            return Unit(f"{_TIMES_DENSITY[answer.unit]} per kg/m³", 1.0)
+        unit = Unit(_TIMES_DENSITY[answer.unit], fluid.density)
+    size = unit.factor * max(abs(answer.baseline or 0), abs(answer.posterior or 0))
+    for prefix, factor in _PREFIXES.items() if unit.name in _TIMES_DENSITY.values() else ():
         if size >= 10 * factor:
-            return Row(f"{name}, in {prefix}{unit}", _scaled(answer, 1 / factor))
-    if unit == "m3/s" and size < 10 * _LITRE:
-        return Row(f"{name}, in L/s", _scaled(answer, 1 / _LITRE))
-    return Row(f"{name}, in {_raised(unit)}" if unit else name, answer)
+            return Unit(prefix + unit.name, unit.factor / factor)
+    return Unit("L/s", 1 / _LITRE) if answer.unit == "m3/s" and size < 10 * _LITRE else unit
 
 
 def _raised(unit: str) -> str:

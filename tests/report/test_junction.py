@@ -2,6 +2,7 @@
 
 import html
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -191,6 +192,19 @@ def test_no_curve_or_band_crosses_an_opening_or_leaps_to_another_wall(run, wall,
         pieces += [path.vertices[:, 0] for path in axes.collections[0].get_paths()]
         sides = sorted((x.max() < gap[0], x.min() > gap[1]) for x in pieces)
         assert sides == 3 * [(False, True)] + 3 * [(True, False)]
+
+
+def test_a_view_that_marks_no_openings_has_them_found_from_its_spacing(job, run, tmp_path):
+    for name in ("summary.json", "predictions.csv", "fields.npz"):
+        shutil.copy(job[0] / "run" / name, tmp_path)
+    earlier = {key: value for key, value in run.view.items() if key != "wall_pieces"}
+    np.savez(tmp_path / "view.npz", **earlier)
+    view = StoredRun.read(tmp_path).view
+    roof = view["wall_names"][view["wall_numbers"]] == "roof, facing -y, at y = 0.5"
+    assert np.diff(view["wall_pieces"][roof]).any()
+    assert np.diff(view["wall_pieces"][roof]) == pytest.approx(
+        np.diff(run.view["wall_pieces"][roof])
+    )
 
 
 def test_the_verdict_says_what_the_bars_cover(run):
