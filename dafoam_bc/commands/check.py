@@ -11,7 +11,6 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
-from dafoam_bc.measured.places import load_places
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.numerals import written
 from dafoam_bc.observations.measurements import Measurements
@@ -28,7 +27,7 @@ from dafoam_bc.report import overlay
 from dafoam_bc.report.style import save
 from dafoam_bc.study.baseline import solve_baseline
 from dafoam_bc.study.cost import Cost, disk_bytes, ensemble_cost, linear_cost
-from dafoam_bc.study.load import LoadedStudy
+from dafoam_bc.study.load import LoadedStudy, study_places
 from dafoam_bc.study.plan import Linearising, plan_run
 from dafoam_bc.unknowns.case_prior import LOCAL
 from dafoam_bc.verdict.advice import advised
@@ -78,7 +77,7 @@ def check(settings: Settings) -> Forecast | None:
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     settings = workspace.settings
     problem = load_problem(workspace)
-    load_places(settings, problem.prober)
+    study_places(workspace, problem)
     data = problem.probes.data
     study = LoadedStudy(workspace, workers, problem, plan_run(settings, problem, workers.cores))
     probes = [each for each in (problem.probes, problem.held_out) if each and len(each.measured)]

@@ -1,9 +1,9 @@
 """Reading the posterior at named points and on maps, as probes that are held out would read it."""
 
+import logging
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from dafoam_bc.numerals import written, written_point
 from dafoam_bc.observations.channels import UNCHANGED
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.observations.operator import Operator
+from dafoam_bc.observations.rake import Rake, RememberingProber
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.results.moments import Member
@@ -24,13 +24,7 @@ from dafoam_bc.store.places import AT_POINTS, MapResults, PointResults, StoredPl
 from dafoam_bc.unknowns.case_prior import focus_of
 from dafoam_bc.views.framing import framed
 
-
-class _Rake(NamedTuple):
-    """Probes of some kinds at each of some points: their operator, and the jumps there."""
-
-    operator: Operator
-    jumps: np.ndarray
-    """(kinds, points)."""
+log = logging.getLogger(__name__)
 
 
 class PlaceReader:
@@ -40,26 +34,27 @@ class PlaceReader:
         self._problem = problem
         self._settings = settings
         self._places = places
+        self._rakes: list[Rake] = []
+        self._jumps: list[np.ndarray] = []
         kinds = list(AT_POINTS.values())
-        self._rakes = [
-            *(self._rake(e.places.points, kinds, e.wanted.speed_average) for e in places.points),
-            *(self._rake(e.sheet.centres, kinds[:1], e.wanted.speed_average) for e in places.maps),
+        asked = [
+            *((each.places.points, kinds, each.wanted.speed_average) for each in places.points),
+            *((each.sheet.centres, kinds[:1], each.wanted.speed_average) for each in places.maps),
         ]
-
-    def _rake(self, points: np.ndarray, kinds: Sequence[str], speed_average: str | None) -> _Rake:
-        prober = self._problem.prober
-        probes = Measurements.at(np.tile(points, (len(kinds), 1)), np.repeat(kinds, len(points)))
-        speed_average = speed_average or self._settings.observations.speed_average
-        jumps = np.zeros(len(probes))
-        if self._problem.probes.mesh_error:
-            jumps = Jumps(prober, prober.case.flow).at(probes)
-        operator = prober.operator(probes, self._places.reference, speed_average)
-        return _Rake(operator, jumps.reshape(len(kinds), -1))
+        if not asked:
+            return
+        log.debug("Placing the points and the maps")
+        prober = RememberingProber(problem.prober)
+        jumps = Jumps(prober, problem.case.flow)
+        for points, its_kinds, average in asked:
+            average = average or settings.observations.speed_average
+            rake = Rake.of(prober, points, its_kinds, places.reference, average)
+            self._rakes.append(rake)
+            self._jumps.append(jumps.at(rake.probes)[rake.places])
 
     def __call__(self, member: Member) -> np.ndarray:
         """All the values, in one row."""
-        values = [each.operator.under(member.conditions)(member.flow) for each in self._rakes]
-        return np.concatenate([np.empty(0), *values])
+        return _in_a_row([rake(*member) for rake in self._rakes])
 
     def results(
         self, baseline: Flow, estimate: Member, moments: Moments, mesh_error: float
@@ -70,14 +65,12 @@ class PlaceReader:
             moments: of this reader's values, over the posterior's flows.
             mesh_error: the share of each jump between cells that the bands count.
         """
-        rakes = self._rakes
-        jumps = np.concatenate([np.empty(0), *(each.jumps.ravel() for each in rakes)])
-        std = np.hypot(moments.std, mesh_error * jumps)
+        std = np.hypot(moments.std, mesh_error * _in_a_row(self._jumps))
         rows = np.array([self(Member(baseline, UNCHANGED)), self(estimate), moments.mean, std])
-        parts = np.split(rows, np.cumsum([each.jumps.size for each in rakes], dtype=int), axis=1)
+        ends = np.cumsum([rake.places.size for rake in self._rakes], dtype=int)
         values = (
-            part.reshape(len(rows), *rake.jumps.shape).swapaxes(0, 1)
-            for rake, part in zip(rakes, parts, strict=False)
+            part.reshape(len(rows), *rake.places.shape).swapaxes(0, 1)
+            for rake, part in zip(self._rakes, np.split(rows, ends, axis=1), strict=False)
         )
         points = [_of_points(each, next(values)) for each in self._places.points]
         maps = [self._of_map(each, next(values), points) for each in self._places.maps]
@@ -122,6 +115,10 @@ class PlaceReader:
         both = [each.measured for each in (problem.probes, problem.held_out) if each]
         measured = Measurements.joined(both)
         return measured[measured.kinds == AT_POINTS["speed"]]
+
+
+def _in_a_row(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(each.ravel() for each in arrays)])
 
 
 def _of_points(named: NamedPoints, values: np.ndarray) -> PointResults:

@@ -27,7 +27,7 @@ _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
     f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START} "
-    f"samples.csv {PLACES} {POINTS} {MAPS}"
+    f"samples.csv {PLACES}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -159,7 +159,9 @@ class RunFolder:
 
     def clear(self, *names: str) -> None:
         """Remove the named results; by default, all of them."""
-        for name in names or _RESULTS:
+        # Without `PLACES`, whatever has those two names is a user's.
+        of_places = [POINTS, MAPS] if (self / PLACES).exists() else []
+        for name in names or of_places + _RESULTS:
             remove(self / name)
 
     def tidy(self) -> None:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dafoam_bc.errors import InputError
 from dafoam_bc.files import read_arrays, write_arrays, write_text
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.inversion.sizes import chance_above, size_band
@@ -132,10 +134,14 @@ class StoredPlaces:
 
     def write(self, folder: RunFolder) -> None:
         """Write the three, in place of those that the folder had."""
-        if (folder / PLACES).exists():
-            folder.clear(POINTS, MAPS, PLACES)
-            for figure in (folder / "figures").glob("map_*.png"):
-                figure.unlink()
+        before = self.read(folder)
+        if before.points:
+            folder.clear(POINTS)
+        for stem in before.stems:
+            folder.clear(f"{MAPS}/{stem}.vtp", f"figures/map_{stem}.png")
+        with suppress(OSError):  # it has a user's files too
+            (folder / MAPS).rmdir()
+        folder.clear(PLACES)
         if self.points or self.maps:
             write_arrays(
                 folder / PLACES, _packed(self.points, "points") | _packed(self.maps, "maps")
@@ -145,6 +151,16 @@ class StoredPlaces:
         for stem, each in zip(self.stems, self.maps, strict=True):
             (folder / MAPS).mkdir(exist_ok=True)
             write_polygons(folder / MAPS / f"{stem}.vtp", each.outlines, _map_fields(each))
+
+
+def check_room_for_places(folder: RunFolder) -> None:
+    """Refuse a folder, such as a demo's, where a user's files have the names of these results."""
+    for name in (POINTS, MAPS):
+        if (folder / name).exists() and not (folder / PLACES).exists():
+            raise InputError(
+                f"{folder / name} is not from this run, which needs that name for the results at "
+                "its points and maps. Move or rename it."
+            )
 
 
 def _packed(results: Sequence[PlaceResults], group: str) -> dict[str, Any]:
@@ -179,7 +195,7 @@ def _lines(tables: Sequence[PointResults]) -> Iterator[str]:
         )
         values = [column for thing in AT_POINTS for column in (*each.of(thing), *each.band(thing))]
         numbers = np.column_stack([each.rows, each.points, *chance, *values])
-        form = "%d" + 3 * ",%.12g" + (",%.12g,%.3g" if chance else ",,") + len(values) * ",%.6g"
+        form = "%d" + 3 * ",%.12g" + (",%.12g,%.6f" if chance else ",,") + len(values) * ",%.6g"
         for label, file, row in zip(each.labels, each.files, numbers, strict=True):
             texts = _quoted(label_as_text(label)), _quoted(file_as_text(file))
             yield f"{texts[0]},{texts[1]},{form % tuple(row.tolist())}\n"

@@ -14,7 +14,7 @@ from dafoam_bc.errors import InputError
 from dafoam_bc.measured import places
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.store.folder import RunFolder
-from dafoam_bc.store.places import StoredPlaces
+from dafoam_bc.store.places import StoredPlaces, check_room_for_places
 from dafoam_bc.store.predictions import read_predictions
 from tests.helpers import append, channel_study, cli, edit, linearising, summary
 
@@ -145,6 +145,27 @@ def test_maps_get_distinct_files_and_leave_none_behind(asked, tmp_path):
     assert (tmp_path / "points.csv").read_text() == (asked[0] / "run/points.csv").read_text()
     StoredPlaces().write(folder)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_users_own_points_file_in_the_run_folder_is_never_lost(tmp_path):
+    (tmp_path / "points.csv").write_text("mine")
+    folder = RunFolder(tmp_path)
+    with pytest.raises(InputError, match="is not from this run"):
+        check_room_for_places(folder)
+    StoredPlaces().write(folder)
+    folder.clear()
+    assert (tmp_path / "points.csv").read_text() == "mine"
+
+
+def test_an_ensemble_gives_them_too_with_no_solve(finished, tmp_path):
+    shutil.copytree(finished, tmp_path, dirs_exist_ok=True, symlinks=True)
+    append(tmp_path / "study.toml", '[[points]]\nfile = "probes.csv"')
+    cli("run", cwd=tmp_path, draws=False)
+    assert summary(tmp_path)["solves"] == summary(finished)["solves"]
+    table = read_predictions(finished / "run/predictions.csv")
+    for name in ("posterior", "mean", "std"):
+        found = [float(row[f"Ux_{name}"]) for row in point_rows(tmp_path)]
+        assert found == pytest.approx(table[name], rel=1e-4)
 
 
 def test_check_names_every_misplaced_point_and_map_before_the_baseline_is_solved(study):
