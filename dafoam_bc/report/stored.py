@@ -4,9 +4,11 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 
+from dafoam_bc.errors import InputError
 from dafoam_bc.files import read_arrays
 from dafoam_bc.observations.kinds import KINDS
 from dafoam_bc.observations.measurements import Measurements
@@ -88,7 +90,7 @@ class StoredRun:
     def for_tables(cls, summary: Summary, path: Path) -> "StoredRun":
         """With only the view, which has the sizes that coefficients are over."""
         file = path / "view.npz"
-        view = read_arrays(file) if file.exists() else {}
+        view = _read(file) if file.exists() else {}
         return cls(_with_skill(summary, path), {}, view, {}, {})
 
     @classmethod
@@ -103,11 +105,20 @@ class StoredRun:
         probes["points"] = np.column_stack([probes[axis] for axis in "xyz"])
         probes["measured"] = probes["measured"] - probes.get("shared", 0)
         probes["sigma"] = probes.get("band_sigma", probes["sigma"])
-        view = _completed(read_arrays(folder / "view.npz"))
-        fields = _with_all_components(read_arrays(folder / "fields.npz"))
+        view = _completed(_read(folder / "view.npz"))
+        fields = _with_all_components(_read(folder / "fields.npz"))
         has_left_out = summary.leave_one_out and (folder / "left_out.npz").exists()
-        left_out = read_arrays(folder / "left_out.npz") if has_left_out else {}
+        left_out = _read(folder / "left_out.npz") if has_left_out else {}
         return cls(summary, prior, view, fields, probes, left_out)
+
+
+def _read(path: Path) -> Arrays:
+    try:
+        return read_arrays(path)
+    except (BadZipFile, EOFError, ValueError):
+        raise InputError(
+            f"{path} is damaged. Restore it, or delete it and do without the figures that need it."
+        ) from None
 
 
 def _with_skill(summary: Summary, path: Path) -> Summary:

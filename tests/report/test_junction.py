@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.stats import pearsonr
 
+from dafoam_bc.errors import InputError
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.report import page, walls
@@ -205,6 +206,12 @@ def test_a_view_that_marks_no_openings_has_them_found_from_its_spacing(job, run,
     assert np.diff(view["wall_pieces"][roof]) == pytest.approx(
         np.diff(run.view["wall_pieces"][roof])
     )
+
+
+def test_a_damaged_view_is_named_with_its_cure(job, run, tmp_path):
+    (tmp_path / "view.npz").write_bytes((job[0] / "run/view.npz").read_bytes()[:500])
+    with pytest.raises(InputError, match=r"view\.npz is damaged\. Restore it, or delete it"):
+        StoredRun.for_tables(run.summary, tmp_path)
 
 
 def test_the_verdict_says_what_the_bars_cover(run):

@@ -17,7 +17,7 @@ from dafoam_bc.forward.tuning import opening_attempts
 from dafoam_bc.inversion.data import rms
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.numerals import written
+from dafoam_bc.numerals import written, written_point
 
 _TYPICAL, _ANYWHERE = 1e-3, 0.05
 """The difference in U that is allowed, as a share of the top speed: in the rms, and in any cell."""
@@ -90,4 +90,4 @@ def compared(start: Flow, plain: Flow, member: Flow, mesh: Mesh) -> str | None:
 
 
 def _place(mesh: Mesh, gaps: np.ndarray) -> str:
-    return "at ({:.4g}, {:.4g}, {:.4g})".format(*mesh.centres[gaps.argmax()])
+    return f"at {written_point(mesh.centres[gaps.argmax()])}"
