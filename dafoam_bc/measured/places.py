@@ -6,7 +6,7 @@ import numpy as np
 
 from dafoam_bc.config.places import MapSettings, PointsSettings
 from dafoam_bc.config.settings import Settings
-from dafoam_bc.errors import FAULTS_SHOWN, Faults, InputError, nearest
+from dafoam_bc.errors import FAULTS_SHOWN, Faults, InputError, nearest, printable
 from dafoam_bc.measured.pressure_level import reference_point
 from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.polymesh import DROPPED, Mesh
@@ -99,7 +99,7 @@ def _describe_outside(places: Measurements, prober: Prober, faults: Faults) -> N
     shown = places.points[:FAULTS_SHOWN]
     distances = prober.locator.nearest_faces(prober.locator.flattened(shown))[1]
     for index, (point, distance) in enumerate(zip(shown, distances, strict=True)):
-        label = f" '{places.labels[index]}'" if places.labels[index] else ""
+        label = f" '{printable(places.labels[index])}'" if places.labels[index] else ""
         faults.append(
             f"{places.place(index)}: the point{label} at {written_point(point, 7)} is "
             f"{written(distance)} m outside the fluid."

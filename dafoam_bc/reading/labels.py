@@ -5,9 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dafoam_bc.errors import printable
-from dafoam_bc.reading.tables.numbers import from_workbook, is_value
-from dafoam_bc.reading.tables.source import Column, RawTable
+from dafoam_bc.reading.tables.numbers import from_workbook, is_number, is_value
+from dafoam_bc.reading.tables.source import Account, Column, RawTable, some
 
 LABEL = "label"
 """Our name for it, in a study's `columns`."""
@@ -18,6 +17,7 @@ _HEADINGS = (
     re.compile(f"(?:{_THING})(?:{_NUMBER})?|{_NUMBER}|tag"),
 )
 """The likelier first."""
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _LONGEST = 200
 
 
@@ -33,6 +33,21 @@ def label_column(table: RawTable, rows: np.ndarray, unused: Sequence[Column]) ->
     return None
 
 
+def warn_of_rows_passed_over(table: RawTable, account: Account) -> None:
+    """A label such as `#3` makes a comment of its row, and a place would be lost unnoticed."""
+    like_rows = [
+        number
+        for number, text in table.notes
+        if len(cells := re.split(r"[,;|\t]", text)) >= len(table.titles)
+        and sum(is_number(cell.strip()) for cell in cells) > 1
+    ]
+    if like_rows:
+        account.warnings.append(
+            f"These rows are taken as comments or titles, and left out: {some(like_rows)}. If one "
+            "is a place, start its label with a letter, and fill in its position."
+        )
+
+
 def labels_in(table: RawTable, rows: np.ndarray, column: Column | None) -> np.ndarray:
     """Its cells (rows,) as they were written, each on one line. Without a column, they are ""."""
     if column is None:
@@ -40,4 +55,4 @@ def labels_in(table: RawTable, rows: np.ndarray, column: Column | None) -> np.nd
     cells = table.column(column.index, rows)
     if isinstance(cells, np.ndarray):
         return np.array([f"{number:.15g}" for number in cells.tolist()], object)
-    return np.array([printable(from_workbook(cell)[:_LONGEST]) for cell in cells], object)
+    return np.array([_CONTROL.sub(" ", from_workbook(cell)[:_LONGEST]) for cell in cells], object)

@@ -13,7 +13,7 @@ from dafoam_bc.reading.columns import candidates, chosen_column, find_columns
 from dafoam_bc.reading.declared import declare, for_formats
 from dafoam_bc.reading.factors import factors_of
 from dafoam_bc.reading.formats.recognising import raw_table
-from dafoam_bc.reading.labels import LABEL, label_column, labels_in
+from dafoam_bc.reading.labels import LABEL, label_column, labels_in, warn_of_rows_passed_over
 from dafoam_bc.reading.rows.one_flow import (
     check_one_condition,
     choosing_columns,
@@ -129,6 +129,8 @@ def read_table(
     unused = [each for each in candidates(source, raw) if each not in heeded]
     if measured:
         warn_of_unused(source, raw, rows[~is_marked], unused, account)
+    if not quantities:
+        warn_of_rows_passed_over(raw, account)
     if label := label or label_column(raw, rows, unused):
         used.add(label)
     account.format = raw.format

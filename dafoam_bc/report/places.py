@@ -49,7 +49,7 @@ def _table(points: PointResults) -> Table:
     order = np.lexsort([-speed.mean, -chance])[:_MOST_ROWS]
     decimals = max(2 - int(np.floor(np.log10(high[order].max() or 1))), 0)
     cells: dict[str, list[str]] = {
-        "Point": [points.labels[n] or f"row {points.rows[n]}" for n in order],
+        "Point": [printable(points.labels[n]) or f"row {points.rows[n]}" for n in order],
         "At, in m": [written_point(points.points[n], _POSITION_DIGITS) for n in order],
         "Baseline": [f"{speed.baseline[n]:.{decimals}f}" for n in order],
         "Posterior": [Result(f"{speed.mean[n]:.{decimals}f}") for n in order],

@@ -23,6 +23,8 @@ def read(path, text=None, reader=read_places, **keys):
         ('name,x,y\n"Door, north",1,2\n007,3,4\n', {}, ["Door, north", "007"]),
         ("name,x,y\n=1+1,1,2\nTotal,3,4\n", {}, ["=1+1", "Total"]),
         ("x [mm];y [mm];Ort\n1000;2000,0;Tür\n3000;4000;h=2\n", {}, ["Tür", "h=2"]),
+        ("name\tx\ty\nGate 3\t1\t2\n5 High St\t3\t4\n", {}, ["Gate 3", "5 High St"]),
+        ("name\tx\ty\nGate 3\t1\t2\nGate 4\t3\t4\n", {}, ["Gate 3", "Gate 4"]),
         ("id,Point name,x,y\n1,a,1,2\n2,,3,4\n", {}, ["a", ""]),
         ("name,door,x,y\na,11,1,2\nb,12,3,4\n", {"columns": {"label": "door"}}, ["11", "12"]),
         ("name,x,y\na,1,2\nb,3,4\n", {"ignore": ["name"]}, ["", ""]),
@@ -44,6 +46,14 @@ def test_a_workbooks_numbers_are_labels_as_it_shows_them(tmp_path):
     book.save(tmp_path / "taps.xlsx")
     measured, _ = read(tmp_path / "taps.xlsx", reader=read_measurements)
     assert measured.labels.tolist() == ["1.1", "1.1", "12"]
+
+
+def test_a_place_whose_label_makes_a_comment_of_it_is_not_lost_in_silence(tmp_path):
+    path = tmp_path / "points.csv"
+    path.write_text("# surveyed 12 May 2020\nname,x,y\n#1,1,2\nb,3,4\n")
+    account = Account(path)
+    read_places(DataFile(path), np.zeros(3), Faults(), account)
+    assert "left out: 3. If" in account.warnings[0]
 
 
 def test_a_place_with_no_position_is_a_fault(tmp_path):

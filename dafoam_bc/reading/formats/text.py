@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dafoam_bc.errors import InputError
 from dafoam_bc.reading.tables import limits
-from dafoam_bc.reading.tables.numbers import Row, is_number, tidied
+from dafoam_bc.reading.tables.numbers import Row, is_number, is_value, tidied
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -104,7 +104,8 @@ def text_rows(path: Path, lines: list[str]) -> tuple[list[Row], str | None]:
 def _delimiter(lines: list[str]) -> str | None:
     """Find the one that leaves the most cells that are numbers; None for runs of spaces."""
     sample = [line for line in lines[:_LINES_SEARCHED] if line.strip()]
-    sample = [line for line in sample if not _COMMENT.match(line)][-_LINES_SAMPLED:]
+    sample = [line for line in sample if not _COMMENT.match(line)]
+    sample = _without_numbers_in_labels(sample)[-_LINES_SAMPLED:]
     scores: dict[str | None, float] = {}
     for delimiter in ("\t", ";", ",", "|", None):
         rows = [line.split(delimiter) for line in sample]
@@ -114,3 +115,16 @@ def _delimiter(lines: list[str]) -> str | None:
         broken = sum(bool(re.search(r"\d\s*[;\t| ]\s*-?\d", cell)) for cell in cells)
         scores[delimiter] = numbers - _BROKEN_COST * broken if numbers else -1 / (1 + len(cells))
     return max(scores, key=scores.__getitem__)
+
+
+def _without_numbers_in_labels(lines: list[str]) -> list[str]:
+    """Under headings that tabs part, the 3 of `Gate 3` is no reason to split at spaces."""
+    headings = [line for line in lines if "\t" in line and not any(map(is_number, line.split()))]
+    if not headings or headings[0].count("\t") != lines[-1].count("\t"):
+        return lines
+    return ["\t".join(map(_without_whole_numbers, line.split("\t"))) for line in lines]
+
+
+def _without_whole_numbers(cell: str) -> str:
+    parts = cell.split()
+    return cell if all(map(is_value, parts)) else " ".join(p for p in parts if not p.isdecimal())
