@@ -33,7 +33,7 @@ from dafoam_bc.problem.error_model import error_model
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.comparison import Comparison
 from dafoam_bc.results.history import history_row
-from dafoam_bc.results.unseen import leave_out, left_out_errors
+from dafoam_bc.results.unseen import leave_out
 from dafoam_bc.store.summary import Misfit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
@@ -81,6 +81,7 @@ class Judged(Twin):
         linear = method.linear_fit(model, data, state)
         scales = posterior.error_scales or Scales()
         explained = Explained(Gap.of(linear, data, scales), scales)
+        unseen = leave_out(probes, linear.predictions, baseline, explained)
         misfit = Misfit(
             posterior=data.misfit(self.forward(posterior.estimate)),
             ensemble_mean=history[-1].misfit_of_mean,
@@ -93,9 +94,7 @@ class Judged(Twin):
             posterior=posterior,
             history=history,
             comparison=Comparison(misfit, None, None, None, []),
-            left_out=left_out_errors(
-                probes, leave_out(probes, linear.predictions, explained), baseline
-            ),
+            left_out={name: each.summary for name, each in unseen.items()},
         )
 
     def trials(self, count: int, method: str, prior=1.0, noise=1.0, widen=False):

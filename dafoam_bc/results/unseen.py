@@ -21,45 +21,62 @@ _LARGEST_GROUP = 1000
 
 
 class Unseen(NamedTuple):
-    """Each value's error (K,) in sigmas with its group left out, or NaN; and the groups' count."""
+    """Each value's error (K,) in sigmas, or NaN, when its one of so many `groups` is left out."""
 
     errors: np.ndarray
+    of_baseline: np.ndarray
     groups: int
 
+    @property
+    def summary(self) -> LeftOut:
+        tried = np.isfinite(self.errors)
+        before, after = rms(self.of_baseline[tried]), rms(self.errors[tried])
+        return LeftOut(baseline=before, posterior=after, groups=self.groups)
 
-def leave_out(probes: Probes, predictions: np.ndarray, explained: Explained) -> dict[str, Unseen]:
+
+def leave_out(
+    probes: Probes, predictions: np.ndarray, baseline: np.ndarray, explained: Explained
+) -> dict[str, Unseen]:
     """By "point" and by "profile", where there are two or more.
 
     Only the change is linear. It is added to the fit's real `predictions` (K,), so a fit that
-    stopped short is not credited with the rest of the way. Any unknown level of the pressure is
-    the one that the other values give, as it trades off against the flow's own.
+    stopped short is not credited with the rest of the way.
     """
     measured = probes.measured
     levels = np.flatnonzero([each.name == LEVEL for each in probes.shared])
     gaps = predictions + explained.shared_part(levels) - measured.values
-    sigma = measured.sigma
     kinds = {
         "point": _groups(in_order(measured.points), _MOST_POINTS),
         "profile": _groups(_profiles_or_strips(measured), _MOST_PROFILES),
     }
-    return {
-        name: Unseen((gaps + explained.changes_without(groups, levels)) / sigma, len(groups))
-        for name, groups in kinds.items()
-        if len(groups) > 1
-    }
-
-
-def left_out_errors(
-    probes: Probes, unseen: dict[str, Unseen], baseline: np.ndarray
-) -> dict[str, LeftOut]:
-    """Compare those with the measurements, beside the `baseline`'s predictions (K,)."""
     found = {}
-    for name, (errors, groups) in unseen.items():
-        tried = np.isfinite(errors)
-        before = rms(in_sigmas(probes, np.where(tried, baseline, np.nan))[tried])
-        after = rms(errors[tried])
-        found[name] = LeftOut(baseline=before, posterior=after, groups=groups)
+    for name, groups in kinds.items():
+        if len(groups) > 1:
+            ours = gaps + explained.changes_without(groups, levels)
+            ours, theirs = _levelled(probes, groups, ours, baseline - measured.values)
+            found[name] = Unseen(ours / measured.sigma, theirs / measured.sigma, len(groups))
     return found
+
+
+def _levelled(
+    probes: Probes, groups: list[np.ndarray], ours: np.ndarray, of_baseline: np.ndarray
+) -> np.ndarray:
+    """Both errors (2, K), with any unknown level of the pressure taken off alike.
+
+    The fit's errors have the level that the values outside each group give, so the baseline gets no
+    better one. If a group has all the pressures, each takes the level that suits it best.
+    """
+    errors = np.array([ours, of_baseline])
+    weights = probes.data.sigma**-2
+    for level in (each for each in probes.shared if each.name == LEVEL):
+        for group in groups:
+            is_left_out = np.isin(level.rows, group)
+            own, others = level.rows[is_left_out], level.rows[~is_left_out]
+            if len(others):
+                errors[1, own] -= np.average(of_baseline[others], weights=weights[others])
+            else:
+                errors[:, own] -= np.average(errors[:, own], 1, weights[own], keepdims=True)
+    return errors
 
 
 def in_sigmas(probes: Probes, predictions: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from dafoam_bc.results.delivery import delivered
 from dafoam_bc.results.held_out import chance_of_so_few, error_over_kriging
 from dafoam_bc.results.moments import FlowMoments
 from dafoam_bc.results.places import PlaceReader
-from dafoam_bc.results.unseen import in_sigmas, leave_out, left_out_errors
+from dafoam_bc.results.unseen import in_sigmas, leave_out
 from dafoam_bc.results.weights import as_learnt, error_terms, widened
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions
@@ -102,10 +102,12 @@ def _explained(model: Model, inversion: Inversion) -> tuple[dict[str, LeftOut], 
         return {}, []
     scales = inversion.posterior.error_scales or Scales()
     explained = Explained(Gap.of(inversion.fit, probes.data, scales), scales)
-    unseen = leave_out(probes, inversion.fit.predictions, explained)
+    unseen = leave_out(
+        probes, inversion.fit.predictions, model.baseline.solve.predictions, explained
+    )
     model.results.write_left_out(unseen)
     terms = error_terms(probes, scales, explained) if scales.model.terms else []
-    return left_out_errors(probes, unseen, model.baseline.solve.predictions), terms
+    return {name: each.summary for name, each in unseen.items()}, terms
 
 
 def _with_held_out_tested(

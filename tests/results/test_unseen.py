@@ -11,9 +11,11 @@ from benchmarks.common import edit
 from benchmarks.references import write
 from dafoam_bc.inversion.data import Data
 from dafoam_bc.measured.probes import Probes
+from dafoam_bc.measured.shared_errors import LEVEL, SharedError
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.results.held_out import chance_of_so_few
+from dafoam_bc.results.unseen import _levelled
 from dafoam_bc.store.predictions import FITTED, read_predictions
 from tests.foam import ducts
 from tests.helpers import append, cli, linearising, summary
@@ -61,6 +63,16 @@ def test_leaving_a_tap_out_agrees_with_fitting_again_without_it(foam, tmp_path):
         real = fitted_without(tmp_path / str(tap), [tap])[tap]
         assert said[tap] == pytest.approx(real, rel=0.1)
         assert abs(real) > 1.5 * abs(in_the_fit[tap])
+
+
+def test_the_baseline_gets_no_better_level_of_the_pressure_than_the_fit():
+    level = SharedError(LEVEL, "taps", 100.0, np.arange(3), np.ones(3))
+    probes = replace(probes_with_noise(4), shared=[level])
+    ours, theirs = np.array([7.0, 8, 9, 1]), np.array([0.0, 0, 6, 2])
+    alone = _levelled(probes, [np.array([row]) for row in range(4)], ours, theirs)
+    together = _levelled(probes, [np.arange(3), np.array([3])], ours, theirs)
+    assert alone == pytest.approx(np.array([[7, 8, 9, 1], [-3, -3, 6, 2]]))
+    assert together == pytest.approx(np.array([[-1, 0, 1, 1], [-2, -2, 4, 2]]))
 
 
 def probes_with_noise(count):
