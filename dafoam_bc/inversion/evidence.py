@@ -20,8 +20,8 @@ from dafoam_bc.inversion.terms import Scale, Scales
 _INSISTENCE = 4.0
 """In twice the log likelihood, for a scale with no prior to leave 1. Chance gives as much in one
 run of forty. Half as much keeps it away, lest it come and go."""
-_MOST_VALUES = 4000
-"""So many give every scale to a few percent. Of more, each file has an equal say."""
+_MOST_VALUES = 20_000
+"""That count, as each trial costs in proportion. Of more, each file has an equal say."""
 _LEVEL = 0.05
 """A slope of the cost by a scale's logarithm that leaves the scale within 1% of its best."""
 _MOST_ROUNDS = 4

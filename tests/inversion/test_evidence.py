@@ -160,7 +160,8 @@ def test_widen_widens_what_is_too_narrow_up_to_a_limit_and_narrows_nothing(true,
 
 
 @pytest.mark.parametrize("values", [900, 6000])
-def test_each_term_learns_its_own_scale_up_or_down(values):
+def test_each_term_learns_its_own_scale_up_or_down(values, monkeypatch):
+    monkeypatch.setattr("dafoam_bc.inversion.evidence._MOST_VALUES", 4000)
     factors = learnt_from((2, 0.4), 1.6, values, learn_scales=True)
     assert factors == pytest.approx({"nut": 2, "stress": 0.4, "noise0": 1.6}, rel=0.15)
     assert learnt_from(1, 0.5, learn_scales=True)["noise0"] == 1
