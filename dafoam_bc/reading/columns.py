@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from dafoam_bc.errors import InputError, nearest
 from dafoam_bc.observations.kinds import SHEAR, STATIC_PRESSURES, VELOCITY
-from dafoam_bc.reading import turbulence
+from dafoam_bc.reading import extra_kinds
 from dafoam_bc.reading.rivals import without_rivals
 from dafoam_bc.reading.rows.one_flow import choosing_columns
 from dafoam_bc.reading.tables.headings import MEASURED, canonical
@@ -53,14 +53,14 @@ def find_columns(
         constants: the names that the study gives a value.
     """
     found = {name: chosen_column(source, table, key) for name, key in source.columns.items()}
-    usual = {*wanted} - {*turbulence.NAMES}
+    usual = {*wanted} - {*extra_kinds.NAMES}
     if source.read:
         found = _as_declared(source, table, usual, constants, found, account)
     else:
         found = _guessed(source, table, usual, constants, found, account)
         if "k" in wanted and (source.is_proposed or not found.keys() & {*MEASURED}):
             spare = [each for each in candidates(source, table) if each not in found.values()]
-            found = turbulence.turbulence_columns(source, spare) | found
+            found = extra_kinds.extra_columns(source, spare) | found
     if not found:
         raise InputError(
             f"{source.path} has no column that is known by its heading. {offered(table.titles)} "

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from dafoam_bc.errors import Faults
 from dafoam_bc.observations.kinds import VELOCITY
+from dafoam_bc.reading.extra_kinds import takes_common_sigma
 from dafoam_bc.reading.legend import declared_units
 from dafoam_bc.reading.tables import units
 from dafoam_bc.reading.tables.headings import heading
 from dafoam_bc.reading.tables.source import UNIT, Account, DataFile, Declared, RawTable
 from dafoam_bc.reading.tables.units import COEFFICIENTS, COORDINATES, PERCENT, Reference
-from dafoam_bc.reading.turbulence import takes_common_sigma
 
 _RATIOS = (*COORDINATES, *VELOCITY, "k")
 _LETTERS = dict(zip(VELOCITY, "uvw", strict=False))

@@ -11,6 +11,7 @@ from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.reading import compass, validity
 from dafoam_bc.reading.columns import candidates, chosen_column, find_columns
 from dafoam_bc.reading.declared import declare, for_formats
+from dafoam_bc.reading.extra_kinds import declare_extra_kinds
 from dafoam_bc.reading.factors import factors_of
 from dafoam_bc.reading.formats.recognising import raw_table
 from dafoam_bc.reading.labels import LABEL, label_column, labels_in, warn_of_rows_passed_over
@@ -25,7 +26,6 @@ from dafoam_bc.reading.spare import warn_of_unused
 from dafoam_bc.reading.tables.numbers import LARGEST, decimal_mark, is_number, number_in
 from dafoam_bc.reading.tables.source import ALONG_PROFILE, Account, Column, DataFile, RawTable
 from dafoam_bc.reading.tables.units import COORDINATES
-from dafoam_bc.reading.turbulence import declare_turbulence
 
 _NOT_NUMBERS = (*validity.MARKS, compass.BEARING, compass.ANGLE)
 """Our names for columns that may hold words."""
@@ -97,7 +97,7 @@ def read_table(
     titles = {name: title for name, (title, _) in constants.items()}
     titles |= {name: column.title for name, column in columns.items()}
     of_units = declare(source, raw, rows, found, _spare(source, raw, found), account)
-    declare_turbulence(source, raw, found, account)
+    declare_extra_kinds(source, raw, found, account)
     factors = factors_of(source, raw, titles, quantities, of_study, account)
 
     numbers, complaints = _numbers(source, raw, rows, columns)

@@ -28,7 +28,7 @@ _PATTERNS = _HEADINGS | {
 NAMES = tuple(_PATTERNS)
 
 
-def turbulence_columns(source: DataFile, spare: list[Column]) -> dict[str, Column]:
+def extra_columns(source: DataFile, spare: list[Column]) -> dict[str, Column]:
     """Those among the `spare` columns that are plainly one of NAMES, in a unit that is known."""
     stems = {each.stem for each in spare}
     found = {}
@@ -54,7 +54,7 @@ def _suits(source: DataFile, kind: str, unit: str | None) -> bool:
     return units.is_symbol(kind, unit, source.reference) and bool(source.reference.speed)
 
 
-def declare_turbulence(
+def declare_extra_kinds(
     source: DataFile, table: RawTable, found: Mapping[str, Column], account: Account
 ) -> None:
     """Complete their lines of `account.read`. An intensity with no unit may be in percent."""
