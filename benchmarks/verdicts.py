@@ -37,7 +37,8 @@ from dafoam_bc.results.unseen import leave_out
 from dafoam_bc.store.summary import Misfit
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.nut import Nut
-from dafoam_bc.verdict.warnings import Expectations, Fit
+from dafoam_bc.verdict.expectations import Expectations
+from dafoam_bc.verdict.warnings import Fit
 
 EXACT = SolverStatistics(
     steps=0, decay_steps=0, solver_error=0, good=0, asked=0, cut_off=0, inflation=1, relaxation=""

@@ -26,7 +26,7 @@ from dafoam_bc.problem.workspace import linear_plan
 from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples
 from dafoam_bc.results.moments import FlowMoments, Readings
 from dafoam_bc.store.summary import Iteration
-from dafoam_bc.verdict.warnings import Expectations
+from dafoam_bc.verdict.expectations import Expectations
 
 log = logging.getLogger(__name__)
 

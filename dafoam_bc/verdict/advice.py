@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from dafoam_bc.inversion.method import DEFAULT_METHOD
 from dafoam_bc.store.summary import RunWarning
 
 
@@ -28,6 +29,7 @@ LENGTHEN_SCALES = Cure("lengthen the length scales", "length scales", 1)
 LOWER_PRIOR = Cure("lower prior.sigma", "prior", -1)
 MORE_ITERATIONS = Cure("raise inversion.max_iterations and run again")
 MEASURE_MORE = Cure("add measurements")
+USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
 
 
 def advised(findings: Iterable[Finding]) -> list[RunWarning]:

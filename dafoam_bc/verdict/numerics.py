@@ -20,10 +20,10 @@ from dafoam_bc.verdict.advice import (
     MEASURE_MORE,
     MORE_ITERATIONS,
     RAISE_SIGMAS,
+    USE_ENSEMBLE,
     Cure,
     Finding,
 )
-from dafoam_bc.verdict.warnings import USE_ENSEMBLE
 
 _DRIFT_LIMIT = 0.01
 """Of U. A flow that is off by more is so by as much as an inversion hopes to gain."""

@@ -1,6 +1,6 @@
 """The reasons to doubt a finished run."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from dafoam_bc.inversion.diagnostics import Balance, outliers
-from dafoam_bc.inversion.method import DEFAULT_METHOD, method_named
 from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
@@ -24,9 +23,11 @@ from dafoam_bc.verdict.advice import (
     MORE_ITERATIONS,
     RAISE_SIGMAS,
     SHORTEN_SCALES,
+    USE_ENSEMBLE,
     Cure,
     Finding,
 )
+from dafoam_bc.verdict.expectations import Expectations
 
 _RUNAWAY_FACTOR = 100
 """No turbulence model is that far out: such a nut makes up for an error of another kind."""
@@ -50,39 +51,6 @@ _TOO_RARE = 0.01
 """A chance."""
 _FAR = 3
 """Standard deviations: chance exceeds so many once in 370 times."""
-USE_ENSEMBLE = Cure(f'use method = "{DEFAULT_METHOD}"')
-
-
-@dataclass(frozen=True, kw_only=True)
-class Expectations:
-    """What a sound fit looks like by one method, and what its user could change.
-
-    Attributes:
-        has_collapsed: whether the samples' spread is no error bar.
-        against_collapse: what to do then.
-        beyond_reach: how many values lie far outside what the prior can make.
-        to_widen: the cures that would give the data a say in the sigmas.
-    """
-
-    has_collapsed: Callable[[Balance], bool] = lambda balance: False
-    against_collapse: Cure = USE_ENSEMBLE
-    beyond_reach: Callable[[Iteration], int] = lambda prior: 0
-    to_widen: tuple[Cure, ...] = ()
-
-    @classmethod
-    def of_ensemble(cls, name: str) -> "Expectations":
-        is_calibrated = method_named(name).calibrated
-        more_members = Cure("raise inversion.members")
-        return cls(
-            has_collapsed=lambda balance: balance.collapsed or not is_calibrated,
-            against_collapse=more_members if name == DEFAULT_METHOD else USE_ENSEMBLE,
-            beyond_reach=lambda prior: prior.beyond_reach,
-        )
-
-    @classmethod
-    def of_linearised(cls, learns: bool) -> "Expectations":
-        """A linearised prior lacks the real one's long tails, so it says little of its reach."""
-        return cls(to_widen=() if learns else (Cure("set inversion.learn_scales = true"),))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -82,6 +82,8 @@ def test_the_step_demo_is_what_init_proposes(step, tmp_path):
     run = step[0] / "run"
     cli("init", run / "case", "--observations", run / "probes.csv", cwd=tmp_path)
     ours, demo = (load_settings(each / "study.toml") for each in (tmp_path, run))
-    for table in ("prior", "stress", "inflow", "wall", "discrepancy", "quantities", "inversion"):
+    for table in ("prior", "stress", "inflow", "wall", "discrepancy", "inversion"):
         assert getattr(ours, table) == getattr(demo, table)
+    asked_for = [each.model_copy(update={"guessed": False}) for each in ours.quantities]
+    assert asked_for == demo.quantities
     assert ours.observations.mesh_error == demo.observations.mesh_error
