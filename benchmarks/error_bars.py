@@ -40,6 +40,7 @@ def keep(name: str, found: dict, truth: float, truth_sigma: float = 0.0) -> None
     path = ROOT / "numbers.json"
     kept = json.loads(path.read_text()) if path.exists() else {}
     kept[name] = [found["baseline"], found["posterior"], found["std"], truth, truth_sigma]
+    ROOT.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps(kept))
 
 
