@@ -22,15 +22,13 @@ from dafoam_bc.store.predictions import read_predictions
 ROOT = Path("runs/large-twins").absolute()
 
 
-def twin(name: str, data: Path, variant: str = "proposed", max_iterations: int = 10) -> None:
+def twin(name: str, data: Path, variant: str = "proposed") -> None:
     """The `variant` "modal" has the prior that `init` proposes for an ensemble."""
     cases, folder = bodies.solved(name, ROOT, data), ROOT / f"{name}-{variant}"
     is_new = not (folder / "study.toml").exists()
     more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
     study = proposed_study(folder, cases / "case", [cases / "probes.csv"], more=more)
     before, truth = (Case(cases / each, cases, find_openfoam()) for each in ("case", "truth"))
-    if is_new:
-        edit(study, "max_iterations = 10", f"max_iterations = {max_iterations}")
     if is_new and variant == "modal":
         keys = {key: each for key, each in modal_prior(before).items() if each and key != "sigma"}
         lines = "\n".join(f"{key} = {json.dumps(each)}" for key, each in keys.items())

@@ -148,7 +148,7 @@ def test_a_town_from_snappyhexmesh_is_fitted_on_every_cell(tmp_path, monkeypatch
     monkeypatch.setitem(bodies.TWINS, "town", replace(bodies.TWINS["buildings"], coarser=coarser))
     for benchmark in (large_twins, error_bars):
         monkeypatch.setattr(benchmark, "ROOT", tmp_path)
-    large_twins.twin("town", tmp_path, max_iterations=2)
+    large_twins.twin("town", tmp_path)
     found = summary(tmp_path / "town-proposed")
     assert "iteratively" in (tmp_path / "town-proposed/log").read_text()
     assert found["linearisation"]["cells"] == found["cells"]
