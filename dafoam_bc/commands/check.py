@@ -102,13 +102,14 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     step_seconds = baseline.solve.solver_seconds / baseline.solve.steps
     obstacles = []
     costs = [ensemble_cost(study, step_seconds)]
-    held = []
+    linearising = study.plan.linearising
+    equations = linearising.equations if linearising else None
     try:
-        equations = study.plan.linearising.equations if study.plan.linearising else None
-        equations = equations or study_equations(problem)
-        held = list(equations.held)
-        plan = linear_plan(settings, problem.case.mesh, workers.cores)
-        costs.append(linear_cost(study, Linearising(equations, plan), step_seconds))
+        if linearising is None:  # what Gauss-Newton would take instead
+            equations = study_equations(problem)
+            plan = linear_plan(settings, problem.case.mesh, workers.cores)
+            linearising = Linearising(equations, plan)
+        costs.append(linear_cost(study, linearising, step_seconds))
     except InputError as error:
         obstacles = list(error.faults)
     costs.sort(key=lambda cost: cost.method != settings.inversion.method)
@@ -120,7 +121,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
         misfit=data.misfit(baseline.solve.predictions),
         costs=costs,
         obstacles=obstacles,
-        held=held,
+        held=list(equations.held) if equations else [],
         disk_bytes=disk_bytes(study, costs[0], pool.frozen.flow_bytes),
         probes=probes,
         figures=_draw(workspace, problem, probes) if probes else [],

@@ -10,13 +10,11 @@ from scipy import sparse
 from dafoam_bc.config.measurements import Errors
 from dafoam_bc.errors import InputError
 from dafoam_bc.inversion.correlation import decorrelator
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, VELOCITY
+from dafoam_bc.observations.kinds import FAMILIES, PRESSURES
 from dafoam_bc.observations.measurements import Measurements
 from dafoam_bc.observations.profiles import profile_numbers
 
 LEVEL = "pressure level"
-_FAMILIES = {"velocity": VELOCITY, "pressure": PRESSURES, "shear": SHEAR}
-"""One instrument measures all the kinds of a family, so they have one gain."""
 _WIDE = 10
 """Times the gap between the pressures and the baseline's: a level that is as good as unknown."""
 _MOST_ERRORS = 2000
@@ -81,7 +79,7 @@ def _offsets_and_gains(
         these = rows[kinds == kind]
         if sigma := errors.offset_of(kind):
             yield SharedError(f"{kind} offset", where, sigma, these, np.ones(len(these)))
-    for family, members in _FAMILIES.items():
+    for family, members in FAMILIES.items():
         these = rows[np.isin(kinds, members)]
         if errors.gain_sigma and len(these):
             yield SharedError(f"{family} gain", where, errors.gain_sigma, these, baseline[these])

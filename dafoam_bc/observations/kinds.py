@@ -7,6 +7,8 @@ STATIC_PRESSURES = ("p", "p_wall")
 TOTAL_PRESSURE = "p_total"
 """The static pressure in the fluid, plus half the square of the mean velocity."""
 PRESSURES = (*STATIC_PRESSURES, TOTAL_PRESSURE)
+FAMILIES = {"velocity": VELOCITY, "pressure": PRESSURES, "shear": SHEAR}
+"""One instrument measures all the kinds of a family, so they have one gain."""
 TURBULENCE = ("k", "TI")
 """The turbulent kinetic energy, and the intensity: sqrt(2k/3) over the speed at that point."""
 MAGNITUDES = (VELOCITY[3], SHEAR[3])

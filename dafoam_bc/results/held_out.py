@@ -10,7 +10,7 @@ from dafoam_bc.inversion.kriging import Kriging
 from dafoam_bc.inversion.posterior import BAND
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import LEVEL
-from dafoam_bc.observations.kinds import PRESSURES, SHEAR, TURBULENCE, UNITS, VELOCITY
+from dafoam_bc.observations.kinds import FAMILIES, TURBULENCE, UNITS
 from dafoam_bc.store.predictions import Predictions
 from dafoam_bc.store.summary import Score, Skill
 
@@ -19,7 +19,7 @@ _MOST_INDEPENDENT = 100
 """With more, bands that hold 85% would be found wanting, though they are of good use."""
 _FEWEST_KRIGED = 5
 """Fitted values of a kind. Fewer give kriging nothing to go on."""
-_INSTRUMENTS = (VELOCITY, PRESSURES, SHEAR, *((kind,) for kind in TURBULENCE))
+_INSTRUMENTS = (*FAMILIES.values(), *((kind,) for kind in TURBULENCE))
 """The errors of their kinds are pooled, so that a small component counts for little."""
 _FEWEST_CORRELATED = 3
 """Any two values lie on a line."""

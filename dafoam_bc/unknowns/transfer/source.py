@@ -40,8 +40,8 @@ class Source:
         model, dimensions: its turbulence model, and along how many directions it is solved.
         values: how many were measured.
         peculiar: the sigma of log nut in the part that is its own, as its data suggest.
-        mesh_error: the most that `observations.mesh_error` can be in it, or None if its data do
-            not show that.
+        mesh_error: the share of the jumps between cells that its bands counted, if any. An earlier
+            release stored the most that its data left room for.
         warnings: the codes of its run's.
         likelihood: (n, SHARED + 1). It gives independent errors of size 1, with all that is
             peculiar to the case counted as noise.
