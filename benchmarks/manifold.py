@@ -91,6 +91,15 @@ def manifold(case: Path, speed: float, model: str = "kEpsilon", refinement: floa
     return Case(case, case, foam)
 
 
+def solved_twin(folder: Path, speed: float) -> Case:
+    """Write and solve the `case` and the `truth` in a folder, unless its rig is there already."""
+    if not (folder / "taps.csv").exists():
+        shutil.rmtree(folder, ignore_errors=True)
+        manifold(folder / "case", speed)
+        manifold(folder / "truth", speed, "kOmegaSST", 1.5)
+    return Case(folder / "truth", folder / "truth", find_openfoam())
+
+
 def true_value(truth: Case, kind: str, **keys) -> float:
     wanted = QuantitySpec(name=kind, kind=kind, **keys)
     return build_quantity(wanted, Prober(truth), DENSITY)(truth.flow)
@@ -125,6 +134,11 @@ def _run(folder: Path) -> dict:
 
 def study(folder: Path, speed: float, readings: dict[str, tuple[float, float]]) -> dict:
     """Run what `init` proposes, with the `readings`. The case and the taps are beside `folder`."""
+    propose(folder, speed, readings)
+    return _run(folder)
+
+
+def propose(folder: Path, speed: float, readings: dict[str, tuple[float, float]]) -> None:
     if not (folder / "study.toml").exists():
         folder.mkdir(exist_ok=True)
         shutil.copy(folder.parent / "taps.csv", folder)
@@ -135,7 +149,6 @@ def study(folder: Path, speed: float, readings: dict[str, tuple[float, float]]) 
             edit(
                 folder / "study.toml", line, f"{line}measured = {value:.5g}\nsigma = {sigma:.3g}\n"
             )
-    return _run(folder)
 
 
 def left_out_tap(folder: Path) -> list:
@@ -164,11 +177,7 @@ def main(arguments: list[str] | None = None) -> None:
     rows, taps = [], []
     for speed in given.speeds:
         folder = ROOT.absolute() / f"{speed:g}"
-        if not (folder / "taps.csv").exists():
-            shutil.rmtree(folder, ignore_errors=True)
-            manifold(folder / "case", speed)
-            manifold(folder / "truth", speed, "kOmegaSST", 1.5)
-        truth = Case(folder / "truth", folder / "truth", find_openfoam())
+        truth = solved_twin(folder, speed)
         readings = write_rig(folder, truth, speed)
         true = true_value(truth, "total-pressure-drop", speed=speed)
         others = {name: each for name, each in readings.items() if name != "loss"}

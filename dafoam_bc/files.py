@@ -46,6 +46,14 @@ def digest(path: Path) -> str:
         raise InputError(f"{path} cannot be read: {error.strerror}. Correct the path.") from None
 
 
+def path_from(folder: Path, path: Path) -> str:
+    """How a TOML file in `folder` is to name a `path`. One that is absolute stays so."""
+    name = str(path) if path.is_absolute() else os.path.relpath(path.resolve(), folder)
+    if name != name.encode(errors="replace").decode():
+        raise InputError(f"The name {name!r} is not in UTF-8, as a study must be. Rename it.")
+    return name
+
+
 def write_text(path: Path, text: str) -> None:
     with whole(path) as stream:
         stream.write(text.encode(errors="backslashreplace"))

@@ -13,9 +13,9 @@ from tests.helpers import ROOT
 
 PACKAGE = ROOT / "dafoam_bc"
 ROWS = [
-    "cli", "api", "commands", "report", "proposal", "sensor_design", "study", "verdict", "results",
-    "views", "problem", "transfer", "measured", "store", "config", "forward", "unknowns",
-    "quantities", "reading", "observations", "execution", "foam", "linear_flow", "mesh",
+    "cli", "api", "commands", "campaign", "report", "proposal", "sensor_design", "study", "verdict",
+    "results", "views", "problem", "transfer", "measured", "store", "config", "forward",
+    "unknowns", "quantities", "reading", "observations", "execution", "foam", "linear_flow", "mesh",
     "inversion", "prior",
 ]  # fmt: skip
 """A layer may import those after it."""
@@ -23,6 +23,7 @@ ARRAYS_ONLY = {"linear_flow", "mesh", "inversion", "prior"}
 LIBRARIES = {
     "cli": {"typer", "rich"},
     "report": {"matplotlib", "jinja2", "PIL"},
+    "campaign": {"threadpoolctl"},
     "problem": {"threadpoolctl"},
     "transfer": {"threadpoolctl"},
     "store": {"pydantic", "vtkmodules"},

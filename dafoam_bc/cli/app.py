@@ -2,14 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dafoam_bc import __version__
 from dafoam_bc.errors import InputError, OutOfTime, RunError
 
+if TYPE_CHECKING:
+    from dafoam_bc.campaign.members import Campaign
+    from dafoam_bc.config.settings import Settings
+
 _FAILED = 1
+_STUDY, _CAMPAIGN = Path("study.toml"), Path("campaign.toml")
 _BAD_INPUT = 2
 app = typer.Typer(
     help="Find the flow of a steady OpenFOAM case that agrees with measurements, with error bars.",
@@ -19,7 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 StudyFile = Annotated[Path, typer.Argument(help="The study file.")]
-RunPath = Annotated[Path, typer.Argument(help="A run folder, or its study file.")]
+AnyFile = Annotated[Path, typer.Argument(help="The file of a study or of a campaign.")]
+RunPath = Annotated[Path, typer.Argument(help="A run's or a campaign's folder, or its file.")]
 Bashrc = Annotated[Path | None, typer.Option(help="OpenFOAM's etc/bashrc, if it is not found.")]
 Restart = Annotated[bool, typer.Option("--restart", help="Discard the results so far.")]
 
@@ -28,6 +34,18 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"dafoam-bc {__version__}")
         raise typer.Exit
+
+
+def _loaded(path: Path) -> "Settings | Campaign":
+    """With no study.toml, a campaign.toml stands in for it."""
+    from dafoam_bc.campaign.members import Campaign
+    from dafoam_bc.config.campaign import CampaignFile
+    from dafoam_bc.config.loading import load_file
+
+    if path == _STUDY and not path.exists() and _CAMPAIGN.exists():
+        path = _CAMPAIGN
+    found = load_file(path)
+    return Campaign.of(path, found) if isinstance(found, CampaignFile) else found
 
 
 @app.callback()
@@ -45,7 +63,7 @@ def _options(
 @app.command()
 def demo(
     name: Annotated[
-        str, typer.Argument(help="step; house, in 3-D; or the paper's channel or hills.")
+        str, typer.Argument(help="step; house, in 3-D; campaign; or the paper's channel or hills.")
     ],
     output: Annotated[
         Path | None, typer.Option(help="The run folder. [default: runs/NAME]")
@@ -73,7 +91,7 @@ def init(
         list[Path] | None,
         typer.Option(
             "--from",
-            help="A like case's finished run, or its correction.npz, to start from. Repeat it.",
+            help="A finished run or campaign, or its correction.npz, to start from. Repeat it.",
         ),
     ] = None,
     bashrc: Bashrc = None,
@@ -109,6 +127,21 @@ def init(
         print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")
     else:
         print("Wrote study.toml. Next: dafoam-bc suggest study.toml, to see where to measure")
+
+
+@app.command()
+def campaign(
+    studies: Annotated[
+        list[Path], typer.Argument(help="Folders that each have a study.toml, or study files.")
+    ],
+) -> None:
+    """Write campaign.toml here, which fits several studies together, measured or not."""
+    from dafoam_bc.commands.campaign import write_campaign
+
+    write_campaign(_CAMPAIGN, studies)
+    print(
+        "Wrote campaign.toml. Next: dafoam-bc check campaign.toml, then dafoam-bc run campaign.toml"
+    )
 
 
 @app.command()
@@ -155,15 +188,18 @@ def suggest(
 
 
 @app.command()
-def check(study: StudyFile = Path("study.toml")) -> None:
+def check(study: AnyFile = _STUDY) -> None:
     """Find problems early, and estimate the time, memory and disk that a run needs."""
+    from dafoam_bc.campaign.members import Campaign
+    from dafoam_bc.cli.campaign import show_campaign_check
     from dafoam_bc.cli.messages import show_check
-    from dafoam_bc.commands.check import check
-    from dafoam_bc.config.loading import load_settings
+    from dafoam_bc.commands.check import check, check_campaign
 
-    settings = load_settings(study)
-    if forecast := check(settings):
-        show_check(forecast, settings.observations.density)
+    if isinstance(given := _loaded(study), Campaign):
+        if forecasts := check_campaign(given):
+            show_campaign_check(given, forecasts)
+    elif forecast := check(given):
+        show_check(forecast, given.observations.density)
 
 
 @app.command()
@@ -179,19 +215,21 @@ def prior(study: StudyFile = Path("study.toml")) -> None:
 
 @app.command()
 def run(
-    study: StudyFile = Path("study.toml"),
+    study: AnyFile = _STUDY,
     restart: Restart = False,
     stop_after: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then stop cleanly, with exit code 75.")
     ] = None,
 ) -> None:
     """Run the inversion, or resume it."""
+    from dafoam_bc.campaign.members import Campaign
     from dafoam_bc.cli.messages import show_result
     from dafoam_bc.cli.terminal import progress_display
     from dafoam_bc.commands.run import run
-    from dafoam_bc.config.loading import load_settings
 
-    settings = load_settings(study)
+    if isinstance(settings := _loaded(study), Campaign):
+        _run_campaign(settings, restart, stop_after)
+        return
     with progress_display() as progress:
         summary = run(settings, progress, restart=restart, stop_after=stop_after)
     if summary:
@@ -199,34 +237,53 @@ def run(
         report(settings.output)
 
 
+def _run_campaign(campaign: "Campaign", restart: bool, stop_after: float | None) -> None:
+    from dafoam_bc.campaign.recording import CasesFailed
+    from dafoam_bc.cli.campaign import show_campaign
+    from dafoam_bc.commands.run import run_campaign
+
+    output = campaign.folder.path
+    try:
+        summary = run_campaign(campaign, restart=restart, stop_after=stop_after)
+    except CasesFailed:
+        report(output)
+        raise
+    if summary:
+        show_campaign(summary, output)
+        report(output)
+
+
 @app.command()
 def submit(
-    study: StudyFile = Path("study.toml"),
+    study: AnyFile = _STUDY,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only print the script.")] = False,
 ) -> None:
-    """Run the inversion as a Slurm job, set by the study's [slurm] table."""
-    from dafoam_bc.commands.submit import batch_script, submit_study
-    from dafoam_bc.config.loading import load_settings
+    """Run the inversion as a Slurm job, set by the file's [slurm] table."""
+    from dafoam_bc.campaign.members import Campaign
+    from dafoam_bc.commands.submit import batch_script, campaign_work, study_work, submit_work
 
-    settings = load_settings(study)
+    given = _loaded(study)
+    work = campaign_work(given) if isinstance(given, Campaign) else study_work(study, given)
     if dry_run:
-        print(batch_script(study, settings), end="")
+        print(batch_script(work), end="")
     else:
-        print(
-            f"Submitted job {submit_study(study, settings)}. Its log is "
-            f"{settings.output / 'slurm.log'}."
-        )
+        print(f"Submitted job {submit_work(work)}. Its log is {work.output / 'slurm.log'}.")
 
 
 @app.command()
 def status(folder: RunPath) -> None:
     """Show a run's progress and failures, also while it is going."""
+    from dafoam_bc.cli.campaign import show_campaign
     from dafoam_bc.cli.messages import show_status
     from dafoam_bc.commands.status import status
     from dafoam_bc.config.loading import run_folder_of
+    from dafoam_bc.store.campaign import CampaignSummary
 
     path = run_folder_of(folder)
-    show_status(status(path), path)
+    if isinstance(found := status(path), CampaignSummary):
+        show_campaign(found, path)
+    else:
+        show_status(found, path)
 
 
 @app.command()

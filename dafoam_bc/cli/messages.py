@@ -35,7 +35,7 @@ _CAUSES_SHOWN = 5
 """The commonest. The report has them all."""
 
 
-def _table(rows: Sequence[Sequence[object]]) -> None:
+def print_rows(rows: Sequence[Sequence[object]]) -> None:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (str(cell).ljust(width) for cell, width in zip(row, widths, strict=True))
@@ -43,7 +43,9 @@ def _table(rows: Sequence[Sequence[object]]) -> None:
 
 
 def show_environment(findings: list[Finding]) -> None:
-    _table([(each.name, "found" if each.found else "missing", each.detail) for each in findings])
+    print_rows(
+        [(each.name, "found" if each.found else "missing", each.detail) for each in findings]
+    )
 
 
 def show_proofs(software: str, proofs: Iterable[Finding]) -> bool:
@@ -57,12 +59,13 @@ def show_proofs(software: str, proofs: Iterable[Finding]) -> bool:
     return held
 
 
-def show_check(forecast: Forecast, density: float | None = None) -> None:
+def show_measurements(forecast: Forecast, density: float | None) -> None:
+    """Raises an InputError if they cannot be of the case."""
     uses = ("to be fitted", "held out") if forecast.observations else ("held out",)
     for probes, use in zip(forecast.probes, uses, strict=False):
         for account, rows in probes.by_file():
             print(f"{account.path}, read as {account.format}, {use}:")
-            _table(list(_contents(account, probes.stated[rows], density)))
+            print_rows(list(_contents(account, probes.stated[rows], density)))
             if probes.mesh_error and len(rows):
                 factors = probes.measured.sigma[rows] / probes.stated.sigma[rows]
                 growth = written(np.median(factors), digits=2)
@@ -75,6 +78,10 @@ def show_check(forecast: Forecast, density: float | None = None) -> None:
         raise InputError(
             "The measurements cannot be of this case as they stand.", *forecast.absurdities
         )
+
+
+def show_check(forecast: Forecast, density: float | None = None) -> None:
+    show_measurements(forecast, density)
     print("The study is ready to run.")
     costs = [
         (
@@ -89,7 +96,7 @@ def show_check(forecast: Forecast, density: float | None = None) -> None:
     if forecast.held:
         held = ", ".join(forecast.held)
         costs.append(("Held", f"by {QUICKEST_METHOD} at the baseline's effect, and tested: {held}"))
-    _table(
+    print_rows(
         [
             (
                 "Size",
@@ -151,7 +158,7 @@ def show_prior(record: PriorRecord, folder: Path) -> None:
             "" if patch["violation"] is None else f"{written(patch['violation'], digits=2)} sigma"
         )
         rows.append((patch["patch"], patch["constraint"], patch["source"], violation))
-    _table(rows)
+    print_rows(rows)
     if "typical_length" in record:
         print(
             f"The local prior has {record['modes']:,} coefficients. Where turbulence is produced, "
@@ -174,7 +181,7 @@ def show_result(summary: Summary, folder: Path) -> None:
     )
     run = StoredRun.for_tables(summary, folder)
     for table in (*leading_tables(run), *_point_tables(summary, folder), *further_tables(run)):
-        _show_table(table)
+        show_table(table)
     print()
     if causes := main_causes(summary):
         print(printable(causes))
@@ -202,10 +209,10 @@ def _point_tables(summary: Summary, folder: Path) -> list[Table]:
     return point_tables(folder)
 
 
-def _show_table(table: Table) -> None:
+def show_table(table: Table) -> None:
     print(f"\n{table.heading}:")
     if table.rows:
-        _table([[printable(cell) for cell in row] for row in (table.columns, *table.rows)])
+        print_rows([[printable(cell) for cell in row] for row in (table.columns, *table.rows)])
     if table.finding:
         print(f"  {table.finding}")
 
@@ -218,7 +225,7 @@ def _show_sources(carried: Carried) -> None:
         if each.baseline is not None and each.from_others is not None
     ]
     if rows:
-        _table([("misfit of a source, in sigmas", "baseline", "from the others", ""), *rows])
+        print_rows([("misfit of a source, in sigmas", "baseline", "from the others", ""), *rows])
 
 
 def show_suggestion(found: Suggestion, output: Path) -> None:
@@ -237,7 +244,7 @@ def show_suggestion(found: Suggestion, output: Path) -> None:
             zip(found.points, found.spreads[1:], strict=True), 1
         )
     ]
-    _table([("probe", "x", "y", "z", "uncertainty", "left"), *rows])
+    print_rows([("probe", "x", "y", "z", "uncertainty", "left"), *rows])
     print(f"Each measures {', '.join(found.kinds)}, with a sigma of {written(found.sigma)} m/s.")
     print(f"Wrote {output}, and drew {found.figure}.")
 
@@ -252,7 +259,7 @@ def show_status(summary: Summary | str, folder: Path) -> None:
             (row.iteration, written(row.misfit_of_mean), written(row.spread), row.good)
             for row in summary.history
         ]
-        _table([("iteration", "misfit", "spread", "members solved"), *rows])
+        print_rows([("iteration", "misfit", "spread", "members solved"), *rows])
     if summary.status == "finished":
         show_result(summary, folder)
         return

@@ -2,12 +2,16 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from dafoam_bc.campaign.members import Campaign, Member
+from dafoam_bc.campaign.opening import open_campaign, prepare_all
 from dafoam_bc.config.settings import Settings
-from dafoam_bc.errors import InputError
+from dafoam_bc.errors import InputError, RunError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion.ensemble.exploring import are_too_few
@@ -20,6 +24,7 @@ from dafoam_bc.problem.workspace import (
     Workspace,
     linear_plan,
     open_with_workers,
+    open_workspace,
     solver_pool,
 )
 from dafoam_bc.quantities.walls import main_direction
@@ -68,10 +73,39 @@ class Forecast:
     absurdities: list[str]
 
 
+class CampaignForecast(NamedTuple):
+    """That of each of its `cases` by itself, by name, and how many of them run `at_once`."""
+
+    cases: dict[str, Forecast]
+    at_once: int
+
+
 def check(settings: Settings) -> Forecast | None:
     """Raise an InputError that lists every fault. Returns None on MPI ranks that only served."""
     with open_with_workers(settings) as opened:
         return opened and _forecast(*opened)
+
+
+def check_campaign(campaign: Campaign) -> CampaignForecast | None:
+    """Likewise for each of a campaign's cases."""
+    with open_campaign(campaign) as opened:
+        if opened is None:
+            return None
+        _, failures = prepare_all(opened)
+        sound = [each for each in campaign.members if each.name not in failures]
+        tasks = {each.name: partial(_of_member, each) for each in sound}
+        found, more = opened.lanes.run("Solving the baselines", tasks)
+    if failures := failures | more:
+        lines = [f"[{name}] {error}" for name, error in failures.items()]
+        are_faults = all(isinstance(each, InputError) for each in failures.values())
+        raise InputError(*lines) if are_faults else RunError("\n".join(lines))
+    return CampaignForecast(found, min(opened.lanes.workers.count, len(found)))
+
+
+def _of_member(member: Member, workers: Placement) -> Forecast:
+    """What it costs in a lane of its own."""
+    with open_workspace(member.settings()) as workspace:
+        return _forecast(workspace, replace(workers, count=1, cores=1))
 
 
 def _forecast(workspace: Workspace, workers: Placement) -> Forecast:

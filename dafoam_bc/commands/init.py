@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,12 @@ from dafoam_bc.config.measurements import OWN_SCALE_ERRORS, UNKNOWN
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
+from dafoam_bc.files import path_from
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader, first_reading
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.problem.problem import own_sources, staged_case
+from dafoam_bc.problem.problem import staged_case, study_family
 from dafoam_bc.problem.workspace import Workspace, open_workspace
 from dafoam_bc.proposal.text import Draft, study_text
 from dafoam_bc.reading.compass import USUAL_NORTH
@@ -113,13 +115,7 @@ def _given_keys(
     here: Path, case: Path, observations: Sequence[Path], sources: Sequence[Path]
 ) -> dict[str, Any]:
     """Those that name files, for a study in the folder `here`."""
-
-    def named(path: Path) -> str:
-        name = str(path) if path.is_absolute() else os.path.relpath(path.resolve(), here)
-        if name != name.encode(errors="replace").decode():
-            raise InputError(f"The name {name!r} is not in UTF-8, as a study must be. Rename it.")
-        return name
-
+    named = partial(path_from, here)
     files: list[dict[str, Any]] = [
         {"file": named(each), "north": list(USUAL_NORTH)} for each in observations
     ]
@@ -133,7 +129,7 @@ def _given_keys(
         "observations": {"files": files, "pressure_reference": UNKNOWN, **OWN_SCALE_ERRORS},
     }
     runs = list(dict.fromkeys(map(named, sources)))
-    return table | {"transfer": {"runs": runs}} if runs else table
+    return table | {"transfer": {"runs": runs, "share": "all"}} if runs else table
 
 
 def _free_output(here: Path, sources: Sequence[Path]) -> str:
@@ -149,7 +145,7 @@ def _free_output(here: Path, sources: Sequence[Path]) -> str:
 
 def _carried(workspace: Workspace, case: Case) -> Carried:
     """Lay the sources over the case, and warn now of what the run would warn of."""
-    carried = Carrying(case, own_sources(workspace, case)).account()
+    carried = Carrying(case, study_family(workspace, case)).account()
     for sentence in carried.sentences:
         log.info(sentence)
     for warning in advised(about_transfer(carried)):

@@ -34,16 +34,20 @@ class InversionSettings(Table):
 
     @model_validator(mode="after")
     def _suits_the_method(self) -> "InversionSettings":
-        if self.solved_samples and not method_named(self.method).linearises:
+        if self.solved_samples and not self.linearises:
             raise ValueError(f"{self.method} solves all its members: remove `solved_samples`")
         if self.solved_samples > self.members:
             raise ValueError("`solved_samples` is more than `members`: lower it")
         return self
 
     @property
+    def linearises(self) -> bool:
+        return method_named(self.method).linearises
+
+    @property
     def solves_at_once(self) -> int:
         """The most members that a run can solve at the same time."""
-        return max(self.solved_samples, 1) if method_named(self.method).linearises else self.members
+        return max(self.solved_samples, 1) if self.linearises else self.members
 
 
 class ExecutionSettings(Table):

@@ -58,6 +58,7 @@ class PriorSettings(Table):
 
 class TransferSettings(Table):
     runs: Annotated[list[FilePath], BeforeValidator(as_list), Field(min_length=1, max_length=200)]
+    share: Literal["state", "all"] = "state"
 
 
 def table_of(options: type[Any]) -> type[Table]:

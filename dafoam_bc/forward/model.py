@@ -200,13 +200,13 @@ class FoamModel:
         assert result is not None
         return result
 
-    def solve_samples(self, coefficients: np.ndarray) -> list[SolveResult]:
+    def solve_samples(self, coefficients: np.ndarray, name: str = "sample") -> list[SolveResult]:
         """Solve `coefficients` (members, M) about the latest linearisation. Some may fail."""
         assert self._linearised
         attempts = self.tuning.attempts(1.0, self.decay_steps)
         self._starts.predicted(self._linearised.linear, coefficients, attempts[0].relaxation)
         requests = [
-            SolveRequest(f"posterior{self.iteration}-sample{row}", w, attempts, row)
+            SolveRequest(f"posterior{self.iteration}-{name}{row}", w, attempts, row)
             for row, w in enumerate(coefficients)
         ]
         return self.pool.solve(requests, "Samples")

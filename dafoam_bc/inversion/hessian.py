@@ -74,6 +74,10 @@ class Hessian:
         """The one of `steps`, (M,), for a `gradient` (M,) and a single `damping`."""
         return next(self.steps(gradient, [damping]))
 
+    def inverse(self, vectors: np.ndarray) -> np.ndarray:
+        """Multiply `vectors` (..., M) by (I + J'J)^-1."""
+        return vectors - self.expand(self.project(vectors) * (self.s**2 / (1 + self.s**2)))
+
     def inverse_sqrt(self, draws: np.ndarray) -> np.ndarray:
         """Multiply by (I + J'J)^-1/2, which turns draws of the prior into those of the posterior.
 

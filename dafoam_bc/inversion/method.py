@@ -11,6 +11,7 @@ from dafoam_bc.inversion.data import Data
 from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.model import ForwardModel, Members
 from dafoam_bc.inversion.posterior import Posterior
+from dafoam_bc.inversion.sampling import Draws
 
 METHODS = {
     "enrml": "dafoam_bc.inversion.ensemble.enrml:METHOD",
@@ -30,13 +31,14 @@ class MethodOptions:
     """The user's choices. `members` is how many samples the posterior is to have.
 
     A `start` is a state that was reached on other data. The first iteration then solves its
-    coefficients in place of the prior's.
+    coefficients in place of the prior's. A method that linearises makes its samples of any `draws`.
     """
 
     members: int
     max_iterations: int
     seed: int
     start: "State | None" = None
+    draws: Draws | None = None
 
 
 @dataclass(frozen=True, eq=False)

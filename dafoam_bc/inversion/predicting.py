@@ -11,6 +11,8 @@ from dafoam_bc.inversion.sampling import standard_ensemble
 
 
 def _draws(model: ForwardModel, options: MethodOptions) -> np.ndarray:
+    if options.draws:
+        return options.draws.first(options.members).prior
     rng = np.random.default_rng([options.seed, 0])
     return standard_ensemble(rng, options.members, len(model.variances))
 

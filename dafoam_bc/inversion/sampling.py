@@ -1,6 +1,24 @@
 """Standard normal ensembles with as little sampling error as their size allows."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+
+class Draws(NamedTuple):
+    """Standard normal draws that are given, so that samples can be joint with other problems'.
+
+    Attributes:
+        prior: (members, M), of the coefficients.
+        noise: (members, K), of the errors in sigmas.
+    """
+
+    prior: np.ndarray
+    noise: np.ndarray
+
+    def first(self, members: int) -> "Draws":
+        """So many, about their own mean."""
+        return Draws(*(each[:members] - each[:members].mean(axis=0) for each in self))
 
 
 def standard_ensemble(

@@ -38,6 +38,8 @@ def noise_scale(file: int) -> str:
 
 
 def _of_the_prior(wanted: InversionSettings, unknowns: Unknowns) -> Iterator[Term]:
+    if unknowns.informed and unknowns.informed.is_sized:  # no value is to count twice in a scale
+        wanted = InversionSettings()
     for name, share in unknowns.shares.items():
         scale = Scale()
         # An inflow is one number, which says nothing of its own sigma; sources have given theirs.

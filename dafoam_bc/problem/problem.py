@@ -9,7 +9,7 @@ from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.installation import find_openfoam
-from dafoam_bc.inversion.method import State, method_named
+from dafoam_bc.inversion.method import State
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.flow import Flow, relative_difference
@@ -22,12 +22,13 @@ from dafoam_bc.quantities.formulas import build_quantities
 from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.folder import SOURCES
-from dafoam_bc.transfer.carrying import Carrying, load_sources
-from dafoam_bc.transfer.learning import free_share, identity_of
+from dafoam_bc.transfer.carrying import Carrying, load_sources, sensitivities_in
+from dafoam_bc.transfer.family import Family
+from dafoam_bc.transfer.learning import identity_of
 from dafoam_bc.unknowns.building import built_priors
 from dafoam_bc.unknowns.case_prior import PriorRecord, build_prior
 from dafoam_bc.unknowns.inflow import inflow_patches
-from dafoam_bc.unknowns.joint import TRANSFER, Unknowns, write_priors
+from dafoam_bc.unknowns.joint import Priors, Unknowns, write_priors
 from dafoam_bc.unknowns.priors.boundaries import patch_constraints
 from dafoam_bc.unknowns.transfer.source import Source, read_sources, write_sources
 from dafoam_bc.unknowns.unknown import NutPrior
@@ -140,6 +141,16 @@ def own_sources(workspace: Workspace, case: Case) -> list[Source]:
     return read_sources(path) if transfer else []
 
 
+def study_family(workspace: Workspace, case: Case) -> Family:
+    """The sources of a study that has [transfer], with as much of them as it shares."""
+    settings = workspace.settings
+    assert settings.transfer is not None
+    # An ensemble could not follow fields that other cases have tied to its discrepancy.
+    shares_all = settings.transfer.share == "all" and settings.inversion.linearises
+    files = sensitivities_in(settings.transfer.runs) if shares_all else {}
+    return Family(own_sources(workspace, case), files)
+
+
 def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
     """One that knows which patches have an inflow that is inferred."""
     inflow = []
@@ -162,7 +173,7 @@ def staged_case(workspace: Workspace) -> Case:
     fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
 
     def refuse_what_cannot_fit(mesh: Mesh) -> None:
-        if method_named(settings.inversion.method).linearises:
+        if settings.inversion.linearises:
             linear_plan(settings, mesh, cores=1)
 
     def stage(path: Path) -> int:
@@ -186,12 +197,12 @@ def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorReco
         built = build_prior(case, options)
         record = built.record
         tables = {name: dict(table) for name, table in settings.optional_unknowns.items()}
-        priors = built_priors(case, NutPrior(options, built), tables)
-        if sources := own_sources(workspace, case):
+        priors: Priors = built_priors(case, NutPrior(options, built), tables)
+        if settings.transfer:
             log.debug("Carrying the correction over")
-            carrying = Carrying(case, sources)
-            priors[TRANSFER] = carrying.arrays(free_share(built.root.std(), options.sigma))
-            record["transfer"] = carrying.account().model_dump()
+            carried = Carrying(case, study_family(workspace, case)).over(priors, settings)
+            priors = carried.priors
+            record["transfer"] = carried.account.model_dump()
         write_priors(folder / "prior.npz", priors)
         write_json(folder / "prior.json", record)
     for warning in record["warnings"]:

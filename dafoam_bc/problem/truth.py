@@ -1,6 +1,5 @@
 """A known true flow, and how far another is from it."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,13 +12,11 @@ import numpy as np
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case import staging
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.physics import STRESS_MODELS
+from dafoam_bc.foam.case.physics import STRESS_MODELS, named_model
 from dafoam_bc.foam.case.pressure import is_frozen
-from dafoam_bc.foam.dialects import COM, ORG
 from dafoam_bc.foam.equations.inlets import given_velocities
-from dafoam_bc.foam.io.dictionaries import MAX_DICTIONARY_BYTES, without_comments
 from dafoam_bc.foam.io.fields import Field
-from dafoam_bc.foam.io.lists import existing, read_bytes
+from dafoam_bc.foam.io.lists import existing
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.quantities.formulas import with_formulas
@@ -49,12 +46,8 @@ class TrueCase(Case):
     @cached_property
     def model(self) -> str:
         """The one that its files name; else a guess from its fields."""
-        for name in (self.foam.dialect.turbulence_file, COM.turbulence_file, ORG.turbulence_file):
-            if existing(path := self.folder / "constant" / name):
-                text = without_comments(read_bytes(path, MAX_DICTIONARY_BYTES))
-                if found := re.search(rb"\b(?:RASModel|LESModel|model)\s+(\w+)", text):
-                    return found[1].decode()
-        return "LRR" if self.has("R") else self._baseline.model
+        guess = "LRR" if self.has("R") else self._baseline.model
+        return named_model(self.folder, self.foam.dialect) or guess
 
     def dictionary(self, name: str) -> dict[str, Any]:
         return self._baseline.dictionary(name)

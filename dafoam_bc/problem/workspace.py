@@ -6,12 +6,13 @@ import math
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
 from threadpoolctl import threadpool_limits
 
+from dafoam_bc.config.running import ExecutionSettings, FoamSettings
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError, RunError
 from dafoam_bc.execution.local import available_memory
@@ -28,6 +29,7 @@ from dafoam_bc.forward.worker import WorkerSetup
 from dafoam_bc.linear_flow.memory import Size
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
+from dafoam_bc.store.campaign import is_campaign
 from dafoam_bc.store.folder import MARKER, RunFolder
 from dafoam_bc.store.inputs import Inputs, adopt, described, inputs_of
 
@@ -54,6 +56,8 @@ def open_workspace(
     faults = Faults()
     with faults.gather():
         folder.check_place(settings.case, settings.validation.truth_case)
+    if is_campaign(folder):
+        faults.append(f"{folder.path} holds a campaign. Give the study another `output`.")
     inputs = inputs_of(settings, faults, with_observations)
     if with_observations:
         described(settings.validation, faults, ("truth_case",))
@@ -88,19 +92,26 @@ def open_with_workers(
 
     MPI ranks other than the first serve until that one is done, and then get None.
     """
-    execution = settings.execution
-    own = settings.openfoam
+    with started_workers(settings.execution, settings.openfoam, stop_after) as workers:
+        if workers is None:
+            yield None
+            return
+        with open_workspace(settings, restart, with_observations) as workspace:
+            yield workspace, workers
+
+
+@contextmanager
+def started_workers(
+    execution: ExecutionSettings, own: FoamSettings, stop_after: float | None
+) -> Iterator[Placement | None]:
+    """The first two of those steps. A full disk, or the like, becomes a RunError."""
     openfoam = partial(find_openfoam, own.bashrc, tuple(own.prefix))
     try:
-        with placement(execution.workers, execution.ranks_per_member, openfoam) as workers:
-            if workers is None:
-                yield None
-                return
-            with (
-                interruptible(stop_after),
-                open_workspace(settings, restart, with_observations) as workspace,
-            ):
-                yield workspace, workers
+        with (
+            placement(execution.workers, execution.ranks_per_member, openfoam) as workers,
+            interruptible(stop_after) if workers else nullcontext(),
+        ):
+            yield workers
     except OSError as error:
         cure = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
         raise RunError(

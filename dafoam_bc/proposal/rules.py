@@ -31,12 +31,15 @@ from dafoam_bc.observations.profiles import profile_numbers
 from dafoam_bc.prior import tensors
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.unknowns.inflow import turning_axes
+from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS
 from dafoam_bc.unknowns.priors.defaults import MODES_AIMED_AT, propose, rounded
 from dafoam_bc.unknowns.scales import START
 from dafoam_bc.verdict.transfer import LEAST_LIKENESS, about_suitability
 
-_LARGEST_SIGMA = 1.0
-"""Linear bands mean little beyond it."""
+_WIDEST = 2.0
+"""Times a lone case's sigma. Linear bands mean little beyond it."""
+_OF_MODEL = {NUT: START.nut, COMMON: START.common, STRESS: START.stress}
+"""The sigmas that go with that of nut, where only that is known of the sources."""
 _ANGLE_SIGMA = 0.5
 """In degrees: how well a probe or a model is aligned with a tunnel."""
 _ACROSS = 0.5
@@ -74,18 +77,23 @@ def modal_prior(case: Case) -> dict[str, Any]:
     }
 
 
-def predicted_sigma(carried: Carried) -> float:
-    """That of log nut, in what is peculiar to a case with no measurements.
+def predicted_sigma(carried: Carried, name: str = NUT, lone: float = START.nut) -> float:
+    """That of an unknown, in a case with no measurements. A case by itself would have `lone`.
 
     A twin of the sources has as much of its own as they had. The less like them it is, the more
     it has, up to all that a lone case has where they stop being its relatives.
     """
-    theirs = rms(np.array([each.peculiar for each in carried.sources]))
+    theirs = lone
+    if name in _OF_MODEL:
+        peculiar = rms(np.array([each.peculiar for each in carried.sources]))
+        theirs = _OF_MODEL[name] * peculiar / START.nut
+    theirs = (carried.sigmas or {}).get(name, theirs)
     distance = (1 - carried.likeness) / (1 - LEAST_LIKENESS)
     if any(about_suitability(carried)):
         distance = 1
-    variance = theirs**2 + distance**2 * max(START.nut**2 - theirs**2, 0)
-    return rounded(min(math.sqrt(variance), _LARGEST_SIGMA))
+    unlike = min(distance**2, 1 - carried.by_position**2)
+    variance = theirs**2 + unlike * max(lone**2 - theirs**2, 0)
+    return rounded(min(math.sqrt(variance), _WIDEST * lone))
 
 
 def predicted_mesh_error(carried: Carried) -> float:

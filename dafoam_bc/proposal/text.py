@@ -22,8 +22,8 @@ from dafoam_bc.quantities.quantity import ENDS
 from dafoam_bc.reading.tables.source import Declared, quoted
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.unknowns.case_prior import LOCAL
+from dafoam_bc.unknowns.joint import COMMON, DISCREPANCY, NUT, STRESS, TURBULENCE, WALL
 from dafoam_bc.unknowns.priors.boundaries import patch_constraints
-from dafoam_bc.unknowns.priors.defaults import rounded
 from dafoam_bc.unknowns.scales import START
 from dafoam_bc.unknowns.wall import has_wall_functions
 
@@ -73,7 +73,8 @@ _COMMENTS = {
     "prior.length_scales": "along x, y and z; from how fast the baseline nut varies",
     "prior.region": "nut is free only in this box",
     "prior.wall_layer": "sigma fades to zero this near fixed patches",
-    "transfer.runs": "[prior] and [stress] are then for what is peculiar to this case",
+    "transfer.runs": "the sigmas below are then for what does not depend on the flow's state",
+    "transfer.share": 'or "state", for only what depends on the local state of the flow',
     "stress.sigma": "of the part of the Reynolds stress that nut cannot describe, as a share of k",
     "inflow.speed_sigma": "as a share of the case's own speed",
     "inflow.angle_sigma": "in degrees",
@@ -129,16 +130,22 @@ class Draft:
         """That account, if the case has no measurements of its own."""
         return None if self.table["observations"]["files"] else self.carried
 
+    def sigma(self, name: str, lone: float) -> float:
+        """That of an unknown which has the sigma `lone` in a case by itself."""
+        carried = self.predicted_from
+        return rules.predicted_sigma(carried, name, lone) if carried else lone
+
 
 def study_text(draft: Draft) -> str:
     settings = draft.settings
     case = draft.case
     table = draft.table
     obstacles = _obstacles(case)
-    sigma = START.nut
-    if draft.predicted_from:
-        sigma = rules.predicted_sigma(draft.predicted_from)
     prior = rules.modal_prior(case) if obstacles else {"kernel": LOCAL}
+    prior |= {
+        "sigma": draft.sigma(NUT, START.nut),
+        "common_sigma": draft.sigma(COMMON, START.common),
+    }
     files, errors = _measurement_keys(draft)
     listed = files if len(files) > 1 else []
     bashrc = settings.openfoam.bashrc
@@ -148,13 +155,10 @@ def study_text(draft: Draft) -> str:
         case=quoted(table["case"]),
         output=quoted(table["output"]),
         transfer=f"[transfer]\n{_lines('transfer', table['transfer'])}\n" if draft.carried else "",
-        prior=_lines(
-            "prior",
-            prior | {"sigma": sigma, "common_sigma": rounded(START.common * sigma / START.nut)},
-        ),
+        prior=_lines("prior", prior),
         boundaries=_boundaries(case),
         unknowns="".join(
-            f"\n[{title}]\n{_lines(title, keys)}" for title, keys in _tables(draft, sigma).items()
+            f"\n[{title}]\n{_lines(title, keys)}" for title, keys in _tables(draft).items()
         ),
         notes="" if draft.predicted_from else _comments(rules.inflow_notes(case), "\n# "),
         observations=("" if files else _NO_FILE)
@@ -202,21 +206,21 @@ def _measurement_keys(draft: Draft) -> tuple[list[Keys], Keys]:
     return files, errors
 
 
-def _tables(draft: Draft, sigma: float) -> dict[str, Keys]:
-    """Those of the other unknowns, and [reference]. The stress goes with nut's `sigma`."""
+def _tables(draft: Draft) -> dict[str, Keys]:
+    """Those of the other unknowns, and [reference]."""
     case = draft.case
     tables = dict[str, Keys]()
     if rules.stress_components(case):
-        tables["stress"] = {"sigma": rounded(START.stress * sigma / START.nut)}
+        tables["stress"] = {"sigma": draft.sigma(STRESS, START.stress)}
     # An experiment's inflow is uncertain. That of a case which is only predicted is as it says.
     if not draft.predicted_from and (inflow := rules.inflow_keys(case)):
         tables["inflow"] = inflow
     if has_wall_functions(case):
-        tables["wall"] = {"sigma": START.wall}
+        tables["wall"] = {"sigma": draft.sigma(WALL, START.wall)}
     if _reads_k(draft):
-        tables["turbulence"] = {"sigma": START.k}
+        tables["turbulence"] = {"sigma": draft.sigma(TURBULENCE, START.k)}
     if kinetic_energy(case).any():
-        tables["discrepancy"] = {"sigma": START.discrepancy(case.mesh)}
+        tables["discrepancy"] = {"sigma": draft.sigma(DISCREPANCY, START.discrepancy(case.mesh))}
     if draft.settings.reference:
         tables["reference"] = dict(draft.settings.reference)
     return tables

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib import rc_context
@@ -14,7 +15,9 @@ from dafoam_bc.execution.local import available_cores, local_pool
 from dafoam_bc.execution.mpi import launched_ranks
 from dafoam_bc.files import write_text
 from dafoam_bc.numerals import written
-from dafoam_bc.report.figures import figures_of
+from dafoam_bc.report.campaign import StoredCampaign
+from dafoam_bc.report.campaign_figures import campaign_figures
+from dafoam_bc.report.figures import Entry, figures_of
 from dafoam_bc.report.places import map_figures, point_tables
 from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.style import save
@@ -22,27 +25,16 @@ from dafoam_bc.report.tables import causes, further_tables, leading_tables, shar
 from dafoam_bc.report.wording import what_the_bars_cover
 
 
-def write_report(folder: Path) -> Path:
-    """Write `report.html` and `figures/` in a run folder. Returns the page's path."""
+def write_report(folder: Path, cores: int | None = None) -> Path:
+    """Write `report.html` and `figures/` in a run folder. Returns the page's path.
+
+    Args:
+        cores: the most that may draw. By default, all that there are.
+    """
     run = StoredRun.read(folder)
-    (folder / "figures").mkdir(exist_ok=True)
-    listed = [*map_figures(folder), *figures_of(run)]
-    # Forking beside MPI is not safe everywhere.
-    workers = min(available_cores(), len(listed)) if launched_ranks() == 1 else 1
-    with local_pool(workers) if workers > 1 else ThreadPoolExecutor(1) as pool:
-        images = [
-            pool.submit(_drawn, entry.draw, folder / "figures" / f"{entry.name}.png")
-            for entry in listed
-        ]
-        figures = [
-            entry._asdict() | {"png": image.result()}
-            for entry, image in zip(listed, images, strict=True)
-        ]
-    pages = Environment(
-        loader=PackageLoader("dafoam_bc.report"), autoescape=True, undefined=StrictUndefined
-    )
-    pages.globals["written"] = written
-    page = pages.get_template("report.html").render(
+    return _write_page(
+        folder,
+        "report.html",
         name=run.case_name,
         summary=run.summary,
         prior=run.prior,
@@ -50,10 +42,55 @@ def write_report(folder: Path) -> Path:
         cover=what_the_bars_cover(run.summary),
         further=further_tables(run),
         details=[each for each in (causes(run.summary), shared_errors(run)) if each.rows],
-        figures=figures,
+        figures=_figures(folder, [*map_figures(folder), *figures_of(run)], cores),
         settings=list(_flattened(run.summary.settings)),
     )
-    write_text(folder / "report.html", page)
+
+
+def write_campaign_report(folder: Path) -> Path:
+    """Likewise for a campaign, and for any of its cases whose page is out of date."""
+    campaign = StoredCampaign.read(folder)
+    for own in (folder / each.name for each in campaign.summary.cases):
+        if _changed(own / "summary.json") > _changed(own / "report.html"):
+            write_report(own)
+    return _write_page(
+        folder,
+        "campaign.html",
+        name=folder.resolve().name,
+        summary=campaign.summary,
+        leading=campaign.leading_tables(),
+        further=campaign.further_tables(),
+        figures=_figures(folder, list(campaign_figures(campaign))),
+    )
+
+
+def _changed(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0
+
+
+def _figures(folder: Path, listed: list[Entry], cores: int | None = None) -> list[dict[str, Any]]:
+    """Draw them into `figures/`. Returns each one's entry, with its "png"."""
+    (folder / "figures").mkdir(exist_ok=True)
+    # Forking beside MPI is not safe everywhere.
+    workers = min(cores or len(listed), available_cores(), len(listed))
+    is_parallel = workers > 1 and launched_ranks() == 1
+    with local_pool(workers) if is_parallel else ThreadPoolExecutor(1) as pool:
+        images = [
+            pool.submit(_drawn, entry.draw, folder / "figures" / f"{entry.name}.png")
+            for entry in listed
+        ]
+        return [
+            entry._asdict() | {"png": image.result()}
+            for entry, image in zip(listed, images, strict=True)
+        ]
+
+
+def _write_page(folder: Path, template: str, **values: Any) -> Path:
+    pages = Environment(
+        loader=PackageLoader("dafoam_bc.report"), autoescape=True, undefined=StrictUndefined
+    )
+    pages.globals["written"] = written
+    write_text(folder / "report.html", pages.get_template(template).render(**values))
     return folder / "report.html"
 
 

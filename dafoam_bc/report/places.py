@@ -1,6 +1,6 @@
 """The maps and the tables of named points that a study asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -30,7 +30,9 @@ _WIDE = 2.5
 """A map that is so much wider than high gets a row for each panel."""
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
+    """One picture of a map, whose scale goes from zero to `top`."""
+
     title: str
     values: np.ndarray
     top: float
@@ -56,7 +58,7 @@ def _table(points: PointResults) -> Table:
         "90% band": [f"{low[n]:.{decimals}f} to {high[n]:.{decimals}f}" for n in order],
     }
     if points.exceeds:
-        cells[f"Chance over {_stated(points.exceeds)}"] = [_percent(chance[n]) for n in order]
+        cells[f"Chance over {stated_speed(points.exceeds)}"] = [_percent(chance[n]) for n in order]
     first = "likeliest to pass the limit" if points.exceeds else "windiest"
     return Table(
         heading=f"Speed in m/s at the points of {printable(points.name)}",
@@ -67,7 +69,7 @@ def _table(points: PointResults) -> Table:
     )
 
 
-def _stated(speed: float) -> str:
+def stated_speed(speed: float) -> str:
     """With all the digits that a study is likely to give."""
     return f"{written(speed, digits=6)} m/s"
 
@@ -92,20 +94,26 @@ def map_figures(folder: Path) -> Iterator[Entry]:
 
 def draw_map(results: MapResults) -> Figure:
     """Colours, or curves where the map is one cell wide, as above the ground of a 2-D case."""
+    if (direction := line_of(results)) is not None:
+        return _curves(results, direction)
+    return in_colours(results, partial(_panels, results))
+
+
+def line_of(results: MapResults) -> np.ndarray | None:
+    """The direction (3,) of a map that is one cell wide."""
     extent = np.ptp(results.points @ results.axes.T, axis=0)
-    if extent.min() <= _THIN * extent.max():
-        return _curves(results, results.axes[extent.argmax()])
-    return _colours(results)
+    return results.axes[extent.argmax()] if extent.min() <= _THIN * extent.max() else None
 
 
-def _colours(results: MapResults) -> Figure:
+def in_colours(results: MapResults, panels_of: Callable[[np.ndarray], list[Panel]]) -> Figure:
+    """Draw the panels that suit the polygons shown. The first two also have the probes."""
     # From above, lower floors are drawn over any roofs and balconies that cover them.
     order = np.argsort(-results.points[:, np.abs(np.cross(*results.axes)).argmax()], kind="stable")
     outlines = results.outlines @ results.axes.T
     low, high = _frame(results, outlines)
     is_shown = ((outlines.max(axis=1) > low) & (outlines.min(axis=1) < high)).all(axis=1)
     shown = order[is_shown[order]]
-    panels = _panels(results, shown)
+    panels = panels_of(shown)
 
     width, height = high - low
     columns = 1 if width > _WIDE * height else 2
@@ -118,7 +126,11 @@ def _colours(results: MapResults) -> Figure:
         polygons.set(array=panel.values[shown], **scale)
         axes.add_collection(polygons, autolim=False)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", facecolor=SOLID)
-        axes.set(title=panel.title, xlabel=_along(results.axes[0]), ylabel=_along(results.axes[1]))
+        axes.set(
+            title=panel.title,
+            xlabel=axis_label(results.axes[0]),
+            ylabel=axis_label(results.axes[1]),
+        )
         figure.colorbar(polygons, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
         _mark(axes, results, scale if number < 2 else None)
     return figure
@@ -135,20 +147,20 @@ def _frame(results: MapResults, outlines: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.maximum(middle - reach, first), np.minimum(middle + reach, last)
 
 
-def _panels(results: MapResults, shown: np.ndarray) -> list[_Panel]:
+def _panels(results: MapResults, shown: np.ndarray) -> list[Panel]:
     """Each scale reaches the highest value that is `shown` or marked, so that none saturates."""
     what, unit = _speed_or_ratio(results)
     baseline, _, mean, std = (each / unit for each in results.of("speed"))
     marked = np.append(results.probes[:, 3], results.named[:, 3]) / unit
     top = max(baseline[shown].max(), mean[shown].max(), marked.max(initial=0)) or 1.0
     panels = [
-        _Panel(f"{what}, baseline", baseline, top, "viridis"),
-        _Panel(f"{what}, posterior", mean, top, "viridis"),
-        _Panel("its standard deviation", std, std[shown].max() or 1.0, "cividis"),
+        Panel(f"{what}, baseline", baseline, top, "viridis"),
+        Panel(f"{what}, posterior", mean, top, "viridis"),
+        Panel("its standard deviation", std, std[shown].max() or 1.0, "cividis"),
     ]
     if results.exceeds:
         chance = 100 * results.chance(results.exceeds)
-        panels.append(_Panel(_of_passing(results.exceeds), chance, 100, "YlOrRd"))
+        panels.append(Panel(_of_passing(results.exceeds), chance, 100, "YlOrRd"))
     return panels
 
 
@@ -180,7 +192,7 @@ def _curves(results: MapResults, direction: np.ndarray) -> Figure:
     low, high = results.band("speed")
     rows = 2 if results.exceeds else 1
     figure = new_figure(10, 3 * rows)
-    axes = figure.add_subplot(rows, 1, 1, title=what, xlabel=_along(direction))
+    axes = figure.add_subplot(rows, 1, 1, title=what, xlabel=axis_label(direction))
     axes.fill_between(x, broken(low / unit), broken(high / unit), **BAND_STYLE)
     axes.plot(x, broken(speed.baseline / unit), "--", color=BASELINE, label="baseline")
     axes.plot(x, broken(speed.mean / unit), ".-", color=POSTERIOR, ms=3, label="posterior")
@@ -190,7 +202,7 @@ def _curves(results: MapResults, direction: np.ndarray) -> Figure:
     if results.exceeds:
         axes.axhline(results.exceeds / unit, color="black", lw=0.8, ls=":", label="limit")
         below = figure.add_subplot(rows, 1, 2, sharex=axes, ylim=(-2, 102))
-        below.set(title=_of_passing(results.exceeds), xlabel=_along(direction))
+        below.set(title=_of_passing(results.exceeds), xlabel=axis_label(direction))
         below.plot(x, broken(100 * results.chance(results.exceeds)), ".-", color=POSTERIOR, ms=3)
     axes.set_ylim(bottom=0)
     axes.legend(frameon=False, fontsize="small")
@@ -200,14 +212,14 @@ def _curves(results: MapResults, direction: np.ndarray) -> Figure:
 def _speed_or_ratio(results: MapResults) -> tuple[str, float]:
     """What the map shows, and the speed in m/s that is 1 on it."""
     unit = results.reference_speed
-    return (f"speed / {_stated(unit)}", unit) if unit else ("speed in m/s", 1.0)
+    return (f"speed / {stated_speed(unit)}", unit) if unit else ("speed in m/s", 1.0)
 
 
 def _of_passing(limit: float) -> str:
-    return f"chance of passing {_stated(limit)}, in %"
+    return f"chance of passing {stated_speed(limit)}, in %"
 
 
-def _along(direction: np.ndarray) -> str:
+def axis_label(direction: np.ndarray) -> str:
     """An axis's label."""
     if np.isclose(direction.max(), 1):
         return f"{'xyz'[direction.argmax()]}, in m"

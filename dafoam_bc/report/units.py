@@ -103,7 +103,7 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
     for name, answer in (run.summary.quantities or {}).items():
         unit = unit_of_answer(run, answer)
         basis = f"in {fluid.name}" if fluid and answer.unit in _TIMES_DENSITY else ""
-        yield Row(unit.after(name), _scaled(answer, unit.factor), basis)
+        yield Row(unit.after(name), scaled(answer, unit.factor), basis)
 
         speed = float(run.view.get("inflow_speed", 0))
         if answer.unit in ("m4/s2", "N") and speed and (area := frontal_area(run, name)):
@@ -112,7 +112,7 @@ def quantity_rows(run: StoredRun) -> Iterator[Row]:
                 f"on a frontal area of {written(area)} m², "
                 f"and the case's inflow of {written(speed)} m/s"
             )
-            coefficient = _scaled(answer, 1 / (dynamic_pressure * area))
+            coefficient = scaled(answer, 1 / (dynamic_pressure * area))
             yield Row(f"{name} coefficient", coefficient, basis)
 
 
@@ -146,7 +146,7 @@ def frontal_area(run: StoredRun, force: str) -> float | None:
     return photograph(camera, outlines).area
 
 
-def _scaled(answer: Answer, factor: float) -> Answer:
+def scaled(answer: Answer, factor: float) -> Answer:
     scaling = {"baseline", "posterior", "std", "measured", "sigma", "truth"}
     numbers = answer.model_dump(exclude_none=True, include=scaling)
     return answer.model_copy(update={key: factor * value for key, value in numbers.items()})

@@ -119,7 +119,7 @@ def _wall(unknowns: Unknowns, posterior: Posterior, estimate: np.ndarray) -> Inf
     if not isinstance(wall := unknowns.get("wall"), Wall):
         return None
     after, samples = (
-        wall.mean_factor(each[..., unknowns.shares["wall"]])
+        wall.mean_factor(unknowns.taken_by("wall", each))
         for each in (estimate, posterior.coefficients)
     )
     return Inferred(baseline=1.0, posterior=float(after), std=samples.std(ddof=1))

@@ -28,9 +28,17 @@ log = logging.getLogger(__name__)
 
 
 class PlaceReader:
-    """Reads a flow at all of a study's `places`, and makes results of such readings."""
+    """Reads a flow at all of a study's `places`, and makes results of such readings.
 
-    def __init__(self, problem: Problem, settings: Settings, places: Places) -> None:
+    Attributes:
+        speeds: if it `keeps_speeds`, those at all the places, for each flow that it was called on.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings, places: Places, keeps_speeds: bool = False
+    ) -> None:
+        self.speeds: list[np.ndarray] = []
+        self._keeps_speeds = keeps_speeds
         self._problem = problem
         self._settings = settings
         self._places = places
@@ -54,7 +62,13 @@ class PlaceReader:
 
     def __call__(self, member: Member) -> np.ndarray:
         """All the values, in one row."""
-        return _in_a_row([rake(*member) for rake in self._rakes])
+        readings = self._read(member)
+        if self._keeps_speeds and readings:
+            self.speeds.append(_in_a_row([each[0] for each in readings]).astype(np.float32))
+        return _in_a_row(readings)
+
+    def _read(self, member: Member) -> list[np.ndarray]:
+        return [rake(*member) for rake in self._rakes]
 
     def results(
         self, baseline: Flow, estimate: Member, moments: Moments, mesh_error: float
@@ -66,7 +80,8 @@ class PlaceReader:
             mesh_error: the share of each jump between cells that the bands count.
         """
         std = np.hypot(moments.std, mesh_error * _in_a_row(self._jumps))
-        rows = np.array([self(Member(baseline, UNCHANGED)), self(estimate), moments.mean, std])
+        flows = (_in_a_row(self._read(each)) for each in (Member(baseline, UNCHANGED), estimate))
+        rows = np.array([*flows, moments.mean, std])
         ends = np.cumsum([rake.places.size for rake in self._rakes], dtype=int)
         values = (
             part.reshape(len(rows), *rake.places.shape).swapaxes(0, 1)

@@ -25,6 +25,13 @@ def write_samples(path: Path, quantities: Sequence[Quantity], values: np.ndarray
     write_text(path, text.getvalue())
 
 
+def read_samples(path: Path) -> np.ndarray:
+    """The values (samples, quantities) that were written."""
+    with path.open(newline="", errors="replace") as stream:
+        _, *rows = csv.reader(stream)
+    return np.array([[cell or "nan" for cell in row[1:]] for row in rows], float)
+
+
 def _heading(quantity: Quantity) -> str:
     """Its name and its unit. With that, a spreadsheet takes no name for a number or a date."""
     return label_as_text(f"{quantity.wanted.name} [{quantity.unit or '-'}]")

@@ -11,6 +11,7 @@ from dafoam_bc.inversion.terms import Scales
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.shared_errors import LEVEL, SharedError
 from dafoam_bc.problem.error_model import LEAST_FACTOR, MESH, NOISE, PRIOR, noise_scale
+from dafoam_bc.problem.problem import Problem
 from dafoam_bc.store.summary import ErrorTerm, Widened
 
 
@@ -81,14 +82,20 @@ def as_learnt(held_out: Probes, fitted: Probes, scales: Scales | None) -> Probes
     )
 
 
-def error_terms(probes: Probes, scales: Scales, explained: Explained) -> list[ErrorTerm]:
+def error_terms(problem: Problem, scales: Scales, explained: Explained) -> list[ErrorTerm]:
     """Each term's scale, and its share of the misfit of the prior's mean, the largest first.
 
     That misfit is a sum of parts, and a part's share is its projection on the sum, in sigmas. An
     unknown level of the pressure is no misfit.
     """
+    probes = problem.probes
+    unknowns = problem.unknowns
+    sizes = {title: unknowns.size_of(name) for name, title in unknowns.titles.items()}
     parts = explained.parts()
-    rows = [(term.title, scales.of(term), part) for term, part in parts.items()]
+    rows = [
+        (term.title, scales.of(term) * sizes.get(term.title, 1), part)
+        for term, part in parts.items()
+    ]
     if np.any(np.greater(scales.outliers, 1)):
         rows.append(("outliers", 1.0, explained.d - sum(parts.values())))
     rows = [(name, factor, part / probes.data.sigma) for name, factor, part in rows]

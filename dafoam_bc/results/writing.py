@@ -25,7 +25,7 @@ from dafoam_bc.results.readme import README
 from dafoam_bc.results.samples import write_samples
 from dafoam_bc.results.unseen import Unseen, in_sigmas
 from dafoam_bc.results.weights import as_fitted, as_learnt, mesh_factor
-from dafoam_bc.store.folder import RunFolder
+from dafoam_bc.store.folder import SPEEDS, RunFolder
 from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions, write_predictions
 from dafoam_bc.store.summary import (
     Answer,
@@ -140,6 +140,9 @@ class Results:
         member = Member(estimate.flow, self._problem.unknowns.conditions(estimate.coefficients))
         found = reader.results(self._baseline, member, moments, self._mesh_error(posterior))
         found.write(self._folder)
+        self._folder.clear(SPEEDS)
+        if reader.speeds:
+            write_arrays(self._folder / SPEEDS, {"speeds": np.array(reader.speeds)})
 
     def write_left_out(self, unseen: dict[str, Unseen]) -> None:
         """Write `left_out.npz`: errors in sigmas, with each point or profile left out."""

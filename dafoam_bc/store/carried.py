@@ -7,10 +7,11 @@ _BETTER, _WORSE = 0.95, 1.05
 
 
 class SourceRow(BaseModel):
-    """One measured case. All but the last three fields are those of its `Source`.
+    """One measured case. All but the last four fields are those of its `Source`.
 
     Attributes:
         likeness: how much of its turbulence is produced in the same states as this case's.
+        by_position: the correlation of its fields with this case's, if they are shared.
         baseline, from_others: if there are several sources, its misfit in sigmas with no
             correction, and with that of the others alone. Both are by its linearisation.
     """
@@ -23,6 +24,7 @@ class SourceRow(BaseModel):
     mesh_error: float | None = None
     warnings: list[str]
     likeness: float
+    by_position: float | None = None
     baseline: float | None = None
     from_others: float | None = None
 
@@ -40,6 +42,7 @@ class Carried(BaseModel):
     Attributes:
         uninformed: the share of its turbulence that is produced in states that they say little of.
         factor: on nut, that they call for: a geometric mean over where turbulence is produced.
+        sigmas: of its relatives' own unknowns, by name, if their fields and numbers are shared.
         misfit: at this case's own probes, if it has any, before they were fitted.
         repeats: the name of a source that is this same case, with the same measurements.
     """
@@ -49,6 +52,7 @@ class Carried(BaseModel):
     dimensions: int
     uninformed: float
     factor: float
+    sigmas: dict[str, float] | None = None
     misfit: float | None = None
     repeats: str | None = None
 
@@ -57,6 +61,11 @@ class Carried(BaseModel):
         """That of the likest source with as many dimensions, or 0 if there is none."""
         kin = (each for each in self.sources if each.dimensions == self.dimensions)
         return max((each.likeness for each in kin), default=0.0)
+
+    @property
+    def by_position(self) -> float:
+        """That of the source whose flow is nearest to this case's, or 0."""
+        return max((each.by_position or 0 for each in self.sources), default=0.0)
 
     @property
     def sentences(self) -> list[str]:

@@ -19,15 +19,21 @@ FORMAT_VERSION = 1
 MARKER = ".dafoam-bc"
 CORRECTION, SOURCES = "correction.npz", "sources.npz"
 """What a run has learnt for other cases, and its own copy of what it took from others."""
+SENSITIVITIES = "sensitivities.npz"
+"""The same as the correction, in full: what cases need to share by position too."""
 MEASUREMENTS, START = "measurements.npz", "start.npz"
 """Its own copy of what it fits; and a state that it had reached on other values, to start from."""
 PLACES, POINTS, MAPS = "places.npz", "points.csv", "maps"
 """The results at named points and on maps: all of them, and each kind for other programs."""
+SPEEDS, MEMBERSHIP, FROM_OTHERS = "speeds.npz", "membership.json", "from_others.npz"
+"""Of a campaign's case: its samples at those places, its part in the fit, and its test."""
+NEXT = ".next"
+"""Files that are to take the place of others, all or none."""
 _RESULTS = (
     "summary.json carryover.json ledger.json state.npz ensemble.npz view.npz fields.npz "
     "predictions.csv posterior failures figures report.html prior.npz prior.json prior "
     f"inputs.json work left_out.npz suggested.png {CORRECTION} {SOURCES} {MEASUREMENTS} {START} "
-    f"samples.csv {PLACES}"
+    f"samples.csv {PLACES} {SENSITIVITIES} {SPEEDS} {MEMBERSHIP} {FROM_OTHERS} {NEXT}"
 ).split()
 _held: set[Path] = set()
 log = logging.getLogger(__name__)
@@ -165,7 +171,8 @@ class RunFolder:
             remove(self / name)
 
     def tidy(self) -> None:
-        """Remove what a killed run left half done."""
+        """Finish, or remove, what a killed run left half done."""
+        self._take_next()
         for pattern in (
             f"{PARTIAL}*",
             f"{MAPS}/{PARTIAL}*",
@@ -177,6 +184,19 @@ class RunFolder:
         ):
             for path in self.path.glob(pattern):
                 remove(path)
+
+    @contextmanager
+    def changing(self) -> Iterator[Path]:
+        """Give a folder for files that replace the run's together. `tidy` ends what is cut off."""
+        with self.replacing(NEXT) as path:
+            path.mkdir()
+            yield path
+        self._take_next()
+
+    def _take_next(self) -> None:
+        for path in sorted(self.path.glob(f"{NEXT}/*")):
+            path.replace(self / path.name)
+        self.clear(NEXT)
 
     def build_once(self, name: str, key: Any, build: Callable[[Path], Any]) -> Any:
         """Fill work/`name` by calling `build(path)`, unless it was already built for `key`.

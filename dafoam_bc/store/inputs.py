@@ -90,6 +90,7 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
     }
     if settings.transfer:
         inputs["unknowns"]["transfer"] = _hashed_sources(settings, faults)
+        inputs["unknowns"]["transfer.share"] = settings.transfer.share == "all"
     with faults.gather():
         inputs["case"] = fingerprint(settings.case)
     if with_observations:

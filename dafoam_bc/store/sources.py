@@ -6,7 +6,8 @@ from dafoam_bc.config.loading import run_folder_of
 from dafoam_bc.errors import InputError
 from dafoam_bc.files import digest
 from dafoam_bc.inversion.method import QUICKEST_METHOD
-from dafoam_bc.store.folder import CORRECTION, RunFolder
+from dafoam_bc.store.campaign import CampaignSummary, is_campaign
+from dafoam_bc.store.folder import CORRECTION, SENSITIVITIES, RunFolder
 from dafoam_bc.store.status import current_summary
 from dafoam_bc.unknowns.transfer.source import read_sources
 
@@ -15,7 +16,7 @@ def located(given: Path) -> Path:
     """The file with a source's correction or, for a finished run that has none, its folder.
 
     Args:
-        given: a run folder, its study file, or a correction.
+        given: a run's or a campaign's folder, its file, or a correction.
     """
     path = run_folder_of(given)
     if not path.exists():
@@ -26,7 +27,9 @@ def located(given: Path) -> Path:
     if not path.is_dir():
         return path
     folder = RunFolder(path)
-    if (folder / "summary.json").exists():
+    if is_campaign(folder):
+        _require_finished(folder, CampaignSummary.current(folder).status)
+    elif (folder / "summary.json").exists():
         _require_finished_fit(folder)
     elif folder.is_ours and not (folder / CORRECTION).exists():
         raise InputError(f"The source {path} has not been run. Run its study first.")
@@ -35,6 +38,15 @@ def located(given: Path) -> Path:
         cure = f"Did you mean {inner[0]}?" if inner else "Give the `output` of a finished study."
         raise InputError(f"The source {path} holds no run. {cure}")
     return folder / CORRECTION if (folder / CORRECTION).exists() else path
+
+
+def sensitivity_files(given: Path) -> list[Path]:
+    """Those of a source that has been `located`. A correction that is given by itself has none."""
+    folder = RunFolder(run_folder_of(given))
+    runs = [folder.path]
+    if is_campaign(folder):
+        runs = [folder / each.name for each in CampaignSummary.read(folder).cases]
+    return [path / SENSITIVITIES for path in runs if (path / SENSITIVITIES).is_file()]
 
 
 def source_hash(given: Path, output: Path) -> str:
@@ -64,6 +76,10 @@ def _require_finished_fit(folder: RunFolder) -> None:
             f'learn from. Run its study again with inversion.method = "{QUICKEST_METHOD}" and '
             "another `output`."
         )
-    if summary.status != "finished":
-        cure = "Wait for it" if summary.status == "running" else "Resume it with `dafoam-bc run`"
-        raise InputError(f"The source {folder.path} is {summary.status}, and not finished. {cure}.")
+    _require_finished(folder, summary.status)
+
+
+def _require_finished(folder: RunFolder, status: str) -> None:
+    if status != "finished":
+        cure = "Wait for it" if status == "running" else "Resume it with `dafoam-bc run`"
+        raise InputError(f"The source {folder.path} is {status}, and not finished. {cure}.")

@@ -1,4 +1,4 @@
-"""`correction.npz`: what a fit leaves for its case's relatives."""
+"""`correction.npz` and `sensitivities.npz`: what a fit leaves for its case's relatives."""
 
 import logging
 from collections.abc import Sequence
@@ -8,12 +8,12 @@ import numpy as np
 from dafoam_bc.linear_flow.solvers.solver import NotConverged
 from dafoam_bc.problem.problem import own_sources
 from dafoam_bc.results.weights import as_fitted, mesh_factor
-from dafoam_bc.store.folder import CORRECTION
+from dafoam_bc.store.folder import CORRECTION, SENSITIVITIES
 from dafoam_bc.study.invert import Inversion
 from dafoam_bc.study.load import LoadedStudy
 from dafoam_bc.study.model import Model
 from dafoam_bc.transfer.carrying import distinct
-from dafoam_bc.transfer.learning import FinishedFit, learn
+from dafoam_bc.transfer.learning import FinishedFit, Lesson
 from dafoam_bc.unknowns.transfer.source import write_sources
 from dafoam_bc.verdict.advice import Finding
 
@@ -45,9 +45,12 @@ def leave_correction(
         mesh_error=problem.probes.mesh_error * mesh_factor(scales) or None,
     )
     try:
-        sources = [learn(finished), *own_sources(workspace, problem.case)]
+        lesson = Lesson(finished)
+        sources = [lesson.source(), *own_sources(workspace, problem.case)]
+        sensitivities = lesson.sensitivities(study.settings)
     except (NotConverged, np.linalg.LinAlgError) as error:
-        workspace.folder.clear(CORRECTION)
+        workspace.folder.clear(CORRECTION, SENSITIVITIES)
         log.warning(f"No {CORRECTION} was written, as its linear algebra failed: {error}")
         return
     write_sources(workspace.folder / CORRECTION, distinct(sources))
+    sensitivities.write(workspace.folder / SENSITIVITIES)

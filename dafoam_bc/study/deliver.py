@@ -61,7 +61,7 @@ def deliver(study: LoadedStudy, model: Model, inversion: Inversion) -> Delivery:
     forward = model.forward
     results = model.results
     posterior = inversion.posterior
-    places = PlaceReader(problem, study.settings, study.places)
+    places = PlaceReader(problem, study.settings, study.places, study.keeps_speeds)
     moments = results.readings.over(posterior, places)
     estimate, solve, failure = delivered(forward, problem, posterior, inversion.state.kept, moments)
     log.debug("Writing the results")
@@ -106,7 +106,7 @@ def _explained(model: Model, inversion: Inversion) -> tuple[dict[str, LeftOut], 
         probes, inversion.fit.predictions, model.baseline.solve.predictions, explained
     )
     model.results.write_left_out(unseen)
-    terms = error_terms(probes, scales, explained) if scales.model.terms else []
+    terms = error_terms(model.problem, scales, explained) if scales.model.terms else []
     return {name: each.summary for name, each in unseen.items()}, terms
 
 

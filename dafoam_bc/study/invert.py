@@ -92,6 +92,7 @@ def _saved(
             f"{title}: misfit {written(row.misfit_of_mean)} sigmas, spread {written(row.spread)}"
             + plan.about_iteration(row, solves)
         )
+    if model.problem.is_measured and plan.moments_so_far:
         log.debug("Writing the results so far")
         moments = plan.moments_so_far(model.results.readings, posterior, forward, state)
         watcher.add_comparison(model.results.write(posterior, moments))

@@ -18,7 +18,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class LoadedStudy:
-    """A study that is ready to run on these `workers`, from its `checkpoint` if it has one."""
+    """A study that is ready to run on these `workers`, from its `checkpoint` if it has one.
+
+    With `keeps_speeds`, the run stores every sample's speeds at its `places`.
+    """
 
     workspace: Workspace
     workers: Placement
@@ -26,6 +29,7 @@ class LoadedStudy:
     plan: RunPlan
     checkpoint: Checkpoint | None = None
     places: Places = Places()
+    keeps_speeds: bool = False
 
     @property
     def settings(self) -> Settings:

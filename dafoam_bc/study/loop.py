@@ -6,6 +6,8 @@ that is in `store/checkpoint.py` and in `work/`.
 
 import logging
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.forward.pool import Progress
@@ -15,9 +17,9 @@ from dafoam_bc.study.correction import leave_correction
 from dafoam_bc.study.deliver import deliver
 from dafoam_bc.study.invert import invert
 from dafoam_bc.study.judge import judge
-from dafoam_bc.study.load import load
-from dafoam_bc.study.model import forward_model
-from dafoam_bc.study.recording import is_finished, recording
+from dafoam_bc.study.load import LoadedStudy, load
+from dafoam_bc.study.model import Model, forward_model
+from dafoam_bc.study.recording import Record, is_finished, recording
 
 log = logging.getLogger(__name__)
 
@@ -30,16 +32,30 @@ def run_study(workspace: Workspace, workers: Placement, progress: Progress | Non
         log.info(f"The run in {folder} is already finished, so there is nothing to solve.")
         return
     study = load(workspace, workers)
+    with modelled(study, progress, began) as (model, record):
+        inversion = invert(study, model, record)
+        delivery = deliver(study, model, inversion)
+        record.add_delivery(delivery)
+        findings = judge(study, model, inversion, delivery)
+        leave_correction(study, model, inversion, findings)
+        record.finish(inversion, delivery, findings)
+
+
+@contextmanager
+def modelled(
+    study: LoadedStudy, progress: Progress | None, began: float
+) -> Iterator[tuple[Model, Record]]:
+    """The stages up to the forward model, and the record of all. On leaving, all solves end.
+
+    Args:
+        began: `time.monotonic()` when the work on this study started.
+    """
     problem = study.problem
-    pool = solver_pool(workspace, workers, problem.case, problem.probes.operator, progress)
+    operator = problem.probes.operator
+    pool = solver_pool(study.workspace, study.workers, problem.case, operator, progress)
     with recording(study, pool.ledger, began) as record, pool.running():
         baseline = solve_baseline(study, pool)
         record.add_baseline(baseline)
         with forward_model(study, baseline, pool) as model:
             record.add_model(model)
-            inversion = invert(study, model, record)
-            delivery = deliver(study, model, inversion)
-            record.add_delivery(delivery)
-            findings = judge(study, model, inversion, delivery)
-            leave_correction(study, model, inversion, findings)
-        record.finish(inversion, delivery, findings)
+            yield model, record

@@ -47,7 +47,7 @@ class RunPlan:
         linearising: None for a method that solves all its members.
         tune: tries faster settings of the solver, given what the baseline's solve showed.
         quantity_samples: gathers the quantities of the posterior's flows.
-        moments_so_far: reads the flows for the results that are shown after an iteration.
+        moments_so_far: reads the flows for the results that are shown after an iteration, if any.
         about_iteration: ends the line that is logged then.
         expected: of the finished fit, for its warnings.
     """
@@ -57,7 +57,7 @@ class RunPlan:
     linearising: Linearising | None
     tune: Callable[[Tuning, SolverPool, SolveResult], Tuning]
     quantity_samples: type[QuantitySamples]
-    moments_so_far: Callable[[Readings, Posterior, FoamModel, State], FlowMoments]
+    moments_so_far: Callable[[Readings, Posterior, FoamModel, State], FlowMoments] | None
     about_iteration: Callable[[Iteration, SolverStatistics], str]
     expected: Expectations
 

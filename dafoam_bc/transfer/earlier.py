@@ -35,7 +35,7 @@ from dafoam_bc.store.checkpoint import Checkpoint
 from dafoam_bc.store.folder import CORRECTION, RunFolder
 from dafoam_bc.store.predictions import FITTED, read_predictions
 from dafoam_bc.store.summary import Summary
-from dafoam_bc.transfer.learning import FinishedFit, learn
+from dafoam_bc.transfer.learning import FinishedFit, Lesson
 from dafoam_bc.unknowns.inflow import inflow_patches
 from dafoam_bc.unknowns.joint import Unknowns
 from dafoam_bc.unknowns.transfer.source import Source
@@ -71,7 +71,7 @@ def learn_from_folder(path: Path, foam: Installation) -> Source:
     with explained(), threadpool_limits(1):
         linear = FoamLinearisation(setup, kept.coefficients[0], flow)
         jacobian = find_jacobian(linear, kept, data, planned.solver.jacobians.budget)
-        source = learn(
+        source = Lesson(
             FinishedFit(
                 case=case,
                 unknowns=unknowns,
@@ -82,7 +82,7 @@ def learn_from_folder(path: Path, foam: Installation) -> Source:
                 data=data,
                 warnings=[each.code for each in summary.warnings],
             )
-        )
+        ).source()
     linear.close()
     return source
 

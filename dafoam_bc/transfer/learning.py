@@ -8,19 +8,25 @@ import hashlib
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.linear import FoamLinearisation
 from dafoam_bc.inversion.data import Data
+from dafoam_bc.inversion.jacobian import Jacobian
 from dafoam_bc.inversion.method import LinearFit
 from dafoam_bc.inversion.terms import stored_factor
 from dafoam_bc.inversion.whitened import WhitenedJacobian
 from dafoam_bc.mesh.directions import solved_directions
-from dafoam_bc.unknowns.joint import COMMON, NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.transfer.family import OF_MODEL
+from dafoam_bc.transfer.portrait import Portrait
+from dafoam_bc.transfer.sensitivities import Sensitivities
+from dafoam_bc.unknowns.joint import STRESS, TRANSFER, Unknowns
 from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.transfer.likelihood import shared_likelihood
 from dafoam_bc.unknowns.transfer.source import Source, short_text
@@ -29,6 +35,10 @@ from dafoam_bc.unknowns.transfer.states import FlowStates
 _PECULIAR_SIGMA = 0.25
 """Of log nut, in what is expected to be peculiar to one of a family: half that of a lone case."""
 _PLAIN_NAMES = ("case", "run", "baseline")
+_MOST_ROWS = 256
+"""Of a fit's sensitivities, which then take at most 1 kB for each coefficient."""
+_UNSEEN = 0.03
+"""A row that the prior moves by fewer sigmas tells other cases nothing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,66 +65,119 @@ class FinishedFit:
     mesh_error: float | None = None
 
 
-def learn(finished: FinishedFit) -> Source:
-    """Take only what the run's own measurements say, even if it began from other sources."""
-    case = finished.case
-    unknowns = finished.unknowns
-    fit = _with_learnt_terms(finished)
-    data = finished.data
-    flow = FlowStates.of(case)
-    if unknowns.transfer:
-        fields = unknowns.transfer.fields_of
-    else:
-        fields = SharedFields.on(case, flow, free_share(unknowns.nut.root.std(), finished.sigma))
-    # A study without [stress] says nothing of the stress.
-    moves = np.eye(fields.basis.shape[1])[: None if STRESS in unknowns.shares else fields.count]
-    effects = finished.linear.effects(fields, moves)
-    B = data.whitened(effects).T @ moves
-    J = WhitenedJacobian.of(fit.jacobian, data).base
+class Lesson:
+    """What the measurements of a `finished` fit say, even if it began from other sources.
 
-    numbers = np.arange(len(fit.coefficients))
-    own, common, carried, stress = (
-        numbers[unknowns.shares.get(name, slice(0))] for name in (NUT, COMMON, TRANSFER, STRESS)
-    )
-    d = J.apply(np.where(np.isin(numbers, carried), 0, fit.coefficients))
-    d -= data.residuals(fit.predictions)
-    if unknowns.transfer:
-        d += B @ unknowns.transfer.coordinates(fit.coefficients[carried])
-    found = shared_likelihood(
-        J=J,
-        B=B,
-        d=d,
-        fixed=np.setdiff1d(numbers, [*own, *common, *stress, *carried]),
-        dropped=carried,
-        expected_size=_PECULIAR_SIGMA / finished.sigma,
-    )
-    to_shared = block_diag(fields.basis.T, 1)
-    return Source(
-        name=_name_of(case.original),
-        identity=identity_of(case, data),
-        model=case.model,
-        dimensions=dimensions_of(case),
-        values=len(data.values),
-        peculiar=found.own_size * finished.sigma,
-        mesh_error=finished.mesh_error,
-        warnings=list(finished.warnings),
-        likelihood=found.likelihood @ to_shared,
-        residuals=found.residuals @ to_shared,
-        states=flow.histogram(),
-    )
-
-
-def _with_learnt_terms(finished: FinishedFit) -> LinearFit:
-    """The fit, in coefficients that are scaled as it learnt for terms such as the discrepancy.
-
-    How much of nut and the stress is the case's own is learnt again, beside what it shares.
+    About the fit, and in sigmas, they are d = J y + B c + noise.
     """
-    fit = finished.fit
-    factors = np.ones(len(fit.coefficients))
-    for name, share in finished.unknowns.shares.items():
-        if name not in (NUT, COMMON, STRESS):
-            factors[share] = stored_factor(finished.memory, name)
-    return LinearFit(fit.coefficients / factors, fit.predictions, fit.jacobian.scaled(factors))
+
+    def __init__(self, finished: FinishedFit) -> None:
+        self._finished = finished
+        unknowns = finished.unknowns
+        data = finished.data
+        self._flow = FlowStates.of(finished.case)
+        if unknowns.transfer:
+            fields = unknowns.transfer.fields_of
+        else:
+            amplitude = free_share(unknowns.nut.root.std(), finished.sigma)
+            fields = SharedFields.on(finished.case, self._flow, amplitude)
+        self._basis = fields.basis
+        # A study without [stress] says nothing of the stress.
+        moves = np.eye(fields.basis.shape[1])[: None if STRESS in unknowns.shares else fields.count]
+        self._B = data.whitened(finished.linear.effects(fields, moves)).T @ moves
+
+        fit = self._scaled_fit()
+        self._J = WhitenedJacobian.of(fit.jacobian, data).base
+        own = fit.coefficients.copy()
+        own[self._numbers(TRANSFER)] = 0
+        self._d = self._J.apply(own) - data.residuals(fit.predictions)
+        if unknowns.transfer:
+            carried = fit.coefficients[unknowns.shares[TRANSFER]]
+            self._d += self._B @ unknowns.transfer.coordinates(carried)
+
+    def source(self) -> Source:
+        """With all that is the case's own integrated out, so that it is small."""
+        finished = self._finished
+        case = finished.case
+        others = (name for name in finished.unknowns.shares if name not in (*OF_MODEL, TRANSFER))
+        found = shared_likelihood(
+            J=self._J,
+            B=self._B,
+            d=self._d,
+            fixed=self._numbers(*others),
+            dropped=self._numbers(TRANSFER),
+            expected_size=_PECULIAR_SIGMA / finished.sigma,
+        )
+        to_shared = block_diag(self._basis.T, 1)
+        return Source(
+            name=_name_of(case.original),
+            identity=identity_of(case, finished.data),
+            model=case.model,
+            dimensions=dimensions_of(case),
+            values=len(finished.data.values),
+            peculiar=found.own_size * finished.sigma,
+            mesh_error=finished.mesh_error,
+            warnings=list(finished.warnings),
+            likelihood=found.likelihood @ to_shared,
+            residuals=found.residuals @ to_shared,
+            states=self._flow.histogram(),
+        )
+
+    def sensitivities(self, settings: Settings) -> Sensitivities:
+        finished = self._finished
+        portrait = Portrait.of(finished.case, self._flow, finished.unknowns, settings)
+        J = self._J
+        squares, V = np.linalg.eigh(J.reduced.T @ J.reduced)
+        best = np.flatnonzero(squares > _UNSEEN**2)[::-1][:_MOST_ROWS]
+        singular, V = np.sqrt(squares[best]), V[:, best]
+        turn = J.reduced @ V / singular
+        rows = J.subspace.vectors((V * singular).T) / self._scaling
+        gap = self._d @ turn
+        return Sensitivities(
+            identity=identity_of(finished.case, finished.data),
+            portrait=portrait,
+            factors={name: self._factor(name) for name in portrait.shares},
+            gap=gap,
+            own=rows[:, : portrait.modes].astype(np.float32),
+            by_state=turn.T @ self._B @ self._basis.T,
+            turn=turn.astype(np.float32),
+            beyond=max(float(self._d @ self._d - gap @ gap), 0.0),
+        )
+
+    def _scaled_fit(self) -> LinearFit:
+        """The fit, in the coefficients of the study's own prior over their `_scaling`."""
+        coefficients, predictions, jacobian = self._finished.fit
+        if informed := self._finished.unknowns.informed:
+            basis = jacobian.subspace.vectors(np.eye(jacobian.reduced.shape[1]))
+            jacobian = Jacobian.product(jacobian.reduced, informed.inverse_adjoint(basis))
+            coefficients = informed(coefficients)
+        scaling = self._scaling
+        return LinearFit(coefficients / scaling, predictions, jacobian.scaled(scaling))
+
+    @cached_property
+    def _scaling(self) -> np.ndarray:
+        """(M,): the factors that the fit learnt for terms such as the discrepancy.
+
+        How much of nut and the stress is the case's own is learnt again, beside what it shares.
+        """
+        unknowns = self._finished.unknowns
+        factors = np.ones(len(unknowns.variances))
+        for name, share in unknowns.shares.items():
+            if name not in OF_MODEL:
+                factors[share] = self._factor(name)
+        return factors
+
+    def _factor(self, name: str) -> float:
+        finished = self._finished
+        return stored_factor(finished.memory, name) * finished.unknowns.size_of(name)
+
+    def _numbers(self, *names: str) -> np.ndarray:
+        """Those of the coefficients of these unknowns."""
+        unknowns = self._finished.unknowns
+        is_among = np.zeros(len(unknowns.variances), bool)
+        for name in names:
+            is_among[unknowns.shares.get(name, slice(0))] = True
+        return np.flatnonzero(is_among)
 
 
 def free_share(std: np.ndarray, sigma: float) -> np.ndarray:

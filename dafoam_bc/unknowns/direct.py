@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from dafoam_bc.unknowns.maps import Derivatives, Map
+from dafoam_bc.unknowns.maps import IDENTITY, Derivatives, Map
 
 
 class DirectDerivative:
@@ -15,6 +15,7 @@ class DirectDerivative:
         jacobians: for each condition, the values' derivatives (K, n) by it.
         maps: from the coefficients to the conditions that they set.
         coefficients: (M,), to linearise about.
+        inner: as for `Derivatives`.
     """
 
     def __init__(
@@ -22,10 +23,12 @@ class DirectDerivative:
         jacobians: Mapping[str, sparse.csr_array],
         maps: Mapping[str, Map],
         coefficients: np.ndarray,
+        inner: Map = IDENTITY,
     ) -> None:
         self._shape = next(iter(jacobians.values())).shape[0], len(coefficients)
         self._jacobians = {name: jacobians[name] for name in maps if jacobians[name].nnz}
-        self._conditions = Derivatives({name: maps[name] for name in self._jacobians}, coefficients)
+        seen = {name: maps[name] for name in self._jacobians}
+        self._conditions = Derivatives(seen, coefficients, inner)
 
     def tangent(self, steps: np.ndarray) -> np.ndarray:
         """The changes (k, K) of the values, for small `steps` (k, M)."""

@@ -102,7 +102,7 @@ def _half_variance(
     shift = np.zeros(len(unknowns.variances))
     projection = np.zeros(len(nut.variances))
     for cells in cell_blocks(len(volumes)):
-        variance = nut.log_ratio(unknowns.of_nut(samples), cells).var(axis=0, ddof=1)
+        variance = nut.log_ratio(unknowns.taken_by(NUT, samples), cells).var(axis=0, ddof=1)
         projection += (volumes[cells] * variance / 2) @ root.modes[cells]
     shift[unknowns.shares[NUT]] = projection / (volumes.sum() * nut.variances)
     return shift

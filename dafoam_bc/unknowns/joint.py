@@ -20,12 +20,15 @@ from dafoam_bc.unknowns.carried import Transfer
 from dafoam_bc.unknowns.common import Common, CommonK
 from dafoam_bc.unknowns.direct import DirectDerivative
 from dafoam_bc.unknowns.inflow import Inflow
-from dafoam_bc.unknowns.maps import ALL_CELLS, Cells, Derivatives, Map, Part, Sum
+from dafoam_bc.unknowns.informed import Informed
+from dafoam_bc.unknowns.maps import ALL_CELLS, IDENTITY, Cells, Derivatives, Map, Part, Sum
 from dafoam_bc.unknowns.nut import Nut
 from dafoam_bc.unknowns.stress import Stress
 from dafoam_bc.unknowns.unknown import Additive, Entering, Unknown, unknown_named
 from dafoam_bc.unknowns.wall import Wall
 
+Priors = Mapping[str, Mapping[str, Any]]
+"""Each unknown's arrays, by its name."""
 NUT = "nut"
 STRESS = "stress"
 INFLOW = "inflow"
@@ -35,6 +38,8 @@ COMMON = "common"
 TURBULENCE = "turbulence"
 COMMON_K = "common_k"
 DISCREPANCY = "discrepancy"
+INFORMED = "informed"
+"""In `prior.npz`, beside the unknowns."""
 _TITLES = {
     NUT: "the eddy viscosity, place by place",
     COMMON: "the eddy viscosity, over the whole flow",
@@ -63,14 +68,20 @@ class Unknowns:
 
     Attributes:
         transfer: the correction that is carried from other cases, if there is one.
+        informed: what those cases say of the other unknowns, if anything.
+        stated: the map, `informed` or none, from the coefficients to those that each unknown takes.
         shares: for each name, its slice of the M coefficients.
         titles: for each name, what it is in plain words.
         variances: (M,). Ensemble methods rank the coefficients by these, so each unknown's are
             scaled to peak where nut's do. In their own units, one unknown could hide another.
     """
 
-    def __init__(self, nut: Nut, others: Mapping[str, Unknown]) -> None:
+    def __init__(
+        self, nut: Nut, others: Mapping[str, Unknown], informed: Informed | None = None
+    ) -> None:
         self.nut = nut
+        self.informed = informed
+        self.stated: Map = informed or IDENTITY
         carried = others.get(TRANSFER)
         self.transfer = carried if isinstance(carried, Transfer) else None
         self._all: dict[str, Unknown] = {NUT: nut, **others}
@@ -100,18 +111,18 @@ class Unknowns:
     @classmethod
     def open(cls, path: Path, baseline_nut: np.ndarray) -> "Unknowns":
         """Open what `write_priors` stored. The arrays stay on disk, where workers share them."""
-        stored: dict[str, dict[str, Any]] = defaultdict(dict)
-        for key, array in map_arrays(path).items():
-            if key in _ONCE_TEXT:
-                array = read_json_inside(path, key)
-            name, _, array_name = key.removesuffix(JSON).rpartition(".")
-            stored[name or NUT][array_name] = array
+        return cls.of(read_priors(path), baseline_nut)
+
+    @classmethod
+    def of(cls, priors: Priors, baseline_nut: np.ndarray) -> "Unknowns":
+        stored = dict(priors)
         nut = Nut(baseline_nut, **stored.pop(NUT))
+        informed = Informed(**stored.pop(INFORMED)) if INFORMED in stored else None
         others: dict[str, Unknown] = {
             name: (_WITHOUT_OPTIONS.get(name) or unknown_named(name))(**arrays)
             for name, arrays in stored.items()
         }
-        return cls(nut, others)
+        return cls(nut, others, informed)
 
     def get(self, name: str) -> Unknown | None:
         return self._all.get(name)
@@ -119,7 +130,8 @@ class Unknowns:
     @property
     def nbytes(self) -> int:
         """What their arrays take."""
-        arrays = [each for unknown in self._all.values() for each in vars(unknown).values()]
+        holders = [*self._all.values(), self.stated]
+        arrays = [each for holder in holders for each in vars(holder).values()]
         return sum(getattr(each, "nbytes", 0) for each in arrays)
 
     @property
@@ -168,22 +180,29 @@ class Unknowns:
         coefficients = np.zeros(len(self.variances))
         if self.transfer:
             coefficients[self.shares[TRANSFER]] = self.transfer.at_baseline
-        return coefficients
+        return self.informed.inverse(coefficients) if self.informed else coefficients
 
-    def of_nut(self, coefficients: np.ndarray) -> np.ndarray:
-        """Take nut's share out of coefficients (..., M)."""
-        return coefficients[..., self.shares[NUT]]
+    def size_of(self, name: str) -> float:
+        """The factor on an unknown's stated sigma that it has taken from other cases."""
+        if self.informed is None or name == TRANSFER:
+            return 1.0
+        return float(self.informed.sizes[self.shares[name].start])
+
+    def taken_by(self, name: str, coefficients: np.ndarray) -> np.ndarray:
+        """Those that one unknown takes, for coefficients (..., M)."""
+        return self.stated(coefficients)[..., self.shares[name]]
 
     def log_ratio(self, coefficients: np.ndarray, cells: Cells) -> np.ndarray:
         """log(nut / baseline), (..., cells), for coefficients (..., M)."""
-        return self._sums[terms.LOG_NUT](coefficients, cells)
+        return self._sums[terms.LOG_NUT](self.stated(coefficients), cells)
 
     def nut_values(self, coefficients: np.ndarray) -> np.ndarray:
         """nut (cells,), for coefficients (M,)."""
-        return self._inputs[NUT](coefficients)
+        return self._inputs[NUT](self.stated(coefficients))
 
     def fields(self, coefficients: np.ndarray, cells: slice = ALL_CELLS) -> dict[str, CellField]:
         """Make every unknown's fields, by name, for coefficients (..., M)."""
+        coefficients = self.stated(coefficients)
         found = {NUT: CellField(units.VISCOSITY, self._inputs[NUT](coefficients, cells))}
         if terms.STRESS in self._sums:
             stress = terms.with_energy(self._sums, terms.STRESS)(coefficients, cells)
@@ -197,19 +216,20 @@ class Unknowns:
         """Make the inputs of `linear_flow` from coefficients (M,), or the baseline's from None."""
         if coefficients is None:
             return self.linear_inputs(self.at_baseline) | {NUT: self.nut.baseline}
+        stated = self.stated(coefficients)
         return {
-            name: each(coefficients).reshape(_INPUT_SHAPES.get(name, -1))
+            name: each(stated).reshape(_INPUT_SHAPES.get(name, -1))
             for name, each in self._inputs.items()
         }
 
     def input_derivatives(self, coefficients: np.ndarray) -> Derivatives:
         """The tangent and the adjoint of those inputs, flattened, about coefficients (M,)."""
-        return Derivatives(self._inputs, coefficients)
+        return Derivatives(self._inputs, coefficients, self.stated)
 
     def extended(self, other: Additive) -> "Unknowns":
         """These and an `other`, whose coefficients come last."""
         others = {name: each for name, each in self._all.items() if name != NUT}
-        return Unknowns(self.nut, others | {"other": other})
+        return Unknowns(self.nut, others | {"other": other}, self.informed)
 
     def inputs(self, coefficients: np.ndarray) -> MemberInputs:
         """Make one member's inputs from its coefficients (M,)."""
@@ -229,7 +249,7 @@ class Unknowns:
             if isinstance(unknown, Stress):
                 unknown.body_force.enter(inputs[terms.FORCE], member)
             if isinstance(unknown, Entering):
-                unknown.enter(coefficients[self.shares[name]], member)
+                unknown.enter(self.taken_by(name, coefficients), member)
             if terms.LOG_BOUNDARY_NUT in self._terms[name]:
                 member.boundary_nut = self._on_boundary(inputs[terms.BOUNDARY_NUT])
         return member
@@ -249,7 +269,8 @@ class Unknowns:
             "turn": lambda values: values.reshape(3, 3),
             "boundary_nut": self._on_boundary,
         }
-        values = {name: each(coefficients) for name, each in self._conditions.items()}
+        stated = self.stated(coefficients)
+        values = {name: each(stated) for name, each in self._conditions.items()}
         return Conditions(**{name: forms.get(name, np.asarray)(values[name]) for name in values})
 
     def direct_derivative(
@@ -257,7 +278,7 @@ class Unknowns:
     ) -> DirectDerivative:
         """That of an operator's values about coefficients (M,), while the `flow` stays as it is."""
         jacobians = operator.under(self.conditions(coefficients)).condition_jacobians(flow)
-        return DirectDerivative(jacobians, self._conditions, coefficients)
+        return DirectDerivative(jacobians, self._conditions, coefficients, self.stated)
 
 
 def _terms_of(unknown: Unknown) -> Mapping[str, Map]:
@@ -266,7 +287,18 @@ def _terms_of(unknown: Unknown) -> Mapping[str, Map]:
     return unknown.terms() if isinstance(unknown, Additive) else {}
 
 
-def write_priors(path: Path, priors: Mapping[str, Mapping[str, Any]]) -> None:
+def read_priors(path: Path) -> dict[str, dict[str, Any]]:
+    """Map what `write_priors` stored into memory."""
+    stored: dict[str, dict[str, Any]] = defaultdict(dict)
+    for key, array in map_arrays(path).items():
+        if key in _ONCE_TEXT:
+            array = read_json_inside(path, key)
+        name, _, array_name = key.removesuffix(JSON).rpartition(".")
+        stored[name or NUT][array_name] = array
+    return dict(stored)
+
+
+def write_priors(path: Path, priors: Priors) -> None:
     """Store each unknown's arrays: nut's under their own names, the others' as `name.array`."""
     stored = {}
     for name, arrays in priors.items():

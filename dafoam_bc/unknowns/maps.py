@@ -68,6 +68,9 @@ class Linear:
         )
 
 
+IDENTITY = Linear(lambda coefficients, _: coefficients, lambda gradients: gradients)
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     """A map of a `share` of the coefficients."""
@@ -181,18 +184,23 @@ class Product:
 
 
 class Derivatives:
-    """Several named `maps` of the same coefficients (m,), about those."""
+    """Several named `maps` about the same coefficients (m,). Each is chained to the map `inner`."""
 
-    def __init__(self, maps: Mapping[str, Map], coefficients: np.ndarray) -> None:
-        self._each = {name: each.about(coefficients) for name, each in maps.items()}
+    def __init__(
+        self, maps: Mapping[str, Map], coefficients: np.ndarray, inner: Map = IDENTITY
+    ) -> None:
+        self._inner = inner.about(coefficients)
+        self._each = {name: each.about(self._inner.value) for name, each in maps.items()}
 
     def tangent(self, steps: np.ndarray) -> dict[str, np.ndarray]:
         """The changes of each, (k, n), for small `steps` (k, m)."""
+        steps = self._inner.tangent(steps)
         return {name: each.tangent(steps) for name, each in self._each.items()}
 
     def adjoint(self, gradients: Mapping[str, np.ndarray]) -> np.ndarray:
         """Turn gradients (k, n) by each into gradients (k, m) by the coefficients."""
-        return reduce(np.add, (each.adjoint(gradients[name]) for name, each in self._each.items()))
+        parts = (each.adjoint(gradients[name]) for name, each in self._each.items())
+        return self._inner.adjoint(reduce(np.add, parts))
 
 
 def _back_through(derivative: Derivative, gradients: np.ndarray) -> np.ndarray:

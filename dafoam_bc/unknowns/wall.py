@@ -81,6 +81,15 @@ class Wall:
         """The factor on nut, as a geometric mean by area, for coefficients (..., m)."""
         return np.exp(coefficients @ (self.weights @ self.modes))
 
+    def nearest_bells(self, mesh: Mesh) -> np.ndarray:
+        """The bell of each cell on a wall, (cells,), and -1 elsewhere. Bell 0 is mode 1."""
+        faces = self.faces[self.walls]
+        points, normals = mesh.face_centres[faces], mesh.normals(faces)
+        bells = np.full(mesh.cell_count, -1)
+        for number, group in enumerate(_groups(points, normals, np.arange(len(faces)), _HALVINGS)):
+            bells[mesh.owner[faces[group]]] = number
+        return bells
+
     def terms(self) -> dict[str, Map]:
         def on_boundary(coefficients: np.ndarray, cells: Cells) -> np.ndarray:
             values = np.zeros((*coefficients.shape[:-1], len(self.faces)))

@@ -87,6 +87,16 @@ def model_of(turbulence: Mapping[str, Any]) -> str:
     return word(settings.get("RASModel", settings.get("model")))
 
 
+def named_model(case: Path, dialect: Dialect) -> str | None:
+    """The model that a case's files name, from their text alone, so that nothing is written."""
+    for name in (dialect.turbulence_file, COM.turbulence_file, ORG.turbulence_file):
+        if existing(path := case / "constant" / name):
+            text = without_comments(read_bytes(path, MAX_DICTIONARY_BYTES))
+            if found := re.search(rb"\b(?:RASModel|LESModel|model)\s+(\w+)", text):
+                return found[1].decode()
+    return None
+
+
 def check_settings(case: Path, dialect: Dialect, files: Mapping[str, Mapping[str, Any]]) -> None:
     """Refuse, by name, the kinds of case that a frozen `nut` cannot stand for."""
     faults = Faults()

@@ -98,10 +98,7 @@ class GaussNewton:
         """Draw about the kept coefficients. Before the first step, that is the prior."""
         current = Iterate.of(model, data, state, self.updates, self.errors)
         kept = state.kept
-        rng = np.random.default_rng([options.seed, 0])
-        steps = standard_ensemble(rng, options.members, len(model.variances))
-        if state.iteration:
-            steps = current.whitened.hessian.inverse_sqrt(steps)
+        steps = _scaled_steps(current, options, is_prior=not state.iteration)
         steps *= current.prior
         return Posterior(
             kept.coefficients + steps,
@@ -117,6 +114,17 @@ class GaussNewton:
     def linear_fit(self, model: ForwardModel, data: Data, state: State) -> LinearFit:
         jacobian = Iterate.of(model, data, state, self.updates, self.errors).jacobian
         return LinearFit(state.kept.coefficients[0], state.kept.predictions[0], jacobian)
+
+
+def _scaled_steps(current: Iterate, options: MethodOptions, is_prior: bool) -> np.ndarray:
+    """From the kept coefficients to the samples, (members, M), over the prior's sigmas."""
+    if options.draws:  # each is the fit to what its own draw would have measured, with its noise
+        prior, noise = options.draws.first(options.members)
+        J = current.whitened
+        return prior if is_prior else J.hessian.inverse(prior - J.transposed(noise))
+    rng = np.random.default_rng([options.seed, 0])
+    draws = standard_ensemble(rng, options.members, len(current.model.variances))
+    return draws if is_prior else current.whitened.hessian.inverse_sqrt(draws)
 
 
 def _rescaled(current: Iterate) -> Iterate:

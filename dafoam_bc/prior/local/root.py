@@ -137,6 +137,14 @@ class LocalRoot:
     def scaled(self, factor: float) -> "LocalRoot":
         return replace(self, noise=factor * self.noise, variances=factor**2 * self.variances)
 
+    def nearest_nodes(self) -> np.ndarray:
+        """The node that counts most in each cell, (cells,), or -1 where the field is zero."""
+        weights = self._to_cells.tocoo()
+        order = np.argsort(weights.data, kind="stable")[np.count_nonzero(weights.data <= 0) :]
+        nodes = np.full(weights.shape[0], -1)
+        nodes[weights.row[order]] = weights.col[order]
+        return nodes
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {each.name: getattr(self, each.name) for each in fields(self)}
 

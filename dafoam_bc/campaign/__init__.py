@@ -1,0 +1,1 @@
+"""Several studies in one fit. `loop.py` is the table of contents."""
