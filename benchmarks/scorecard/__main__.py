@@ -1,9 +1,10 @@
 """What `init` proposes, scored on every real flow beside kriging, with few probes and with many.
 
-The parts: `runs` makes and scores real runs. `suggest` compares ways of placing probes. `terms`
-linearises each flow, and stores the covariance of each term of the error. `offline` scores those,
-and solves nothing: a --scale multiplies a term's start, and zero switches it off. Given several
-factors, it tries all combinations, and scores each family with the one that suits the others.
+The parts: `runs` makes and scores real runs. `suggest` compares ways of placing probes. `hills`,
+`ducts`, `blocks` and `unlike` run campaigns. `terms` linearises each flow, and stores the
+covariance of each term of the error. `offline` scores those, and solves nothing: a --scale
+multiplies a term's start, and zero switches it off. Given several factors, it tries all
+combinations, and scores each family with the one that suits the others.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 from benchmarks.common import parser, start, table
 from benchmarks.references import summary_of, warnings_of
 from benchmarks.scorecard import placing
+from benchmarks.scorecard.campaigns import Campaigns
 from benchmarks.scorecard.choosing import combinations, left_out
 from benchmarks.scorecard.flows import DENSITIES, FLOWS, Trial, prepared
 from benchmarks.scorecard.linearising import terms_of
@@ -25,6 +27,8 @@ from benchmarks.scorecard.tables import print_outcomes
 from benchmarks.scorecard.terms import SWITCHES, Terms
 
 ROOT = Path("runs/scorecard")
+_CAMPAIGNS = ("hills", "ducts", "blocks", "unlike")
+_PARTS = ("runs", "suggest", *_CAMPAIGNS, "terms", "offline")
 _PLACED = ["hills-coarse-1", "duct-1"]
 """The flows that `suggest` is tried on by default, as each takes ten runs."""
 
@@ -37,6 +41,8 @@ class Scorecard:
         self._root = given.runs.absolute()
         self._product = Product(given.code.absolute()) if given.code else Product()
         self._trial = cache(self._prepared)
+        self._folder = cache(self._emptied)
+        self.campaigns = Campaigns(self._product, self._trial, self._folder)
 
     def runs(self) -> None:
         outcomes, costs = {}, []
@@ -109,7 +115,7 @@ class Scorecard:
     def _prepared(self, name: str) -> Trial:
         return prepared(name, self._given.data.absolute(), self._root / "cases")
 
-    def _folder(self, name: str) -> Path:
+    def _emptied(self, name: str) -> Path:
         folder = self._root / self._given.label / name
         if not self._given.resume:
             start(folder, resume=False)
@@ -136,7 +142,7 @@ def main(arguments: list[str] | None = None) -> None:
     options = parser(__doc__)
     add = options.add_argument
     add("data", type=Path, help="the folder of reference data")
-    add("parts", nargs="*", help="any of runs, suggest, terms, offline; by default the first two")
+    add("parts", nargs="*", help=f"any of {', '.join(_PARTS)}; by default all but the last two")
     add("--flows", type=_flows, help="names or patterns, as in 'step,duct-*'; '*' is all of them")
     add("--probes", choices=DENSITIES, action="append", help="by default both")
     add("--runs", type=Path, default=ROOT, help="the folder for the solved cases and the runs")
@@ -145,14 +151,14 @@ def main(arguments: list[str] | None = None) -> None:
     add("--scale", type=_scale, action="append", default=[], help="as in mesh=0, or '*gain=1,2'")
     add("--switches", nargs="*", choices=SWITCHES, help="all that are on offline, if not init's")
     given = options.parse_intermixed_args(arguments)
-    if unknown := set(given.parts) - {"runs", "suggest", "terms", "offline"}:
+    if unknown := set(given.parts) - set(_PARTS):
         options.error(f"there is no part {min(unknown)}")
     if given.code and not (given.code / "dafoam_bc").is_dir():
         options.error(f"{given.code} is no checkout: it has no folder dafoam_bc")
     given.probes = given.probes or DENSITIES
     scorecard = Scorecard(given)
-    for part in given.parts or ("runs", "suggest"):
-        getattr(scorecard, part)()
+    for part in given.parts or _PARTS[:-2]:
+        getattr(scorecard.campaigns if part in _CAMPAIGNS else scorecard, part)()
 
 
 if __name__ == "__main__":
