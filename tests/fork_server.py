@@ -16,6 +16,7 @@ import site
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -109,6 +110,8 @@ def _become_command(arguments, cwd, env, streams, draws):
     site.execsitecustomize()
     if not draws:
         import_module("dafoam_bc.cli.app").report = lambda folder: None
+        with suppress(ModuleNotFoundError):  # an earlier release has no campaigns
+            import_module("dafoam_bc.campaign.stages").draw_report = lambda *_: None
     runpy.run_module("dafoam_bc", run_name="__main__", alter_sys=True)
 
 

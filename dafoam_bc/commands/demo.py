@@ -23,9 +23,13 @@ from dafoam_bc.observations.prober import Prober
 from dafoam_bc.observations.synthetic import synthetic, write_measurements
 from dafoam_bc.reading.extraction import read_measurements
 from dafoam_bc.reading.tables.source import Account, DataFile
+from dafoam_bc.store.campaign import is_campaign
 from dafoam_bc.store.folder import RunFolder
 
 log = logging.getLogger(__name__)
+_CAMPAIGN, _STEP = "campaign", "step"
+_IS_MEASURED = {"low": True, "middle": False, "high": True}
+"""The campaign's cases."""
 _PACKAGE = Path(__file__).parents[1]
 BUNDLED = next(
     path for path in (_PACKAGE / "foam_cases", _PACKAGE.parent / "foam_cases") if path.is_dir()
@@ -33,41 +37,69 @@ BUNDLED = next(
 
 
 def set_up_demo(name: str, output: Path) -> Path:
-    """Write the demo's study in `output`, which is also its run folder. Returns the study file."""
-    names = sorted(path.parent.name for path in BUNDLED.glob("*/study.toml"))
-    if name not in names:
-        raise InputError(f"There is no demo '{name}'. {nearest(name, names)}")
+    """Write the demo's study or campaign in `output`, which it also runs in. Returns its file."""
+    files = {path.parent.name: path for path in sorted(BUNDLED.glob("*/*.toml"))}
+    if name not in files:
+        raise InputError(f"There is no demo '{name}'. {nearest(name, files)}")
     folder = RunFolder(output)
-    study = output / "study.toml"
+    file = output / files[name].name
     folder.check_place()
-    if study.exists() or folder.started:
-        if not study.exists() or not study.read_text().startswith(f"# Demo: {name}."):
+    is_taken = folder.started or is_campaign(folder) or (output / "study.toml").exists()
+    if file.exists() or is_taken:
+        if not file.exists() or not file.read_text().startswith(f"# Demo: {name}."):
             raise InputError(f"{output} holds another run. Choose another --output.")
-        return study
+        return file
     foam = find_openfoam()
-    check_files(BUNDLED / name / "case", foam.dialect)
     with folder.locked():
-        solved = solved_cases(name, foam)
-        for part in ("case", "truth"):
-            shutil.copytree(solved / part, output / part, dirs_exist_ok=True)
-        settings = load_settings(BUNDLED / name / "study.toml")
-        prober = Prober(Case(output / "truth", output / "truth", foam))
-        places = BUNDLED / name / "stations.csv"
-        stations = read_measurements(DataFile(places), prober.defaults, Faults(), Account(places))
-        errors = settings.observations.relative_error, settings.observations.absolute_error
-        rng = np.random.default_rng(settings.seed)
-        write_measurements(output / "probes.csv", synthetic(prober, stations, *errors, rng))
-        write_text(study, (BUNDLED / name / "study.toml").read_text())
-    return study
+        if name == _CAMPAIGN:
+            _set_up_studies(output / "studies", foam)
+        else:
+            _set_up_cases(name, output, foam)
+        write_text(file, files[name].read_text())
+    return file
 
 
-def solved_cases(name: str, foam: Installation) -> Path:
+def _set_up_studies(folder: Path, foam: Installation) -> None:
+    """The campaign's are the step's. A folder of a case's name has the files that it changes."""
+    text = (BUNDLED / _STEP / "study.toml").read_text()
+    text = text[text.index("case = ") :].replace('output = "."', 'output = "run"')
+    for number, (name, is_measured) in enumerate(_IS_MEASURED.items()):
+        _set_up_cases(_STEP, folder / name, foam, BUNDLED / _CAMPAIGN / name, number)
+        if not is_measured:
+            (folder / name / "probes.csv").unlink()
+        own = text if is_measured else text.replace('file = "probes.csv"\n', "")
+        write_text(folder / name / "study.toml", own)
+
+
+def _set_up_cases(
+    name: str, folder: Path, foam: Installation, changes: Path | None = None, draw: int = 0
+) -> None:
+    """Put a demo's `case`, `truth` and `probes.csv` in a folder. Each `draw` has other noise."""
+    check_files(BUNDLED / name / "case", foam.dialect)
+    solved = solved_cases(name, foam, changes)
+    for part in ("case", "truth"):
+        shutil.copytree(solved / part, folder / part, dirs_exist_ok=True)
+    settings = load_settings(BUNDLED / name / "study.toml")
+    prober = Prober(Case(folder / "truth", folder / "truth", foam))
+    places = BUNDLED / name / "stations.csv"
+    stations = read_measurements(DataFile(places), prober.defaults, Faults(), Account(places))
+    errors = settings.observations.relative_error, settings.observations.absolute_error
+    rng = np.random.default_rng(settings.seed + draw)
+    write_measurements(folder / "probes.csv", synthetic(prober, stations, *errors, rng))
+
+
+def solved_cases(name: str, foam: Installation, changes: Path | None = None) -> Path:
     """Solve a demo's `case`, and its `truth`, which is the case with `truth/` laid over it.
 
     Returns their folder, in a cache that goes by their files and by OpenFOAM's version.
+
+    Args:
+        changes: a folder that is laid over both.
     """
     source = BUNDLED / name
-    hashes = {str(path.relative_to(source)): digest(path) for path in sorted(source.glob("*/*/*"))}
+    more = [changes] if changes else []
+    files = [*source.glob("*/*/*"), *(path for each in more for path in each.glob("*/*"))]
+    hashes = {str(path.relative_to(BUNDLED)): digest(path) for path in sorted(files)}
     key = hashlib.sha256(json.dumps([foam.version, hashes]).encode()).hexdigest()[:16]
     cached = _cache() / f"{name}-{key}"
     if cached.is_dir():
@@ -77,9 +109,9 @@ def solved_cases(name: str, foam: Installation) -> Path:
         fresh = Path(scratch, "solved")
 
         def solve(part: str) -> None:
-            for layer in dict.fromkeys(("case", part)):
-                for path in (source / layer).glob("*/*"):
-                    target = fresh / part / path.relative_to(source / layer)
+            for layer in dict.fromkeys((source / "case", source / part, *more)):
+                for path in layer.glob("*/*"):
+                    target = fresh / part / path.relative_to(layer)
                     target.parent.mkdir(parents=True, exist_ok=True)
                     shutil.copyfile(path, target)
             for command in (BLOCK_MESH, foam.dialect.solver):

@@ -116,11 +116,14 @@ def legend_below(figure: Figure) -> None:
 
 def save(figure: Figure, path: Path) -> bytes:
     """Write a figure as PNG, and return the file's contents."""
+    low, high = _PLAIN_TICKS
     for axis in (each for axes in figure.axes for each in (axes.xaxis, axes.yaxis)):
         if isinstance(ticks := axis.get_major_formatter(), ScalarFormatter):
             ticks.set_powerlimits(_PLAIN_TICKS)
             ticks.set_useOffset(False)
-            ticks.set_useMathText(True)
+            # Only a common factor needs it, and it takes a quarter of a figure's time.
+            reach = np.abs(axis.get_view_interval()).max()
+            ticks.set_useMathText(not 10.0 ** (low + 2) < reach < 10.0 ** (high - 1))
     image = io.BytesIO()
     if engine := figure.get_layout_engine():  # left on, it has `savefig` draw everything twice
         engine.execute(figure)
