@@ -18,7 +18,6 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.io.fields import Field
 from dafoam_bc.store.predictions import read_predictions
 from dafoam_bc.transfer.carrying import load_sources
-from dafoam_bc.unknowns.transfer.pooling import Pooled
 from tests.helpers import (
     ROOT,
     SET_UP,
@@ -35,6 +34,7 @@ from tests.helpers import (
     wait_until,
     wrapped_solver,
 )
+from tests.unknowns.transfer.made_up import pooled_from
 
 pytestmark = pytest.mark.xdist_group("release")
 FIRST, WITH_GAUSS_NEWTON, LATEST = "040a21c", "9d0de16", "89db450"
@@ -289,7 +289,7 @@ def test_a_gauss_newton_run_that_a_release_finished_opens_is_a_source_and_gains_
     assert summary(study)["solves"] == summary(released_fit)["solves"]
     assert_same_fit(released_fit, study)
     ours, theirs = (
-        Pooled.of(each).mean for each in ([learnt], load_sources([study / "run"], foam))
+        pooled_from(each).mean for each in ([learnt], load_sources([study / "run"], foam))
     )
     assert np.linalg.norm(ours - theirs) < 0.1 * np.linalg.norm(theirs)
 

@@ -143,7 +143,8 @@ class Carrying:
                 likeness=float(np.minimum(states, source.states).sum()),
             )
             if number in family.with_sensitivities:
-                row.by_position = float(self._alone.correlations[BY_POSITION][number])
+                alone = self._alone
+                row.by_position = alone.trust * float(alone.correlations[BY_POSITION][number])
             if len(self._others) > 1:
                 row.baseline, row.from_others = family.misfits[number]
             rows.append(row)

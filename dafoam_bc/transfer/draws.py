@@ -64,14 +64,16 @@ class JointDraws:
         size = np.sqrt(self._family.sharing.state_variance)
         return np.asarray(size * self._shared(place, BY_STATE, SHARED, BY_STATE))
 
-    def _own(self, place: int, case: Placed, loadings: Mapping[str, float]) -> np.ndarray:
+    def _own(
+        self, place: int, case: Placed, loadings: Mapping[tuple[str, str], float]
+    ) -> np.ndarray:
         """The case's own coefficients, (samples, modes). What is not shared is its alone."""
         portrait = case.portrait
         draws = self._normal(portrait.modes, "own", place).astype(float)
 
         def blended(route: str, size: int, name: str, key: str) -> np.ndarray:
-            """What a larger sigma adds is not the sources', but like cases have it in common."""
-            loading = loadings.get(name, 1.0)
+            """What is not like the sources, like cases still have in common."""
+            loading = loadings.get((route, name), 1.0)
             like = loading * self._shared(place, route, size, key)
             if loading < 1:
                 like += np.sqrt(1 - loading**2) * self._shared(place, route, size, f"more {key}")

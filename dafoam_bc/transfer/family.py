@@ -142,6 +142,20 @@ class Family:
         """Those of the unknowns of a case's relatives, the nearest of which count most."""
         return self._with_own_size(self._pooled_sigmas(kin))
 
+    def trust_at(self, distance: float) -> float:
+        """The factor on what a case shares by position, if its nearest source is so far away.
+
+        A range that the sources have lengthened holds as far as they are apart themselves. Beyond
+        that, the correlation falls as fast as it did before the data.
+        """
+        placed = [self.kins[number] for number in self._files]
+        tested = 0.0
+        if len(placed) > 1:
+            apart = Distances.between(placed, placed).stream + np.diag([np.inf] * len(placed))
+            tested = apart.min(axis=1).max()
+        rate = 1 / Sharing().position_range - 1 / self.sharing.position_range
+        return float(np.exp(-max(distance - tested, 0) * max(rate, 0)))
+
     def without(self, number: int | None) -> np.ndarray:
         """The rows of all the sources but that one."""
         others = np.ones(len(self.gap), bool)

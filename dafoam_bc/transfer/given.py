@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from dafoam_bc.transfer.family import Family, Placed
-from dafoam_bc.transfer.sharing import BY_STATE, ROUTES, Distances
+from dafoam_bc.transfer.sharing import BY_NUMBER, BY_POSITION, BY_STATE, ROUTES, Distances
 from dafoam_bc.unknowns.carried import Transfer
 from dafoam_bc.unknowns.informed import Informed
 from dafoam_bc.unknowns.transfer.features import SHARED
@@ -33,8 +33,10 @@ class Given:
         member: the case's number among the sources, if it is one. The family then has its factors.
 
     Attributes:
-        loadings: for each unknown, the share of its size that is like its relatives'. The rest is
-            what a larger sigma adds, and is not shared.
+        loadings: by route and unknown, the share of its size that is like the sources'. What a
+            larger sigma adds is not, nor what lies beyond the likeness that they have tested.
+        correlations: by route, with each source, of that share.
+        trust: the family's, in sharing by position with this case.
     """
 
     def __init__(
@@ -50,12 +52,14 @@ class Given:
         self.factors = dict(factors or {}) if member is None else family.factors.get(member, {})
         kin = family.kin_of(case)
         theirs = family.sigmas_near(kin) if member is None else {}
+        distances = Distances.between([kin], family.kins)
+        self.trust = 1.0 if member is not None else family.trust_at(distances.stream.min())
         self.loadings = {
-            name: min(theirs[name] / (sigma * self.factors.get(name, 1)), 1.0)
+            (route, name): trust * min(theirs[name] / (sigma * self.factors.get(name, 1)), 1.0)
+            for route, trust in ((BY_NUMBER, 1.0), (BY_POSITION, self.trust))
             for name, sigma in case.portrait.sigmas.items()
             if name in theirs
         }
-        distances = Distances.between([kin], family.kins)
         self.correlations = {r: family.sharing.correlations(r, distances)[0] for r in ROUTES}
         self._rows = rows = family.without(member)
         self._root = cholesky(family.covariance[np.ix_(rows, rows)], lower=True)
@@ -135,7 +139,8 @@ class Given:
             theirs = family.own_rows(number)
             block = np.zeros((len(theirs), self.case.portrait.modes))
             for link in family.links(family.placed(number), self.case):
-                weight = self.correlations[link.route][number] * self.loadings.get(link.unknown, 1)
+                weight = self.correlations[link.route][number]
+                weight *= self.loadings.get((link.route, link.unknown), 1)
                 block[:, link.ours] = weight * link.carried(theirs)
             yield family.rows[number], block
 

@@ -14,9 +14,9 @@ from dafoam_bc.files import digest
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.store.predictions import read_predictions
 from dafoam_bc.transfer.carrying import load_sources
-from dafoam_bc.unknowns.transfer.pooling import Pooled
 from dafoam_bc.unknowns.transfer.source import read_sources
 from tests.helpers import append, cli, summary, wrapped_solver
+from tests.unknowns.transfer.made_up import pooled_from
 
 pytestmark = pytest.mark.xdist_group("transfer")
 
@@ -156,7 +156,7 @@ def test_a_source_says_the_same_whatever_its_run_began_from(second, measured, tm
     cli("init", measured / "case", "--observations", second / "probes.csv", cwd=tmp_path)
     cli("run", cwd=tmp_path, draws=False)
     alone, carried = (read_sources(each / "run/correction.npz")[0] for each in (tmp_path, second))
-    ours, theirs = (Pooled.of([each]).mean for each in (alone, carried))
+    ours, theirs = (pooled_from([each]).mean for each in (alone, carried))
     assert np.linalg.norm(ours - theirs) < 0.2 * np.linalg.norm(theirs)
 
 
@@ -168,7 +168,7 @@ def test_a_run_without_its_file_or_its_case_is_learnt_from_anew(measured, tmp_pa
     (anew,), (written,) = load_sources([source], foam), load_sources([measured / "run"], foam)
     assert contents(source) == before
     assert (anew.name, anew.identity) == ("tunnel", written.identity)
-    np.testing.assert_allclose(Pooled.of([anew]).mean, Pooled.of([written]).mean, atol=1e-3)
+    np.testing.assert_allclose(pooled_from([anew]).mean, pooled_from([written]).mean, atol=1e-3)
 
     shutil.rmtree(source / "work")
     output = cli("init", measured / "case", "--from", source, cwd=tmp_path, code=2)

@@ -12,10 +12,11 @@ from benchmarks.references import write
 from dafoam_bc.commands.demo import BUNDLED
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.transfer.carrying import Carrying
-from dafoam_bc.unknowns.transfer.pooling import Pooled
+from dafoam_bc.transfer.family import Family
 from dafoam_bc.unknowns.transfer.source import read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
 from tests.helpers import cli, summary
+from tests.unknowns.transfer.made_up import pooled_from
 
 pytestmark = pytest.mark.xdist_group("demo")
 LENGTH, SPEED = 0.01, 40
@@ -84,7 +85,7 @@ def test_the_same_is_learnt_in_either_and_predicts_the_same_flow(step_case, turn
         columns = *points[cells].T[:2], *U[cells].T[:2], 0.01 * speed
         probes = write(tmp_path / f"{speed}.csv", "x,y,Ux,Uy,sigma", *columns)
         runs.append(run(tmp_path / f"fit{speed}", case, f'observations.file = "{probes}"'))
-    ours, theirs = (Pooled.of(read_sources(each / "correction.npz")) for each in runs)
+    ours, theirs = (pooled_from(read_sources(each / "correction.npz")) for each in runs)
     # Both fits take one step. Left to converge, they may stop a step apart.
     assert np.linalg.norm(ours.mean - theirs.mean) < 0.02 * np.linalg.norm(ours.mean)
     assert np.linalg.norm(ours.mean) > 1
@@ -110,7 +111,7 @@ def test_a_coarser_mesh_gets_the_same_correction(step, step_case, tmp_path, foam
         edit(given / "system/blockMeshDict", f"({old} 1)", f"({new} 1)")
     sources = read_sources(step[0] / "run/correction.npz")
     fine, coarse = (
-        Carrying(case, sources).account()
+        Carrying(case, Family(sources)).account()
         for case in (step_case, Case.stage(given, tmp_path / "case", foam))
     )
     assert abs(np.log(fine.factor)) > 0.1

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from dafoam_bc.transfer.carrying import Carrying
 from dafoam_bc.unknowns.carried import Transfer
 from dafoam_bc.unknowns.joint import NUT, STRESS, TRANSFER, Unknowns
+from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.terms import FORCE
 from dafoam_bc.unknowns.transfer.features import NUT_SIGMA, features
-from dafoam_bc.unknowns.transfer.pooling import Pooled
 from dafoam_bc.unknowns.transfer.source import read_sources
 from dafoam_bc.unknowns.transfer.states import FlowStates
 from tests.taylor import check_inputs, check_map
+from tests.unknowns.transfer.made_up import pooled_from
 
 pytestmark = pytest.mark.xdist_group("demo")
 
@@ -26,7 +26,9 @@ def unknowns(step, step_case, sources, request):
     own = Unknowns.open(step[0] / "run/prior.npz", step_case.values("nut"))
     names = [name for name in own.shares if name != NUT]
     others = {name: own.get(name) for name in names if name != STRESS or request.param != "without"}
-    arrays = Carrying(step_case, sources).arrays(np.ones(step_case.mesh.cell_count))
+    flow, everywhere = FlowStates.of(step_case), np.ones(step_case.mesh.cell_count)
+    fields = SharedFields.on(step_case, flow, everywhere)
+    arrays = Transfer.build(fields, flow.weights, *pooled_from(sources), everywhere)
     return Unknowns(own.nut, others | {TRANSFER: Transfer(**arrays)})
 
 
@@ -64,7 +66,7 @@ def test_some_coefficients_undo_it(unknowns):
 
 
 def test_the_few_blends_of_a_case_keep_the_sources_mean_and_spread(unknowns, step_case, sources):
-    flow, pooled, transfer = FlowStates.of(step_case), Pooled.of(sources), unknowns.transfer
+    flow, pooled, transfer = FlowStates.of(step_case), pooled_from(sources), unknowns.transfer
     mean = transfer.fields_of.log_ratio(transfer.mean)
     assert flow.weights @ np.abs(mean - pooled.log_ratio(flow.states)) < 0.005
     bells = NUT_SIGMA * features(flow.states)

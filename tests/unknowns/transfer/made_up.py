@@ -1,5 +1,8 @@
 import numpy as np
 
+from dafoam_bc.transfer.family import Family
+from dafoam_bc.transfer.given import Given
+from dafoam_bc.transfer.portrait import Portrait
 from dafoam_bc.unknowns.transfer.features import SHARED
 from dafoam_bc.unknowns.transfer.source import Source
 from dafoam_bc.unknowns.transfer.states import BINS
@@ -21,3 +24,10 @@ def made_up_source(**changes):
         "states": np.full(BINS, 1 / np.prod(BINS)),
     }
     return Source(**usual | changes)
+
+
+def pooled_from(sources):
+    """What they say of the next case, by state alone."""
+    family, one = Family(sources), np.ones(1)
+    cell = {"centres": np.zeros((1, 3)), "reaches": one, "volumes": one, "stream": np.ones((1, 3))}
+    return Given(family, family.place(Portrait(states=sources[0].states, **cell))).pooled

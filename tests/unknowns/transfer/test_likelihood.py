@@ -7,10 +7,10 @@ import pytest
 from scipy.linalg import block_diag
 
 from dafoam_bc.inversion.jacobian import Jacobian
+from dafoam_bc.transfer.family import Family
 from dafoam_bc.unknowns.transfer.features import FEATURES, SHARED, features
 from dafoam_bc.unknowns.transfer.likelihood import SCATTER, shared_likelihood
-from dafoam_bc.unknowns.transfer.pooling import Pooled, from_the_others
-from tests.unknowns.transfer.made_up import made_up_source
+from tests.unknowns.transfer.made_up import made_up_source, pooled_from
 
 FIXED, DROPPED = np.array([1, 4]), np.array([0, 7, 8])
 
@@ -59,7 +59,7 @@ def test_probes_that_nothing_moves_leave_the_prior_as_it_was():
     found = shared_likelihood(
         J=J, B=np.zeros((3, SHARED)), d=np.ones(3), fixed=FIXED, dropped=DROPPED, expected_size=0.5
     )
-    pooled = Pooled.of([made_up_source(likelihood=found.likelihood)])
+    pooled = pooled_from([made_up_source(likelihood=found.likelihood)])
     assert not pooled.mean.any()
     assert pooled.variance_left(np.full((1, 3), 0.5)) == pytest.approx(1)
 
@@ -68,7 +68,7 @@ def test_pooling_gives_the_posterior_of_the_whole_family():
     rng = np.random.default_rng(2)
     family = rng.standard_normal(SHARED)
     cases = [measured(rng, values, 40, family) for values in (8, 20, 15)]
-    pooled = Pooled.of([made_up_source(likelihood=each.found.likelihood) for each in cases])
+    pooled = pooled_from([made_up_source(likelihood=each.found.likelihood) for each in cases])
 
     B, d = (np.concatenate([getattr(each, key) for each in cases]) for key in "Bd")
     noise = block_diag(*(each.noise + SCATTER**2 * each.B @ each.B.T for each in cases))
@@ -88,7 +88,7 @@ def exact_at(state, value):
 
 def test_a_source_informs_its_own_states_and_no_measurement_settles_the_next_case():
     here, far = [0.5, 0.3, 0.7], [0.0, 1.0, 0.0]
-    pooled = Pooled.of([exact_at(here, 1.0)])
+    pooled = pooled_from([exact_at(here, 1.0)])
     left = pooled.variance_left(np.array([here, far]))
     assert left == pytest.approx([SCATTER**2 / (1 + SCATTER**2), 1], abs=0.005)
     assert pooled.log_ratio(np.array([here, far])) == pytest.approx([0.5 / 1.01, 0], abs=0.02)
@@ -97,7 +97,9 @@ def test_a_source_informs_its_own_states_and_no_measurement_settles_the_next_cas
 def test_a_source_is_predicted_from_the_others_and_not_from_itself():
     sources = [exact_at([0.5, 0.3, 0.7], value) for value in (1.0, -2.0)]
     shrunk = 1 / (1 + SCATTER**2)
-    assert from_the_others(sources) == pytest.approx([1 + 2 * shrunk, 2 + shrunk])
+    assert [after for _, after in Family(sources).misfits] == pytest.approx(
+        [1 + 2 * shrunk, 2 + shrunk]
+    )
 
 
 def test_the_features_have_a_squared_exponential_covariance():
