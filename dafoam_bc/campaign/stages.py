@@ -74,7 +74,8 @@ def prepare(member: Member, workers: Placement) -> Prepared:
         def build(path: Path) -> list[Any]:
             study = load(workspace, replace(workers, count=1, cores=1))
             case = study.problem.case
-            write_arrays(path / _PORTRAIT, Portrait.of_flow(case, FlowStates.of(case)).arrays())
+            if not member.is_measured:
+                write_arrays(path / _PORTRAIT, Portrait.of_flow(case, FlowStates.of(case)).arrays())
             assert study.plan.linearising is not None
             memory = linear_cost(study, study.plan.linearising, step_seconds=0).memory_bytes
             identity = identity_of(case, study.problem.probes.data)
@@ -85,7 +86,7 @@ def prepare(member: Member, workers: Placement) -> Prepared:
 
 
 def portrait_of(member: Member) -> Portrait:
-    """That of the flow of a case that has been prepared."""
+    """That of the flow of a case with no measurements, once it has been prepared."""
     return Portrait.from_arrays(map_arrays(member.folder.work / _PREPARED / _PORTRAIT))
 
 

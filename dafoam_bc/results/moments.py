@@ -81,8 +81,9 @@ class Readings:
         held_out = []
 
         def members() -> Iterator[Member]:
-            for vector, w in zip(posterior.solutions, posterior.coefficients, strict=False):
-                member = Member(Flow(vector, self._cell_count), problem.unknowns.conditions(w))
+            conditions = problem.unknowns.each_conditions(posterior.coefficients)
+            for vector, own in zip(posterior.solutions, conditions, strict=False):
+                member = Member(Flow(vector, self._cell_count), own)
                 samples.add(*member)
                 if problem.held_out:
                     held_out.append(problem.held_out.operator.under(member.conditions)(member.flow))

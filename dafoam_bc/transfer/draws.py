@@ -21,6 +21,7 @@ from dafoam_bc.unknowns.transfer.features import SHARED
 
 _NEGLIGIBLE = 0.03
 """A weight on a stream of random numbers that carries under 0.1% of the variance."""
+_BYTE_MEAN, _BYTE_STD = 255 / 2, ((256**2 - 1) / 12) ** 0.5
 
 
 class JointDraws:
@@ -92,16 +93,25 @@ class JointDraws:
         return draws
 
     def _shared(self, place: int, route: str, size: int, key: str) -> np.ndarray:
-        """Standard normal numbers (samples, size), which are correlated between the places."""
+        """Numbers (samples, size) of unit variance, which are correlated between the places."""
         weights = self._roots[route][place]
         kept = np.flatnonzero(np.abs(weights) >= _NEGLIGIBLE * np.abs(weights).max())
         weights = (weights[kept] / np.linalg.norm(weights[kept])).astype(np.float32)
         found = np.zeros((self._count, size), np.float32)
+        if route != BY_POSITION:
+            for other, weight in zip(kept.tolist(), weights, strict=True):
+                found += weight * self._normal(size, key, other)
+            return found
+        # A field sums over so many points that bytes do as well, at a quarter of the cost.
         for other, weight in zip(kept.tolist(), weights, strict=True):
-            found += weight * self._normal(size, key, other)
-        return found
+            noise = np.frombuffer(self._stream(key, other).bytes(found.size), np.uint8)
+            for row, own in zip(found, noise.reshape(found.shape), strict=True):
+                row += weight * own
+        return np.asarray((found - _BYTE_MEAN * weights.sum()) / _BYTE_STD)
 
     def _normal(self, size: int, key: str, place: int) -> np.ndarray:
         """(samples, size). The first samples are the same however many there are."""
-        rng = np.random.default_rng([self._seed, zlib.crc32(key.encode()), place])
-        return rng.standard_normal((self._count, size), np.float32)
+        return self._stream(key, place).standard_normal((self._count, size), np.float32)
+
+    def _stream(self, key: str, place: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, zlib.crc32(key.encode()), place])

@@ -23,6 +23,8 @@ _NEGLIGIBLE = 0.05
 """A correlation with the measurements that takes 0.1% off a standard deviation."""
 _LEAST_KEPT = 0.01
 """Of a standard deviation. No case is known better from its relatives."""
+_KEPT_BYTES = 2**27
+"""Of C, from one product to the next. The rest is made anew each time."""
 
 
 class Given:
@@ -63,6 +65,7 @@ class Given:
         self.correlations = {r: family.sharing.correlations(r, distances)[0] for r in ROUTES}
         self._rows = rows = family.without(member)
         self._root = cholesky(family.covariance[np.ix_(rows, rows)], lower=True)
+        self._kept: dict[int, np.ndarray] = {}
 
     @cached_property
     def pooled(self) -> Pooled:
@@ -134,15 +137,21 @@ class Given:
 
     def _covariances(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Each other source's rows, and its part of C, (those rows, modes)."""
+        for number in (each for each in self.family.with_sensitivities if each != self.member):
+            block = self._kept[number] if number in self._kept else self._covariance(number)
+            if sum(each.nbytes for each in (block, *self._kept.values())) <= _KEPT_BYTES:
+                self._kept[number] = block
+            yield self.family.rows[number], block
+
+    def _covariance(self, number: int) -> np.ndarray:
         family = self.family
-        for number in (each for each in family.with_sensitivities if each != self.member):
-            theirs = family.own_rows(number)
-            block = np.zeros((len(theirs), self.case.portrait.modes))
-            for link in family.links(family.placed(number), self.case):
-                weight = self.correlations[link.route][number]
-                weight *= self.loadings.get((link.route, link.unknown), 1)
-                block[:, link.ours] = weight * link.carried(theirs)
-            yield family.rows[number], block
+        theirs = family.own_rows(number)
+        block = np.zeros((len(theirs), self.case.portrait.modes))
+        for link in family.links(family.placed(number), self.case):
+            weight = self.correlations[link.route][number]
+            weight *= self.loadings.get((link.route, link.unknown), 1)
+            block[:, link.ours] = weight * link.carried(theirs)
+        return block
 
     def _whitened(self, gaps: np.ndarray) -> np.ndarray:
         """L^-1 times the others' part of `gaps` (..., K)."""
@@ -151,4 +160,7 @@ class Given:
 
 
 def _orthonormal(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(np.linalg.qr(rows.T)[0].T)
+    """Rows that span these, but for what is negligible."""
+    squares, vectors = np.linalg.eigh(rows @ rows.T)
+    is_real = squares > (_NEGLIGIBLE / 10) ** 4  # a search squares each correlation
+    return np.asarray((vectors[:, is_real] / np.sqrt(squares[is_real])).T @ rows)

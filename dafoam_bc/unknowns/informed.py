@@ -35,6 +35,10 @@ class Informed:
     coupling: np.ndarray
     is_sized: np.ndarray | bool = False
 
+    def __post_init__(self) -> None:
+        # An array that is mapped from an archive is not aligned, and each product would copy it.
+        object.__setattr__(self, "directions", np.require(self.directions, requirements="AC"))
+
     def arrays(self) -> dict[str, np.ndarray]:
         found = {each.name: getattr(self, each.name) for each in fields(self)}
         return found | {"is_sized": np.atleast_1d(self.is_sized)}

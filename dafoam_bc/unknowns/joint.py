@@ -1,7 +1,7 @@
 """All the unknowns of a study, which share one vector of coefficients."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -261,15 +261,19 @@ class Unknowns:
 
     def conditions(self, coefficients: np.ndarray | None) -> Conditions:
         """What an operator must know of a member's coefficients (M,), or of the baseline's None."""
-        if coefficients is None:
-            return UNCHANGED
+        return UNCHANGED if coefficients is None else self._of_stated(self.stated(coefficients))
+
+    def each_conditions(self, coefficients: np.ndarray) -> Iterator[Conditions]:
+        """Likewise for each of many members, (members, M)."""
+        return map(self._of_stated, self.stated(coefficients))
+
+    def _of_stated(self, stated: np.ndarray) -> Conditions:
         forms: dict[str, Callable[[np.ndarray], Any]] = {
             "speed": np.ndarray.item,
             "energy": np.ndarray.item,
             "turn": lambda values: values.reshape(3, 3),
             "boundary_nut": self._on_boundary,
         }
-        stated = self.stated(coefficients)
         values = {name: each(stated) for name, each in self._conditions.items()}
         return Conditions(**{name: forms.get(name, np.asarray)(values[name]) for name in values})
 

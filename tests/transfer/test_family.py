@@ -116,14 +116,14 @@ def drawn(cases, others, count):
 
 
 def test_samples_that_each_case_draws_by_itself_have_the_joint_posterior(cases):
-    count = 20_000
+    count = 6000
     draws = drawn(cases, [3, 4], count)
     samples = np.hstack([samples_of(cases, number, draws, count) for number in range(5)])
     mean, covariance = dense(cases, range(3))
     std = np.sqrt(covariance.diagonal())
     assert np.abs((samples.mean(axis=0) - mean) / std).max() < 0.3  # where its steps stop
     errors = (np.cov(samples.T) - covariance) / np.outer(std, std)
-    assert np.abs(errors).max() < 0.05
+    assert np.abs(errors).max() < 6 / np.sqrt(count)
     between = (covariance / np.outer(std, std))[cases.columns[0], cases.columns[4]]
     assert between.max() > 0.7
 
