@@ -49,6 +49,7 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.calibration
 	$(BIN)/python -m benchmarks.verdicts
 	$(BIN)/python -m benchmarks.manifold $(AGAIN)
+	$(BIN)/python -m benchmarks.campaign $(AGAIN)
 	$(BIN)/python -m benchmarks.accuracy "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.sensitivities $(AGAIN)
 	$(BIN)/python -m benchmarks.gauss_newton "$(DATA)" $(AGAIN)

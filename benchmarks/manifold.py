@@ -121,14 +121,14 @@ def write_rig(folder: Path, truth: Case, speed: float) -> dict[str, tuple[float,
     return {name: (rng.normal(value, error), error) for name, (value, error) in exact.items()}
 
 
-def _command(folder: Path, *arguments: str) -> None:
+def command(folder: Path, *arguments: str) -> None:
     command = [sys.executable, "-m", "dafoam_bc", *arguments]
     with (folder / "commands.log").open("a") as log:
         subprocess.run(command, cwd=folder, check=True, stdout=log, stderr=log)
 
 
 def _run(folder: Path) -> dict:
-    _command(folder, "run")
+    command(folder, "run")
     return json.loads((folder / "run/summary.json").read_text())
 
 
@@ -143,7 +143,7 @@ def propose(folder: Path, speed: float, readings: dict[str, tuple[float, float]]
         folder.mkdir(exist_ok=True)
         shutil.copy(folder.parent / "taps.csv", folder)
         flags = f"--observations taps.csv --density {DENSITY} --speed {speed}"
-        _command(folder, "init", "../case", *flags.split())
+        command(folder, "init", "../case", *flags.split())
         for name, (value, sigma) in readings.items():
             line = f'name = "{name}"\n'
             edit(

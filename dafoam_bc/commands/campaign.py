@@ -13,6 +13,8 @@ from dafoam_bc.config.loading import campaign_from
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import path_from
 from dafoam_bc.reading.tables.source import quoted
+from dafoam_bc.store.campaign import is_campaign
+from dafoam_bc.store.folder import RunFolder
 
 _STUDY = "study.toml"
 _HEAD = """\
@@ -48,9 +50,7 @@ def write_campaign(path: Path, given: Sequence[Path]) -> None:
     ).raise_any()
 
     here = path.parent.resolve()
-    outputs = ("campaign" if number == 1 else f"campaign-{number}" for number in count(1))
-    output = next(name for name in outputs if not os.path.lexists(here / name))
-    text = _HEAD.format(name=quoted(path.name)[1:-1], output=quoted(output))
+    text = _HEAD.format(name=quoted(path.name)[1:-1], output=quoted(_free_output(here)))
     for name, study in zip(_names(studies), studies, strict=True):
         text += f"\n[[cases]]\nname = {quoted(name)}\nstudy = {quoted(path_from(here, study))}\n"
     campaign = Campaign.of(path, campaign_from(tomllib.loads(text), here, path))
@@ -65,6 +65,19 @@ def write_campaign(path: Path, given: Sequence[Path]) -> None:
         stream.write(text)
 
 
+def _free_output(here: Path) -> str:
+    """The first that is free or is a campaign's, which then goes on with the work that it has."""
+    return next(
+        name
+        for name in _numbered("campaign")
+        if is_campaign(RunFolder(here / name)) or not os.path.lexists(here / name)
+    )
+
+
+def _numbered(name: str) -> Iterator[str]:
+    return (name if number == 1 else f"{name}-{number}" for number in count(1))
+
+
 def _names(studies: Sequence[Path]) -> Iterator[str]:
     """Those of their folders, or of their files if those say more, numbered where they clash."""
     taken = set()
@@ -72,7 +85,6 @@ def _names(studies: Sequence[Path]) -> Iterator[str]:
         name = Path(os.path.normpath(study.absolute())).parent.name
         name = name if study.name == _STUDY else study.stem
         name = name if is_usable(f"{name}-000") else "case"
-        choices = (name if number == 1 else f"{name}-{number}" for number in count(1))
-        name = next(each for each in choices if is_usable(each) and each.casefold() not in taken)
+        name = next(n for n in _numbered(name) if is_usable(n) and n.casefold() not in taken)
         taken.add(name.casefold())
         yield name
