@@ -12,7 +12,7 @@ import pytest
 
 import dafoam_bc
 from dafoam_bc import inversion, prior
-from dafoam_bc.config.loading import settings_from
+from dafoam_bc.config.loading import campaign_from, settings_from
 from dafoam_bc.config.values import Table
 from tests.helpers import ROOT, summary
 
@@ -36,7 +36,11 @@ def test_the_docs_python_examples_run(code, study, monkeypatch):
 
 def test_the_docs_toml_examples_are_valid_studies():
     bare = {"case": "c", "output": "o", "observations": {"file": "f"}}
-    assert all(settings_from(bare | tomllib.loads(text), ROOT, "docs") for text in blocks("toml"))
+    for table in map(tomllib.loads, blocks("toml")):
+        if "cases" in table:
+            assert campaign_from(table, ROOT, "docs")
+        else:
+            assert settings_from(bare | table, ROOT, "docs")
 
 
 def subclasses(parent):

@@ -87,3 +87,17 @@ def test_the_step_demo_is_what_init_proposes(step, tmp_path):
     asked_for = [each.model_copy(update={"guessed": False}) for each in ours.quantities]
     assert asked_for == demo.quantities
     assert ours.observations.mesh_error == demo.observations.mesh_error
+
+
+def test_the_campaign_demo_predicts_the_middle_step_and_tells_the_three_apart(tmp_path):
+    output = cli("demo", "campaign", "--output", "run", cwd=tmp_path, draws=False)
+    result = summary(tmp_path)
+    assert result["status"] == "finished" and "warning" not in output
+    found = {each["name"]: each["quantities"]["reattachment"] for each in result["cases"]}
+    for each in found.values():
+        gaps = [abs(each[key] - each["truth"]) for key in ("posterior", "baseline")]
+        assert gaps[0] < 2 * each["std"] and gaps[0] < gaps[1] / 2
+    for each in (each for each in result["differences"] if each["quantity"] == "reattachment"):
+        true = found[each["case"]]["truth"] - found[each["reference"]]["truth"]
+        assert abs(each["posterior"] - true) < 2 * each["std"] and each["chance"] > 0.9
+    assert "holds another run" in cli("demo", "step", "--output", "run", cwd=tmp_path, code=2)

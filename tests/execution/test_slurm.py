@@ -205,6 +205,25 @@ def test_members_share_the_jobs_memory_and_are_not_timed_while_they_wait(slurm, 
     assert (study / "together").exists() and summary(study)["failed_solves"] == 0
 
 
+def test_a_campaign_asks_for_a_task_for_each_case_and_runs_them_as_steps(slurm, study):
+    """Each case has two ranks of the job's four."""
+    text = (linearising(study) / "study.toml").read_text()
+    (study / "other.toml").write_text(text.replace('file = "probes.csv"', ""))
+    cli("campaign", "study.toml", "other.toml", cwd=study)
+    assert "#SBATCH --ntasks=2\n" in cli("submit", "--dry-run", "campaign.toml", cwd=study)
+    append(
+        study / "campaign.toml",
+        '[execution]\nranks_per_member = 2\ntune = false\n[slurm]\nmpi = "pmix"',
+    )
+    env = slurm.env | wrapped_solver(study, f"echo $SLURM_STEP_NUM_TASKS >> {study}/steps")
+    assert "campaign/slurm.log" in cli("submit", "campaign.toml", cwd=study, env=env)
+    assert "#SBATCH --ntasks=4\n" in (study / "campaign/job.sh").read_text()
+    wait_until(lambda: not slurm("squeue", "--noheader"), 400)
+    log = (study / "campaign/slurm.log").read_text()
+    assert "Finished: " in log and "[other]" in log, log
+    assert set((study / "steps").read_text().split()) == {"2"}
+
+
 def test_a_step_is_timed_only_once_it_has_started(channel, tmp_path):
     reference = Reference(channel, tmp_path / "frozen", tolerance=1.0)
     options = replace(reference._options, hang_seconds=1.5)
