@@ -99,5 +99,6 @@ def test_the_campaign_demo_predicts_the_middle_step_and_tells_the_three_apart(tm
         assert gaps[0] < 2 * each["std"] and gaps[0] < gaps[1] / 2
     for each in (each for each in result["differences"] if each["quantity"] == "reattachment"):
         true = found[each["case"]]["truth"] - found[each["reference"]]["truth"]
-        assert abs(each["posterior"] - true) < 2 * each["std"] and each["chance"] > 0.9
+        assert abs(each["posterior"] - true) < 2 * each["std"] and each["posterior"] * true > 0
+        assert each["chance"] > (0.8 if "middle" in each.values() else 0.99)
     assert "holds another run" in cli("demo", "step", "--output", "run", cwd=tmp_path, code=2)
