@@ -14,6 +14,8 @@ from benchmarks.scorecard.flows import FLOWS, INFLOW, Trial
 from benchmarks.scorecard.scores import Outcome, of_run
 from benchmarks.scorecard.studies import Product
 from benchmarks.scorecard.tables import print_outcomes
+from dafoam_bc.store.campaign import ORDER
+from dafoam_bc.store.folder import MARKER
 
 HILLS = [name for name in FLOWS if name.startswith("hills") and "coarse" not in name]
 DUCTS = [name for name in FLOWS if name.startswith("duct")]
@@ -59,6 +61,8 @@ class Campaigns:
             for each in (each for each in heights if not (folder / each).exists()):
                 for part in (each, f"campaign/{each}"):  # it has been fitted alone already
                     shutil.copytree(whole / part, folder / part, symlinks=True)
+                for mark in (MARKER, ORDER):
+                    shutil.copy(whole / "campaign" / mark, folder / "campaign")
             self._run(folder, heights, [name], [whole / "campaign" / each for each in others])
             outcomes[name, "none"] = self._predicted(folder, name)
             differences += self._differences(folder, name)
