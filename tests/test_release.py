@@ -307,3 +307,21 @@ def test_a_gauss_newton_run_that_was_killed_under_a_release_ends_as_it_would_hav
     cli("report", "run", cwd=study)
     assert "Resuming after iteration 1" in cli("run", cwd=study, draws=False)
     assert_same_fit(released_fit, study)
+
+
+def test_a_study_with_a_source_and_no_share_predicts_what_it_did(
+    latest_release, channel_cases, tmp_path
+):
+    source = linearising(channel_study(channel_cases, tmp_path / "source"))
+    cli("run", cwd=source, draws=False)
+    assert (source / "run/sensitivities.npz").exists()
+    text = (source / "study.toml").read_text().replace("[observations]", "[validation]")
+    for name, env in (("old", latest_release), ("new", {})):
+        folder = channel_study(channel_cases, tmp_path / name)
+        (folder / "study.toml").write_text(f'{text}\n[transfer]\nruns = ["{source}/run"]\n')
+        cli("run", cwd=folder, env=env, draws=False)
+    old, new = (
+        read_predictions(tmp_path / name / "run/predictions.csv") for name in ("old", "new")
+    )
+    for key in ("posterior", "std"):
+        np.testing.assert_allclose(new[key], old[key], rtol=1e-6)

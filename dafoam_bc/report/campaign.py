@@ -13,6 +13,7 @@ from dafoam_bc.report.stored import StoredRun
 from dafoam_bc.report.tables import Result, Table
 from dafoam_bc.report.units import Unit, assumed_density, quantity_rows, scaled, unit_of_answer
 from dafoam_bc.store.campaign import DIFFERENCES, CampaignSummary, CaseRow
+from dafoam_bc.store.carried import outcome_of
 from dafoam_bc.store.folder import POINTS, RunFolder
 from dafoam_bc.store.places import PointResults
 from dafoam_bc.store.rose import Rose, Shares
@@ -70,6 +71,23 @@ class StoredCampaign:
     @cached_property
     def rose(self) -> Rose | None:
         return Rose.read(self.folder, self.summary.rose) if self.summary.rose else None
+
+    @property
+    def doubt(self) -> str:
+        """What the test of the measured cases says against those that were only predicted."""
+        cases = self.summary.cases
+        harmed = [
+            each.name
+            for each in cases
+            if each.from_others
+            and outcome_of(each.baseline_misfit or 0, each.from_others.misfit) == "harmed"
+        ]
+        if not harmed or all(each.observations for each in cases):
+            return ""
+        return (
+            f"The other cases predict {', '.join(harmed)} worse than the baseline does, so they "
+            "may do the same to a case that was not measured."
+        )
 
     def leading_tables(self) -> list[Table]:
         """The answers: the rose, the quantities, and their differences."""
@@ -143,7 +161,8 @@ class StoredCampaign:
             "Each measured case, predicted from the others alone",
             ("Misfit in sigmas", "Baseline", "From the others", "In that band", "Fitted"),
             rows,
-            note="This shows how far to trust the cases that were not measured. It flatters a "
+            self.doubt,
+            "This shows how far to trust the cases that were not measured. It flatters a "
             "little, as all the measurements had a say in how much is shared.",
         )
 

@@ -58,6 +58,7 @@ def write_campaign_report(folder: Path) -> Path:
         "campaign.html",
         name=folder.resolve().name,
         summary=campaign.summary,
+        doubt=campaign.doubt,
         leading=campaign.leading_tables(),
         further=campaign.further_tables(),
         figures=_figures(folder, list(campaign_figures(campaign))),

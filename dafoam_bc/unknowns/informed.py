@@ -37,7 +37,7 @@ class Informed:
 
     def __post_init__(self) -> None:
         # An array that is mapped from an archive is not aligned, and each product would copy it.
-        object.__setattr__(self, "directions", np.require(self.directions, requirements="AC"))
+        object.__setattr__(self, "directions", np.require(self.directions, requirements=["A", "C"]))
 
     def arrays(self) -> dict[str, np.ndarray]:
         found = {each.name: getattr(self, each.name) for each in fields(self)}

@@ -1,11 +1,13 @@
 """The stored runs that every later version must open."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
 from benchmarks.common import edit
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.store.folder import RunFolder
 from tests.helpers import ROOT, cli, coefficients, launches, summary, wrapped_solver
 
 
@@ -47,3 +49,31 @@ def test_a_stored_run_that_was_stopped_part_way_opens_and_is_finished(stored):
     assert (after["status"], after["history"][:1]) == ("finished", before["history"])
     assert launches(stored) == after["solves"] - before["solves"] == 3 + 1
     assert coefficients(stored) == pytest.approx(coefficients(uninterrupted), abs=0.02)
+
+
+def test_files_that_change_together_are_all_old_or_all_new_after_a_kill(tmp_path, monkeypatch):
+    folder = RunFolder(tmp_path)
+
+    def contents():
+        folder.tidy()
+        return [(folder / name).read_text() for name in "ab"]
+
+    def change(text, then=lambda: None):
+        with folder.changing() as path:
+            for name in "ab":
+                (path / name).write_text(text)
+            then()
+
+    def killed():
+        raise KeyboardInterrupt
+
+    change("old")
+    with pytest.raises(KeyboardInterrupt):
+        change("new", killed)
+    assert contents() == ["old", "old"]
+
+    replace = Path.replace
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", lambda ours, theirs: replace(ours, theirs) and killed())
+        change("new")
+    assert (folder / "b").read_text() == "old" and contents() == ["new", "new"]
