@@ -67,13 +67,15 @@ def test_one_small_file_does_without_its_run_and_case(predicted, measured, tmp_p
     assert (tmp_path / "sent").stat().st_size < 200_000
     assert str(measured.parent).encode("utf-32-le") not in (tmp_path / "sent").read_bytes()
     table = tomllib.loads((predicted[0] / "study.toml").read_text())
-    table["transfer"]["runs"] = ["sent", "sent"]
     del table["validation"], table["observations"]["mesh_error"]
+    whole = tmp_path / "whole"
+    Study.from_dict(table | {"transfer": table["transfer"] | {"share": "state"}}, whole).run()
+    table["transfer"]["runs"] = ["sent", "sent"]
     table["inversion"]["solved_samples"] = 3
     found = Study.from_dict(table, tmp_path).run()
     assert len(found["transfer"]["sources"]) == 1
     assert found["solved_samples"]["within_90_percent_band"] > 0.5
-    ours, theirs = (posterior(each, foam).values("U") for each in (tmp_path, predicted[0]))
+    ours, theirs = (posterior(each, foam).values("U") for each in (tmp_path, whole))
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
     assert len(read_predictions(tmp_path / "run/predictions.csv")["use"]) == 0
 
