@@ -65,10 +65,7 @@ WAYS = {
     "interpolated": Way(about="interpolated"),
     "once-fine-prior": Way(about="baseline", updates=_NEVER, has_fine_prior=True),
     "solved-fine-prior": Way(about="solved", has_fine_prior=True),
-    "interpolated-fine-prior": Way(about="interpolated", has_fine_prior=True),
     "once-gain": Way(about="baseline", updates=_NEVER, draws=3),
-    "solved-gain": Way(about="solved", draws=3),
-    "interpolated-gain": Way(about="interpolated", draws=3),
 }
 
 
