@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import table
+from benchmarks.common import edit, table
 from benchmarks.references import summary_of, warnings_of
 from benchmarks.scorecard.flows import FLOWS, INFLOW, Trial
 from benchmarks.scorecard.scores import Outcome, of_run
@@ -19,6 +19,8 @@ from dafoam_bc.store.folder import MARKER
 
 HILLS = [name for name in FLOWS if name.startswith("hills") and "coarse" not in name]
 DUCTS = [name for name in FLOWS if name.startswith("duct")]
+_WIDEST_DUCT = "duct-5"
+"""The iterative solver fails on what it shares, so it gets the cure that the error names."""
 _WINDS = ("0", "22.5", "45")
 
 
@@ -91,6 +93,8 @@ class Campaigns:
                 with self.product.propose(own, trial, None).open("a") as study:
                     if sources:
                         study.write(f"\n[transfer]\nruns = {json.dumps([*map(str, sources)])}\n")
+            if _WIDEST_DUCT in (*measured, *predicted):
+                edit(folder / _WIDEST_DUCT / "study.toml", '= "auto"', '= "direct"')
             self.product.command(folder, "campaign", *measured, *predicted)
         cost = folder / "cost.json"
         if not cost.exists():
