@@ -14,7 +14,7 @@ from tests.helpers import ROOT
 PACKAGE = ROOT / "dafoam_bc"
 ROWS = [
     "cli", "api", "commands", "campaign", "report", "proposal", "sensor_design", "study", "verdict",
-    "results", "views", "problem", "transfer", "measured", "store", "config", "forward",
+    "results", "views", "problem", "coarse", "transfer", "measured", "store", "config", "forward",
     "unknowns", "quantities", "reading", "observations", "execution", "foam", "linear_flow", "mesh",
     "inversion", "prior",
 ]  # fmt: skip

@@ -43,7 +43,7 @@ _WALL_POINTS = 30
 _DUCT_NU = 1.5e-5
 _NOZZLE_TAP = [0.032, 0.006, 0]
 """Where its pressures are taken from."""
-_BLOCKS_SPEED = 2.434
+BLOCKS_SPEED = 2.434
 """In m/s: the inflow's at the probes' height, which their speeds are divided by."""
 
 
@@ -171,7 +171,7 @@ def _blocks(storeys: int, degrees: float, data: Path, folder: Path) -> Trial:
         fitted=files / f"{name}_fitted.csv",
         unseen=[files / f"{name}_unseen.csv"],
         truths={INFLOW: _MEASURED_INFLOW},
-        flags=("--speed", _BLOCKS_SPEED),
+        flags=("--speed", BLOCKS_SPEED),
         is_scalar=True,
     )
 

@@ -55,7 +55,7 @@ def check_place(campaign: Campaign) -> None:
     """Refuse a folder where writing would touch what is not the campaign's."""
     folder = campaign.folder
     studies = [each.settings() for each in campaign.members]
-    folder.check_place(*(case for s in studies for case in (s.case, s.validation.truth_case)))
+    folder.check_place(*(case for each in studies for case in each.cases))
     if (folder / "inputs.json").exists():
         raise InputError(f"{folder.path} holds a study's run. Give the campaign another `output`.")
 

@@ -16,8 +16,7 @@ from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import RunError
 from dafoam_bc.execution.placement import Placement
 from dafoam_bc.files import map_arrays, write_arrays, write_json
-from dafoam_bc.problem.problem import staged_case
-from dafoam_bc.problem.workspace import Workspace, open_workspace
+from dafoam_bc.problem.workspace import Workspace, open_workspace, staged_case
 from dafoam_bc.proposal.rules import predicted_sigma
 from dafoam_bc.store.campaign import Membership
 from dafoam_bc.store.folder import CORRECTION, MEMBERSHIP, SENSITIVITIES, RunFolder

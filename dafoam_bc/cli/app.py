@@ -94,6 +94,10 @@ def init(
             help="A finished run or campaign, or its correction.npz, to start from. Repeat it.",
         ),
     ] = None,
+    coarse: Annotated[
+        Path | None,
+        typer.Option(help="That case on a coarser mesh, to linearise in its place."),
+    ] = None,
     bashrc: Bashrc = None,
     length: Annotated[float | None, typer.Option(help="The H of x/H in those files.")] = None,
     speed: Annotated[float | None, typer.Option(help="The Uref of u/Uref, Cp and Cf.")] = None,
@@ -122,6 +126,7 @@ def init(
         sources or [],
         density,
         speed_average,
+        coarse,
     )
     if observations or sources:
         print("Wrote study.toml. Next: dafoam-bc check study.toml, then dafoam-bc run study.toml")

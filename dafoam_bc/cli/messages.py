@@ -145,10 +145,14 @@ def _ends(values: np.ndarray, digits: int = 4) -> list[str]:
 
 
 def _algebra(cost: Cost, cells: int) -> str:
+    text = ""
+    if cost.is_coarse:
+        text = f", linearising {cost.linear_cells:,} cells of the coarse case"
+    elif (cost.linear_cells or cells) < cells:
+        text = f", on {cost.linear_cells:,} merged cells"
     if cost.linear_workers:
-        return f", with the iterative linear solver on {cost.linear_workers} of the cores"
-    is_merged = (cost.linear_cells or cells) < cells
-    return f", on {cost.linear_cells:,} merged cells" if is_merged else ""
+        text += f", with the iterative linear solver on {cost.linear_workers} of the cores"
+    return text
 
 
 def show_prior(record: PriorRecord, folder: Path) -> None:

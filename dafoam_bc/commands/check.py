@@ -18,11 +18,10 @@ from dafoam_bc.inversion.ensemble.exploring import are_too_few
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.numerals import written
 from dafoam_bc.observations.measurements import Measurements
-from dafoam_bc.problem.linearising import study_equations
+from dafoam_bc.problem.linearising import study_equations, study_plan
 from dafoam_bc.problem.problem import Problem, load_problem
 from dafoam_bc.problem.workspace import (
     Workspace,
-    linear_plan,
     open_with_workers,
     open_workspace,
     solver_pool,
@@ -31,6 +30,7 @@ from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report import overlay
 from dafoam_bc.report.style import save
 from dafoam_bc.study.baseline import solve_baseline
+from dafoam_bc.study.coarse import solving_coarse
 from dafoam_bc.study.cost import Cost, disk_bytes, ensemble_cost, linear_cost
 from dafoam_bc.study.load import LoadedStudy, study_places
 from dafoam_bc.study.plan import Linearising, plan_run
@@ -121,6 +121,9 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     pool = solver_pool(workspace, workers, problem.case, problem.probes.operator)
     with pool.running():
         baseline = solve_baseline(study, pool)
+    if problem.coarse:
+        with solving_coarse(study, problem.coarse):
+            pass  # which shows that its baseline can be solved
     of_sources = about_transfer(problem.carried) if problem.carried else ()
     for warning in advised([*of_sources, *about_baseline(baseline.drift)]):
         log.warning(warning.message)
@@ -141,8 +144,7 @@ def _forecast(workspace: Workspace, workers: Placement) -> Forecast:
     try:
         if linearising is None:  # what Gauss-Newton would take instead
             equations = study_equations(problem)
-            plan = linear_plan(settings, problem.case.mesh, workers.cores)
-            linearising = Linearising(equations, plan)
+            linearising = Linearising(equations, study_plan(settings, problem, workers.cores))
         costs.append(linear_cost(study, linearising, step_seconds))
     except InputError as error:
         obstacles = list(error.faults)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,13 @@ from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
 from dafoam_bc.files import path_from
 from dafoam_bc.foam.case.case import Case
+from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader, first_reading
 from dafoam_bc.observations.prober import Prober
-from dafoam_bc.problem.problem import staged_case, study_family
-from dafoam_bc.problem.workspace import Workspace, open_workspace
+from dafoam_bc.problem.coarse import staged_coarse_case
+from dafoam_bc.problem.problem import study_family
+from dafoam_bc.problem.workspace import Workspace, open_workspace, staged_case
 from dafoam_bc.proposal.text import Draft, study_text
 from dafoam_bc.reading.compass import USUAL_NORTH
 from dafoam_bc.reading.tables.limits import matching
@@ -46,6 +48,7 @@ def write_study(
     sources: Sequence[Path] = (),
     density: float | None = None,
     speed_average: str | None = None,
+    coarse_case: Path | None = None,
 ) -> None:
     """Write the study file `path`.
 
@@ -56,9 +59,10 @@ def write_study(
         sources: finished runs, or their corrections, to carry over.
         density: in kg/m3.
         speed_average: that key of [observations].
+        coarse_case: that key of [inversion].
     """
     here = path.parent.resolve()
-    _check_place(path, case, sources)
+    _check_place(path, [case, *filter(None, [coarse_case])], sources)
     table = _given_keys(here, case, observations, sources)
     if reference:
         table["reference"] = dict(reference)
@@ -66,6 +70,9 @@ def write_study(
         table["observations"]["density"] = density
     if speed_average is not None:
         table["observations"]["speed_average"] = speed_average
+    if coarse_case:
+        inversion = {"method": QUICKEST_METHOD, "coarse_case": path_from(here, coarse_case)}
+        table["inversion"] = inversion
     if bashrc:
         table["openfoam"] = {"bashrc": str(bashrc.absolute())}
     settings = settings_from(table, here, path, needs_measurements=False)
@@ -75,6 +82,7 @@ def write_study(
         in_scratch = settings.model_copy(update={"output": Path(scratch)})
         with open_workspace(in_scratch) as workspace:
             staged = staged_case(workspace)
+            coarse = staged_coarse_case(workspace, staged)
             prober = Prober(staged)
             _write_down_columns(table["observations"]["files"], settings, prober)
             settings = settings_from(table, here, path, needs_measurements=False)
@@ -83,11 +91,13 @@ def write_study(
                 table=table,
                 settings=settings,
                 case=staged,
+                coarse=coarse,
                 probes=_probes(settings, prober, faults) if observations else None,
                 carried=_carried(workspace, staged) if sources else None,
             )
             text = study_text(draft)
-            if staged.solves and not settings.output.exists():  # spare the run a second solve
+            has_solved = staged.solves or (coarse and coarse.solves)
+            if has_solved and not settings.output.exists():  # spare the run a second solve
                 RunFolder(settings.output).claim()
                 workspace.folder.work.path.rename(settings.output / "work")
     with path.open("x", encoding="utf-8") as stream:
@@ -97,13 +107,13 @@ def write_study(
         faults.raise_any()
 
 
-def _check_place(path: Path, case: Path, sources: Sequence[Path]) -> None:
+def _check_place(path: Path, cases: Sequence[Path], sources: Sequence[Path]) -> None:
     if os.path.lexists(path):
         raise InputError(
             f"{path} already exists, and is never overwritten. Rename it, or run init in another "
             "folder."
         )
-    for kind, folder in [("case", case), *(("source", each) for each in sources)]:
+    for kind, folder in [*product(["case"], cases), *product(["source"], sources)]:
         if path.parent.resolve().is_relative_to(folder.resolve()):
             raise InputError(
                 f"{path} would be inside the {kind} {folder}, which is never written to. Run init "

@@ -9,8 +9,8 @@ from dafoam_bc.foam.solve.export import write_field_case
 from dafoam_bc.mesh.geometry import TINY
 from dafoam_bc.prior.limits import ranked_sample
 from dafoam_bc.prior.root import Modes, SquareRoot
-from dafoam_bc.problem.problem import load_unknowns, staged_case
-from dafoam_bc.problem.workspace import open_workspace
+from dafoam_bc.problem.problem import load_unknowns
+from dafoam_bc.problem.workspace import open_workspace, staged_case
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.prior_figures import draw_prior
 from dafoam_bc.unknowns.case_prior import PriorRecord, focus_of

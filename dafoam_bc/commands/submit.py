@@ -47,7 +47,7 @@ def study_work(study: Path, settings: Settings) -> Work:
     """Check the study's files."""
     faults = Faults()
     with faults.gather():
-        RunFolder(settings.output).check_place(settings.case, settings.validation.truth_case)
+        RunFolder(settings.output).check_place(*settings.cases)
     inputs_of(settings, faults)
     faults.raise_any()
     wanted, execution = settings.inversion, settings.execution
@@ -124,7 +124,7 @@ def _places(study: Path, settings: Settings) -> list[Path]:
     observations = settings.observations
     validation = settings.validation
     prior = settings.prior
-    cases = [case for case in (settings.case, validation.truth_case) if case]
+    cases = settings.cases
     named = [each.file for each in (*observations.all_files, *validation.all_files)]
     named += filter(None, (study, observations.covariance, prior.known, prior.sigma_field))
     folders = [*cases, settings.output, *(path.parent for path in named)]

@@ -26,8 +26,14 @@ from dafoam_bc.observations.operator import Operator
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.linearising import linear_algebra
 from dafoam_bc.problem.measurements import fitted_probes
-from dafoam_bc.problem.problem import load_unknowns, staged_case, study_prober, study_quantities
-from dafoam_bc.problem.workspace import Workspace, linear_plan, open_with_workers, open_workspace
+from dafoam_bc.problem.problem import load_unknowns, study_prober, study_quantities
+from dafoam_bc.problem.workspace import (
+    Workspace,
+    linear_plan,
+    open_with_workers,
+    open_workspace,
+    staged_case,
+)
 from dafoam_bc.quantities.walls import main_direction
 from dafoam_bc.report.style import save
 from dafoam_bc.report.suggestion import draw_suggestion
@@ -102,7 +108,7 @@ def _check(settings: Settings, request: Request, output: Path) -> None:
     if request.quantity is not None and request.quantity not in names:
         cure = nearest(request.quantity, names) if names else "Add it under [[quantities]]."
         faults.append(f"The study has no quantity '{request.quantity}'. {cure}")
-    cases = [each.resolve() for each in (settings.case, settings.validation.truth_case) if each]
+    cases = [each.resolve() for each in settings.cases]
     if any(output.resolve().is_relative_to(case) for case in cases):
         faults.append(f"{output} is inside a case, which is never written to. Change --output.")
     elif not output.absolute().parent.is_dir():

@@ -27,6 +27,7 @@ class InversionSettings(Table):
     min_good_share: Annotated[float, Field(ge=0, le=1)] = 0.5
     linear_solver: Literal["auto", "direct", "iterative"] = "direct"
     linear_memory_gb: Positive = 2.0
+    coarse_case: FilePath | None = None
     solved_samples: Annotated[int, Field(ge=0)] = 0
     widen: bool = False
     robust: bool = False
@@ -36,6 +37,8 @@ class InversionSettings(Table):
     def _suits_the_method(self) -> "InversionSettings":
         if self.solved_samples and not self.linearises:
             raise ValueError(f"{self.method} solves all its members: remove `solved_samples`")
+        if self.coarse_case and not self.linearises:
+            raise ValueError(f"{self.method} linearises nothing: remove `coarse_case`")
         if self.solved_samples > self.members:
             raise ValueError("`solved_samples` is more than `members`: lower it")
         return self

@@ -1,5 +1,6 @@
 """A whole study file. docs/study-file.md says what each key means."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import (
@@ -65,6 +66,12 @@ class Settings(Table):
         ):
             raise ValueError("the run writes its own points.csv there: move or rename yours")
         return points
+
+    @property
+    def cases(self) -> list[Path]:
+        """All the user's that it names, none of which is ever written to."""
+        named = self.case, self.inversion.coarse_case, self.validation.truth_case
+        return [each for each in named if each]
 
     @property
     def has_measurements(self) -> bool:

@@ -16,7 +16,8 @@ from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.unknowns.joint import Unknowns
-from dafoam_bc.unknowns.unknown import Additive
+from dafoam_bc.unknowns.maps import Derivatives
+from dafoam_bc.unknowns.shared_fields import SharedFields
 
 
 class SpeedResponse(NamedTuple):
@@ -44,6 +45,17 @@ BY_TANGENTS = StartRule(lambda linear, steps: chain.from_iterable(linear.tangent
 """In blocks, as suits the iterative solver."""
 
 
+class Reading(NamedTuple):
+    """The probes' `operator`, and the `unknowns` on its mesh."""
+
+    unknowns: Unknowns
+    operator: Operator
+
+    def under(self, coefficients: np.ndarray) -> Operator:
+        """That for a member with these coefficients (M,)."""
+        return self.operator.under(self.unknowns.conditions(coefficients))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearSetup:
     """What all of a run's linearisations share."""
@@ -55,6 +67,10 @@ class LinearSetup:
     frozen: FrozenCase
     start_rule: StartRule = BY_SWEEPS
     response: SpeedResponse | None = None
+
+    def about(self, coefficients: np.ndarray, flow: Flow) -> "FoamLinearisation":
+        """Linearise about the solved `flow` of these coefficients (M,)."""
+        return FoamLinearisation(self, coefficients, flow)
 
 
 class FoamLinearisation:
@@ -80,11 +96,16 @@ class FoamLinearisation:
         self._coefficients = setup.unknowns.at_baseline if coefficients is None else coefficients
         self._inputs = setup.unknowns.linear_inputs(coefficients)
         self._anchor = self._coefficients
-        self._probes = self._operator(self._anchor).jacobian(flow)
-        self._direct = setup.unknowns.direct_derivative(setup.operator, flow, self._anchor)
+        self._read(Reading(setup.unknowns, setup.operator), self._anchor, flow)
         self._input_derivatives = setup.unknowns.input_derivatives(self._anchor)
         self._latest: tuple[np.ndarray, np.ndarray] | None = None
         self._linear = setup.algebra.linearised(flow, self._inputs)
+
+    def _read(self, reading: Reading, coefficients: np.ndarray, flow: Flow) -> None:
+        """Find the probes' own derivatives, by the flow and by the coefficients."""
+        self._reading = reading
+        self._probes = reading.under(coefficients).jacobian(flow)
+        self._direct = reading.unknowns.direct_derivative(reading.operator, flow, coefficients)
 
     def move_to(self, coefficients: np.ndarray, flow: Flow) -> None:
         """Take steps from another solved `flow`, with the derivatives that there are."""
@@ -101,13 +122,12 @@ class FoamLinearisation:
             done = rows.stop
         return changes
 
-    def effects(self, other: Additive, steps: np.ndarray) -> np.ndarray:
+    def effects(self, other: SharedFields, steps: np.ndarray) -> np.ndarray:
         """Like `apply`, for `steps` (k, n) of an `other` unknown, about zero."""
-        setup = self._setup
-        unknowns = setup.unknowns.extended(other)
+        unknowns, operator = self._reading
         about = np.pad(self._anchor, (0, len(other.variances)))
-        inputs = unknowns.input_derivatives(about)
-        direct = unknowns.direct_derivative(setup.operator, self._flow, about)
+        inputs = self._inputs_by(other, about)
+        direct = unknowns.extended(other).direct_derivative(operator, self._flow, about)
         effects = []
         for rows in self._linear.blocks(len(steps), "Tangent solves"):
             whole = np.pad(steps[rows], ((0, 0), (len(self._anchor), 0)))
@@ -115,9 +135,12 @@ class FoamLinearisation:
             effects.append(self._at_probes(changes) + direct.tangent(whole))
         return np.vstack(effects)
 
+    def _inputs_by(self, other: SharedFields, about: np.ndarray) -> Derivatives:
+        return self._setup.unknowns.extended(other).input_derivatives(about)
+
     def _at_probes(self, changes: np.ndarray) -> np.ndarray:
         """What `changes` (k, change) of the flow do to the predictions, (k, K)."""
-        return (self._probes @ changes[:, : len(self._flow.in_cells)].T).T
+        return (self._probes @ changes[:, : self._probes.shape[1]].T).T
 
     def apply_transposed(self, weights: np.ndarray) -> np.ndarray:
         gradients = np.empty((len(weights), len(self._anchor)))
@@ -135,14 +158,19 @@ class FoamLinearisation:
             changes = self._linear.tangent(self._input_derivatives.tangent(steps[rows]))
             yield self._with_response(changes, steps[rows])
 
+    def flow_changes(self, steps: np.ndarray) -> Iterator[np.ndarray]:
+        """Those in `Flow.in_cells`, one at a time."""
+        for block in self.tangents(steps):
+            yield from np.ascontiguousarray(block[:, : self._probes.shape[1]])
+
     def change(self, step: np.ndarray) -> np.ndarray:
-        operator = self._operator(self._coefficients)
+        operator = self._reading.under(self._coefficients)
         flow = self._flow
         change = self.nearby(step)
         if change is None:
             return np.full(len(operator.channel), np.nan)
         moved = Flow(flow.in_cells + change[: len(flow.in_cells)], flow.cell_count)
-        return self._operator(self._coefficients + step)(moved) - operator(flow)
+        return self._reading.under(self._coefficients + step)(moved) - operator(flow)
 
     def solutions(self, steps: np.ndarray) -> Sequence[np.ndarray]:
         return _LinearFlows(self, self._flow, steps)
@@ -199,9 +227,6 @@ class FoamLinearisation:
             changes[..., : len(response.change)] += missed
         return changes
 
-    def _operator(self, coefficients: np.ndarray) -> Operator:
-        return self._setup.operator.under(self._setup.unknowns.conditions(coefficients))
-
 
 @dataclass(frozen=True)
 class _LinearFlows(Sequence[np.ndarray]):
@@ -215,9 +240,7 @@ class _LinearFlows(Sequence[np.ndarray]):
         return len(self.steps)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        size = len(self.flow.in_cells)
-        for block in self.linear.tangents(self.steps):
-            yield from np.ascontiguousarray(block[:, :size]) + self.flow.in_cells
+        return (change + self.flow.in_cells for change in self.linear.flow_changes(self.steps))
 
     def __getitem__(self, index: Any) -> Any:
         some = _LinearFlows(self.linear, self.flow, np.atleast_2d(self.steps[index]))

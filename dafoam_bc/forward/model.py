@@ -121,7 +121,7 @@ class FoamModel:
                 self._linearised.linear.close()  # there may be room for only one
             self._linearised = None
             self._anchor = labels_of(anchor)[0]
-            linear = FoamLinearisation(self.linear, anchor.coefficients[0], self.flow(self._anchor))
+            linear = self.linear.about(anchor.coefficients[0], self.flow(self._anchor))
             self._linearised = _Linearised(self._anchor, linear)
         about, linear = self._linearised
         if about != label:
@@ -213,9 +213,7 @@ class FoamModel:
 
     def flow_changes(self, steps: np.ndarray) -> Iterator[np.ndarray]:
         """What `steps` (k, M) do to `Flow.in_cells`, by the latest linearisation."""
-        assert self._linearised
-        label, linear = self._linearised
-        return (flow - self.flow(label).in_cells for flow in linear.solutions(steps))
+        return self.latest.flow_changes(steps)
 
     def flow(self, label: str) -> Flow:
         """That of a stored solve, less any shift."""

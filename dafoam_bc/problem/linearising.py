@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.execution.local import available_cores
 from dafoam_bc.execution.placement import Placement
@@ -14,7 +15,7 @@ from dafoam_bc.forward.tasks import PoolWorkers
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.problem.problem import Problem
-from dafoam_bc.problem.workspace import Workspace
+from dafoam_bc.problem.workspace import Workspace, linear_plan
 from dafoam_bc.store.folder import remove
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,13 @@ def study_equations(problem: Problem) -> Equations:
     """Read the case's equations, or raise an InputError with each reason why not."""
     if names := problem.unknowns.nonlinearisable:
         raise InputError(*(f"The study's [{name}] cannot be linearised." for name in names))
-    return read_equations(problem.case, problem.inflow_patches)
+    return read_equations(problem.linearised_case, problem.inflow_patches)
+
+
+def study_plan(settings: Settings, problem: Problem, cores: int) -> LinearPlan:
+    """How to solve those equations. Raises an InputError if they cannot fit in memory."""
+    solved_cells = problem.case.mesh.cell_count if problem.coarse else 0
+    return linear_plan(settings, problem.linearised_case.mesh, cores, solved_cells)
 
 
 @contextmanager

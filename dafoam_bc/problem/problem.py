@@ -2,22 +2,20 @@
 
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError
 from dafoam_bc.files import write_json
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.installation import find_openfoam
 from dafoam_bc.inversion.method import State
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.measured.reader import Reader
 from dafoam_bc.mesh.flow import Flow, relative_difference
-from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.observations.prober import Prober
+from dafoam_bc.problem.coarse import CoarseProblem, load_coarse, staged_coarse_case
 from dafoam_bc.problem.measurements import adopt_measurements, fitted_probes
 from dafoam_bc.problem.truth import Truth, read_truth
-from dafoam_bc.problem.workspace import Workspace, linear_plan
+from dafoam_bc.problem.workspace import Workspace, staged_case
 from dafoam_bc.quantities.formulas import build_quantities
 from dafoam_bc.quantities.quantity import Quantity
 from dafoam_bc.store.carried import Carried
@@ -42,7 +40,7 @@ class Problem:
 
     `probes` are fitted. `held_out` and `truth` only judge the result. `carried` is the account of
     any correction that is carried over. `start` is where the method had got to on values that
-    were read otherwise.
+    were read otherwise. `coarse` is what is linearised in the case's place.
     """
 
     case: Case
@@ -56,11 +54,16 @@ class Problem:
     quantities: list[Quantity]
     carried: Carried | None = None
     start: State | None = None
+    coarse: CoarseProblem | None = None
 
     @property
     def is_measured(self) -> bool:
         """Whether there is anything to fit. If not, the run only predicts."""
         return bool(len(self.probes.measured))
+
+    @property
+    def linearised_case(self) -> Case:
+        return self.coarse.case if self.coarse else self.case
 
     @property
     def fitted_quantities(self) -> list[int]:
@@ -91,6 +94,7 @@ def load_problem(workspace: Workspace, reopens: bool = False) -> Problem:
     prober = study_prober(workspace, case, faults)
     held_out = None
     truth = None
+    coarse = None
     quantities = study_quantities(settings, prober, faults)
     with faults.gather():
         fitted = fitted_probes(workspace, prober, quantities)
@@ -102,6 +106,8 @@ def load_problem(workspace: Workspace, reopens: bool = False) -> Problem:
             truth = read_truth(validation.truth_case, case)
     with faults.gather():
         patch_constraints(case, settings.prior.boundaries)
+    with faults.gather():
+        coarse = staged_coarse_case(workspace, case)
     faults.raise_any()
     unknowns, record = load_unknowns(workspace, case)
     return Problem(
@@ -116,6 +122,7 @@ def load_problem(workspace: Workspace, reopens: bool = False) -> Problem:
         quantities=quantities,
         carried=_carried(workspace, record, case, fitted.probes),
         start=adopt_measurements(workspace, fitted, case.mesh.cell_count, reopens),
+        coarse=load_coarse(workspace, case, coarse) if coarse else None,
     )
 
 
@@ -163,26 +170,6 @@ def study_prober(workspace: Workspace, case: Case, faults: Faults) -> Prober:
 def study_quantities(settings: Settings, prober: Prober, faults: Faults) -> list[Quantity]:
     wanted = [each.wanted for each in settings.quantities]
     return build_quantities(wanted, prober, settings.observations.density, faults)
-
-
-def staged_case(workspace: Workspace) -> Case:
-    """Copy the user's case into the run folder, unless that copy is there already."""
-    settings = workspace.settings
-    folder = workspace.folder
-    foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
-    fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
-
-    def refuse_what_cannot_fit(mesh: Mesh) -> None:
-        if settings.inversion.linearises:
-            linear_plan(settings, mesh, cores=1)
-
-    def stage(path: Path) -> int:
-        fresh.append(Case.stage(settings.case, path, foam, log.info, refuse_what_cannot_fit))
-        return fresh[0].solves
-
-    log.debug("Reading the case")
-    folder.build_once("case", workspace.inputs["case"], stage)
-    return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
 
 
 def load_unknowns(workspace: Workspace, case: Case) -> tuple[Unknowns, PriorRecord]:

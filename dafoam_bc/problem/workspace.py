@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -55,7 +56,7 @@ def open_workspace(
     folder = RunFolder(settings.output)
     faults = Faults()
     with faults.gather():
-        folder.check_place(settings.case, settings.validation.truth_case)
+        folder.check_place(*settings.cases)
     if is_campaign(folder):
         faults.append(f"{folder.path} holds a campaign. Give the study another `output`.")
     inputs = inputs_of(settings, faults, with_observations)
@@ -119,10 +120,35 @@ def started_workers(
         ) from error
 
 
-def linear_plan(settings: Settings, mesh: Mesh, cores: int) -> LinearPlan:
-    """How the study would linearise on so many `cores`. Raises an InputError if it cannot fit."""
+def staged_case(workspace: Workspace) -> Case:
+    """Copy the user's case into the run folder, unless that copy is there already."""
+    settings = workspace.settings
+    folder = workspace.folder
+    foam = find_openfoam(settings.openfoam.bashrc, tuple(settings.openfoam.prefix))
+    fresh: list[Case] = []  # a new copy has its mesh in memory, which is worth keeping
+
+    def refuse_what_cannot_fit(mesh: Mesh) -> None:
+        if settings.inversion.linearises and not settings.inversion.coarse_case:
+            linear_plan(settings, mesh, cores=1)
+
+    def stage(path: Path) -> int:
+        fresh.append(Case.stage(settings.case, path, foam, log.info, refuse_what_cannot_fit))
+        return fresh[0].solves
+
+    log.debug("Reading the case")
+    folder.build_once("case", workspace.inputs["case"], stage)
+    return fresh[0] if fresh else Case(folder.work / "case", settings.case, foam)
+
+
+def linear_plan(settings: Settings, mesh: Mesh, cores: int, solved_cells: int = 0) -> LinearPlan:
+    """How the study would linearise on so many `cores`. Raises an InputError if it cannot fit.
+
+    Args:
+        solved_cells: those of the case, if the `mesh` is a coarser one.
+    """
     is_login_node = "slurm" in settings.model_fields_set and "SLURM_JOB_ID" not in os.environ
-    spare = math.inf if is_login_node else available_memory() - OTHER_BYTES_A_CELL * mesh.cell_count
+    other_bytes = OTHER_BYTES_A_CELL * (mesh.cell_count + solved_cells)
+    spare = math.inf if is_login_node else available_memory() - other_bytes
     wanted = settings.inversion
     return plan(wanted.linear_solver, Size.of(mesh), cores, 1e9 * wanted.linear_memory_gb, spare)
 

@@ -59,7 +59,7 @@ _LINEARISED = f"""\
 method = "{QUICKEST_METHOD}"  # or "{DEFAULT_METHOD}", which solves every member in every iteration
 members = 200  # samples of the posterior, which cost no run of the solver
 linear_solver = "auto"  # or "direct", "iterative"
-{{memory}}robust = true  # values that disagree with all the others get less weight, and are named
+{{algebra}}robust = true  # values that disagree with all the others get less weight, and are named
 learn_scales = true  # the sigmas above are starting values, which the data may raise or lower
 # solved_samples = 10  # solve so many of them, to test the error bars"""
 _ENSEMBLE = """\
@@ -85,6 +85,7 @@ _COMMENTS = {
     "observations.mesh_error": "each sigma gains this share of the jump between cells there",
     "quantities.follow_inflow": "the direction, and any speed, change with the inferred inflow",
     "prior.max_memory_gb": "what the modes may take, on so large a mesh",
+    "inversion.coarse_case": "is linearised in the place of the case, which is only solved",
     "inversion.linear_memory_gb": "more lets more cores share the linear algebra",
     "quantities.length": "the position is given in multiples of this",
     "quantities.side": "of the wall: the fluid lies this way",
@@ -114,6 +115,7 @@ class Draft:
         name: of the study file.
         table: the keys that the command line gave, with paths as they are to be written.
         settings: the same, checked.
+        coarse: any case that is to be linearised in its place.
         probes: the measurements, or None if there are none, or they have faults.
         carried: the account of any sources.
     """
@@ -122,6 +124,7 @@ class Draft:
     table: Mapping[str, Any]
     settings: Settings
     case: Case
+    coarse: Case | None = None
     probes: Probes | None
     carried: Carried | None
 
@@ -140,7 +143,7 @@ def study_text(draft: Draft) -> str:
     settings = draft.settings
     case = draft.case
     table = draft.table
-    obstacles = _obstacles(case)
+    obstacles = _obstacles(draft)
     prior = rules.modal_prior(case) if obstacles else {"kernel": LOCAL}
     prior |= {
         "sigma": draft.sigma(NUT, START.nut),
@@ -166,7 +169,7 @@ def study_text(draft: Draft) -> str:
         files="".join(f"\n[[observations.files]]\n{_lines('observations', f)}" for f in listed),
         quantities=_quantities(case, settings.reference or ReferenceSettings()),
         inversion=settings.inversion,
-        method=_method(settings, case, obstacles),
+        method=_method(draft, obstacles),
         openfoam=f"\n[openfoam]\nbashrc = {quoted(str(bashrc))}\n" if bashrc else "",
     )
 
@@ -259,20 +262,26 @@ def _lines(table: str, keys: dict[str, Any]) -> str:
     return lines
 
 
-def _obstacles(case: Case) -> list[str]:
+def _obstacles(draft: Draft) -> list[str]:
     """What keeps the case from being linearised, and so rules out the quickest method."""
     try:
-        read_equations(case)
+        read_equations(draft.coarse or draft.case)
     except InputError as error:
+        if draft.coarse:
+            cure = f"Leave out --coarse, which only serves {QUICKEST_METHOD}."
+            raise InputError(*error.faults, hints=[cure]) from None
         log.info(f"Choosing {DEFAULT_METHOD}, as {QUICKEST_METHOD} is ruled out:\n{error}")
         return list(error.faults)
     return []
 
 
-def _method(settings: Settings, case: Case, obstacles: list[str]) -> str:
+def _method(draft: Draft, obstacles: list[str]) -> str:
     """The lines that choose the method: the quickest if the case allows it, or else why not."""
     if not obstacles:
-        limit = rules.linear_memory_limit(case.mesh)
-        return _LINEARISED.format(memory=_lines("inversion", {"linear_memory_gb": limit}))
-    reasons = _comments(obstacles, "#   ")
-    return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=settings.inversion)
+        keys = {
+            "coarse_case": draft.table.get("inversion", {}).get("coarse_case"),
+            "linear_memory_gb": rules.linear_memory_limit((draft.coarse or draft.case).mesh),
+        }
+        return _LINEARISED.format(algebra=_lines("inversion", keys))
+    reasons, inversion = _comments(obstacles, "#   "), draft.settings.inversion
+    return _ENSEMBLE.format(quickest=QUICKEST_METHOD, reasons=reasons, inversion=inversion)

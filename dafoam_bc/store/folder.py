@@ -85,10 +85,10 @@ class RunFolder:
             )
         return summary
 
-    def check_place(self, *cases: Path | None) -> None:
+    def check_place(self, *cases: Path) -> None:
         """Refuse a folder where writing would touch what is not ours."""
         here = self.path.resolve()
-        for case in (case.resolve() for case in cases if case):
+        for case in (case.resolve() for case in cases):
             if here.is_relative_to(case):
                 raise InputError(
                     f"The output folder {self.path} is inside the case {case}, which is never "

@@ -18,6 +18,7 @@ from dafoam_bc.store.sources import source_hash
 
 Inputs = dict[str, dict[str, Any]]
 """What `inputs.json` holds: for each group of inputs, its settings and its files' hashes."""
+COARSE_CASE = "coarse_case"
 _CHANGES_NAMED = 12
 """A new mesh changes many files, and so many make the point."""
 _LIMITS = {
@@ -93,6 +94,9 @@ def inputs_of(settings: Settings, faults: Faults, with_observations: bool = True
         inputs["unknowns"]["transfer.share"] = settings.transfer.share == "all"
     with faults.gather():
         inputs["case"] = fingerprint(settings.case)
+    with faults.gather():
+        coarse = settings.inversion.coarse_case
+        inputs[COARSE_CASE] = fingerprint(coarse) if coarse else {}
     if with_observations:
         inputs["observations"] = described(settings.observations, faults)
         inputs["reference"] = {"reference": settings.reference and settings.reference.model_dump()}
@@ -138,8 +142,8 @@ def adopt(folder: RunFolder, settings: Settings, inputs: Inputs) -> None:
         for group, now in inputs.items()
     }
     if folder.started:
-        names = [_named(settings, group, key) for group, keys in changed.items() for key in keys]
-        if names:
+        named = (_named(settings, group, key) for group, keys in changed.items() for key in keys)
+        if names := list(dict.fromkeys(named)):
             more = ", ..." if len(names) > _CHANGES_NAMED else ""
             raise InputError(
                 f"The run in {folder.path} was started with other inputs. Changed: "
@@ -180,6 +184,8 @@ def _named(settings: Settings, group: str, key: str) -> str:
         return f"[{key}]"
     if group == "case":
         return str(settings.case / key)
+    if group == COARSE_CASE:
+        return f"inversion.{COARSE_CASE}"
     if group == "inversion":
         return key
     value = getattr(getattr(settings, group), key, None)

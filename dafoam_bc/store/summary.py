@@ -145,15 +145,31 @@ class SolvedSamples(BaseModel):
         return f"{' to '.join(dict.fromkeys(ends))} times as far as their error bars say"
 
 
+class CoarseResponse(BaseModel):
+    """A solve of the coarse case beside the fine one, for the same fitted coefficients.
+
+    Attributes:
+        share: of the fine flow's change at the probes, in sigmas, that the coarse flow shows.
+        low, high: the corners, in m, of the box in which their changes differ most.
+    """
+
+    share: float
+    low: list[float]
+    high: list[float]
+
+
 class Linearisation(BaseModel):
     """The `cells` that it was made on, and the median `mismatch` of the history's steps.
 
     Attributes:
         held: the sources and conditions that keep their baseline effect in it, if there are any.
         held_mismatch: the share of a test solve's effect that it then mispredicted.
+        coarse_solves: those of any coarse case, whose cells these then are.
     """
 
     cells: int
+    coarse_solves: int | None = None
+    coarse_response: CoarseResponse | None = None
     mismatch: float | None = None
     held: list[str] | None = None
     held_mismatch: float | None = None

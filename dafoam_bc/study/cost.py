@@ -47,6 +47,7 @@ class Cost:
         seconds: the least and the most.
         memory_bytes: over all processes.
         linear_cells: how many it linearises on, if it does.
+        is_coarse: whether those are a coarse case's.
         linear_workers: how many run the iterative linear solver, if that is used.
     """
 
@@ -56,6 +57,7 @@ class Cost:
     seconds: tuple[float, ...]
     memory_bytes: float
     linear_cells: int | None = None
+    is_coarse: bool = False
     linear_workers: int | None = None
 
 
@@ -97,7 +99,8 @@ def linear_cost(study: LoadedStudy, linearising: Linearising, step_seconds: floa
             count * (_STEPS_TO_ASSEMBLE + each * rank) + each * _TANGENTS
             for count, each in zip(_JACOBIANS, _STEPS_A_LINEAR_SOLVE, strict=True)
         ]
-        algebra = [each * step_seconds / linear.workers for each in in_steps]
+        seconds = step_seconds * linear.cells / mesh.cell_count
+        algebra = [each * seconds / linear.workers for each in in_steps]
     else:
         one = _SECONDS_FOR_A_GB * (linear.memory_bytes / 1e9) ** _GROWTH
         algebra = [(count + 1) * one for count in steps]
@@ -114,6 +117,7 @@ def linear_cost(study: LoadedStudy, linearising: Linearising, step_seconds: floa
         + OTHER_BYTES_A_CELL * mesh.cell_count
         + _JACOBIAN_BYTES * rank * modes,
         linear_cells=linear.cells,
+        is_coarse=problem.coarse is not None,
         linear_workers=linear_workers,
     )
 
@@ -141,6 +145,6 @@ def disk_bytes(study: LoadedStudy, cost: Cost, flow_bytes: int) -> int:
     files = (path for path in study.workspace.folder.path.rglob("*") if path.is_file())
     stored = sum(path.stat().st_size for path in files)
     shares_matrices = (cost.linear_workers or 0) > 1
-    matrices = _MATRIX_BYTES_A_CELL * study.problem.case.mesh.cell_count if shares_matrices else 0
+    matrices = _MATRIX_BYTES_A_CELL * (cost.linear_cells or 0) if shares_matrices else 0
     # posterior/ is another copy of the case, about as large as what is there now.
     return 2 * stored + flows * flow_bytes + matrices

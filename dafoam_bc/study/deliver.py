@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dafoam_bc.coarse.linear import CoarseSetup
+from dafoam_bc.coarse.response import coarse_response
 from dafoam_bc.foam.solve.relaxation import RELAXATIONS
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.inversion.data import rms
@@ -20,7 +22,14 @@ from dafoam_bc.results.unseen import in_sigmas, leave_out
 from dafoam_bc.results.weights import as_learnt, error_terms, widened
 from dafoam_bc.store.carried import Carried
 from dafoam_bc.store.predictions import FITTED, HELD_OUT, Predictions
-from dafoam_bc.store.summary import ErrorTerm, LeftOut, Misfit, SolvedSamples, Widened
+from dafoam_bc.store.summary import (
+    CoarseResponse,
+    ErrorTerm,
+    LeftOut,
+    Misfit,
+    SolvedSamples,
+    Widened,
+)
 from dafoam_bc.study.invert import Inversion
 from dafoam_bc.study.load import LoadedStudy
 from dafoam_bc.study.model import Model
@@ -41,6 +50,7 @@ class Delivery:
         misfit_as_stated: in the user's own sigmas, if the run added to them.
         error_terms, widening: what the data made of each term of the error.
         carried: the account of any correction that was carried over, with how well it fitted.
+        coarse_response: how any coarse case answered to the fit.
     """
 
     estimate: Estimate
@@ -53,6 +63,7 @@ class Delivery:
     error_terms: list[ErrorTerm]
     widening: Widened | None
     carried: Carried | None
+    coarse_response: CoarseResponse | None
 
 
 def deliver(study: LoadedStudy, model: Model, inversion: Inversion) -> Delivery:
@@ -92,7 +103,15 @@ def deliver(study: LoadedStudy, model: Model, inversion: Inversion) -> Delivery:
         error_terms=terms,
         widening=widened(problem.probes, scales) if scales and widens else None,
         carried=carried,
+        coarse_response=_coarse_response(model, estimate),
     )
+
+
+def _coarse_response(model: Model, estimate: Estimate) -> CoarseResponse | None:
+    if not isinstance(setup := model.forward.linear, CoarseSetup):
+        return None
+    data = model.problem.probes.data
+    return coarse_response(setup, data, estimate.coefficients, model.baseline.flow, estimate.flow)
 
 
 def _explained(model: Model, inversion: Inversion) -> tuple[dict[str, LeftOut], list[ErrorTerm]]:

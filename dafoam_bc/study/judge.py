@@ -47,6 +47,8 @@ def _about_numerics(model: Model, inversion: Inversion, delivery: Delivery) -> l
     findings += numerics.about_failures(ledger.failures, ledger.launches)
     if delivery.failure:
         findings.append(numerics.unsolved_estimate(delivery.failure))
+    if delivery.coarse_response:
+        findings += numerics.about_coarse_mesh(delivery.coarse_response)
     if forward.linear:
         findings += numerics.about_linearisation(
             forward.linear, inversion.history, delivery.samples

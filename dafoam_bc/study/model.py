@@ -5,16 +5,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from dafoam_bc.coarse.linear import CoarseSetup
 from dafoam_bc.forward.checks.held import tested
-from dafoam_bc.forward.linear import LinearSetup
+from dafoam_bc.forward.linear import LinearSetup, Reading
 from dafoam_bc.forward.model import FoamModel
 from dafoam_bc.forward.pool import SolverPool
+from dafoam_bc.forward.records import BASELINE
 from dafoam_bc.forward.tuning import Tuning
+from dafoam_bc.mesh.polymesh import Mesh
 from dafoam_bc.numerals import written
+from dafoam_bc.problem.coarse import CoarseProblem
 from dafoam_bc.problem.linearising import linear_algebra
 from dafoam_bc.problem.problem import Problem
 from dafoam_bc.results.writing import Results
 from dafoam_bc.study.baseline import Baseline
+from dafoam_bc.study.coarse import no_probes, solving_coarse
 from dafoam_bc.study.load import LoadedStudy
 
 log = logging.getLogger(__name__)
@@ -51,29 +56,64 @@ def forward_model(study: LoadedStudy, baseline: Baseline, pool: SolverPool) -> I
     if (wanted := study.plan.linearising) is None:
         yield Model(baseline=baseline, forward=_foam_model(study, pool, tuning), results=results)
         return
+    if problem.coarse:
+        linearising = _on_coarse_mesh(study, problem, problem.coarse)
+    else:
+        reading = Reading(problem.unknowns, problem.probes.operator)
+        linearising = _linear_setup(study, problem.case.mesh, reading, pool, tuning)
+    with linearising as (linear, mismatch):
+        forward = _foam_model(study, pool, tuning, linear)
+        held = tuple(wanted.equations.held)
+        yield Model(
+            baseline=baseline, forward=forward, results=results, held=held, held_mismatch=mismatch
+        )
+
+
+@contextmanager
+def _linear_setup(
+    study: LoadedStudy, mesh: Mesh, reading: Reading, pool: SolverPool, tuning: Tuning
+) -> Iterator[tuple[LinearSetup, float | None]]:
+    """That of the case which the `pool` solves, and its `held_mismatch`."""
+    wanted = study.plan.linearising
+    assert wanted is not None
     with linear_algebra(
-        study.workspace, study.workers, wanted.plan, wanted.equations, baseline.flow
+        study.workspace, study.workers, wanted.plan, wanted.equations, pool.flow(BASELINE)
     ) as algebra:
         linear = LinearSetup(
-            mesh=problem.case.mesh,
+            mesh=mesh,
             algebra=algebra,
-            unknowns=problem.unknowns,
-            operator=problem.probes.operator,
+            unknowns=reading.unknowns,
+            operator=reading.operator,
             frozen=pool.frozen,
             start_rule=wanted.plan.solver.start_rule,
         )
-        held = tuple(wanted.equations.held)
         mismatch = None
-        if held:
+        if held := wanted.equations.held:
             linear, mismatch = tested(pool, tuning, linear)
         if mismatch is not None:
             log.info(
                 f"Holding {', '.join(held)} at the baseline's effect, the linearisation "
                 f"mispredicts a test solve by {mismatch:.0%}."
             )
-        forward = _foam_model(study, pool, tuning, linear)
-        yield Model(
-            baseline=baseline, forward=forward, results=results, held=held, held_mismatch=mismatch
+        yield linear, mismatch
+
+
+@contextmanager
+def _on_coarse_mesh(
+    study: LoadedStudy, problem: Problem, coarse: CoarseProblem
+) -> Iterator[tuple[LinearSetup, float | None]]:
+    """Likewise, with the coarse case's equations."""
+    mesh = coarse.case.mesh
+    log.info(f"Linearising the coarse case, which has {mesh.cell_count:,} cells.")
+    reading = Reading(coarse.unknowns, no_probes(mesh))
+    with (
+        solving_coarse(study, coarse) as solves,
+        _linear_setup(study, mesh, reading, solves.pool, solves.tuning) as (own, mismatch),
+    ):
+        fine = Reading(problem.unknowns, problem.probes.operator)
+        yield (
+            CoarseSetup(**vars(own), fine=fine, coarsening=coarse.coarsening, solves=solves),
+            mismatch,
         )
 
 

@@ -8,7 +8,7 @@ from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.equations.schemes import own_relaxation
 from dafoam_bc.forward.model import FoamModel
-from dafoam_bc.forward.plans import DIRECT, LinearPlan
+from dafoam_bc.forward.plans import DIRECT, ITERATIVE, LinearPlan
 from dafoam_bc.forward.pool import SolverPool
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tally import SolverStatistics
@@ -20,9 +20,8 @@ from dafoam_bc.inversion.posterior import Posterior
 from dafoam_bc.inversion.predicting import ENSEMBLE_PREDICTION, LINEAR_PREDICTION
 from dafoam_bc.linear_flow.equations import Equations
 from dafoam_bc.problem.error_model import error_model
-from dafoam_bc.problem.linearising import study_equations
+from dafoam_bc.problem.linearising import study_equations, study_plan
 from dafoam_bc.problem.problem import Problem
-from dafoam_bc.problem.workspace import linear_plan
 from dafoam_bc.results.answers import LinearQuantitySamples, QuantitySamples
 from dafoam_bc.results.moments import FlowMoments, Readings
 from dafoam_bc.store.summary import Iteration
@@ -127,8 +126,9 @@ def _by_linearising(
     except InputError as error:
         cure = f'Set inversion.method = "{DEFAULT_METHOD}", which works on any case.'
         raise InputError(*error.faults, hints=[cure]) from None
-    linear = linear_plan(settings, problem.case.mesh, cores)
-    solver = linear.solver
+    linear = study_plan(settings, problem, cores)
+    # A coarse mesh's Jacobian is rough, and each sample is read on the fine mesh.
+    solver = ITERATIVE if problem.coarse else linear.solver
     options = replace(
         options,
         members=int(min(wanted.members, max(solver.most_samples, wanted.solved_samples))),

@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from dafoam_bc import __version__
+from dafoam_bc.coarse.linear import CoarseSetup
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, Stopped
 from dafoam_bc.forward.ledger import Ledger
@@ -83,6 +84,7 @@ class Record:
         problem = study.problem
         self._folder = study.workspace.folder
         self._ledger = ledger
+        self._coarse_ledger: Ledger | None = None
         before = Carryover.read(self._folder)
         self._began = began - before.seconds
         foam = problem.case.foam
@@ -133,6 +135,8 @@ class Record:
                 held=list(model.held) or None,
                 held_mismatch=model.held_mismatch,
             )
+        if isinstance(linear, CoarseSetup):
+            self._coarse_ledger = linear.solves.pool.ledger
 
     def add_delivery(self, delivery: Delivery) -> None:
         summary = self._summary
@@ -143,6 +147,8 @@ class Record:
         summary.error_terms = delivery.error_terms or None
         summary.widening = delivery.widening
         summary.transfer = delivery.carried
+        if summary.linearisation:
+            summary.linearisation.coarse_response = delivery.coarse_response
         self.add_comparison(delivery.comparison)
 
     def add_history(self, history: list[Iteration]) -> None:
@@ -198,6 +204,8 @@ class Record:
         summary = self._summary
         ledger = self._ledger
         summary.solves = ledger.launches
+        if summary.linearisation and self._coarse_ledger:
+            summary.linearisation.coarse_solves = self._coarse_ledger.launches
         summary.failures = ledger.failures
         summary.failed_solves = len(summary.failures)
         summary.solver_seconds = ledger.solver_seconds

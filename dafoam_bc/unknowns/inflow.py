@@ -85,7 +85,6 @@ class Inflow:
     @staticmethod
     def build(case: Case, options: Options, nut: NutPrior) -> dict[str, Any]:
         given = inflow_patches(case, options.patches)
-        drives = list(driven_velocities(case))
         axes = turning_axes(case, given) if options.angle_sigma else np.empty((0, 3))
         if options.angle_sigma and not len(axes):
             raise InputError(
@@ -95,31 +94,12 @@ class Inflow:
             )
         rates = [[options.speed_sigma, 0, 0, 0]] if options.speed_sigma else []
         rates += [[0, *np.radians(options.angle_sigma or 0) * axis] for axis in axes]
-        velocities, areas = _on_faces(case, given)
-        speed = (
-            np.linalg.norm(drives[0][2])
-            if not given
-            else areas @ np.linalg.norm(velocities, axis=1)
-        )
-        entries = {
-            "patches": [[p.name, key, p.start, p.size] for p, (key, _) in given.items()],
-            "totals": {
-                patch.name: inlets.total(case, patch, *each).tolist()
-                for patch, each in given.items()
-                if each[0] in inlets.TOTALS
-            },
-            "drives": [[file, keys, value.tolist()] for file, keys, value in drives],
-        }
         share = _share_of_energy(case, given) if options.speed_sigma else 0.0
         return {
             # Values of nut that are known hold at any speed.
             "powers": share * np.array([0 if nut.options.known else 1, 1, 2]),
-            "faces": case.mesh.faces_of(boundary_patches(case.mesh)),
-            "face_powers": _face_powers(case),
             "rates": np.array(rates, float),
-            "speed": np.array([speed]),
-            "velocities": velocities if given else np.zeros((1, 3)),
-            "entries": entries,
+            **on_patches(case, given),
         }
 
     @property
@@ -178,6 +158,29 @@ class Inflow:
         nudges = _STEP * np.eye(len(w))
         changes = [self.input(w + nudge) - self.input(w - nudge) for nudge in nudges]
         return np.reshape(changes, (-1, 9)) / (2 * _STEP)
+
+
+def on_patches(case: Case, given: Given) -> dict[str, Any]:
+    """Those of an `Inflow`'s arrays that depend on the mesh."""
+    drives = list(driven_velocities(case))
+    velocities, areas = _on_faces(case, given)
+    speed = areas @ np.linalg.norm(velocities, axis=1) if given else np.linalg.norm(drives[0][2])
+    entries = {
+        "patches": [[p.name, key, p.start, p.size] for p, (key, _) in given.items()],
+        "totals": {
+            patch.name: inlets.total(case, patch, *each).tolist()
+            for patch, each in given.items()
+            if each[0] in inlets.TOTALS
+        },
+        "drives": [[file, keys, value.tolist()] for file, keys, value in drives],
+    }
+    return {
+        "faces": case.mesh.faces_of(boundary_patches(case.mesh)),
+        "face_powers": _face_powers(case),
+        "speed": np.array([speed]),
+        "velocities": velocities if given else np.zeros((1, 3)),
+        "entries": entries,
+    }
 
 
 def inflow_patches(case: Case, names: list[str] | None = None) -> Given:

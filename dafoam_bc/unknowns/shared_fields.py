@@ -16,10 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from dafoam_bc.foam.case.case import Case
-from dafoam_bc.foam.case.conditions import mirrors_and_walls
-from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.unknowns.maps import ALL_CELLS, Cells, Linear, Map
-from dafoam_bc.unknowns.tensor_fields import stress_terms
+from dafoam_bc.unknowns.tensor_fields import UPPER, force_arrays, stress_terms
 from dafoam_bc.unknowns.terms import LOG_NUT
 from dafoam_bc.unknowns.transfer.features import (
     FEATURES,
@@ -35,7 +33,6 @@ _COVERAGE = 0.998
 """Of the features' variance on a mesh."""
 _MOST_BLENDS = 24
 """In a source, each costs three tangent solves."""
-_UPPER = np.triu_indices(3)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,16 +59,11 @@ class SharedFields:
         volumes = case.mesh.volumes
         blends = _leading_blends(flow.states, flow.weights + volumes / volumes.sum())
         shapes = [features(flow.states[cells]) @ blends for cells in blocks(len(volumes))]
-        patches = mirrors_and_walls(case)
-        matrices = [force_matrix(case.mesh, each, *patches) for each in flow.tensors.swapaxes(0, 1)]
-        matrix = sparse.hstack(matrices, format="csr")
         return cls(
             blends=blends,
             shapes=amplitude[:, None] * np.vstack(shapes),
-            tensors=flow.tensors[..., *_UPPER],
-            data=matrix.data,
-            indices=matrix.indices,
-            indptr=matrix.indptr,
+            tensors=flow.tensors[..., *UPPER],
+            **force_arrays(case, flow.tensors),
         )
 
     @property

@@ -17,7 +17,6 @@ from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.case.conditions import mirrors_and_walls
 from dafoam_bc.foam.case.turbulence import kinetic_energy
 from dafoam_bc.foam.solve.force import BodyForce
-from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.polymesh import Mesh, Patch
 from dafoam_bc.prior import tensors
@@ -25,11 +24,8 @@ from dafoam_bc.prior.root import Modes, square_root
 from dafoam_bc.unknowns.case_prior import build_prior
 from dafoam_bc.unknowns.maps import Cells, Linear, Map
 from dafoam_bc.unknowns.priors.boundaries import flat_pieces, rotation_of
-from dafoam_bc.unknowns.tensor_fields import stress_terms
+from dafoam_bc.unknowns.tensor_fields import UPPER, force_arrays, stress_terms
 from dafoam_bc.unknowns.unknown import NutPrior
-
-_UPPER = np.triu_indices(3)
-"""OpenFOAM's order of a symmetric tensor's components."""
 
 
 class Stress:
@@ -79,13 +75,8 @@ class Stress:
         if nut.options.known:  # which say nothing of the stress
             prior = build_prior(case, replace(nut.options, known=None))
         root = prior.root.scaled(options.sigma / prior.record["sigma"])
-        mirrors, walls = mirrors_and_walls(case)
-        basis = _basis(mesh, mirrors, prior.lengths)
+        basis = _basis(mesh, mirrors_and_walls(case)[0], prior.lengths)
         basis *= kinetic_energy(case)[:, None, None, None]
-        matrix = sparse.hstack(
-            [force_matrix(mesh, each, mirrors, walls) for each in basis.swapaxes(0, 1)],
-            format="csr",
-        )
         sizes = np.einsum("c,caij,caij->ac", mesh.volumes, basis, basis)
         if isinstance(root, Modes):
             variances = np.einsum("ac,cm,cm->am", sizes, root.modes, root.modes).ravel()
@@ -99,9 +90,9 @@ class Stress:
             )
         return {
             **root.arrays(),
-            "tensors": basis[..., *_UPPER],
+            "tensors": basis[..., *UPPER],
             "variances": variances,
-            **{name: getattr(matrix, name) for name in ("data", "indices", "indptr")},
+            **force_arrays(case, basis),
             **vars(BodyForce.of(case)),
         }
 

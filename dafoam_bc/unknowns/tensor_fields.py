@@ -3,8 +3,29 @@
 import numpy as np
 from scipy import sparse
 
+from dafoam_bc.foam.case.case import Case
+from dafoam_bc.foam.case.conditions import mirrors_and_walls
+from dafoam_bc.linear_flow.divergence import force_matrix
 from dafoam_bc.unknowns.maps import ALL_CELLS, Cells, Linear, Map
 from dafoam_bc.unknowns.terms import FORCE, STRESS
+
+UPPER = np.triu_indices(3)
+"""OpenFOAM's order of a symmetric tensor's components."""
+
+
+def whole_tensors(upper: np.ndarray) -> np.ndarray:
+    """(..., 3, 3), from those components (..., 6)."""
+    whole = np.empty((*upper.shape[:-1], 3, 3))
+    whole[..., *UPPER] = whole[..., *UPPER[::-1]] = upper
+    return whole
+
+
+def force_arrays(case: Case, tensors: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of the sparse `matrix` of `stress_terms`, for `tensors` (cells, a, 3, 3)."""
+    patches = mirrors_and_walls(case)
+    parts = [force_matrix(case.mesh, each, *patches) for each in tensors.swapaxes(0, 1)]
+    matrix = sparse.hstack(parts, format="csr")
+    return {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr}
 
 
 def stress_terms(scalars: Linear, tensors: np.ndarray, matrix: sparse.csr_array) -> dict[str, Map]:

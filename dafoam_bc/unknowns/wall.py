@@ -59,7 +59,7 @@ class Wall:
     def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
         mesh = case.mesh
         faces = mesh.faces_of(boundary_patches(mesh))
-        modelled = _modelled_faces(case, 0.0)
+        modelled = modelled_faces(case, 0.0)
         if not len(modelled):
             raise InputError(
                 f"{case.field('nut').path}: nut is zero on every wall, so no wall function sets "
@@ -104,10 +104,10 @@ def has_wall_functions(case: Case) -> bool:
     least = 0.0
     with suppress(InputError):  # the fluid is not Newtonian
         least = _MODELLED * case.viscosity
-    return bool(len(_modelled_faces(case, least)))
+    return bool(len(modelled_faces(case, least)))
 
 
-def _modelled_faces(case: Case, least: float) -> np.ndarray:
+def modelled_faces(case: Case, least: float) -> np.ndarray:
     """The faces of the walls that grip the fluid, on which the case gives a nut above `least`."""
     faces = case.mesh.faces_of(mirrors_and_walls(case)[1])
     return faces[wall_nut(case, faces, absent=0.0) > least]

@@ -7,14 +7,15 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtri
 
+from dafoam_bc.coarse.linear import CoarseSetup
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.linear_flow.memory import Size
-from dafoam_bc.numerals import written
-from dafoam_bc.store.summary import Iteration, SolvedSamples, typical_mismatch
+from dafoam_bc.numerals import position, written
+from dafoam_bc.store.summary import CoarseResponse, Iteration, SolvedSamples, typical_mismatch
 from dafoam_bc.verdict.advice import (
     LOWER_PRIOR,
     MEASURE_MORE,
@@ -29,6 +30,8 @@ _DRIFT_LIMIT = 0.01
 """Of U. A flow that is off by more is so by as much as an inversion hopes to gain."""
 _LOOSE_SOLVES = 2
 """An inflation above this means that the last solves were loose on purpose."""
+_LEAST_COARSE_SHARE = 0.25
+"""See docs/validation.md for the meshes on either side of it."""
 _POOR_MATCH = 0.35
 """Bands from sensitivities that are off by so much may be off by as much."""
 _FEW_INSIDE = 0.75
@@ -124,6 +127,18 @@ def about_held(names: Sequence[str], mismatch: float | None) -> Iterator[Finding
     )
 
 
+def about_coarse_mesh(response: CoarseResponse) -> Iterator[Finding]:
+    if response.share < _LEAST_COARSE_SHARE:
+        box = f"between {position(response.low)} and {position(response.high)}"
+        yield Finding(
+            "coarse-mesh",
+            f"The coarse case shows only {max(response.share, 0):.0%} of the fit's effect at the "
+            "probes, so it cannot stand for the fine mesh. The fit may stop short, and its error "
+            "bars may be too narrow.",
+            [Cure(f"refine the coarse mesh {box}, and run with --restart")],
+        )
+
+
 def about_linearisation(
     linear: LinearSetup, history: Sequence[Iteration], samples: SolvedSamples | None
 ) -> Iterator[Finding]:
@@ -134,6 +149,8 @@ def about_linearisation(
             cure = "raise inversion.linear_memory_gb and run with --restart"
         elif linear.algebra.is_merged:
             cure = 'set inversion.linear_solver = "auto" and run with --restart'
+        elif isinstance(linear, CoarseSetup):
+            cure = "set inversion.solved_samples to test them, or refine the coarse case"
         held = ", ".join(linear.algebra.equations.held)
         suspect = (
             f" The cause may be that it holds {held} at the baseline's effect." if held else ""

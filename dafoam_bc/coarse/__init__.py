@@ -1,0 +1,1 @@
+"""Solving a fine mesh, and linearising a coarser one of the same flow."""
