@@ -56,6 +56,7 @@ benchmark: dev
 	$(BIN)/python -m benchmarks.error_bars "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.transfer "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.adjoints "$(DATA)" $(AGAIN)
+	$(BIN)/python -m benchmarks.coarse "$(DATA)" $(AGAIN)
 	$(BIN)/python -m benchmarks.speed "$(DATA)"
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.readers
