@@ -4,6 +4,7 @@ The cost is the core-time of `dafoam-bc run`, with all its solvers and its repor
 """
 
 import json
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,10 +21,17 @@ from dafoam_bc.proposal.rules import modal_prior
 from dafoam_bc.store.predictions import read_predictions
 
 ROOT = Path("runs/large-twins").absolute()
+_COARSE_BIKE = replace(
+    bodies.TWINS["bike"],
+    coarser=(("level 6;", "level 4;"), ("(5 6)", "(3 4)"), ("1E15 4", "1E15 2")),
+)
 
 
 def twin(name: str, data: Path, variant: str = "proposed") -> None:
-    """The `variant` "modal" has the prior that `init` proposes for an ensemble."""
+    """The `variant` "modal" has the prior that `init` proposes for an ensemble.
+
+    The variant "coarse" linearises the bike on a mesh that is another level coarser.
+    """
     cases, folder = bodies.solved(name, ROOT, data), ROOT / f"{name}-{variant}"
     is_new = not (folder / "study.toml").exists()
     more = f"\n[validation]\ntruth_case = {json.dumps(str(cases / 'truth'))}\n"
@@ -33,6 +41,9 @@ def twin(name: str, data: Path, variant: str = "proposed") -> None:
         keys = {key: each for key, each in modal_prior(before).items() if each and key != "sigma"}
         lines = "\n".join(f"{key} = {json.dumps(each)}" for key, each in keys.items())
         edit(study, 'kernel = "local"', lines)
+    if is_new and variant == "coarse":
+        coarse = bodies.solved("coarse-bike", ROOT, data, _COARSE_BIKE) / "case"
+        edit(study, "[inversion]\n", f"[inversion]\ncoarse_case = {json.dumps(str(coarse))}\n")
     cost, cold = measured_run(folder), json.loads((cases / "cold.json").read_text())
     summary, after = summary_of(folder / "run"), Case(folder / "run/posterior", folder, before.foam)
 
@@ -66,6 +77,7 @@ def twin(name: str, data: Path, variant: str = "proposed") -> None:
 def main(arguments: list[str] | None = None) -> None:
     parts = {name: partial(twin, name) for name in bodies.TWINS}
     parts["modal-bike"] = partial(twin, "bike", variant="modal")
+    parts["bike-by-coarse"] = partial(twin, "bike", variant="coarse")
     run_parts(__doc__, ROOT, parts, arguments)
 
 

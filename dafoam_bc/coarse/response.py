@@ -3,12 +3,13 @@
 import numpy as np
 
 from dafoam_bc.coarse.linear import CoarseSetup
+from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.inversion.data import Data, rms
 from dafoam_bc.mesh.flow import Flow
 from dafoam_bc.store.summary import CoarseResponse
 
-_LEAST_EFFECT = 1.0
-"""In sigmas. A smaller one tells little beside the errors of the solves."""
+_LEAST_EFFECT = SOLVER_ERROR
+"""In sigmas. A smaller one may be no more than the errors of the solves."""
 _MIDDLE = (0.1, 0.9)
 """Of the difference between the meshes, along each axis: the part that the box holds."""
 
