@@ -8,6 +8,7 @@ from dafoam_bc.errors import Faults
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.equations.inlets import inferable
 from dafoam_bc.foam.sources.entries import active_sources, driven_velocities
+from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.interpolation import face_widths
 from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.polymesh import DROPPED, Mesh
@@ -16,6 +17,7 @@ from dafoam_bc.numerals import position
 _FACES_COMPARED = 4000
 _MOST_ASTRAY = 0.02
 """Of a boundary's faces. A coarse mesh may lose a few small parts."""
+_SAME_EXTENT = 0.05
 _SAME_VISCOSITY = 0.01
 _SAME_INFLOW = 0.05
 """Of its mean. Coarse faces miss a little of a profile, or of a round inlet."""
@@ -55,16 +57,22 @@ def _of_geometry(fine: Mesh, coarse: Mesh) -> Iterator[str]:
     if coarse.cell_count >= fine.cell_count:
         yield f"it has {coarse.cell_count:,} cells, and the fine case only {fine.cell_count:,}."
         return
+    axes = solved_directions(fine)
+    theirs, ours = (np.quantile(each.points @ axes.T, [0, 1], axis=0) for each in (fine, coarse))
+    if (np.abs(ours - theirs) > _SAME_EXTENT * np.ptp(theirs, axis=0)).any():
+        yield f"it has another geometry. It spans {_span(coarse)}, and the fine case {_span(fine)}."
+        return
+    # A mesher closes gaps, and drops parts, that are narrower than its faces.
     of_fine, of_coarse = Locator(fine), Locator(coarse)
     faces = _compared_faces(coarse)
     points = of_fine.flattened(coarse.face_centres[faces])
-    is_astray = of_fine.nearest_faces(points)[1] > _reach(coarse, faces)
+    is_astray = of_fine.nearest_faces(points)[1] > face_widths(coarse, faces)
     if is_astray.mean() > _MOST_ASTRAY:
         yield f"it has another geometry. The fine case has no boundary {_near(points[is_astray])}."
         return
     points = of_coarse.flattened(fine.face_centres[_compared_faces(fine)])
     faces, distances = of_coarse.nearest_faces(points)
-    is_astray = distances > _reach(coarse, faces)
+    is_astray = distances > face_widths(coarse, faces)
     if is_astray.mean() > _MOST_ASTRAY:
         yield f"it has another geometry, without the fine boundary {_near(points[is_astray])}."
 
@@ -74,9 +82,8 @@ def _compared_faces(mesh: Mesh) -> np.ndarray:
     return faces[:: len(faces) // _FACES_COMPARED + 1]
 
 
-def _reach(coarse: Mesh, faces: np.ndarray) -> np.ndarray:
-    """How far from these faces the true boundary may lie, (faces,)."""
-    return face_widths(coarse, faces) / 2
+def _span(mesh: Mesh) -> str:
+    return f"{position(mesh.points.min(axis=0))} to {position(mesh.points.max(axis=0))}"
 
 
 def _near(points: np.ndarray) -> str:

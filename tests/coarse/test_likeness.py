@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 import pytest
 
 from benchmarks.common import edit
@@ -8,6 +9,8 @@ from dafoam_bc.errors import InputError
 from tests.helpers import CUBE, block_case, cube_patches
 
 pytestmark = pytest.mark.xdist_group("coarse likeness")
+WEDGED = CUBE * np.where(CUBE[:, :1] == 1, [1, 0.5, 1], 1)
+"""It fills the cube's box, but narrows along x."""
 
 
 def duct(folder, foam, cells="4 4 4", corners=CUBE, speed=1, side="noSlip", rename=None):
@@ -25,7 +28,7 @@ def fine(foam, tmp_path_factory):
 
 
 def test_a_coarse_mesh_may_miss_a_wall_a_little_and_name_it_otherwise(fine, foam, tmp_path):
-    coarse = duct(tmp_path / "coarse", foam, corners=CUBE * [1, 0.95, 1], rename=("z1", "lid"))
+    coarse = duct(tmp_path / "coarse", foam, corners=CUBE * [1, 0.97, 1], rename=("z1", "lid"))
     assert check_likeness(fine, coarse) is None
     with pytest.raises(InputError, match="it has 504 cells, and the fine case only 64"):
         check_likeness(coarse, fine)
@@ -34,8 +37,8 @@ def test_a_coarse_mesh_may_miss_a_wall_a_little_and_name_it_otherwise(fine, foam
 @pytest.mark.parametrize(
     ("changes", "fault"),
     [
-        ({"corners": CUBE * [1, 1.4, 1]}, r"The fine case has no boundary near \(.*, 1\.[24]"),
-        ({"corners": CUBE * [1, 1, 0.7]}, "another geometry"),
+        ({"corners": CUBE * [1, 1.1, 1]}, re.escape("to (1, 1.1, 1), and the fine case (0, 0, 0)")),
+        ({"corners": WEDGED, "cells": "7 7 7"}, "The fine case has no boundary near"),
         ({"speed": 1.1}, re.escape("velocity on 'x0' is (1.1, 0, 0), and the fine case's (1, 0")),
         ({"side": "slip"}, "U is slip on 'y0', and noSlip in the fine case"),
         ({"rename": ("x1", "out")}, "lacks the patch 'x1'(.|\n)*has a patch 'out'"),
