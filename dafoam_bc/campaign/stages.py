@@ -90,12 +90,14 @@ def portrait_of(member: Member) -> Portrait:
 
 
 def _take_solved_copy(output: Path, workspace: Workspace) -> None:
-    """`init` leaves the copy that it had to solve in the study's own folder."""
-    theirs, ours = RunFolder(output), workspace.folder
-    if not ours.built("case") and theirs.is_ours and theirs.built("case"):
-        ours.clear("work/case")
-        shutil.copytree(theirs.work / "case", ours.work / "case", symlinks=True)
-        write_json(ours.work / "case.json", theirs.read("work/case.json"))
+    """`init` leaves the copies that it had to solve in the study's own folder."""
+    if not (own := RunFolder(output)).is_ours:
+        return
+    for theirs, ours in ((own, workspace.folder), (own.coarse, workspace.folder.coarse)):
+        if not ours.built("case") and theirs.built("case"):
+            ours.clear("work/case")
+            shutil.copytree(theirs.work / "case", ours.work / "case", symlinks=True)
+            write_json(ours.work / "case.json", theirs.read("work/case.json"))
 
 
 def is_fitted_alone(member: Member) -> bool:

@@ -14,7 +14,6 @@ from dafoam_bc.files import digest, map_arrays, write_arrays
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.observations.prober import Prober
 from dafoam_bc.problem.workspace import Workspace, staged_case
-from dafoam_bc.store.folder import RunFolder
 from dafoam_bc.store.inputs import COARSE_CASE
 from dafoam_bc.unknowns.joint import Unknowns, read_priors, write_priors
 
@@ -69,8 +68,8 @@ def load_coarse(workspace: Workspace, fine: Case, coarse: Case) -> CoarseProblem
 
 def _own_workspace(workspace: Workspace) -> Workspace:
     settings = workspace.settings
-    path = workspace.folder.work / "coarse"
+    folder = workspace.folder.coarse
     inversion = settings.inversion.model_copy(update={"coarse_case": None})
-    changes = {"case": settings.inversion.coarse_case, "output": path, "inversion": inversion}
+    own = {"case": settings.inversion.coarse_case, "output": folder.path, "inversion": inversion}
     inputs = {"case": workspace.inputs[COARSE_CASE]}
-    return Workspace(settings.model_copy(update=changes), RunFolder(path), inputs)
+    return Workspace(settings.model_copy(update=own), folder, inputs)

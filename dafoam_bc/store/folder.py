@@ -53,6 +53,11 @@ class RunFolder:
         return WorkFolder(self.path / "work")
 
     @property
+    def coarse(self) -> "RunFolder":
+        """That of a coarse case, all of which can be made again."""
+        return RunFolder(self.work / "coarse")
+
+    @property
     def is_ours(self) -> bool:
         """Whether it has our marker or, as copying tools may drop that, the files of a run."""
         stored = all(

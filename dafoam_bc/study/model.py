@@ -111,10 +111,8 @@ def _on_coarse_mesh(
         _linear_setup(study, mesh, reading, solves.pool, solves.tuning) as (own, mismatch),
     ):
         fine = Reading(problem.unknowns, problem.probes.operator)
-        yield (
-            CoarseSetup(**vars(own), fine=fine, coarsening=coarse.coarsening, solves=solves),
-            mismatch,
-        )
+        both = CoarseSetup(**vars(own), fine=fine, coarsening=coarse.coarsening, solves=solves)
+        yield both, mismatch
 
 
 def _announce(study: LoadedStudy, baseline: Baseline) -> None:
