@@ -51,6 +51,6 @@ def _about_numerics(model: Model, inversion: Inversion, delivery: Delivery) -> l
         findings += numerics.about_coarse_mesh(delivery.coarse_response)
     if forward.linear:
         findings += numerics.about_linearisation(
-            forward.linear, inversion.history, delivery.samples
+            forward.linear, inversion.history, delivery.samples, delivery.coarse_response
         )
     return findings

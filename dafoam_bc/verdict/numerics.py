@@ -7,7 +7,6 @@ from itertools import compress
 import numpy as np
 from scipy.special import chdtri
 
-from dafoam_bc.coarse.linear import CoarseSetup
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.forward.ledger import Failure
 from dafoam_bc.forward.linear import LinearSetup
@@ -30,8 +29,8 @@ _DRIFT_LIMIT = 0.01
 """Of U. A flow that is off by more is so by as much as an inversion hopes to gain."""
 _LOOSE_SOLVES = 2
 """An inflation above this means that the last solves were loose on purpose."""
-_LEAST_COARSE_SHARE = 0.25
-"""See docs/validation.md for the meshes on either side of it."""
+_LEAST_COARSE_SHARE = 0.5
+"""With less, a coarse mesh misses more of a change than it shows."""
 _POOR_MATCH = 0.35
 """Bands from sensitivities that are off by so much may be off by as much."""
 _FEW_INSIDE = 0.75
@@ -129,18 +128,25 @@ def about_held(names: Sequence[str], mismatch: float | None) -> Iterator[Finding
 
 def about_coarse_mesh(response: CoarseResponse) -> Iterator[Finding]:
     if response.share < _LEAST_COARSE_SHARE:
-        box = f"between {position(response.low)} and {position(response.high)}"
         yield Finding(
             "coarse-mesh",
             f"The coarse case shows only {max(response.share, 0):.0%} of the fit's effect at the "
             "probes, so it cannot stand for the fine mesh. The fit may stop short, and its error "
             "bars may be too narrow.",
-            [Cure(f"refine the coarse mesh {box}, and run with --restart")],
+            [Cure(_refining(response))],
         )
 
 
+def _refining(response: CoarseResponse) -> str:
+    box = f"between {position(response.low)} and {position(response.high)}"
+    return f"refine the coarse mesh {box} and run with --restart"
+
+
 def about_linearisation(
-    linear: LinearSetup, history: Sequence[Iteration], samples: SolvedSamples | None
+    linear: LinearSetup,
+    history: Sequence[Iteration],
+    samples: SolvedSamples | None,
+    response: CoarseResponse | None = None,
 ) -> Iterator[Finding]:
     """For a run whose error bars come from one."""
     if (mismatch := typical_mismatch(history) or 0) > _POOR_MATCH:
@@ -149,8 +155,8 @@ def about_linearisation(
             cure = "raise inversion.linear_memory_gb and run with --restart"
         elif linear.algebra.is_merged:
             cure = 'set inversion.linear_solver = "auto" and run with --restart'
-        elif isinstance(linear, CoarseSetup):
-            cure = "set inversion.solved_samples to test them, or refine the coarse case"
+        elif response:
+            cure = _refining(response)
         held = ", ".join(linear.algebra.equations.held)
         suspect = (
             f" The cause may be that it holds {held} at the baseline's effect." if held else ""

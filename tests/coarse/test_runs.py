@@ -105,15 +105,30 @@ def test_a_coarse_case_that_cannot_serve_is_refused_before_any_member(channel_ca
     assert "remove `coarse_case`" in cli("check", cwd=folder, code=2)
 
 
-@pytest.fixture(scope="module")
-def step_run(step, step_case, tmp_path_factory):
-    """What `init --coarse` proposes for the step demo's probes, with a quarter of its cells."""
-    folder = tmp_path_factory.mktemp("coarse-step")
+def propose_step(folder, step, step_case, *blocks):
+    """`init --coarse` for the step demo's probes, with so many cells in each of its blocks."""
     mesh = shutil.copytree(BUNDLED / "step/case", folder / "coarse") / "system/blockMeshDict"
-    for fine, coarse in (("14 18", "7 9"), ("72 18", "36 9"), ("72 20", "36 10")):
+    for fine, coarse in zip(("14 18", "72 18", "72 20"), blocks, strict=True):
         edit(mesh, f"({fine} 1)", f"({coarse} 1)")
     probes = step[0] / "run/probes.csv"
     cli("init", step_case.folder, "--coarse", "coarse", "--observations", probes, cwd=folder)
+
+
+def test_twenty_cells_cannot_stand_for_the_step_and_its_bubble_is_named(step, step_case, tmp_path):
+    propose_step(tmp_path, step, step_case, "2 2", "4 2", "4 1")
+    cli("run", cwd=tmp_path, draws=False)
+    found = summary(tmp_path)
+    (message,) = (each["message"] for each in found["warnings"] if each["code"] == "coarse-mesh")
+    assert "Refine the coarse mesh between (" in message
+    box = found["linearisation"]["coarse_response"]
+    assert 0 < box["low"][0] < found["quantities"]["reattachment"]["posterior"]
+    assert box["low"][1] < 1
+
+
+@pytest.fixture(scope="module")
+def step_run(step, step_case, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("coarse-step")
+    propose_step(folder, step, step_case, "7 9", "36 9", "36 10")
     truth = step_case.folder.with_name("truth")
     append(folder / "study.toml", f'solved_samples = 2\n[validation]\ntruth_case = "{truth}"')
     assert "unsolved" not in cli("run", cwd=folder, draws=False)
