@@ -120,7 +120,8 @@ class Terms:
         J, shares = self.jacobian(starts)
         fitted, is_fitted = self.probes(FITTED, starts), self.uses == FITTED
         settings = InversionSettings(method=QUICKEST_METHOD, **dict.fromkeys(switches, True))
-        unknowns = SimpleNamespace(shares=shares, titles=dict(zip(shares, shares, strict=True)))
+        titles = dict(zip(shares, shares, strict=True))
+        unknowns = SimpleNamespace(shares=shares, titles=titles, informed=None)
         fit = LinearFit(
             np.zeros(J.shape[1]), self.values.baseline[is_fitted], Jacobian.of(J[is_fitted])
         )

@@ -82,7 +82,7 @@ def test_a_run_takes_few_solves_and_writes_what_every_run_writes(
     assert {row["recipe"] for row in result["history"]} == {"SIMPLEC 0.95"}
     for pattern in ("*", "posterior/[0-9]*/*", "figures/*"):
         ours, theirs = ({p.name for p in f.glob(pattern)} for f in (run, finished / "run"))
-        assert ours - {"correction.npz"} == theirs  # which an ensemble cannot give
+        assert ours - {"correction.npz", "sensitivities.npz"} == theirs  # an ensemble gives neither
     assert "Linearisation check" in (run / "report.html").read_text()
 
     case, exact = Case(run / "posterior", run, foam), Channel(channel, channel.viscosity)

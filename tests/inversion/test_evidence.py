@@ -39,7 +39,7 @@ def errors_of(data, files, shares, mesh=0.0, **keys):
         origins=files,
         mesh_sigma=mesh * data.sigma,
     )
-    unknowns = SimpleNamespace(shares=shares, titles={name: name for name in shares})
+    unknowns = SimpleNamespace(shares=shares, titles={name: name for name in shares}, informed=None)
     return error_model(InversionSettings(**keys), probes, unknowns)
 
 
