@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and arrays stored without pickles."""
 
 import hashlib
+import itertools
 import json
 import os
 import struct
@@ -52,6 +53,11 @@ def path_from(folder: Path, path: Path) -> str:
     if name != name.encode(errors="replace").decode():
         raise InputError(f"The name {name!r} is not in UTF-8, as a study must be. Rename it.")
     return name
+
+
+def numbered(name: str) -> Iterator[str]:
+    """The name, then name-2, name-3 and so on."""
+    return (name if number == 1 else f"{name}-{number}" for number in itertools.count(1))
 
 
 def write_text(path: Path, text: str) -> None:

@@ -41,11 +41,6 @@ def written_point(point: Iterable[float], digits: int = 4) -> str:
     return f"({', '.join(written(x, digits=digits).replace(',', '') for x in point)})"
 
 
-def position(point: Iterable[float]) -> str:
-    """A point or a vector, as (x, y, z)."""
-    return f"({', '.join(map(written, point))})"
-
-
 def _significant(value: float, digits: int) -> Decimal:
     return Context(prec=digits).create_decimal_from_float(float(value))
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dafoam_bc.files import write_json
-from dafoam_bc.forward.records import labels_of, member_label
 from dafoam_bc.inversion.method import State
 from dafoam_bc.inversion.model import Members
 from dafoam_bc.store.campaign import Membership
@@ -49,11 +48,8 @@ def rebase(folder: RunFolder, laid: Laid, wanted: Membership, is_measured: bool)
 
 def _forget_all_but(folder: RunFolder, checkpoint: Checkpoint | None) -> None:
     """Other solves' labels would stand for other coefficients from now on."""
-    needed = checkpoint.state.needed if checkpoint else []
-    kept = {label for each in needed for label in labels_of(each)}
-    work = folder.work
-    for label in {*work.labels(member_label("*", "*")), *work.labels("posterior*")} - kept:
-        work.delete(label)
+    for label in folder.work.spare_labels(checkpoint.state.needed if checkpoint else []):
+        folder.work.delete(label)
 
 
 def _rebased(state: State, old: Unknowns, new: Unknowns) -> State:

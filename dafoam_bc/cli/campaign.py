@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from dafoam_bc.commands.check import CampaignForecast
 
 _TOGETHER = 1.5
-"""Times what a case costs by itself, at the most."""
+"""Times what a case costs by itself. It is typical, and no limit."""
 
 
 def show_campaign_check(campaign: Campaign, forecast: CampaignForecast) -> None:

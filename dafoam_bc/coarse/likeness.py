@@ -12,7 +12,7 @@ from dafoam_bc.mesh.directions import solved_directions
 from dafoam_bc.mesh.interpolation import face_widths
 from dafoam_bc.mesh.locating import Locator
 from dafoam_bc.mesh.polymesh import DROPPED, Mesh
-from dafoam_bc.numerals import position
+from dafoam_bc.numerals import written_point
 
 _FACES_COMPARED = 4000
 _MOST_ASTRAY = 0.02
@@ -83,12 +83,13 @@ def _compared_faces(mesh: Mesh) -> np.ndarray:
 
 
 def _span(mesh: Mesh) -> str:
-    return f"{position(mesh.points.min(axis=0))} to {position(mesh.points.max(axis=0))}"
+    low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    return f"{written_point(low, 3)} to {written_point(high, 3)}"
 
 
 def _near(points: np.ndarray) -> str:
     typical = points[np.linalg.norm(points - np.median(points, axis=0), axis=1).argmin()]
-    return f"near {position(typical)}"
+    return f"near {written_point(typical, 3)}"
 
 
 def _of_fluid(fine: Case, coarse: Case) -> Iterator[str]:
@@ -112,8 +113,8 @@ def _of_inflow(fine: Case, coarse: Case) -> Iterator[str]:
     for name in (name for name in theirs if name in ours):
         if np.linalg.norm(ours[name] - theirs[name]) > _SAME_INFLOW * np.linalg.norm(theirs[name]):
             yield (
-                f"its mean velocity {name} is {position(ours[name])}, and the fine case's "
-                f"{position(theirs[name])}."
+                f"its mean velocity {name} is {written_point(ours[name], 3)}, and the fine case's "
+                f"{written_point(theirs[name], 3)}."
             )
 
 

@@ -12,12 +12,11 @@ from dafoam_bc.coarse.maps import MeshMaps
 from dafoam_bc.errors import InputError
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.foam.solve.force import BodyForce
-from dafoam_bc.linear_flow.grid import boundary_patches
 from dafoam_bc.unknowns import joint
 from dafoam_bc.unknowns.inflow import inflow_patches, on_patches
 from dafoam_bc.unknowns.shared_fields import SharedFields
 from dafoam_bc.unknowns.tensor_fields import force_arrays, whole_tensors
-from dafoam_bc.unknowns.wall import modelled_faces
+from dafoam_bc.unknowns.wall import modelled_faces, wall_arrays
 
 Arrays = Mapping[str, Any]
 _IN_CELLS = {
@@ -80,16 +79,10 @@ class Coarsening:
     def _wall(self, fine: Arrays) -> dict[str, np.ndarray]:
         """Each coarse face takes after the nearest fine one that faces the same way."""
         mesh = self.coarse.mesh
-        faces, modelled = mesh.faces_of(boundary_patches(mesh)), modelled_faces(self.coarse, 0.0)
+        modelled = modelled_faces(self.coarse, 0.0)
         size = np.ptp(mesh.points, axis=0).max()
         known, wanted = (
             np.hstack([own.face_centres[chosen], size * own.normals(chosen)])
             for own, chosen in ((self.fine.mesh, fine["faces"][fine["walls"]]), (mesh, modelled))
         )
-        areas = np.linalg.norm(mesh.face_areas[modelled], axis=1)
-        return {
-            "faces": faces,
-            "walls": np.searchsorted(faces, modelled),
-            "modes": fine["modes"][KDTree(known).query(wanted)[1]],
-            "weights": areas / areas.sum(),
-        }
+        return wall_arrays(mesh, modelled, fine["modes"][KDTree(known).query(wanted)[1]])

@@ -3,7 +3,6 @@
 import os
 import tomllib
 from collections.abc import Iterator, Sequence
-from itertools import count
 from pathlib import Path
 
 from dafoam_bc.campaign.members import Campaign
@@ -11,7 +10,7 @@ from dafoam_bc.campaign.refusals import check_together
 from dafoam_bc.config.campaign import is_usable
 from dafoam_bc.config.loading import campaign_from
 from dafoam_bc.errors import Faults, InputError
-from dafoam_bc.files import path_from
+from dafoam_bc.files import numbered, path_from
 from dafoam_bc.reading.tables.source import quoted
 from dafoam_bc.store.campaign import is_campaign
 from dafoam_bc.store.folder import RunFolder
@@ -69,13 +68,9 @@ def _free_output(here: Path) -> str:
     """The first that is free or is a campaign's, which then goes on with the work that it has."""
     return next(
         name
-        for name in _numbered("campaign")
+        for name in numbered("campaign")
         if is_campaign(RunFolder(here / name)) or not os.path.lexists(here / name)
     )
-
-
-def _numbered(name: str) -> Iterator[str]:
-    return (name if number == 1 else f"{name}-{number}" for number in count(1))
 
 
 def _names(studies: Sequence[Path]) -> Iterator[str]:
@@ -85,6 +80,6 @@ def _names(studies: Sequence[Path]) -> Iterator[str]:
         name = Path(os.path.normpath(study.absolute())).parent.name
         name = name if study.name == _STUDY else study.stem
         name = name if is_usable(f"{name}-000") else "case"
-        name = next(n for n in _numbered(name) if is_usable(n) and n.casefold() not in taken)
+        name = next(n for n in numbered(name) if is_usable(n) and n.casefold() not in taken)
         taken.add(name.casefold())
         yield name

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import count, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from dafoam_bc.config.measurements import OWN_SCALE_ERRORS, UNKNOWN
 from dafoam_bc.config.settings import Settings
 from dafoam_bc.errors import Faults, InputError, Stopped
 from dafoam_bc.execution.signals import interruptible
-from dafoam_bc.files import path_from
+from dafoam_bc.files import numbered, path_from
 from dafoam_bc.foam.case.case import Case
 from dafoam_bc.inversion.method import QUICKEST_METHOD
 from dafoam_bc.measured.probes import Probes
@@ -145,10 +145,9 @@ def _given_keys(
 def _free_output(here: Path, sources: Sequence[Path]) -> str:
     """The first of run, run-2 and so on that holds no source."""
     taken = [run_folder_of(each).resolve() for each in sources]
-    names = ("run" if number == 1 else f"run-{number}" for number in count(1))
     return next(
         name
-        for name in names
+        for name in numbered("run")
         if not any(each.is_relative_to((here / name).resolve()) for each in taken)
     )
 

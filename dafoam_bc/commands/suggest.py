@@ -18,7 +18,6 @@ from dafoam_bc.inversion.design import Design, greedy_design
 from dafoam_bc.measured.probes import Probes
 from dafoam_bc.mesh.directions import vector_axes
 from dafoam_bc.mesh.flow import Flow
-from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.jumps import Jumps
 from dafoam_bc.observations.kinds import VELOCITY
 from dafoam_bc.observations.measurements import Measurements
@@ -154,7 +153,7 @@ def _suggested(workspace: Workspace, workers: Placement, request: Request) -> Su
     whole = _of_flow(prober, record, solved)
     readings = Readings(
         places=places,
-        target=aim.operator if aim else _reading(whole),
+        target=aim.operator if aim else Operator.of_rows(whole),
         measured=probes.operator if probes else None,
         sigma=probes.measured.sigma if probes else np.empty(0),
     )
@@ -242,12 +241,6 @@ def _of_flow(prober: Prober, record: PriorRecord, solved: np.ndarray) -> sparse.
     columns = Flow.indices(mesh.cell_count).U[cells][:, solved].ravel()
     entries = np.repeat(np.sqrt(weights), solved.sum()), (np.arange(len(columns)), columns)
     return sparse.csr_array(entries, (len(columns), 4 * mesh.cell_count))
-
-
-def _reading(rows: sparse.csr_array) -> Operator:
-    """The operator whose values are these `rows` times `Flow.in_cells`."""
-    count = rows.shape[0]
-    return Operator(Channels.of(rows), np.arange(count), np.zeros(count, bool))
 
 
 def _spread(

@@ -153,8 +153,7 @@ class FoamModel:
     def keep(self, *kept: Members) -> None:
         """Delete the flows of all other members, and any that were solved for delivery."""
         work = self.pool.work
-        stored = {*work.labels(member_label("*", "*")), *work.labels("posterior*")}
-        self.pool.forget(sorted(stored - {label for each in kept for label in labels_of(each)}))
+        self.pool.forget(work.spare_labels(kept))
         work.starts.unlink(missing_ok=True)
 
     def resume(

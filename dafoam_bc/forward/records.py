@@ -2,6 +2,7 @@
 
 import uuid
 import zipfile
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -134,6 +135,11 @@ class WorkFolder:
     def held(self) -> Path:
         """What solves showed of all that the linearisation holds. It goes when they do."""
         return self.solves / "held-effects.npz"
+
+    def spare_labels(self, kept: Iterable[Members]) -> list[str]:
+        """Those of all members' solves but the `kept` ones', and of any for delivery."""
+        stored = {*self.labels(member_label("*", "*")), *self.labels("posterior*")}
+        return sorted(stored - {label for each in kept for label in labels_of(each)})
 
     def labels(self, pattern: str) -> list[str]:
         """List the stored solves whose labels match a glob."""

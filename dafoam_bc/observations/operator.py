@@ -283,6 +283,12 @@ class Operator:
         return found
 
     @classmethod
+    def of_rows(cls, rows: sparse.csr_array) -> "Operator":
+        """The one whose values are these `rows` times `Flow.in_cells`."""
+        count = rows.shape[0]
+        return cls(Channels.of(rows), np.arange(count), np.zeros(count, bool))
+
+    @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Operator":
         own: dict[str, Any] = {name: arrays[name] for name in _ARRAYS if name in arrays}
         addends: list[Addend] = []

@@ -10,7 +10,6 @@ from dafoam_bc.coarse.solves import CoarseSolves
 from dafoam_bc.errors import RunError
 from dafoam_bc.forward import tuning
 from dafoam_bc.mesh.polymesh import Mesh
-from dafoam_bc.observations.channels import Channels
 from dafoam_bc.observations.operator import Operator
 from dafoam_bc.problem.coarse import CoarseProblem
 from dafoam_bc.problem.workspace import solver_pool
@@ -19,8 +18,7 @@ from dafoam_bc.study.load import LoadedStudy
 
 def no_probes(mesh: Mesh) -> Operator:
     """The coarse case's operator. Only the fine flow is ever measured."""
-    nothing = Channels.of(sparse.csr_array((0, 4 * mesh.cell_count)))
-    return Operator(nothing, np.empty(0, int), np.empty(0, bool))
+    return Operator.of_rows(sparse.csr_array((0, 4 * mesh.cell_count)))
 
 
 @contextmanager

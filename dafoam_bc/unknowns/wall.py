@@ -58,20 +58,13 @@ class Wall:
     @staticmethod
     def build(case: Case, options: Options, nut: NutPrior) -> dict[str, np.ndarray]:
         mesh = case.mesh
-        faces = mesh.faces_of(boundary_patches(mesh))
         modelled = modelled_faces(case, 0.0)
         if not len(modelled):
             raise InputError(
                 f"{case.field('nut').path}: nut is zero on every wall, so no wall function sets "
                 "the friction, and [wall] would change nothing. Remove it."
             )
-        areas = np.linalg.norm(mesh.face_areas[modelled], axis=1)
-        return {
-            "faces": faces,
-            "walls": np.searchsorted(faces, modelled),
-            "modes": options.sigma * _smooth_modes(mesh, modelled),
-            "weights": areas / areas.sum(),
-        }
+        return wall_arrays(mesh, modelled, options.sigma * _smooth_modes(mesh, modelled))
 
     @property
     def variances(self) -> np.ndarray:
@@ -97,6 +90,18 @@ class Wall:
             return values
 
         return {LOG_BOUNDARY_NUT: Linear(on_boundary, lambda g: g[:, self.walls] @ self.modes)}
+
+
+def wall_arrays(mesh: Mesh, modelled: np.ndarray, modes: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of a `Wall` that has these `modes` (n, m) on the `modelled` faces (n,)."""
+    faces = mesh.faces_of(boundary_patches(mesh))
+    areas = np.linalg.norm(mesh.face_areas[modelled], axis=1)
+    return {
+        "faces": faces,
+        "walls": np.searchsorted(faces, modelled),
+        "modes": modes,
+        "weights": areas / areas.sum(),
+    }
 
 
 def has_wall_functions(case: Case) -> bool:

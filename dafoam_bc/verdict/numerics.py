@@ -13,7 +13,7 @@ from dafoam_bc.forward.linear import LinearSetup
 from dafoam_bc.forward.records import SolveResult
 from dafoam_bc.forward.tuning import SOLVER_ERROR
 from dafoam_bc.linear_flow.memory import Size
-from dafoam_bc.numerals import position, written
+from dafoam_bc.numerals import written, written_point
 from dafoam_bc.store.summary import CoarseResponse, Iteration, SolvedSamples, typical_mismatch
 from dafoam_bc.verdict.advice import (
     LOWER_PRIOR,
@@ -138,7 +138,7 @@ def about_coarse_mesh(response: CoarseResponse) -> Iterator[Finding]:
 
 
 def _refining(response: CoarseResponse) -> str:
-    box = f"between {position(response.low)} and {position(response.high)}"
+    box = f"between {written_point(response.low, 3)} and {written_point(response.high, 3)}"
     return f"refine the coarse mesh {box} and run with --restart"
 
 
