@@ -53,7 +53,7 @@ def write_campaign(path: Path, given: Sequence[Path]) -> None:
     for name, study in zip(_names(studies), studies, strict=True):
         text += f"\n[[cases]]\nname = {quoted(name)}\nstudy = {quoted(path_from(here, study))}\n"
     campaign = Campaign.of(path, campaign_from(tomllib.loads(text), here, path))
-    for case in (each.settings().case for each in campaign.members):
+    for case in (case for each in campaign.members for case in each.settings().cases):
         if here.is_relative_to(case.resolve()):
             raise InputError(
                 f"{path} would be inside the case {case}, which is never written to. Work in a "

@@ -176,3 +176,9 @@ def test_the_coarse_log_nut_is_the_mean_of_the_fine_cells_in_it(step_run, step_c
     holders, volumes = Prober(coarse).locator.cells(step_case.mesh.centres), step_case.mesh.volumes
     sums = np.bincount(holders, volumes * theirs.log_ratio(w, slice(None)))
     assert ours.log_ratio(w, slice(None)) == pytest.approx(sums / np.bincount(holders, volumes))
+
+
+def test_a_campaigns_file_is_not_written_into_a_coarse_case(channel_cases, tmp_path):
+    folder = channels(channel_cases, tmp_path)
+    assert "never written to" in cli("campaign", folder, cwd=folder / "coarse", code=2)
+    assert not (folder / "coarse/campaign.toml").exists()
